@@ -1,0 +1,163 @@
+"""Trips as coded arrays, and their grouping into cells."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Integers = NDArray[np.integer[Any]]
+Booleans = NDArray[np.bool_]
+
+_COUNTING_LIMIT = 4_000_000  # up to this many possible keys, counting beats sorting
+
+
+def renumber(keys: Integers, possible: int) -> tuple[Integers, int]:
+    """Number the distinct keys, which lie in range(possible), from 0 in their own order."""
+    if possible <= min(_COUNTING_LIMIT, 30 * len(keys) + 1000):
+        is_seen = np.zeros(possible, bool)
+        is_seen[keys] = True
+        return (np.cumsum(is_seen) - 1)[keys], int(is_seen.sum())
+    distinct, index = np.unique(keys, return_inverse=True)
+    return index, len(distinct)
+
+
+def combine(columns: Iterable[tuple[Integers, int]], length: int) -> tuple[Integers, int]:
+    """Number the distinct combinations of (codes, how many) columns. Row order has no effect on the numbers."""
+    keys: Integers = np.zeros(length, np.int64)
+    possible = 1
+    for codes, size in columns:
+        if possible * size > 2**62:
+            keys, possible = renumber(keys, possible)
+        keys *= size
+        keys += codes
+        possible *= size
+    return renumber(keys, possible)
+
+
+def value_codes(values: NDArray[Any]) -> tuple[Integers, int]:
+    distinct, codes = np.unique(values, return_inverse=True)
+    return codes, len(distinct)
+
+
+def representatives(index: Integers, count: int) -> Integers:
+    """The position of one member of each group."""
+    positions = np.empty(count, np.int64)
+    positions[index] = np.arange(len(index))
+    return positions
+
+
+@dataclass(frozen=True)
+class Factor:
+    codes: Integers
+    labels: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        smallest = np.int16 if len(self.labels) < 2**15 else np.int32
+        object.__setattr__(self, "codes", self.codes.astype(smallest, copy=False))
+
+    def take(self, which: Integers) -> "Factor":
+        """These rows, without the levels that they lack."""
+        codes = self.codes[which]
+        is_seen = np.bincount(codes, minlength=len(self.labels)) > 0
+        if is_seen.all():
+            return Factor(codes, self.labels)
+        labels = tuple(label for label, seen in zip(self.labels, is_seen, strict=True) if seen)
+        return Factor((np.cumsum(is_seen) - 1)[codes], labels)
+
+    def codes_in(self, labels: Sequence[str]) -> Integers:
+        """Each row's position among other labels; -1 where its label is not among them."""
+        if labels == self.labels:
+            return self.codes
+        position = {label: code for code, label in enumerate(labels)}
+        return np.array([position.get(label, -1) for label in self.labels], np.int32)[self.codes]
+
+    def count(self, weights: NDArray[Any] | None = None) -> NDArray[Any]:
+        return np.bincount(self.codes, weights, len(self.labels))
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Trips, or cells of trips that are fitted as if they were trips. Every level of a factor has a row."""
+
+    factors: dict[str, Factor]
+    catch: Floats
+    effort: Floats
+    covariates: dict[str, Floats] = field(default_factory=dict)
+    vessels: Integers | None = None  # -1 where the vessel is not known
+
+    def __len__(self) -> int:
+        return len(self.catch)
+
+    @cached_property
+    def cpue(self) -> Floats:
+        return self.catch / self.effort
+
+    @cached_property
+    def is_positive(self) -> Booleans:
+        return self.catch > 0
+
+    @cached_property
+    def positives(self) -> "Rows":
+        return self.take(self.is_positive)
+
+    @property
+    def year(self) -> Factor:
+        return self.factors["year"]
+
+    def take(self, which: Integers | Booleans) -> "Rows":
+        positions: Any = np.flatnonzero(which) if which.dtype == bool else which
+        return Rows(
+            {name: factor.take(positions) for name, factor in self.factors.items()},
+            self.catch[positions],
+            self.effort[positions],
+            {name: values[positions] for name, values in self.covariates.items()},
+            None if self.vessels is None else self.vessels[positions],
+        )
+
+    def with_factor(self, name: str, factor: Factor) -> "Rows":
+        return replace(self, factors={**self.factors, name: factor})
+
+    def group(self, names: Iterable[str], *extra: NDArray[Any]) -> tuple[Integers, int]:
+        """Number the distinct combinations of these variables, and of any extra arrays."""
+        columns = [
+            (self.factors[name].codes, len(self.factors[name].labels))
+            if name in self.factors
+            else value_codes(self.covariates[name])
+            for name in names
+        ]
+        return combine(columns + [value_codes(values) for values in extra], len(self))
+
+    def cells(self, names: Iterable[str], *extra: NDArray[Any]) -> "Cells":
+        index, count = self.group(names, *extra)
+        return Cells(index, self.take(representatives(index, count)))
+
+    def crossed(self, names: Sequence[str]) -> Factor:
+        """The observed combinations of factors as one factor, labelled `a:b`."""
+        if len(names) == 1:
+            return self.factors[names[0]]
+        index, count = self.group(names)
+        first = representatives(index, count)
+        parts = [np.array(self.factors[name].labels, object)[self.factors[name].codes[first]] for name in names]
+        return Factor(index, tuple(":".join(labels) for labels in zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Rows that a model cannot tell apart. `rows` has one member of each cell; only its variables mean anything."""
+
+    index: Integers
+    rows: Rows
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @cached_property
+    def sizes(self) -> Floats:
+        return np.bincount(self.index, minlength=len(self)).astype(float)
+
+    def sum(self, values: NDArray[Any]) -> Floats:
+        return np.bincount(self.index, values, len(self)).astype(float, copy=False)

@@ -1,0 +1,149 @@
+"""What an analysis may ask of the statistics. The field descriptions become the YAML's JSON Schema."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from models_py.formula import Formula, names_in, parse_formula
+from models_py.limits import MAX_WEIGHTED_AREAS
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+
+
+def _parses(text: str) -> str:
+    parse_formula(text)
+    return text
+
+
+FormulaText = Annotated[str, AfterValidator(_parses)]
+Name = Annotated[str, Field(min_length=1), AfterValidator(lambda name: name.strip().lower())]
+
+_FAMILIES = {
+    "dick": ("lognormal", "gamma", "best"),
+    "lo": ("lognormal",),
+    "glm": ("tweedie", "negative_binomial", "lognormal", "gamma"),
+}
+_SELECTION = {"dick": "backward_aic", "lo": "forward_deviance", "glm": None}
+_FORWARD_KEYS = ("start_from_year", "max_p_value", "min_deviance_reduction")
+
+
+class AreaWeights(Settings):
+    factor: Name = Field(description="The factor whose levels are the areas.")
+    weights: dict[str, Annotated[float, Field(ge=0)]] = Field(
+        min_length=1, max_length=MAX_WEIGHTED_AREAS, description="A weight for each level, such as its surface."
+    )
+
+    @model_validator(mode="after")
+    def _has_weight(self) -> Self:
+        if not any(self.weights.values()):
+            raise ValueError("every weight is 0. Give at least one area a positive weight")
+        return self
+
+
+class ModelSettings(Settings):
+    method: Literal["dick", "lo", "glm"] = Field(description="Delta-GLM, delta-lognormal mixed model, or one GLM.")
+    presence: FormulaText | None = Field(None, description="Terms for the proportion positive (dick, lo).")
+    positive: FormulaText | None = Field(None, description="Terms for positive CPUE (dick, lo).")
+    formula: FormulaText | None = Field(None, description="Terms for glm, or for both parts of dick and lo.")
+    family: Literal["lognormal", "gamma", "best", "tweedie", "negative_binomial"] | None = Field(
+        None, description="dick: lognormal (default), gamma, best. glm: tweedie, negative_binomial, lognormal, gamma."
+    )
+    selection: Literal["none", "backward_aic", "forward_deviance"] = Field(
+        "none", description="backward_aic for dick, forward_deviance for lo."
+    )
+    start_from_year: bool = Field(False, description="Start forward selection from year, not the intercept.")
+    max_p_value: float = Field(0.05, gt=0, le=1, description="A term is added only below this p-value.")
+    min_deviance_reduction: float = Field(0.01, ge=0, lt=1, description="Least fall in deviance per df, as a share.")
+    aggregate: bool = Field(False, description="Sum catch and effort over cells, and fit the cells as rows.")
+    margins: Literal["equal", "observed"] = Field("equal", description="lo: weights of other factors in positives.")
+    variance: Literal["independent", "correlated", "pre_2013"] = Field("independent", description="lo: variance form.")
+    min_positives: int = Field(2, ge=1, description="Levels with fewer positive rows are dropped.")
+    area_weights: AreaWeights | None = Field(None, description="Predict each area and sum with these weights.")
+
+    @property
+    def formulas(self) -> dict[str, Formula]:
+        """By part: `presence` and `positive`, or `catch`."""
+        if self.method == "glm":
+            return {"catch": parse_formula(self.formula or "")}
+        return {part: parse_formula(getattr(self, part) or self.formula or "") for part in ("presence", "positive")}
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for formula in self.formulas.values() for name in formula.names))
+
+    @property
+    def fixed_names(self) -> tuple[str, ...]:
+        return names_in(term for formula in self.formulas.values() for term in formula.fixed)
+
+    @property
+    def random_names(self) -> tuple[str, ...]:
+        return names_in(term for formula in self.formulas.values() for term in formula.random)
+
+    @model_validator(mode="after")
+    def _suits_method(self) -> Self:
+        self._check_formulas()
+        method = self.method
+        if self.family not in _FAMILIES[method] and (self.family or method == "glm"):
+            raise ValueError(f"method {method} needs family to be one of: {', '.join(_FAMILIES[method])}")
+        if self.selection not in ("none", _SELECTION[method]):
+            raise ValueError(f"method {method} cannot use {self.selection}. Use {_SELECTION[method] or 'no selection'}")
+        changed = self.model_dump(exclude_defaults=True)
+        for key in ("margins", "variance"):
+            if key in changed and method != "lo":
+                raise ValueError(f"{key} is a setting of method lo. Remove it")
+        for key in _FORWARD_KEYS:
+            if key in changed and self.selection != "forward_deviance":
+                raise ValueError(f"{key} is a setting of selection: forward_deviance. Remove it")
+        if self.area_weights:
+            if self.area_weights.factor not in set(self.names) - {"year"}:
+                raise ValueError(f"area_weights names {self.area_weights.factor}, which is not an area in a formula")
+            if self.variance == "pre_2013":
+                raise ValueError("variance: pre_2013 is not defined with area_weights. Use independent or correlated")
+        return self
+
+    def _check_formulas(self) -> None:
+        if self.method == "glm" and (self.presence or self.positive or not self.formula):
+            raise ValueError("method glm takes one formula, not presence and positive. Write formula: year + ...")
+        if not self.formula and not (self.presence and self.positive):
+            raise ValueError(f"method {self.method} needs presence and positive, or one formula for both")
+        if self.formula and self.presence and self.positive:
+            raise ValueError("formula has no effect beside presence and positive. Remove it")
+        if self.method == "dick" and self.random_names:
+            raise ValueError("method dick has no random effects. Make the term fixed, or use method lo or glm")
+        terms = [term for formula in self.formulas.values() for term in formula.fixed]
+        if self.selection == "forward_deviance" and any(len(term.variables) > 2 for term in terms):
+            raise ValueError("forward_deviance tries main effects and two-way interactions. Remove the higher ones")
+
+
+class SubsetOptions(Settings):
+    method: Literal["stephens_maccall"] = Field(description="Keep trips whose other species predict the target.")
+    by: Name | None = Field(None, description="A factor; each of its levels gets its own regression.")
+    min_share: float = Field(0.01, ge=0, lt=1, description="A predictor must be on at least this share of trips.")
+    selection: Literal["none", "backward_aic"] = Field("none", description="Remove predictors while AIC falls.")
+    threshold: Literal["match_count", "min_errors"] | Annotated[float, Field(ge=0, lt=1)] = Field(
+        "match_count", description="match_count, min_errors, or a probability."
+    )
+
+
+class BootstrapSettings(Settings):
+    replicates: int = Field(200, ge=20, le=100_000, description="How many resamples.")
+    by: Literal["trip", "vessel"] = Field("trip", description="Resample trips within year, or whole vessels.")
+    repeat_subset: bool = Field(False, description="Repeat the Stephens-MacCall step in each replicate.")
+    seed: int = Field(1, ge=0, description="The same seed gives the same CV.")
+
+
+class DiagnosticSettings(Settings):
+    retrospective_years: int = Field(5, ge=0, le=20, description="Refit without the last 1 to N years.")
+    threshold_sensitivity: bool = Field(True, description="Refit at other Stephens-MacCall thresholds.")
+    step_plots: bool = Field(True, description="Refit with one term added at a time.")
+    map_square_degrees: float = Field(0.5, gt=0, le=10, description="Side of a square on the catch map.")
+
+
+class FitSettings(Settings):
+    model: ModelSettings
+    subset: SubsetOptions | None = None
+    bootstrap: BootstrapSettings | None = None
+    diagnostics: DiagnosticSettings = DiagnosticSettings()
+    min_trips: int = 0
