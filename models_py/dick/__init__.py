@@ -1,0 +1,1 @@
+"""The delta-GLM of Dick (2004)."""
