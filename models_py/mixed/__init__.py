@@ -1,0 +1,1 @@
+"""Random intercepts: the algebra that `lo` and `glm` share, REML, pseudo-likelihood and Laplace."""

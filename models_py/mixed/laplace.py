@@ -1,0 +1,177 @@
+"""Maximum likelihood for a GLM with a log link, with any random intercepts integrated out by Laplace's method."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from models_py.algebra import Cholesky, Matrix
+from models_py.errors import EstimationError
+from models_py.mixed.newton import descent_step, free_parameters
+from models_py.mixed.system import Factored, System
+from models_py.rows import Booleans, Floats
+
+_NOT_CONVERGED = "The model did not converge. Use fewer terms, group sparse levels, or try another family."
+_ZERO_DEVIATION = 1e-4
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """The part of the log-likelihood that depends on η, and its derivatives in each cell's η."""
+
+    value: float
+    score: Floats
+    weight: Floats  # minus the second derivative
+    weight_slope: Floats
+
+
+class Likelihood(Protocol):
+    lower: Floats
+    upper: Floats
+
+    def kernel(self, eta: Floats, shape: Floats) -> Kernel: ...
+
+    def normaliser(self, shape: Floats) -> float: ...
+
+
+@dataclass(frozen=True)
+class LaplaceFit:
+    coefficients: Floats
+    covariance: Floats
+    deviations: Floats
+    shape: Floats  # the family's own parameters
+    effects: Floats
+    neg2_log_likelihood: float
+    factored: Factored  # of [Z X] at the fit
+
+
+@dataclass(frozen=True)
+class _State:
+    loss: float
+    eta: Floats
+    spherical: Floats
+    kernel: Kernel
+    factored: Factored
+
+
+class Laplace:
+    """The parameters are the coefficients, each random term's standard deviation (of either sign), and the shape."""
+
+    def __init__(self, likelihood: Likelihood, fixed: Matrix, random: System, joint: System) -> None:
+        self.likelihood, self.fixed, self.random, self.joint = likelihood, fixed, random, joint
+        self.splits = [fixed.width, fixed.width + len(random.terms)]
+        unbounded = np.full(self.splits[1], np.inf)
+        self.lower = np.concatenate([-unbounded, likelihood.lower])
+        self.upper = np.concatenate([unbounded, likelihood.upper])
+
+    def fit(self, start: Floats, with_covariance: bool) -> LaplaceFit:
+        try:
+            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+                return self._search(np.clip(start, self.lower, self.upper), with_covariance)
+        except np.linalg.LinAlgError:
+            raise EstimationError(_NOT_CONVERGED) from None
+
+    def _search(self, point: Floats, with_covariance: bool) -> LaplaceFit:
+        state = self._mode(point, np.zeros(self.random.width))
+        for _ in range(100):
+            gradient = self._gradient(point, state)
+            joint = Factored(
+                self.joint, self.joint.cross_products(state.kernel.weight), np.split(point, self.splits)[1]
+            )
+            hessian = np.zeros((len(point), len(point)))
+            hessian[: self.fixed.width, : self.fixed.width] = Cholesky(joint.fixed_covariance()).inverse()
+            for column in range(self.fixed.width, len(point)):
+                hessian[column] = hessian[:, column] = self._curvature(point, state, gradient, column, 1e-4)
+            if not np.isfinite(hessian).all():
+                break
+            is_free = free_parameters(point, gradient, self.lower, self.upper)
+            step = descent_step(hessian, gradient, is_free)
+            if -gradient @ step < 1e-9:
+                exact = self._covariance(point, state, gradient, hessian, is_free) if with_covariance else None
+                coefficients, deviations, shape = np.split(point, self.splits)
+                deviations = np.where(np.abs(deviations) < _ZERO_DEVIATION, 0, np.abs(deviations))
+                effects = state.factored.scale * state.spherical
+                covariance = joint.fixed_covariance() if exact is None else exact
+                return LaplaceFit(coefficients, covariance, deviations, shape, effects, 2 * state.loss, joint)
+            reach = max(
+                np.abs(step[self.fixed.width :]).max(), np.abs(self.fixed.values @ step[: self.fixed.width]).max() / 3
+            )
+            step /= max(1, reach)
+            for _ in range(30):
+                moved = np.clip(point + step, self.lower, self.upper)
+                trial = self._mode(moved, state.spherical)
+                if trial.loss <= state.loss + 1e-12 * abs(state.loss) + 1e-9:
+                    break
+                step /= 2
+            else:
+                break
+            point, state = moved, trial
+        raise EstimationError(_NOT_CONVERGED)
+
+    def _covariance(self, point: Floats, state: _State, gradient: Floats, hessian: Floats, is_free: Booleans) -> Floats:
+        """From the curvature in all parameters, so that it allows for the uncertainty of the variances and shape."""
+        width = self.fixed.width
+        if self.random.terms:  # the search leaves out the curvature of ln|M| in the coefficients
+            steps = 1e-3 / np.sqrt(hessian.diagonal()[:width])
+            exact = np.array([self._curvature(point, state, gradient, k, step)[:width] for k, step in enumerate(steps)])
+            hessian[:width, :width] = (exact + exact.T) / 2
+        # A parameter at a bound, or on a plateau (θ of Poisson counts), is held where it is.
+        is_estimated = is_free & ((np.arange(len(point)) < width) | (hessian.diagonal() > 1e-2))
+        return Cholesky(hessian[np.ix_(is_estimated, is_estimated)]).inverse()[:width, :width]
+
+    def _curvature(self, point: Floats, state: _State, gradient: Floats, column: int, step: float) -> Floats:
+        moved = point.copy()
+        moved[column] += step
+        return (self._gradient(moved, self._mode(moved, state.spherical)) - gradient) / step
+
+    def _mode(self, point: Floats, spherical: Floats) -> _State:
+        """The most likely random effects for these parameters, and the negative log-likelihood there."""
+        coefficients, deviations, shape = np.split(point, self.splits)
+        system = self.random
+        scale = np.zeros(system.width)
+        for span, deviation in zip(system.spans, deviations, strict=True):
+            scale[span] = deviation
+        eta = self.fixed.values @ coefficients + system.values @ (scale * spherical)
+        kernel = self.likelihood.kernel(eta, shape)
+        for _ in range(200):
+            factored = Factored(system, system.cross_products(kernel.weight), deviations)
+            step = factored.solve(scale * (system.transposed @ kernel.score) - spherical)
+            penalised = spherical @ spherical / 2 - kernel.value
+            if not np.abs(step).max(initial=0) > 1e-10:
+                loss = penalised + factored.log_determinant / 2 - self.likelihood.normaliser(shape)
+                return _State(float(loss), eta, spherical, kernel, factored)
+            change = system.values @ (scale * step)
+            length = min(1.0, 3 / max(np.abs(change).max(), 1e-12))
+            while True:
+                moved, kernel = spherical + length * step, self.likelihood.kernel(eta + length * change, shape)
+                if moved @ moved / 2 - kernel.value <= penalised + 1e-11 * abs(penalised) + 1e-9 or length < 1e-9:
+                    break
+                length /= 2
+            spherical, eta = moved, eta + length * change
+        raise EstimationError(_NOT_CONVERGED)
+
+    def _gradient(self, point: Floats, state: _State) -> Floats:
+        """Exact, with the movement of the mode. Only the family's own derivatives in its shape are differenced."""
+        _, deviations, shape = np.split(point, self.splits)
+        system, factored, kernel = self.random, state.factored, state.kernel
+        leverage, response = np.zeros(len(state.eta)), np.zeros(len(state.eta))
+        by_eta, by_deviation = -kernel.score, np.zeros(0)
+        if system.terms:
+            leverage = factored.leverages()
+            pull = leverage * kernel.weight_slope / 2  # the slope of ½ ln|M| in η
+            solved = factored.solve(factored.scale * (system.transposed @ pull))
+            response = system.values @ (factored.scale * solved)
+            by_eta = pull - kernel.weight * response - kernel.score
+            moves = np.array(
+                [(2 * solved[span] - state.spherical[span]) @ state.spherical[span] for span in system.spans]
+            )
+            by_deviation = (factored.effective_levels() + moves) / np.where(deviations == 0, np.inf, deviations)
+
+        def loss_at(trial: Floats) -> float:
+            other = self.likelihood.kernel(state.eta, trial)
+            return (
+                leverage @ other.weight / 2 + response @ other.score - other.value - self.likelihood.normaliser(trial)
+            )
+
+        by_shape = [(loss_at(shape + step) - loss_at(shape - step)) / 2e-4 for step in 1e-4 * np.eye(len(shape))]
+        return np.concatenate([self.fixed.transposed @ by_eta, by_deviation, by_shape])

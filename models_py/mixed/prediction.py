@@ -1,0 +1,39 @@
+"""A mixed model's linear predictor over a grid of years and areas, with its covariance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models_py.grid import Grid
+from models_py.mixed.system import Factored
+from models_py.results import Part
+from models_py.rows import Floats
+
+
+@dataclass(frozen=True)
+class Prediction:
+    mean: Floats
+    covariance: Floats
+    fixed_variance: Floats  # of the part of `mean` that comes from fixed effects
+
+
+def predict(part: Part, grid: Grid, factored: Factored, scale: float, observed_margins: bool = False) -> Prediction:
+    """Random effects are zero, except those of the weighted areas themselves, which take their predicted values."""
+    contrasts = grid.contrasts(part.design, observed_margins)
+    mean, covariance = contrasts @ part.coefficients, contrasts @ part.covariance @ contrasts.T
+    system = factored.system
+    of_areas = [k for k, term in enumerate(system.terms) if set(term.names) <= set(grid.points.factors)]
+    if not of_areas:
+        return Prediction(mean, covariance, covariance.diagonal())
+    everything = np.zeros((len(mean), system.width))
+    everything[:, system.fixed] = contrasts
+    unobserved = np.zeros_like(covariance)
+    for k in of_areas:
+        effects = part.random[k]
+        levels = grid.points.crossed(effects.term.names)
+        codes = levels.codes_in(effects.labels)
+        is_seen = codes >= 0
+        everything[is_seen, system.spans[k].start + codes[is_seen]] = 1
+        mean[is_seen] += effects.values[codes[is_seen]]
+        unobserved += effects.variance * (levels.codes[:, None] == levels.codes) * ~is_seen
+    return Prediction(mean, scale * factored.covariance(everything) + unobserved, covariance.diagonal())
