@@ -1,0 +1,1 @@
+"""One GLM for zeros and positives together."""

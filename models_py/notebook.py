@@ -1,0 +1,91 @@
+"""The index from a DataFrame, for use without a workspace."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from models_py.errors import listed
+from models_py.rows import Factor, Floats, Rows
+from models_py.settings import FitSettings, ModelSettings
+from models_py.standardization import Sample, index_table, standardize_sample
+
+
+def standardize(
+    trips: pd.DataFrame, *, catch: str = "catch", effort: str = "effort", factors: Sequence[str] = (), **model: Any
+) -> pd.DataFrame:
+    """Return the standardized index of these trips, with the columns of `results.indices`.
+
+    Args:
+        trips: One row per trip, zeros included, with a `year` column. It is not changed.
+        catch, effort: The names of those columns.
+        factors: Numeric columns to treat as factors. Year, text, booleans, categories and the groups of random
+            effects always are; other numbers are continuous covariates.
+        model: The keys of `model:` in an analysis file. `method` defaults to "dick".
+
+    Dropped levels, separation and the like are given as warnings.
+
+    Raises:
+        ValueError: A setting or a column is wrong, or a value is missing.
+        EstimationError: The index cannot be estimated.
+
+    Example:
+        standardize(trips, presence="year + area", positive="year + area + season", family="gamma")
+    """
+    settings = FitSettings(model=ModelSettings(**{"method": "dick", **model}))
+    with threadpool_limits(1):
+        result = standardize_sample(Sample(rows_of(trips, settings.model, catch, effort, factors)), settings)
+    for note in result.notes:
+        warnings.warn(str(note), stacklevel=2)
+    return index_table(result)
+
+
+def rows_of(
+    trips: pd.DataFrame, model: ModelSettings, catch: str = "catch", effort: str = "effort", factors: Sequence[str] = ()
+) -> Rows:
+    def column(name: str) -> pd.Series:
+        matches = [own for own in trips.columns if str(own).strip().lower() == name.lower()]
+        if len(matches) != 1:
+            raise ValueError(f"The trips need one column named {name}. They have: {listed(trips.columns, 30)}.")
+        values = trips[matches[0]]
+        _refuse(values, values.isna().to_numpy(), "is missing")
+        return values
+
+    declared = {"year", *model.random_names, *(name.lower() for name in factors)}
+    coded, covariates = {}, {}
+    for name in model.names:
+        values = column(name)
+        if name == "year":
+            years = _numbers(values)
+            _refuse(values, years % 1 != 0, "is not a whole number")
+            values = pd.Series(years.astype(int))
+        if name in declared or pd.api.types.is_bool_dtype(values) or not pd.api.types.is_numeric_dtype(values):
+            coded[name] = factor_of(values)
+        else:
+            covariates[name] = _numbers(values)
+    rows = Rows(coded, _numbers(column(catch)), _numbers(column(effort)), covariates)
+    _refuse(column(catch), rows.catch < 0, "is negative")
+    _refuse(column(effort), rows.effort <= 0, "is not positive")
+    return rows
+
+
+def factor_of(values: pd.Series) -> Factor:
+    codes, labels = pd.factorize(values, sort=True)
+    return Factor(codes, tuple(map(str, labels)))
+
+
+def _numbers(values: pd.Series) -> Floats:
+    numbers = pd.to_numeric(values, errors="coerce").to_numpy(float)
+    _refuse(values, ~np.isfinite(numbers), "is not a finite number")
+    return numbers
+
+
+def _refuse(values: pd.Series, is_bad: np.ndarray, problem: str) -> None:
+    if is_bad.any():
+        raise ValueError(
+            f"{values.name} {problem} on {is_bad.sum():,} trips (rows {listed(values.index[is_bad][:20], 5)}). "
+            "Correct those trips or remove them."
+        )

@@ -1,0 +1,119 @@
+"""The order of work for one analysis: subset, prepare, fit, and the index table."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from models_py.errors import EstimationError, InsufficientDataError
+from models_py.methods import fit_model, refit_model
+from models_py.preparation import Prepared, prepare, require_modest_size
+from models_py.results import Fit, Note, Uncertainty, confidence_limits
+from models_py.rows import Booleans, Integers, Rows
+from models_py.settings import FitSettings
+from models_py.stephens_maccall import Patterns, Subset, subset_trips
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The trips that the SQL rules kept."""
+
+    trips: Rows
+    patterns: Patterns | None = None
+
+    def take(self, which: Integers | Booleans) -> "Sample":
+        return Sample(self.trips.take(which), self.patterns.take(which) if self.patterns else None)
+
+
+@dataclass(frozen=True)
+class Selected:
+    subset: Subset | None
+    trips: Rows  # after subsetting
+    prepared: Prepared
+
+    @property
+    def positions(self) -> Integers:
+        """Where the trips that are fitted stand in the sample."""
+        chosen = np.flatnonzero(self.subset.is_selected) if self.subset else np.arange(len(self.trips))
+        return chosen[self.prepared.is_kept]
+
+
+@dataclass(frozen=True)
+class Standardized:
+    sample: Sample
+    settings: FitSettings
+    selected: Selected
+    fit: Fit
+
+    @property
+    def notes(self) -> list[Note]:
+        subset = self.selected.subset
+        return (subset.notes if subset else []) + self.selected.prepared.notes + self.fit.notes
+
+    def refit(self, trips: Rows, min_positives: int | None = None) -> Fit:
+        """The same terms on other subsetted trips."""
+        model = self.settings.model
+        return refit_model(prepare(trips, model, min_positives).rows, model, self.fit)
+
+    def with_uncertainty(self, uncertainty: Uncertainty, notes: list[Note]) -> "Standardized":
+        return replace(self, fit=replace(self.fit, uncertainty=uncertainty, notes=self.fit.notes + notes))
+
+
+def subsetted(sample: Sample, settings: FitSettings) -> tuple[Subset | None, Rows]:
+    if not (settings.subset and sample.patterns and len(sample.trips)):
+        return None, sample.trips
+    subset = subset_trips(sample.trips, sample.patterns, settings.subset)
+    return subset, sample.trips.take(subset.is_selected)
+
+
+def select(sample: Sample, settings: FitSettings) -> Selected:
+    require_modest_size(sample.trips, settings.model)
+    _require_enough(sample.trips, settings, "the filters")
+    subset, trips = subsetted(sample, settings)
+    _require_enough(trips, settings, "subsetting")
+    prepared = prepare(trips, settings.model)
+    _require_enough(prepared.trips, settings, "dropping levels with too few positive trips")
+    return Selected(subset, trips, prepared)
+
+
+def _require_enough(trips: Rows, settings: FitSettings, stage: str) -> None:
+    if len(trips) < settings.min_trips:
+        raise InsufficientDataError(
+            f"{len(trips):,} trips are left after {stage}; min_trips is {settings.min_trips:,}."
+        )
+    if not len(trips):
+        raise EstimationError(
+            f"No trip is left after {stage}. See marts.filter_attrition, and check the species, years, filters and subset."
+        )
+
+
+def standardize_sample(sample: Sample, settings: FitSettings) -> Standardized:
+    selected = select(sample, settings)
+    fit = fit_model(selected.prepared.rows, settings.model, with_uncertainty=settings.bootstrap is None)
+    return Standardized(sample, settings, selected, fit)
+
+
+def index_table(result: Standardized) -> pd.DataFrame:
+    trips, fit = result.selected.prepared.trips, result.fit
+    assert fit.uncertainty is not None
+    counts = trips.year.count()
+    positives, nominal = trips.year.count(trips.is_positive).astype(int), trips.year.count(trips.cpue) / counts
+    relative, cv = fit.index / fit.index.mean(), fit.uncertainty.se / fit.index
+    lower, upper = confidence_limits(relative, cv, result.settings.model.method)
+    return pd.DataFrame(
+        {
+            "year": [int(year) for year in fit.years],
+            "trips": counts,
+            "positive_trips": positives,
+            "proportion_positive": positives / counts,
+            "nominal_cpue": nominal,
+            "relative_nominal_cpue": nominal / nominal.mean(),
+            "index_value": fit.index,
+            "se": fit.uncertainty.se,
+            "cv": cv,
+            "relative_index": relative,
+            "relative_cv": fit.uncertainty.relative_cv,
+            "relative_lower": lower,
+            "relative_upper": upper,
+        }
+    )
