@@ -1,0 +1,122 @@
+"""A verdict on each thing that a reviewer will ask, with a next step where it warns."""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from models_py.diagnostics.refits import mohns_rho
+from models_py.diagnostics.samples import vessels_by_species
+from models_py.diagnostics.vessels import Vessels
+from models_py.errors import listed
+from models_py.results import Note, Record
+from models_py.standardization import Standardized
+
+THIN_YEAR_POSITIVES = 10
+POSITIVE_RANGE = (0.2, 0.8)
+MAX_DISPERSION = 1.5
+MAX_RETROSPECTIVE_CHANGE = 0.2
+
+_NEXT_STEPS = {
+    "separation": "Group the level with a neighbour, or exclude the species, and compare the two indices.",
+    "dropped_levels": "See results.dropped_levels. Group sparse levels to keep their trips; a dropped year is a gap.",
+    "thin_years": "Give those years little weight, or end the series before them.",
+    "proportion_positive": "Check the subset. With very few or very many zeros, compare with method: glm.",
+    "overdispersion": "The CVs may be too small. Add a missing factor or a random effect, or bootstrap by vessel.",
+    "zero_variances": "The term adds nothing to the fit, and may be left out.",
+    "retrospective": "Look for a change in the fishery or in the subset in the last years.",
+    "subset": "Look at the threshold curve and the sensitivity of the index; try another threshold or min_share.",
+    "held_dispersion": "Overdispersion cannot be seen. Compare with a presence model that has fewer terms.",
+    "variance_form": "Use variance: independent for a new assessment.",
+    "bootstrap": "The CV may be too small. Group sparse levels or raise min_positives.",
+}
+
+
+def check_records(
+    result: Standardized, tables: dict[str, list[Record]], dispersions: dict[str, float], is_confirmed: bool
+) -> list[Record]:
+    rho = mohns_rho(tables["refits"])
+    ratios = ", ".join(f"{value:.2f} in the {part} model" for part, value in dispersions.items())
+    passes = {
+        "convergence": "Every fit converged." + " statsmodels confirms both parts." * is_confirmed,
+        "separation": "No level or species separates a logistic regression.",
+        "dropped_levels": "No level was dropped.",
+        "thin_years": f"Every year has {THIN_YEAR_POSITIVES} positive trips or more.",
+        "proportion_positive": "The proportion positive is within 20-80% in every year.",
+        "overdispersion": f"Dispersion is {ratios}." if ratios else "Dispersion is a fitted parameter, or has no df.",
+        "zero_variances": "No variance is estimated at zero.",
+    }
+    if rho is not None:
+        passes["retrospective"] = f"Mohn's rho is {rho:.3f}, and no last year moves by more than 20%."
+    notes = result.notes + list(_findings(result, tables, dispersions))
+    fewest_vessels = _VesselsNamed(result)
+    records: list[Record] = []
+    for name in dict.fromkeys([*passes, *(note.check for note in notes)]):
+        warnings = [
+            {
+                "message": note.message,
+                "detail": note.detail,
+                "next_step": _NEXT_STEPS[name],
+                "vessels": fewest_vessels(note),
+            }
+            for note in notes
+            if note.check == name
+        ]
+        verdicts = [{"status": "warn", **warning} for warning in warnings] or [
+            {"status": "pass", "message": passes[name]}
+        ]
+        records += [{"check_name": name, **verdict} for verdict in verdicts]
+    return records
+
+
+def _findings(result: Standardized, tables: dict[str, list[Record]], dispersions: dict[str, float]) -> Iterator[Note]:
+    def years_note(check: str, problem: str, years: list[int]) -> Iterator[Note]:
+        if years:
+            message = f"{problem} in {len(years)} of {len(tables['indices'])} years."
+            yield Note(check, message, f"Years: {listed(years, 12)}.", tuple(("year", str(year)) for year in years))
+
+    thin = [row["year"] for row in tables["indices"] if row["positive_trips"] < THIN_YEAR_POSITIVES]
+    yield from years_note("thin_years", f"There are fewer than {THIN_YEAR_POSITIVES} positive trips", thin)
+    low, high = POSITIVE_RANGE
+    extreme = [row["year"] for row in tables["indices"] if not low <= row["proportion_positive"] <= high]
+    yield from years_note("proportion_positive", "The proportion positive is outside 20-80%", extreme)
+    for part, ratio in dispersions.items():
+        if ratio > MAX_DISPERSION:
+            yield Note("overdispersion", f"The {part} model varies {ratio:.1f} times as much as its family allows.")
+    for row in tables["variance_components"]:
+        if not row["variance"]:
+            yield Note(
+                "zero_variances", f"The variance of {row['term']} in the {row['part']} model is estimated at zero."
+            )
+    peels = [row for row in tables["refits"] if row["kind"] == "retrospective"]
+    largest = max((abs(row.get("last_year_change", 0)) for row in peels), default=0)
+    if largest > MAX_RETROSPECTIVE_CHANGE:
+        rho = mohns_rho(peels)
+        yield Note(
+            "retrospective", f"Mohn's rho is {rho:.3f}, and a last year moves by {largest:.0%} as years are added."
+        )
+    if failed := sum("failure" in row for row in peels):
+        yield Note("retrospective", f"{failed} of {len(peels)} retrospective refits failed: see results.refits.")
+
+
+class _VesselsNamed:
+    """The fewest vessels behind any level that a note names."""
+
+    def __init__(self, result: Standardized) -> None:
+        self.sample, self.fitted = result.sample, result.selected.prepared.trips
+        self.counts = cache(self._counts)
+
+    def __call__(self, note: Note) -> int | None:
+        if self.sample.trips.vessels is None or not note.levels:
+            return None
+        return min(self.counts(term).get(label) or 0 for term, label in note.levels)
+
+    def _counts(self, term: str) -> dict[str, int | None]:
+        trips = self.sample.trips
+        if term == "(species)":
+            return dict(vessels_by_species(self.sample, np.arange(len(trips))))
+        names = term.split(":")
+        counts = Vessels.of(trips).by_level(trips, *names)
+        if set(names) <= set(self.fitted.factors):
+            counts |= Vessels.of(self.fitted).by_level(self.fitted, *names)
+        return counts

@@ -1,0 +1,40 @@
+"""Have statsmodels confirm the fixed-effect GLMs of a delta-GLM before they are published."""
+
+import warnings
+
+import numpy as np
+
+from models_py.errors import EstimationError
+from models_py.results import Part
+from models_py.rows import Rows
+
+_MAX_DENSE_ELEMENTS = 500_000  # statsmodels needs a dense design
+
+
+def confirm(part: Part, rows: Rows) -> bool:
+    """Whether the part was checked. Raises if statsmodels reaches other fitted values."""
+    if part.is_firth or not part.covariance.any():
+        return False
+    if part.certain_years:
+        rows = rows.take(part.design.knows(rows))
+    cells = rows.cells(part.formula.names)
+    if len(cells) * part.design.width > _MAX_DENSE_ELEMENTS:
+        return False
+    # Imported here because it takes longer than most fits.
+    from statsmodels.genmod import families
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    if part.family == "binomial":
+        family, response = families.Binomial(), cells.sum(rows.is_positive)
+    elif part.family == "gamma":
+        family, response = families.Gamma(families.links.Log()), cells.sum(rows.cpue)
+    else:
+        family, response = families.Gaussian(), cells.sum(np.log(rows.cpue))
+    matrix = part.design.matrix(cells.rows).values.toarray()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a saturated model fits perfectly, which statsmodels warns of
+        model = GLM(response / cells.sizes, matrix, family, var_weights=cells.sizes)
+        theirs = model.fit(part.coefficients, maxiter=2, scale=1.0).params
+    if np.abs(matrix @ (theirs - part.coefficients)).max() > 1e-5:
+        raise EstimationError(f"statsmodels does not confirm the fit of the {part.name} model. Use fewer terms.")
+    return True

@@ -1,0 +1,133 @@
+"""How the index moves when the model or the data change: steps, retrospective, and subset threshold."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from models_py.diagnostics.vessels import catching_vessels_by_year
+from models_py.errors import EstimationError
+from models_py.formula import YEAR, Formula
+from models_py.methods import refit_model
+from models_py.preparation import prepare
+from models_py.results import Fit, Record
+from models_py.rows import Rows
+from models_py.standardization import Standardized, subsetted
+
+_KEPT_MULTIPLES = (0.5, 0.75, 1.25, 1.5)
+
+
+@dataclass
+class Refits:
+    """`summary` has a row for each refit, with the reason where it failed; `indices` one for each refit and year."""
+
+    result: Standardized
+    summary: list[Record]
+    indices: list[Record]
+
+    def add(self, common: Record, trips: Rows) -> None:
+        model = self.result.settings.model
+        try:
+            prepared = prepare(trips, model)
+            self.record(common, refit_model(prepared.rows, model, self.result.fit), prepared.trips)
+        except EstimationError as error:
+            self.summary.append({**common, "failure": str(error)})
+
+    def record(self, common: Record, fit: Fit, trips: Rows) -> None:
+        """Scale a refit to have the published relative index's mean over the years that they share."""
+        full = self.result.fit
+        published = dict(zip(full.years, full.index / full.index.mean(), strict=True))
+        shared = [position for position, year in enumerate(fit.years) if year in published]
+        if len(shared) < 2:
+            raise EstimationError("It shares fewer than two years with the published index.")
+        reference = np.array([published[fit.years[position]] for position in shared])
+        scaled = fit.index * reference.mean() / fit.index[shared].mean()
+        changes = scaled[shared] / reference - 1
+        sizes = {
+            "trips": len(trips),
+            "largest_change": changes[np.abs(changes).argmax()],
+            "last_year_change": changes[-1],
+        }
+        self.summary.append({**common, **sizes})
+        vessels = catching_vessels_by_year(trips)
+        self.indices += [
+            {**common, "year": int(year), "relative_index": value, "vessels": vessels[year]}
+            for year, value in zip(fit.years, scaled, strict=True)
+        ]
+
+
+def refit_tables(result: Standardized) -> dict[str, list[Record]]:
+    refits, options = Refits(result, [], []), result.settings.diagnostics
+    if options.step_plots:
+        _add_steps(refits)
+    _add_retrospective(refits, options.retrospective_years)
+    if options.threshold_sensitivity:
+        _add_thresholds(refits)
+    return {"refits": refits.summary, "refit_indices": refits.indices}
+
+
+def mohns_rho(summary: list[Record]) -> float | None:
+    changes = [row["last_year_change"] for row in summary if row["kind"] == "retrospective" and "failure" not in row]
+    return float(np.mean(changes)) if changes else None
+
+
+def _growing_formulas(fit: Fit) -> Iterator[tuple[str, dict[str, Formula]]]:
+    """Year alone, then each term added to every part that has it."""
+    formulas = fit.formulas
+    fixed = dict.fromkeys([YEAR, *(term for formula in formulas.values() for term in formula.fixed)])
+    terms = [(False, term) for term in sorted(fixed, key=lambda term: len(term.variables))]
+    terms += [(True, term) for term in dict.fromkeys(term for formula in formulas.values() for term in formula.random)]
+    for count, (is_random, term) in enumerate(terms, 1):
+        label = "year" if count == 1 else f"+ (1|{term})" if is_random else f"+ {term}"
+        yield (
+            label,
+            {
+                part: Formula(
+                    tuple(own for own in formula.fixed if (False, own) in terms[:count]),
+                    tuple(own for own in formula.random if (True, own) in terms[:count]),
+                )
+                for part, formula in formulas.items()
+            },
+        )
+
+
+def _add_steps(refits: Refits) -> None:
+    fit, prepared, model = refits.result.fit, refits.result.selected.prepared, refits.result.settings.model
+    for number, (label, formulas) in enumerate(_growing_formulas(fit)):
+        common = {"kind": "step", "number": number, "label": label}
+        try:
+            step = fit if formulas == fit.formulas else refit_model(prepared.rows, model, fit, formulas)
+            refits.record(common, step, prepared.trips)
+        except EstimationError as error:
+            refits.summary.append({**common, "failure": str(error)})
+
+
+def _add_retrospective(refits: Refits, peels: int) -> None:
+    result = refits.result
+    year = result.sample.trips.year
+    for peel in range(1, min(peels, len(result.fit.years) - 2) + 1):
+        last = result.fit.years[-1 - peel]
+        common = {"kind": "retrospective", "number": peel, "label": f"to {last}"}
+        try:
+            trips = subsetted(result.sample.take(year.codes <= year.labels.index(last)), result.settings)[1]
+        except EstimationError as error:
+            refits.summary.append({**common, "failure": str(error)})
+        else:
+            refits.add(common, trips)
+
+
+def _add_thresholds(refits: Refits) -> None:
+    subset, trips = refits.result.selected.subset, refits.result.sample.trips
+    if subset is None:
+        return
+    for number, multiple in enumerate(_KEPT_MULTIPLES):
+        is_selected, thresholds = np.zeros(len(trips), bool), []
+        for region in subset.regions:
+            wanted = multiple * subset.is_selected[region.trips].sum()
+            thresholds.append(float(region.curve.thresholds[np.abs(region.curve.kept - wanted).argmin()]))
+            is_selected[region.trips] = subset.probability[region.trips] > thresholds[-1]
+        label = f"{multiple:g} × the trips"
+        refits.add(
+            {"kind": "threshold", "number": number, "label": label, "thresholds": thresholds}, trips.take(is_selected)
+        )
+    refits.add({"kind": "threshold", "number": len(_KEPT_MULTIPLES), "label": "no subsetting"}, trips)

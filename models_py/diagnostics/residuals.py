@@ -1,0 +1,166 @@
+"""Pearson and randomized quantile residuals (Dunn and Smyth 1996), summarised so that no single trip shows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betainc, gammainc, ndtr, ndtri
+
+from models_py.diagnostics.samples import MAX_LISTED_LEVELS
+from models_py.diagnostics.vessels import Vessels
+from models_py.glm import tweedie
+from models_py.results import Part, Record
+from models_py.rows import Factor, Floats, Rows
+
+MAX_RESIDUALS = 50_000  # beyond this, a seeded sample
+SEED = 1996
+_QUANTILES = {"p05": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
+
+
+@dataclass(frozen=True)
+class Residuals:
+    kind: str  # pearson or quantile
+    rows: Rows
+    fitted: Floats
+    values: Floats
+    vessels: Vessels
+
+
+def residuals_of(part: Part, rows: Rows, vessels: Vessels) -> tuple[Residuals, Residuals]:
+    """Pearson, then quantile. A presence model's Pearson residuals are by cell, as in the papers."""
+    generator = np.random.default_rng(SEED)
+    sample, sample_vessels = rows, vessels
+    if len(rows) > MAX_RESIDUALS:
+        positions = np.sort(generator.choice(len(rows), MAX_RESIDUALS, replace=False))
+        sample, sample_vessels = rows.take(positions), vessels.take(positions)
+    mean = part.expected(sample)
+    below, up_to = _probabilities(part, sample, mean)
+    uniform = np.clip(below + generator.random(len(sample)) * (up_to - below), 1e-15, 1 - 1e-15)
+    quantile = Residuals("quantile", sample, mean, ndtri(uniform), sample_vessels)
+    if part.family != "binomial":
+        return Residuals("pearson", sample, mean, _pearson(part, sample, mean), sample_vessels), quantile
+    cells = rows.cells(part.formula.names)
+    chance = part.expected(cells.rows)
+    spread = np.sqrt(np.maximum(cells.sizes * chance * (1 - chance), 1e-12))
+    values = (cells.sum(rows.is_positive) - cells.sizes * chance) / spread
+    return Residuals("pearson", cells.rows, chance, values, vessels.grouped(cells.index, len(cells))), quantile
+
+
+def _pearson(part: Part, rows: Rows, mean: Floats) -> Floats:
+    dispersion = part.dispersion or 1.0
+    if part.family == "lognormal":
+        return (np.log(rows.cpue / mean) + dispersion / 2) / np.sqrt(dispersion)
+    if part.family == "negative_binomial":
+        count = mean * rows.effort
+        return (rows.catch - count) / np.sqrt(count + dispersion * count**2)
+    return (rows.cpue - mean) / np.sqrt(dispersion * mean ** (part.power or 2))
+
+
+def _probabilities(part: Part, rows: Rows, mean: Floats) -> tuple[Floats, Floats]:
+    """P(Y < y) and P(Y <= y) under the fit."""
+    dispersion = part.dispersion or 1.0
+    if part.family == "binomial":
+        return np.where(rows.is_positive, 1 - mean, 0), np.where(rows.is_positive, 1, 1 - mean)
+    if part.family == "negative_binomial":
+        chance = 1 / (1 + dispersion * mean * rows.effort)
+        below = np.where(rows.is_positive, betainc(1 / dispersion, np.maximum(rows.catch, 1), chance), 0)
+        return below, betainc(1 / dispersion, rows.catch + 1, chance)
+    if part.power:
+        up_to = tweedie.cumulative(rows.cpue, mean, dispersion, part.power)
+        return up_to * rows.is_positive, up_to
+    if part.family == "gamma":
+        up_to = gammainc(1 / dispersion, rows.cpue / (mean * dispersion))
+    else:
+        up_to = ndtr(_pearson(part, rows, mean))
+    return up_to, up_to
+
+
+def summaries(part: Part, residuals: Residuals) -> Iterator[Record]:
+    """Quantiles of the residuals in bins of the fitted value, and by each factor of the part."""
+    rows = residuals.rows
+    groupings = {name: rows.factors[name] for name in part.formula.names if name in rows.factors}
+    groupings = {name: f for name, f in groupings.items() if name == "year" or len(f.labels) <= MAX_LISTED_LEVELS}
+    measures = {"(fitted)": residuals.fitted, **{name: rows.covariates[name] for name in part.design.means}}
+    groupings |= {name: _equal_bins(values, min(20, max(2, len(rows) // 20))) for name, values in measures.items()}
+    order = np.argsort(residuals.values)
+    for name, factor in groupings.items():
+        sizes = factor.count()
+        ordered = residuals.values[order[np.argsort(factor.codes[order], kind="stable")]]
+        ranks = (np.cumsum(sizes) - sizes)[:, None] + (sizes - 1)[:, None] * np.array(list(_QUANTILES.values()))
+        quantiles = np.interp(ranks, np.arange(len(ordered)), ordered)
+        centres = factor.count(measures[name]) / sizes if name in measures else [None] * len(sizes)
+        for code, vessels in enumerate(residuals.vessels.count(factor.codes, len(sizes))):
+            yield {
+                "part": part.name,
+                "kind": residuals.kind,
+                "variable": name,
+                "position": code,
+                "level": None if name in measures else factor.labels[code],
+                "value": centres[code],
+                "observations": sizes[code],
+                **dict(zip(_QUANTILES, quantiles[code], strict=True)),
+                "vessels": vessels,
+            }
+
+
+def _equal_bins(values: Floats, count: int) -> Factor:
+    bins = np.searchsorted(np.quantile(values, np.arange(1, count) / count), values)
+    return Factor(bins, tuple(map(str, range(count)))).take(np.arange(len(values)))
+
+
+def normal_quantiles(part: Part, residuals: Residuals) -> Iterator[Record]:
+    """A QQ plot whose every point is the mean of at least five neighbouring residuals."""
+    count = len(residuals.values)
+    expected = ndtri((np.arange(count) + 0.5) / count)
+    starts = [0]
+    for edge in np.searchsorted(expected, np.arange(-4, 4, 0.1)):
+        if edge - starts[-1] >= 5 and count - edge >= 5:
+            starts.append(int(edge))
+    bin_of_rank = np.searchsorted(starts, np.arange(count), side="right") - 1
+    order, sizes = np.argsort(residuals.values), np.bincount(bin_of_rank)
+    means = [np.bincount(bin_of_rank, values) / sizes for values in (expected, residuals.values[order])]
+    vessels = residuals.vessels.count(bin_of_rank[np.argsort(order)], len(starts))
+    for normal, observed, size, own_vessels in zip(*means, sizes, vessels, strict=True):
+        point = {"expected": normal, "observed": observed, "observations": size, "vessels": own_vessels}
+        yield {"part": part.name, "kind": residuals.kind, **point}
+
+
+def log_cpue_histogram(positives: Rows, vessels: Vessels) -> Iterator[Record]:
+    values = np.log(positives.cpue)
+    width = 2.0 ** np.round(np.log2(max(values.std(), 1e-6) / 3))  # round edges, so that none is a trip's own value
+    bins = np.floor(values / width).astype(int)
+    first, sizes = bins.min(), np.bincount(bins - bins.min())
+    edges = (first + np.arange(len(sizes) + 1)) * width
+    expected = len(values) * np.diff(ndtr((edges - values.mean()) / max(values.std(), 1e-6)))
+    for position, count in enumerate(vessels.count(bins - first, len(sizes))):
+        yield {
+            "lower": edges[position],
+            "upper": edges[position + 1],
+            "observations": sizes[position],
+            "normal_observations": expected[position],
+            "vessels": count if sizes[position] else None,
+        }
+
+
+def zero_shares(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
+    """The observed share of zeros by year, beside that of 500 data sets simulated from the fit."""
+    mean, dispersion = part.expected(rows), part.dispersion or 1.0
+    if part.power:
+        chance = np.exp(-tweedie.poisson_rate(mean, dispersion, part.power))
+    else:
+        chance = np.exp(-np.log1p(dispersion * mean * rows.effort) / dispersion)
+    generator = np.random.default_rng(SEED)
+    for code, (year, count) in enumerate(vessels.by_level(rows, "year").items()):
+        is_own = rows.year.codes == code
+        chances, sizes = np.unique(np.round(chance[is_own], 3), return_counts=True)
+        simulated = generator.binomial(sizes, chances, (500, len(sizes))).sum(axis=1) / sizes.sum()
+        lower, median, upper = np.quantile(simulated, [0.025, 0.5, 0.975])
+        observed = 1 - rows.is_positive[is_own].mean()
+        yield {
+            "year": int(year),
+            "observed": observed,
+            "simulated": median,
+            "lower": lower,
+            "upper": upper,
+            "vessels": count,
+        }

@@ -1,0 +1,117 @@
+"""What each term of a part does: coefficients, effects, and influence (Bentley et al. 2012)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from models_py.diagnostics.vessels import Vessels
+from models_py.formula import YEAR, Term
+from models_py.results import Part, Record
+from models_py.rows import Floats, Rows
+
+_EFFECT_POINTS = 40
+
+
+def model_record(part: Part, rows: Rows) -> Record:
+    return {
+        "part": part.name,
+        "family": part.family,
+        "terms": part.formula.labels,
+        "aic": part.aic,
+        "bic": part.bic,
+        "neg2_reml": part.neg2_reml,
+        "observations": len(rows),
+        "dispersion": part.dispersion,
+        "power": part.power,
+        "theta": 1 / part.dispersion if part.family == "negative_binomial" and part.dispersion else None,
+        "is_firth": part.is_firth,
+        "covariates": list(part.design.means),
+    }
+
+
+def variance_components(part: Part, method: str) -> Iterator[Record]:
+    for effects in part.random:
+        yield {
+            "part": part.name,
+            "term": str(effects.term),
+            "variance": effects.variance,
+            "levels": len(effects.labels),
+        }
+    if method == "lo" or part.family == "lognormal":
+        yield {"part": part.name, "term": "residual", "variance": part.dispersion}
+
+
+def coefficients(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
+    counts: dict[tuple[str, ...], dict[str, int | None]] = {}
+    errors, total = np.sqrt(part.covariance.diagonal()), vessels.total()
+    for (term, levels), estimate, se in zip(part.design.column_levels(), part.coefficients, errors, strict=True):
+        if not se:  # every row is positive, and nothing was fitted
+            continue
+        names = tuple(name for name in levels if name in rows.factors)
+        if names and names not in counts:
+            counts[names] = vessels.by_level(rows, *names)
+        yield {
+            "part": part.name,
+            "term": term,
+            "level": ":".join(filter(None, levels.values())),
+            "estimate": estimate,
+            "se": se,
+            "vessels": counts[names].get(":".join(levels[name] for name in names), 0) if names else total,
+        }
+
+
+def effects(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
+    """Each variable's effect on the linear predictor, averaged over the others and centred on the rows."""
+    design = part.design
+    for name in (name for name in (*design.levels, *design.means) if name != "year"):
+        if name in design.levels:
+            factor = rows.factors[name]
+            points, weights = np.arange(len(factor.labels)), factor.count() / len(rows)
+            counts = vessels.count(factor.codes, len(points))
+            described = [{"level": label, "vessels": count} for label, count in zip(factor.labels, counts, strict=True)]
+        else:
+            # The outermost values may be single trips, so the curve stops short of them.
+            values = rows.covariates[name]
+            points = np.linspace(*np.quantile(values, [0.01, 0.99]), _EFFECT_POINTS)
+            nearest = np.searchsorted((points[1:] + points[:-1]) / 2, values)
+            weights = np.bincount(nearest, minlength=len(points)) / len(rows)
+            total = vessels.total()
+            described = [{"value": point, "vessels": total} for point in points]
+        contrasts = design.averaged({name: points})
+        contrasts -= weights @ contrasts
+        errors = np.sqrt(np.maximum(((contrasts @ part.covariance) * contrasts).sum(axis=1), 0))
+        for position, (point, effect, se) in enumerate(
+            zip(described, contrasts @ part.coefficients, errors, strict=True)
+        ):
+            yield {"part": part.name, "term": name, "position": position, **point, "effect": effect, "se": se}
+
+
+def influence(part: Part, rows: Rows, vessels: Vessels) -> tuple[list[Record], list[Record]]:
+    """A row for each term without year, and a row for each such term and year."""
+    cells = rows.cells(part.formula.names)
+    matrix = part.design.matrix(cells.rows).values
+    contributions: dict[str, Floats] = {}
+    for term in (term for term in part.formula.fixed if _is_free_of_year(term)):
+        columns = part.design.columns_of(term)
+        contributions[str(term)] = matrix[:, columns] @ part.coefficients[columns]
+    for random in (random for random in part.random if _is_free_of_year(random.term)):
+        contributions[f"(1|{random.term})"] = part.contribution(random, cells.rows)[0]
+
+    year = cells.rows.year
+    years, counts = np.array(year.labels, int), vessels.by_level(rows, "year").values()
+    summary, yearly = [], []
+    for name, contribution in contributions.items():
+        centred = contribution - cells.sizes @ contribution / len(rows)
+        shifts = year.count(cells.sizes * centred) / year.count(cells.sizes)
+        slope = (years - years.mean()) @ shifts / ((years - years.mean()) ** 2).sum()
+        common = {"part": part.name, "term": name}
+        summary.append({**common, "overall": np.expm1(np.abs(shifts).mean()), "trend": np.expm1(slope)})
+        yearly += [
+            {**common, "year": own_year, "influence": np.exp(shift), "vessels": count}
+            for own_year, shift, count in zip(years, shifts, counts, strict=True)
+        ]
+    return summary, yearly
+
+
+def _is_free_of_year(term: Term) -> bool:
+    return not term.contains(YEAR)
