@@ -1,0 +1,30 @@
+"""Mistakes and mishaps that a user can mend. They are shown without a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(Exception):
+    """Bad input or usage. Each problem gives its place, cause and remedy."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = list(problems)
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class RunError(Exception):
+    """The machine is in the way: a lock, a full disk, a server that does not answer."""
+
+
+def nearest(name: str, choices: Iterable[str], most: int = 3) -> str:
+    """A sentence that offers the closest choices."""
+    by_key = {choice.lower(): choice for choice in choices}
+    key = name.lower()
+    close = difflib.get_close_matches(key, by_key, most, 0.6) + [other for other in by_key if key in other]
+    if close:
+        return f"Did you mean {' or '.join(by_key[match] for match in list(dict.fromkeys(close))[:most])}?"
+    ranked = difflib.get_close_matches(key, by_key, 8, 0)
+    return f"The nearest are: {', '.join(by_key[match] for match in ranked)}." if ranked else "There are none."

@@ -1,0 +1,32 @@
+"""Hashes that tell whether inputs, settings or code have changed."""
+
+import hashlib
+import json
+import platform
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from flows.bundle import DBT_PROJECT, PACKAGE
+
+_NUMERICAL_PACKAGES = ("cpue", "duckdb", "dbt-core", "dbt-duckdb", "numpy", "scipy", "pandas", "statsmodels", "prefect")
+
+
+def hash_file(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def hash_value(value: Any) -> str:
+    """The order of keys counts, since it sets the order of levels."""
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    """`code` is a hash of cpue's own Python and SQL, so that an edit counts as a new version."""
+    code = [*PACKAGE.rglob("*.py"), *(PACKAGE.parent / "models_py").rglob("*.py")]
+    code += [path for folder in ("models", "macros", "tests") for path in (DBT_PROJECT / folder).rglob("*.sql")]
+    versions = {name: version(name) for name in _NUMERICAL_PACKAGES}
+    return {**versions, "python": platform.python_version(), "code": hash_value(sorted(map(hash_file, code)))[:16]}

@@ -1,0 +1,60 @@
+"""Names and values as text in SQL, and rows as dictionaries."""
+
+import json
+import math
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+import duckdb
+
+Connection = duckdb.DuckDBPyConnection
+Record = dict[str, Any]
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def literal(value: object) -> str:
+    return "'" + str(value).replace("'", "''") + "'"
+
+
+def records(db: Connection, query: str, parameters: Sequence[Any] = ()) -> list[Record]:
+    cursor = db.execute(query, parameters)
+    names = [column[0] for column in cursor.description]
+    return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
+
+
+def values(db: Connection, query: str, parameters: Sequence[Any] = ()) -> list[Any]:
+    return [row[0] for row in db.execute(query, parameters).fetchall()]
+
+
+def has_table(db: Connection, schema: str, name: str) -> bool:
+    query = (
+        "select 1 from duckdb_tables() where database_name = current_database() and schema_name = ? and table_name = ?"
+    )
+    return bool(values(db, query, [schema, name]))
+
+
+def insert_records(db: Connection, table: str, rows: Sequence[Record]) -> None:
+    """Columns that a row lacks are NULL. A key that the table lacks is an error."""
+    if not rows:
+        return
+    types = {row[0]: row[1] for row in db.execute(f"describe {table}").fetchall()}
+    if unknown := {key for row in rows for key in row} - types.keys():
+        raise KeyError(f"{table} has no column {sorted(unknown)}")
+    structure = literal(json.dumps([types]))
+    document = json.dumps([{key: _plain(value) for key, value in row.items()} for row in rows])
+    db.execute(f"insert into {table} select unnest(from_json(?, {structure}), max_depth := 2)", [document])
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if hasattr(value, "item") else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value.isoformat() if isinstance(value, date) else value
+
+
+def first_line(error: Exception) -> str:
+    return str(error).strip().split("\n")[0]

@@ -1,0 +1,1 @@
+"""A user's folder: its paths, and the YAML in it."""

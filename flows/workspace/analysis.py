@@ -1,0 +1,107 @@
+"""The schema of analyses/NAME.yml."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from flows.workspace.factors import Derived, FactorSettings
+from flows.workspace.fields import OneOrMore, SpeciesList, SpeciesName, Sql, Text
+from flows.workspace.filters import Filter
+from models_py.settings import (
+    BootstrapSettings,
+    DiagnosticSettings,
+    FitSettings,
+    ModelSettings,
+    Name,
+    Settings,
+    SubsetOptions,
+)
+
+
+class SubsetSettings(SubsetOptions):
+    candidates: SpeciesList | None = Field(None, description="The only species that may be predictors.")
+    exclude: SpeciesList = Field([], description="Species that may not be predictors.")
+
+
+class Apportion(Settings):
+    unclassified: SpeciesList = Field(description="The names under which unclassified landings are reported.")
+    identified: SpeciesList = Field(description="All identified species that those landings could be.")
+    into: SpeciesList = Field(description="The group that takes its share of them.")
+    shares: dict[SpeciesName, Annotated[float, Field(ge=0, le=1)]] = Field(
+        description="The observer share of each species within the group. They sum to 1."
+    )
+    area_column: Name = Field("area", description="The trip column by which the group's share is worked out.")
+
+    @model_validator(mode="after")
+    def _sums_to_one(self) -> Self:
+        if abs(sum(self.shares.values()) - 1) > 1e-9:
+            raise ValueError(f"the shares sum to {sum(self.shares.values()):.10g}, not 1. Correct them")
+        return self
+
+
+class BagLimit(Settings):
+    limit: float = Field(gt=0, description="Fish for each angler, or for each trip without `per`.")
+    per: Name | None = Field(None, description="The column with the number of anglers.")
+    by: Name | None = Field(None, description="A factor that gives the regions.")
+
+
+class GroupShare(Settings):
+    species: SpeciesList = Field(description="The group.")
+    below: float = Field(0.75, gt=0, le=1, description="Count trips on which it is under this share of landings.")
+
+
+class Regulations(Settings):
+    harvest: OneOrMore[Name] = Field([], description="Catch columns that sum to the harvest.")
+    released: OneOrMore[Name] = Field([], description="Catch columns that sum to the releases.")
+    target_column: Name | None = Field(None, description="The trip column that names the target.")
+    bag_limit: BagLimit | None = Field(None, description="Count trips at or over a bag limit.")
+    group_share: GroupShare | None = Field(None, description="Count trips on which a group is a small share.")
+
+
+class AnalysisSettings(Settings):
+    """One index of abundance."""
+
+    extends: str | None = Field(None, description="Another analysis, whose keys this one starts from.")
+    title: Text | None = Field(None, description="The heading of the report.")
+    source: str = Field(description="A name in sources.yml.")
+    species: SpeciesList = Field(description="One or more; several are summed as a complex.")
+    catch: Sql = Field(description="SQL over the catch columns.")
+    effort: Sql = Field(description="SQL over the trip columns.")
+    unit: Text = Field("catch per unit of effort", description="Text for tables and axes.")
+    years: tuple[int, int] | None = Field(None, description="[first, last].")
+    derived: dict[Name, Derived] = Field({}, description="New trip columns, from expressions or lookups.")
+    apportion: Apportion | None = Field(None, description="Share out unclassified landings.")
+    filters: list[Filter] = Field([], max_length=200, description="Applied in order.")
+    more_filters: list[Filter] = Field([], description="Added after the filters of the analysis that this extends.")
+    factors: dict[Name, FactorSettings] = Field({}, max_length=100, description="Year is always there.")
+    subset: SubsetSettings | None = Field(None, description="Keep only trips likely to have fished for the species.")
+    min_trips: int = Field(0, ge=0, description="With fewer trips left to fit, the status is insufficient_data.")
+    model: ModelSettings
+    bootstrap: BootstrapSettings | None = Field(None, description="Take the CV from a bootstrap.")
+    regulations: Regulations = Field(Regulations(), description="Tables on bag limits, targeting and releases.")
+    diagnostics: DiagnosticSettings = Field(DiagnosticSettings(), description="The refits behind the report.")
+
+    @model_validator(mode="after")
+    def _is_sound(self) -> Self:
+        if not self.species:
+            raise ValueError("species is empty. Name one or more")
+        if self.years and self.years[0] > self.years[1]:
+            raise ValueError("years must be [first, last]. Swap them")
+        if "year" in self.factors:
+            raise ValueError("year is always a factor. Remove it from factors")
+        if sum(rule.kind == "top_vessels" for rule in self.filters) > 1:
+            raise ValueError("filters can hold one top_vessels rule. Remove the others")
+        if self.bootstrap and self.bootstrap.repeat_subset and not self.subset:
+            raise ValueError("bootstrap.repeat_subset needs a subset. Add one, or remove the key")
+        return self
+
+    @property
+    def fit_settings(self) -> FitSettings:
+        subset = SubsetOptions(**self.subset.model_dump(exclude={"candidates", "exclude"})) if self.subset else None
+        return FitSettings(
+            model=self.model,
+            subset=subset,
+            bootstrap=self.bootstrap,
+            diagnostics=self.diagnostics,
+            min_trips=self.min_trips,
+        )

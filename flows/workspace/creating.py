@@ -1,0 +1,60 @@
+"""Start a workspace. Nothing that is already in the folder is overwritten."""
+
+import re
+from pathlib import Path
+
+import yaml
+
+from flows.bundle import EXAMPLE
+from flows.errors import InputError
+from flows.workspace.json_schemas import json_schemas
+
+_TEMPLATES = Path(__file__).parent / "templates"
+_IGNORED = "# Results may be as confidential as the logbooks.\nwarehouse.duckdb*\nreports/\n.cpue/\n"
+
+
+def template_files() -> dict[str, bytes]:
+    return {
+        "sources.yml": (_TEMPLATES / "sources.yml").read_bytes(),
+        "analyses/my_index.yml": (_TEMPLATES / "analysis.yml").read_bytes(),
+    }
+
+
+def example_files() -> dict[str, bytes]:
+    paths = [
+        path for pattern in ("*.yml", "*.md", "analyses/*.yml", "logbooks/*") for path in sorted(EXAMPLE.glob(pattern))
+    ]
+    return {path.relative_to(EXAMPLE).as_posix(): path.read_bytes() for path in paths}
+
+
+def example_settings(sources: list[str]) -> dict[str, bytes]:
+    """The example's YAML for these sources alone, with its comments."""
+    files = {name: content for name, content in example_files().items() if not name.startswith("logbooks/")}
+    header, *blocks = re.split(r"^(?=\w+:$)", files["sources.yml"].decode(), flags=re.MULTILINE)
+    files["sources.yml"] = "".join([header, *(block for block in blocks if block.split(":")[0] in sources)]).encode()
+
+    def source_of(name: str) -> str:
+        analysis = yaml.safe_load(files[name])
+        return str(analysis.get("source") or source_of(f"analyses/{analysis['extends']}.yml"))
+
+    return {
+        name: content
+        for name, content in files.items()
+        if not name.startswith("analyses/") or source_of(name) in sources
+    }
+
+
+def require_room(root: Path, names: list[str]) -> None:
+    if taken := [name for name in names if (root / name).exists()]:
+        raise InputError(f"{root} already has {taken[0]}, and nothing was changed. Choose another folder.")
+
+
+def create_workspace(root: Path, files: dict[str, bytes]) -> None:
+    require_room(root, list(files))
+    extras = {f"schemas/{name}": text.encode() for name, text in json_schemas().items()} | {
+        ".gitignore": _IGNORED.encode()
+    }
+    for name, content in (files | extras).items():
+        if not (path := root / name).exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)

@@ -1,0 +1,40 @@
+"""JSON Schemas of the YAML files, so that editors complete and check them."""
+
+import json
+from typing import Any
+
+from flows.workspace.analysis import AnalysisSettings
+from flows.workspace.sources import SourcesFile, SpeciesGroupsFile
+
+
+def _without_titles(schema: Any) -> Any:
+    if isinstance(schema, dict):
+        return {
+            key: _without_titles(value) for key, value in schema.items() if key != "title" or isinstance(value, dict)
+        }
+    return [_without_titles(item) for item in schema] if isinstance(schema, list) else schema
+
+
+def _analysis_schema() -> dict[str, Any]:
+    """A file that extends another may leave out any key, or remove one with null."""
+    schema = AnalysisSettings.model_json_schema()
+    schema |= {"if": {"required": ["extends"]}, "else": {"required": schema.pop("required")}}
+    for name in ("ModelSettings", "SubsetSettings", "Apportion"):
+        del schema["$defs"][name]["required"]
+    for name in ("factors", "derived"):
+        entries = schema["properties"][name]
+        entries["additionalProperties"] = {"anyOf": [entries["additionalProperties"], {"type": "null"}]}
+    return schema
+
+
+def json_schemas() -> dict[str, str]:
+    schemas = {
+        "analysis": _analysis_schema(),
+        "sources": SourcesFile.model_json_schema(),
+        "species_groups": SpeciesGroupsFile.model_json_schema(),
+    }
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return {
+        f"{name}.json": json.dumps(dialect | _without_titles(schema), indent=1) + "\n"
+        for name, schema in schemas.items()
+    }

@@ -1,0 +1,72 @@
+"""The schemas of sources.yml and species_groups.yml."""
+
+import codecs
+from typing import Literal, Self
+
+from pydantic import Field, RootModel, field_validator, model_validator
+
+from flows.workspace.fields import OneOrMore, SpeciesList, Text
+from models_py.settings import Name, Settings
+
+
+class FileSettings(Settings):
+    path: OneOrMore[str] = Field(description="A file or a glob, relative to the workspace; or a list of them.")
+    columns: dict[Name, OneOrMore[Name]] = Field({}, description="Our name: their name, or a list of their names.")
+    types: dict[Name, Literal["text", "number", "date"]] = Field({}, description="Columns whose type you set.")
+    optional_columns: OneOrMore[Name] = Field([], description="Columns that some of the files may lack.")
+    sheet: Text | None = Field(None, description="The sheet of a workbook, or the data frame of an RData file.")
+    encoding: str | None = Field(None, description="Only for text that is not UTF-8, UTF-16 or Windows-1252.")
+    decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark, where it is ambiguous.")
+    date_format: Literal["dmy", "mdy", "excel", "sas"] | None = Field(
+        None, description="The order of day and month, or the origin of serial numbers, where it is ambiguous."
+    )
+    missing: OneOrMore[Text] = Field(
+        ["NA", ".", "N/A", "#N/A", "NaN", "NULL"], description="What marks a missing value, besides a blank."
+    )
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_known(cls, encoding: str | None) -> str | None:
+        try:
+            b"".decode(codecs.lookup(encoding or "utf-8").name)
+        except LookupError:
+            raise ValueError(f"{encoding} is not an encoding. Use a name such as latin-1, cp850 or mac-roman") from None
+        return encoding
+
+
+class TripFiles(FileSettings):
+    row_per: OneOrMore[Name] = Field([], description="A trip has a row for each value of these, such as area and gear.")
+    additive: OneOrMore[Name] = Field([], description="With row_per: columns in which each row holds its own part.")
+
+    @model_validator(mode="after")
+    def _has_rows(self) -> Self:
+        if self.additive and not self.row_per:
+            raise ValueError("additive needs row_per, which says what tells the rows of a trip apart")
+        return self
+
+
+class CatchFiles(FileSettings):
+    layout: Literal["long", "wide"] = Field("long", description="A row for each species, or a column for each.")
+    species_columns: OneOrMore[Name] = Field([], description="wide: the species; by default all but trip_id.")
+    amounts: OneOrMore[Name] = Field([], description="long, in one file with the trips: the columns of the catch.")
+    blank_is_zero: bool = Field(False, description="Read an empty amount as 0.")
+
+    @model_validator(mode="after")
+    def _suits_layout(self) -> Self:
+        if self.species_columns if self.layout == "long" else self.amounts:
+            raise ValueError("species_columns is for layout: wide, and amounts for layout: long")
+        return self
+
+
+class Source(Settings):
+    trips: TripFiles
+    catch: CatchFiles
+    simulated: bool = Field(False, description="Label every result of this source as simulated.")
+
+
+class SourcesFile(RootModel[dict[str, Source]]):
+    """Which files hold trips and catch, and what their columns mean."""
+
+
+class SpeciesGroupsFile(RootModel[dict[str, SpeciesList]]):
+    """Named lists of species. Use one anywhere as {group: NAME}."""
