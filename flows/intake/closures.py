@@ -1,0 +1,64 @@
+"""Read a table of closed seasons."""
+
+import re
+from datetime import date
+from pathlib import Path
+
+from flows.errors import InputError, nearest
+from flows.intake.reading import read_table
+from flows.intake.text_tables import TextTable
+from flows.sql import Connection, Record, records
+from flows.workspace.fields import species_key
+from flows.workspace.filters import ClosedSeasons
+from flows.workspace.layout import Layout
+
+_COLUMNS = ("start_date", "end_date", "area", "species_group", "every_year")
+
+
+def read_closures(
+    db: Connection, layout: Layout, rule: ClosedSeasons, groups: dict[str, list[str]], species: list[str], scratch: Path
+) -> list[Record]:
+    """A row for each closure and species. No area means everywhere, and no species means all."""
+
+    def required(text: TextTable) -> dict[str, str]:
+        text.require("end_date")
+        for name in text.columns:
+            # A misspelt optional column would close every area, or every species, without a word.
+            if name not in _COLUMNS and re.search("area|species|group|year", name):
+                raise InputError(
+                    f"{text.grids[0].label}: the column {name} would be ignored. {nearest(name, _COLUMNS, 1)} Rename it, or map it under `columns`."
+                )
+        return {"start_date": "date", "end_date": "date", "area": "text", "species_group": "text", "every_year": "text"}
+
+    files = {layout.label(path): path for path in layout.find(rule.path)}
+    table = read_table(db, files, rule, ["start_date"], scratch, required)
+    by_name = {name.lower(): members for name, members in groups.items()}
+    closures = []
+    for row in records(db, f"{table.query} order by _file, _row"):
+        place = f"{list(files)[row['_file']]}, row {row['_row']}"
+        named = row.get("species_group")
+        if named and named.lower() not in by_name and species_key(named) not in species:
+            raise InputError(
+                f"{place}, column species_group: '{named}' is neither a group nor a species. {nearest(named, [*groups, *species])}"
+            )
+        common = {"start_date": row["start_date"], "end_date": row["end_date"], "area": row.get("area")}
+        common["is_yearly"] = _is_yearly(place, row["start_date"], row["end_date"], row.get("every_year"))
+        closures += [
+            {**common, "species": member}
+            for member in (by_name.get(named.lower(), [species_key(named)]) if named else [None])
+        ]
+    return closures
+
+
+def _is_yearly(place: str, start: date | None, end: date | None, written: str | None) -> bool:
+    answers = {"yes": True, "true": True, "y": True, "1": True, "no": False, "false": False, "n": False, "0": False}
+    if (is_yearly := answers.get((written or "no").lower())) is None:
+        raise InputError(f"{place}, column every_year: '{written}' is not yes or no. Correct it.")
+    if start is None or end is None:
+        raise InputError(f"{place}: a closure needs both start_date and end_date. Fill them in.")
+    if end < start or (is_yearly and (end - start).days > 365):
+        problem = "ends before it starts" if end < start else "is longer than a year, so it cannot repeat every year"
+        raise InputError(
+            f"{place}: the closure from {start} to {end} {problem}. One across New Year ends in the next year."
+        )
+    return is_yearly

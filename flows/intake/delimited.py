@@ -1,0 +1,154 @@
+"""CSV and TSV. A tidy UTF-8 file goes straight to DuckDB; any other is streamed into a tidy copy first."""
+
+import codecs
+import csv
+import gzip
+import io
+import itertools
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO, cast
+
+from flows.errors import InputError
+from flows.intake.grids import (
+    HEADER_SEARCH_ROWS,
+    NumberedRow,
+    TextGrid,
+    header_position,
+    missing_header,
+    read_csv_call,
+    rewritten_grid,
+    text_columns,
+)
+
+_DELIMITERS = ",;\t|"
+_CHUNK_BYTES = 1 << 22
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+@dataclass(frozen=True)
+class _Survey:
+    encoding: str
+    is_guessed: bool
+    has_blank_lines: bool
+    ends_line: bool
+
+
+def read_delimited(
+    path: Path, label: str, key_names: Sequence[str], encoding: str | None, scratch: Path, is_careful: bool
+) -> TextGrid:
+    """`is_careful` checks every row in Python, which is slower but names the row at fault."""
+    try:
+        survey = _survey(path, label, encoding)
+        with _open_text(path, survey.encoding) as file:
+            top = list(itertools.islice(file, HEADER_SEARCH_ROWS))
+        delimiter, rows, position = _choose_delimiter(label, top, key_names)
+        decimal = "point" if delimiter == "," else None
+        is_tidy = survey.encoding.startswith("utf-8") and not survey.has_blank_lines and position == 0
+        if is_tidy and not is_careful and top[0].count('"') % 2 == 0:
+            compression = "gzip" if _is_gzip(path) else "none"
+            call = read_csv_call(path, text_columns(len(rows[0]), label), delimiter, 1, compression)
+            grid = TextGrid(label, rows[0], f"select row_number() over () + 1 as _row, * from {call}", decimal)
+        else:
+            with _open_text(path, survey.encoding) as file:
+                grid = rewritten_grid(label, _numbered(label, file, delimiter, position), key_names, scratch, decimal)
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        raise InputError(f"{label} is truncated or damaged: it cannot be unzipped to its end. Copy it again.") from None
+    except UnicodeError:
+        raise InputError(
+            f"{label} cannot be read as text: it is truncated, or in another encoding. Set `encoding`."
+        ) from None
+    notes = [
+        f"{label} is not UTF-8, and was read as Windows-1252. If names look wrong, set `encoding`."
+    ] * survey.is_guessed
+    notes += [f"{label} does not end with a line break. Check that its last value is whole."] * (not survey.ends_line)
+    return replace(grid, notes=notes)
+
+
+def _is_gzip(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
+def _open_bytes(path: Path) -> IO[bytes]:
+    return cast(IO[bytes], gzip.open(path)) if _is_gzip(path) else path.open("rb")
+
+
+def _open_text(path: Path, encoding: str) -> IO[str]:
+    return io.TextIOWrapper(_open_bytes(path), encoding, newline="")
+
+
+def _survey(path: Path, label: str, declared: str | None) -> _Survey:
+    """One pass over all the bytes, since the first that is not UTF-8 may come last."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    is_utf8, has_blank_lines, tail = True, False, b""
+    with _open_bytes(path) as file:
+        chunk = file.read(_CHUNK_BYTES)
+        encoding = next((name for mark, name in _MARKS.items() if chunk.startswith(mark)), declared) or _wide_encoding(
+            chunk
+        )
+        is_wide = codecs.lookup(encoding or "utf-8").name.startswith(("utf-16", "utf-32"))
+        while chunk:
+            if b"\0" in chunk and not is_wide:
+                raise InputError(
+                    f"{label} is damaged, or is not a text file. Export it again, or correct its extension."
+                )
+            joined = tail + chunk
+            has_blank_lines = has_blank_lines or b"\n\n" in joined or b"\n\r" in joined
+            tail, following = joined[-4:], file.read(_CHUNK_BYTES)
+            try:
+                decoder.decode(chunk, final=not following)
+            except UnicodeDecodeError:
+                is_utf8 = False
+            chunk = following
+    ends_line = tail.rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
+    return _Survey(
+        encoding or ("utf-8" if is_utf8 else "cp1252"), not encoding and not is_utf8, has_blank_lines, ends_line
+    )
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    """UTF-16 without a byte-order mark has a zero in every other byte of plain text."""
+    even, odd = start[0:400:2], start[1:400:2]
+    if odd.count(0) > 0.7 * len(odd) > even.count(0):
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > 0.7 * len(even) > odd.count(0) else None
+
+
+def _choose_delimiter(label: str, lines: list[str], key_names: Sequence[str]) -> tuple[str, list[list[str]], int]:
+    try:
+        splits = {
+            mark: [next(csv.reader([line], delimiter=mark, skipinitialspace=True), []) for line in lines]
+            for mark in _DELIMITERS
+        }
+    except csv.Error:
+        raise InputError(f"{label} has a line too long to be a table. Check the file and its extension.") from None
+    # The true separator splits the shortest lines as well as the longest; a decimal comma spares the header.
+    ranked = sorted(splits, key=lambda mark: -sum(len(row) > 1 for row in splits[mark]))
+    for mark in ranked:
+        if (position := header_position(splits[mark], key_names)) is not None:
+            return mark, splits[mark], position
+    raise missing_header(label, splits[ranked[0]], key_names)
+
+
+def _numbered(label: str, file: IO[str], delimiter: str, title_lines: int) -> Iterator[NumberedRow]:
+    lines = (line.removesuffix("\x1a") for line in itertools.islice(file, title_lines, None))
+    number = title_lines
+    try:
+        for number, cells in enumerate(
+            csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True), title_lines + 1
+        ):
+            yield number, cells
+    except csv.Error:
+        raise InputError(
+            f"{label}, row {number + 1}: a quoted value is not closed where it should be. "
+            "The file is truncated, or has a stray quotation mark: mend the row, or export the file again."
+        ) from None

@@ -1,0 +1,109 @@
+"""A file as a grid of text under a header, whatever its format."""
+
+import csv
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from uuid import uuid4
+
+from flows.errors import InputError, nearest
+from flows.sql import literal
+
+MAX_COLUMNS = 2_000
+HEADER_SEARCH_ROWS = 100
+
+NumberedRow = tuple[int, Sequence[str]]
+
+
+@dataclass(frozen=True)
+class TextGrid:
+    """`query` gives `_row`, the row's number as the user sees it, and text columns c0, c1, ..."""
+
+    label: str
+    header: list[str]
+    query: str
+    decimal: str | None  # how the format itself writes numbers, where that says anything
+    notes: list[str] = field(default_factory=list)
+
+
+def column_name(written: str) -> str:
+    return " ".join(written.replace("\ufeff", "").split()).lower()
+
+
+def file_literal(path: Path) -> str:
+    """DuckDB reads every path as a glob."""
+    return literal("".join(f"[{character}]" if character in "*?[" else character for character in str(path)))
+
+
+def header_position(rows: Sequence[Sequence[str]], key_names: Sequence[str]) -> int | None:
+    """The first row that names the key column, or, where no name is known, the first of the fullest rows."""
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    if not key_names:
+        return filled.index(max(filled)) if any(filled) else None
+    for position, row in enumerate(rows):
+        if filled[position] > 1 and any(column_name(cell) in key_names for cell in row):
+            return position
+    return None
+
+
+def missing_header(label: str, rows: Sequence[Sequence[str]], key_names: Sequence[str]) -> InputError:
+    position = header_position(rows, [])
+    if position is None:
+        return InputError(f"{label} is empty. Export it again, or take it out of the path.")
+    return InputError(
+        f"{label} has no header row with the column {key_names[0]}. {nearest(key_names[0], filter(None, rows[position]))} "
+        "Map your name to ours under `columns`."
+    )
+
+
+def read_csv_call(path: Path, columns: dict[str, str], delimiter: str, skip: int, compression: str = "none") -> str:
+    types = ", ".join(f"{name}: '{kind}'" for name, kind in columns.items())
+    return (
+        f"read_csv({file_literal(path)}, columns = {{{types}}}, delim = {literal(delimiter)}, skip = {skip}, "
+        f"""header = false, auto_detect = false, quote = '"', escape = '"', compression = '{compression}', """
+        "hive_partitioning = false)"
+    )
+
+
+def text_columns(count: int, label: str) -> dict[str, str]:
+    if count > MAX_COLUMNS:
+        raise InputError(f"{label} has {count:,} columns, and the limit is {MAX_COLUMNS:,}. Use the long layout.")
+    return {f"c{number}": "varchar" for number in range(count)}
+
+
+def rewritten_grid(
+    label: str, rows: Iterator[NumberedRow], key_names: Sequence[str], scratch: Path, decimal: str | None
+) -> TextGrid:
+    """Stream rows into a tidy CSV for DuckDB, checking the shape of each."""
+    top = list(itertools.islice(rows, HEADER_SEARCH_ROWS))
+    position = header_position([cells for _, cells in top], key_names)
+    if position is None:
+        raise missing_header(label, [cells for _, cells in top], key_names)
+    header = list(top[position][1])
+    columns = {"_row": "bigint", **text_columns(len(header), label)}
+    path = scratch / f"{uuid4().hex}.csv"
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows(_tidy_rows(label, header, itertools.chain(top[position + 1 :], rows)))
+    return TextGrid(label, header, f"select * from {read_csv_call(path, columns, ',', 0)}", decimal)
+
+
+def _tidy_rows(label: str, header: list[str], rows: Iterable[NumberedRow]) -> Iterator[Sequence[object]]:
+    width = len(header)
+    named = max(position + 1 for position, name in enumerate(header) if name.strip())
+    for number, cells in rows:
+        if not "".join(cells).strip():
+            continue
+        if len(cells) != width:
+            if len(cells) < named or "".join(cells[width:]).strip():
+                cause = (
+                    "The file is truncated or the row is broken"
+                    if len(cells) < named
+                    else "A value holds the separator"
+                )
+                raise InputError(
+                    f"{label}, row {number}: there are {len(cells)} fields, and the header has {named}. "
+                    f"{cause}: mend the row, or export the file again."
+                )
+            cells = [*cells, *[""] * width][:width]
+        yield number, *cells
