@@ -1,0 +1,51 @@
+with closures as (
+    select * from {{ ref('stg_closures') }}
+),
+
+targets as (
+    select * from {{ ref('stg_species_roles') }}
+    where role = 'target'
+),
+
+-- A closure for a species or group applies if it covers any of the analysis's species.
+applicable as (
+    select closures.*
+    from closures
+    left join targets
+        on closures.analysis = targets.analysis and closures.species = targets.species
+    where closures.species is null or targets.species is not null
+),
+
+-- A yearly closure repeats from its first year until ten years from now.
+repeats as (
+    select
+        analysis,
+        step,
+        area,
+        start_date,
+        end_date,
+        unnest(range(if(is_yearly, greatest(year(today()) + 10 - year(start_date), 1), 1))) as years_later
+    from applicable
+),
+
+-- One that runs to the end of February does so in leap years too.
+seasons as (
+    select
+        analysis,
+        step,
+        area,
+        start_date + to_years(years_later) as first_day,
+        if(
+            years_later > 0 and end_date = last_day(end_date),
+            last_day(end_date + to_years(years_later)),
+            end_date + to_years(years_later)
+        ) as final_day
+    from repeats
+)
+
+select distinct
+    analysis,
+    step,
+    area,
+    cast(unnest(generate_series(first_day, final_day, interval 1 day)) as date) as closed_day
+from seasons

@@ -1,0 +1,20 @@
+with trips as (
+    select * from {{ ref('analysis_trips') }}
+)
+
+select
+    analysis,
+    year,
+    count(*) as trips,
+    count(*) filter (where is_positive) as positive_trips,
+    sum(catch) as catch,
+    sum(reported_catch) as reported_catch,
+    sum(apportioned_catch) as apportioned_catch,
+    sum(harvest) as harvest,
+    sum(released) as released,
+    sum(released) / nullif(sum(harvest + released), 0) as released_share,
+    avg(cast(has_stated_target as integer)) as stated_target_share,
+    {{ vessel_counts('trips') }}
+from trips
+group by analysis, year
+order by analysis, year

@@ -1,0 +1,18 @@
+version: 2
+
+sources:
+  - name: raw
+    description: >
+      The workspace as flows/intake loads it. Beside these tables stand each source's own trips and catch, which
+      `plans` names.
+    tables:
+      - name: plans
+        description: A row per source and analysis, with its checked settings as JSON (see macros/workspace.sql).
+      - name: analyses
+        description: A row per analysis.
+      - name: rules
+        description: A row per analysis and rule.
+      - name: species_roles
+        description: A row per analysis, role and species, with species groups expanded.
+      - name: closures
+        description: A row per analysis, rule, closure and species.

@@ -1,0 +1,9 @@
+select
+    analysis,
+    source as source_name,
+    measure,
+    has_subset,
+    bag_limit,
+    group_share_below,
+    map_square_degrees
+from {{ source('raw', 'analyses') }}

@@ -1,0 +1,6 @@
+select
+    analysis,
+    step,
+    rule,
+    kind
+from {{ source('raw', 'rules') }}

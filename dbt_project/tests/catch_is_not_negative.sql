@@ -1,0 +1,15 @@
+{{ config(meta={
+    'problem': 'A catch amount is negative',
+    'remedy': 'Correct it. If it is a code for a missing value, list it under `missing` in sources.yml.'
+}) }}
+
+select
+    analyses.analysis,
+    catch_records.file_name,
+    catch_records.file_row,
+    catch_records.trip_id,
+    catch_records.species,
+    catch_records.amount
+from {{ ref('int_catch') }} as catch_records
+inner join {{ ref('stg_analyses') }} as analyses on catch_records.measure = analyses.measure
+where catch_records.is_negative

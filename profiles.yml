@@ -1,0 +1,14 @@
+# CPUE_WORKSPACE names the workspace to build. Without it, the example in data/ is built.
+cpue:
+  target: workspace
+  outputs:
+    workspace:
+      type: duckdb
+      path: "{{ env_var('CPUE_DBT_WAREHOUSE', env_var('CPUE_WORKSPACE', 'data') ~ '/warehouse.duckdb') }}"
+      schema: staging
+      threads: 1  # DuckDB itself uses every core
+      config_options:
+        autoinstall_known_extensions: false
+      plugins:
+        # Reads the workspace's files and YAML into the `raw` schema, through the same code as `cpue run`.
+        - module: flows.warehouse.dbt_plugin
