@@ -66,7 +66,7 @@ def _rows_of(part: Part, prepared: Prepared) -> Rows:
 def _add_part(tables: Tables, part: Part, prepared: Prepared, method: str) -> float | None:
     """Add one part's tables. Returns its variance over what its family allows, where that can be told."""
     rows, vessels = _rows_of(part, prepared), Vessels.of_part(prepared, part.name)
-    tables["models"].append(terms.model_record(part, rows))
+    tables["models"].append(terms.model_record(part, rows, vessels))
     tables["variance_components"] += terms.variance_components(part, method)
     if not part.covariance.any():  # every row is positive, and there was nothing to fit
         return None

@@ -66,7 +66,7 @@ class RegionSubset:
     curve: ThresholdCurve
     predictors: list[Predictor]  # the intercept first
     removals: list[tuple[str, float]]  # species, and the AIC after its removal
-    tied_trips: int
+    equally_good: int  # thresholds that meet the rule as well as the one taken
 
     @property
     def predictor_count(self) -> int:
@@ -125,10 +125,9 @@ def _fit_region(
         removals.append((names[best[0] - 1], fit.aic))
 
     probability, curve = _threshold_curve(fit.linear_predictor, successes, trials)
-    threshold = _choose_threshold(curve, successes.sum(), options.threshold)
+    threshold, equally_good = _choose_threshold(curve, successes.sum(), options.threshold)
     predictors = _describe(("(intercept)", *names), matrix, trials, usable, columns, fit)
-    tied = int(trials[probability == threshold].sum())
-    region = RegionSubset(label, positions, int(successes.sum()), threshold, curve, predictors, removals, tied)
+    region = RegionSubset(label, positions, int(successes.sum()), threshold, curve, predictors, removals, equally_good)
     return region, probability[pattern]
 
 
@@ -189,11 +188,11 @@ def _threshold_curve(eta: Floats, successes: Floats, trials: Floats) -> tuple[Fl
     return thresholds[rank], ThresholdCurve(thresholds, kept, kept - (successes.sum() - missed), missed)
 
 
-def _choose_threshold(curve: ThresholdCurve, target_trips: float, rule: str | float) -> float:
+def _choose_threshold(curve: ThresholdCurve, target_trips: float, rule: str | float) -> tuple[float, int]:
     if not isinstance(rule, str):
-        return rule
+        return rule, 1
     loss = np.abs(curve.kept - target_trips) if rule == "match_count" else curve.false_positives + curve.false_negatives
-    return float(curve.thresholds[loss.argmin()])
+    return float(curve.thresholds[loss.argmin()]), int((loss == loss.min()).sum())
 
 
 def _describe(
@@ -229,10 +228,20 @@ def _notes(region: RegionSubset, selected: int, options: SubsetOptions) -> list[
         message = "A predictor species is separated (always or never caught with the target) and fitted to its limit."
         named = tuple(("(species)", species) for species in separated)
         notes.append(Note("separation", message, f"{where}{listed(separated)}.", levels + named))
-    if isinstance(options.threshold, str) and region.tied_trips > max(1, 0.01 * selected):
-        detail = (
-            f"{where}{region.tied_trips:,} tied trips are left out; {selected:,} are kept, "
-            f"and {region.target_trips:,} caught the target."
+    # Trips that share the probability just under the threshold, or just over it.
+    above = np.searchsorted(region.curve.thresholds, region.threshold, side="right")
+    tied = int(-np.diff(region.curve.kept, prepend=len(region.trips))[max(above - 1, 0) : above + 1].min())
+    if tied > max(1, 0.01 * selected):
+        detail = f"{where}{tied:,} are tied; {selected:,} are kept, and {region.target_trips:,} caught the target."
+        notes.append(Note("threshold_ties", "Trips are tied at the Stephens-MacCall threshold.", detail, levels))
+    if region.equally_good > 1:
+        detail = f"{where}the lowest of {region.equally_good} was taken."
+        notes.append(
+            Note(
+                "threshold_ties",
+                "Stephens-MacCall thresholds are tied for best.",
+                detail[0].upper() + detail[1:],
+                levels,
+            )
         )
-        notes.append(Note("subset", "Many trips are tied at the Stephens-MacCall threshold.", detail, levels))
     return notes

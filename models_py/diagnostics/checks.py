@@ -25,7 +25,9 @@ _NEXT_STEPS = {
     "overdispersion": "The CVs may be too small. Add a missing factor or a random effect, or bootstrap by vessel.",
     "zero_variances": "The term adds nothing to the fit, and may be left out.",
     "retrospective": "Look for a change in the fishery or in the subset in the last years.",
-    "subset": "Look at the threshold curve and the sensitivity of the index; try another threshold or min_share.",
+    "subset": "The other species do not predict the target there. Try another threshold or min_share, or merge regions.",
+    "threshold_ties": "Trips with the same species go or stay together. See how the index responds to the threshold.",
+    "missing_years": "The index has a gap there. See results.subset_years and marts.filter_attrition.",
     "held_dispersion": "Overdispersion cannot be seen. Compare with a presence model that has fewer terms.",
     "variance_form": "Use variance: independent for a new assessment.",
     "bootstrap": "The CV may be too small. Group sparse levels or raise min_positives.",
@@ -77,6 +79,16 @@ def _findings(result: Standardized, tables: dict[str, list[Record]], dispersions
 
     thin = [row["year"] for row in tables["indices"] if row["positive_trips"] < THIN_YEAR_POSITIVES]
     yield from years_note("thin_years", f"There are fewer than {THIN_YEAR_POSITIVES} positive trips", thin)
+    accounted = {
+        *result.fit.years,
+        *(level.level for level in result.selected.prepared.dropped if level.factor == "year"),
+    }
+    if lost := [year for year in result.sample.trips.year.labels if year not in accounted]:
+        yield Note(
+            "missing_years",
+            f"Subsetting and dropped levels left no trip in {len(lost)} of the years.",
+            f"Years: {listed(lost, 40)}.",
+        )
     low, high = POSITIVE_RANGE
     extreme = [row["year"] for row in tables["indices"] if not low <= row["proportion_positive"] <= high]
     yield from years_note("proportion_positive", "The proportion positive is outside 20-80%", extreme)

@@ -49,9 +49,9 @@ class Refits:
             "last_year_change": changes[-1],
         }
         self.summary.append({**common, **sizes})
-        vessels = catching_vessels_by_year(trips)
+        vessels, key = catching_vessels_by_year(trips), {name: common[name] for name in ("kind", "number", "label")}
         self.indices += [
-            {**common, "year": int(year), "relative_index": value, "vessels": vessels[year]}
+            {**key, "year": int(year), "relative_index": value, "vessels": vessels[year]}
             for year, value in zip(fit.years, scaled, strict=True)
         ]
 

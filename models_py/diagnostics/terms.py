@@ -12,7 +12,7 @@ from models_py.rows import Floats, Rows
 _EFFECT_POINTS = 40
 
 
-def model_record(part: Part, rows: Rows) -> Record:
+def model_record(part: Part, rows: Rows, vessels: Vessels) -> Record:
     return {
         "part": part.name,
         "family": part.family,
@@ -26,6 +26,7 @@ def model_record(part: Part, rows: Rows) -> Record:
         "theta": 1 / part.dispersion if part.family == "negative_binomial" and part.dispersion else None,
         "is_firth": part.is_firth,
         "covariates": list(part.design.means),
+        "vessels": vessels.total(),
     }
 
 

@@ -1,0 +1,41 @@
+# yaml-language-server: $schema=../schemas/analysis.json
+# After the Sustainable Fisheries Branch's headboat paper (2010), on SIMULATED logbooks.
+# "The upper 0.5% of red snapper catch data" is taken among trips that caught some. The paper's lower 0.5% of trips
+# by anglers came to a minimum of 6.
+title: Red snapper, South Atlantic headboats
+source: headboat
+species: [RED SNAPPER]
+catch: fish
+effort: anglers * hours_a_day * days
+unit: fish per angler-hour
+years: [1976, 2009]
+derived:
+  hours_a_day:
+    column: trip_type
+    lookup: {half day: 5, three-quarter day: 7, full day: 9, multi-day: 12}
+filters:
+  - {name: without area 1, keep: area <> 1}
+  - outliers: {column: anglers, lower_percentile: 0.5}
+  - outliers: {of: catch, among: positive, upper_percentile: 99.5}
+factors:
+  region: {column: area, ranges: {north: [2, 10], south: [[11, 12], [17, 17]]}}
+  area: {column: area, groups: {NC: [2, 3, 9, 10], SC: [4, 5], GF: [6, 7, 8], SF: [11, 12, 17]}}
+  season:
+    column: month
+    groups: {winter: [1, 2, 3], spring: [4, 5, 6], summer: [7, 8, 9], fall: [10, 11, 12]}
+  type: {column: trip_type, groups: {half: [half day, three-quarter day], full: [full day, multi-day]}}
+  party: {column: anglers, breaks: [30], closed: right, labels: [small, large]}
+subset:
+  method: stephens_maccall
+  by: region
+  candidates: {group: snapper_grouper}
+  exclude: [RED PORGY]
+  selection: backward_aic
+regulations:
+  bag_limit: {limit: 2, per: anglers, by: region}
+model:
+  method: dick
+  family: best
+  selection: backward_aic
+  presence: year + area + party + type + season
+  positive: year + area + party + type + season

@@ -1,0 +1,40 @@
+# yaml-language-server: $schema=../schemas/analysis.json
+# After McCarthy (2007), SFD-2007-002, on SIMULATED logbooks.
+# The paper gives no observer shares, so these are illustrative. It does not say what became of trips with several
+# areas or gears; they are dropped, as in the author's later papers.
+title: Small coastal shark complex, longline
+source: longline
+species: {group: small_coastal_sharks}
+catch: pounds
+effort: sets * hooks_per_set
+unit: pounds per hook
+years: [1996, 2005]
+apportion:
+  unclassified: [UNCLASSIFIED SHARK]
+  identified: {group: identified_sharks}
+  into: {group: small_coastal_sharks}
+  shares: {ATLANTIC SHARPNOSE SHARK: 0.75, BLACKNOSE SHARK: 0.25}
+filters:
+  - one_per_trip: {columns: [gear], factors: [subregion]}
+  - {name: longline, keep: "gear = 'longline'"}
+factors:
+  season:
+    column: month
+    groups: {Jan-Mar: [1, 2, 3], Apr-Jun: [4, 5, 6], Jul-Sep: [7, 8, 9], Oct-Dec: [10, 11, 12]}
+  days: {column: days, breaks: [2, 3, 5, 7], labels: [1, 2, 3-4, 5-6, 7+]}
+  permit: {column: permit}
+  length: {column: vessel_length, breaks: [32, 42, 55], labels: [under 32, 32-41, 42-54, 55+], unknown: unknown}
+  subregion:
+    column: area
+    ranges: {1-3: [1, 3], 4: [4, 4], 5: [5, 5], 6-13: [6, 13], 2400-2880: [2400, 2880], 2900-2981: [2900, 2981],
+             3000-3575: [3000, 3575]}
+subset:
+  method: stephens_maccall
+  threshold: min_errors
+# The paper gives up at 167 trips and goes on at 1,588. The limit between them is ours.
+min_trips: 500
+# The paper's final model. GLIMMIX converged only without (1|year:days) and subregion:length.
+model:
+  method: lo
+  presence: year + length + days + season + (1|year:days)
+  positive: year + subregion + days + length + season + subregion:length + (1|year:subregion) + (1|year:length)

@@ -1,0 +1,30 @@
+# yaml-language-server: $schema=../schemas/analysis.json
+# After Errigo, Hiltz and Byrd (2012), SEDAR28-DW24, on SIMULATED logbooks.
+# That the paper fitted cells, not trips, is inferred from its degrees of freedom.
+title: Spanish mackerel, charterboats, monthly model
+source: charterboat
+species: [SPANISH MACKEREL]
+catch: harvest + released
+effort: anglers * hours
+unit: fish per angler-hour
+years: [1993, 2010]
+filters:
+  - {name: trolling, keep: "method = 'troll'"}
+  - {name: nearshore and offshore, keep: "locale in ('nearshore', 'offshore')"}
+factors:
+  locale: {column: locale}
+  month: {column: month}
+  season:
+    column: month
+    groups: {winter: [12, 1, 2], spring: [3, 4, 5], summer: [6, 7, 8], fall: [9, 10, 11]}
+regulations:
+  harvest: [harvest]
+  released: [released]
+  target_column: target
+diagnostics:
+  map_square_degrees: 0.1667  # ten minutes
+model:
+  method: dick
+  family: gamma
+  aggregate: true
+  formula: year + locale + month

@@ -1,0 +1,54 @@
+"""Write simulated logbooks, with their true abundance, into a workspace."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pandas as pd
+
+from flows.files import replacing, write_text
+from flows.sql import literal
+from models_py.simulation.charterboat import charterboat
+from models_py.simulation.fishery import Programme
+from models_py.simulation.headboat import headboat
+from models_py.simulation.longline import closed_seasons, longline
+
+PROGRAMMES: dict[str, Callable[[], Programme]] = {
+    "longline": longline,
+    "headboat": headboat,
+    "charterboat": charterboat,
+}
+
+
+def write_logbooks(
+    root: Path, programmes: dict[str, Programme], scale: float, seed: int, progress: Callable[[str], None]
+) -> None:
+    folder = root / "logbooks"
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, programme in programmes.items():
+        progress(f"Simulating the {name} logbooks")
+        generator = np.random.default_rng([seed, list(PROGRAMMES).index(name)])
+        with duckdb.connect(
+            config={"temp_directory": str(root / ".cpue" / "simulation"), "autoinstall_known_extensions": False}
+        ) as db:
+            db.execute("set enable_progress_bar = false")
+            for number, frames in enumerate(programme.logbooks(generator, scale)):
+                for table, frame in zip(("trips", "catch"), frames, strict=True):
+                    # A small first year may leave a column of text without any value to show its type.
+                    empty = [column for column in frame if frame[column].dtype == object and frame[column].isna().all()]
+                    db.register("frame", frame.astype(dict.fromkeys(empty, "string")))
+                    db.execute(
+                        f"{'insert into' if number else 'create table'} {table} {'' if number else 'as'} select * from frame"
+                    )
+            for table in ("trips", "catch"):
+                with replacing(folder / f"simulated_{name}_{table}.csv.gz") as partial:
+                    db.execute(f"copy {table} to {literal(partial)} (format csv, compression gzip)")
+    truth = pd.concat([programme.true_abundance().assign(source=name) for name, programme in programmes.items()])
+    _write_csv(folder / "simulated_true_abundance.csv", truth[["source", "species", "year", "true_abundance"]])
+    if "longline" in programmes:
+        _write_csv(folder / "simulated_closed_seasons.csv", closed_seasons())
+
+
+def _write_csv(path: Path, frame: pd.DataFrame) -> None:
+    write_text(path, frame.to_csv(index=False, lineterminator="\n", float_format="%.6g"))

@@ -1,0 +1,1 @@
+"""Simulated fisheries with known abundance. Nothing here describes a real vessel, trip or stock."""
