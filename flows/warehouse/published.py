@@ -1,0 +1,80 @@
+"""Read published results."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import duckdb
+
+from flows.errors import InputError, nearest
+from flows.sql import Connection, Record, first_line, records, values
+
+_READING_STATEMENTS = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
+
+
+@dataclass(frozen=True)
+class Published:
+    run: Record  # a row of results.runs
+    index: list[Record]
+
+    @property
+    def name(self) -> str:
+        return str(self.run["analysis"])
+
+    @property
+    def resolved(self) -> Record:
+        return dict(json.loads(self.run["settings"]))
+
+    @property
+    def settings(self) -> Record:
+        return dict(self.resolved["analysis"])
+
+
+def find_run(db: Connection, name: str, run_id: str | None) -> Record:
+    """The latest run of an analysis, or the one with this id, whatever its status."""
+    runs = records(db, "select * from results.runs where analysis = ? order by sequence desc", [name])
+    if not runs:
+        known = values(db, "select distinct analysis from results.runs")
+        raise InputError(
+            f"No analysis named {name} has been run. {nearest(name, known) if known else 'Run `cpue run` first.'}"
+        )
+    for run in runs:
+        if run_id in (None, run["run_id"]):
+            return run
+    raise InputError(
+        f"{name} has no run {run_id}. Its latest runs are: {', '.join(run['run_id'] for run in runs[:5])}."
+    )
+
+
+def read_published(db: Connection, name: str, warn: Callable[[str], None], run_id: str | None = None) -> Published:
+    run = find_run(db, name, run_id)
+    query = "select * from results.runs where analysis = ? and status = 'published' and sequence <= ? order by sequence desc limit 1"
+    earlier = records(db, query, [name, run["sequence"]])
+    if run["status"] not in ("published", "unchanged"):
+        if run_id or not earlier:
+            raise InputError(
+                f"{name} has no index from run {run['run_id']}, which ended {run['status']}: {run['message']}"
+            )
+        warn(
+            f"The latest run of {name} ended {run['status']}. This is the earlier result of run {earlier[0]['run_id']}."
+        )
+    query = "select * from results.index_history where analysis = ? and run_id = ? order by year"
+    return Published(earlier[0], records(db, query, [name, earlier[0]["run_id"]]))
+
+
+def run_query(db: Connection, query: str) -> tuple[list[str], list[tuple[object, ...]]]:
+    try:
+        statements = db.extract_statements(query)
+        # PIVOT is parsed as the making of a temporary type, and then a query.
+        is_pivot = "pivot" in query.lower() and len(statements) > 1 and ";" not in query.rstrip("; \n")
+        if not statements or any(
+            statement.type not in _READING_STATEMENTS for statement in statements[-1 * is_pivot :]
+        ):
+            raise InputError("cpue sql is read-only: it takes a query, such as select, describe or show.")
+        db.execute("set lock_configuration = true")
+        cursor = db.execute(query)
+        return [column[0] for column in cursor.description], cursor.fetchall()
+    except duckdb.Error as error:
+        hint = " ".join(line for line in str(error).splitlines()[1:] if line.startswith(("Did you mean", "Candidate")))
+        hint = hint or "The query `show all tables` lists the tables and their columns."
+        raise InputError(f"The query failed: {first_line(error)} {hint}") from None

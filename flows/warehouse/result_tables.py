@@ -1,0 +1,169 @@
+"""The tables of the `results` schema, and the format version that they have.
+
+A change to a stored table needs a new version and a migration in `MIGRATIONS`.
+"""
+
+from collections.abc import Callable
+
+from flows.errors import InputError
+from flows.sql import Connection, has_table, values
+
+FORMAT_VERSION = 1
+MIGRATIONS: dict[int, Callable[[Connection], None]] = {}  # by the version that each starts from
+
+# view: (history table, columns besides analysis and run_id)
+RESULT_TABLES = {
+    "indices": (
+        "index_history",
+        """year integer, trips bigint, positive_trips bigint, proportion_positive double, nominal_cpue double,
+        relative_nominal_cpue double, index_value double, se double, cv double, relative_index double,
+        relative_cv double, relative_lower double, relative_upper double, unit text, is_simulated boolean,
+        vessels integer, positive_vessels integer""",
+    ),
+    "subsets": (
+        "subset_history",
+        """region text, trips bigint, target_trips bigint, predictors integer, threshold double,
+        selected_trips bigint, vessels integer""",
+    ),
+    "subset_coefficients": (
+        "subset_coefficient_history",
+        "region text, species text, status text, trips bigint, coefficient double, se double, vessels integer",
+    ),
+    "subset_curves": (
+        "subset_curve_history",
+        """region text, threshold double, selected_trips bigint, false_positives bigint, false_negatives bigint,
+        vessels integer""",
+    ),
+    "subset_years": (
+        "subset_year_history",
+        "year integer, trips bigint, target_trips bigint, selected_trips bigint, vessels integer",
+    ),
+    "dropped_levels": (
+        "dropped_level_history",
+        "factor text, level text, positive_rows bigint, trips bigint, vessels integer",
+    ),
+    "sample_sizes": (
+        "sample_size_history",
+        """factor text, level text, position integer, year integer, trips bigint, positive_trips bigint,
+        proportion_positive double, nominal_cpue double, vessels integer, positive_vessels integer""",
+    ),
+    "models": (
+        "model_history",
+        """part text, family text, terms text[], aic double, bic double, neg2_reml double, observations bigint,
+        dispersion double, power double, theta double, is_firth boolean, covariates text[], vessels integer""",
+    ),
+    "family_comparison": ("family_comparison_history", "family text, terms text[], aic double, is_chosen boolean"),
+    "selection_steps": (
+        "selection_step_history",
+        """part text, family text, stage text, step integer, term text, decision text, reason text, aic double,
+        df integer, deviance double, residual_df bigint, deviance_per_df double, deviance_reduction double,
+        chi_square double, p_value double""",
+    ),
+    "coefficients": (
+        "coefficient_history",
+        "part text, term text, level text, estimate double, se double, vessels integer",
+    ),
+    "variance_components": ("variance_component_history", "part text, term text, variance double, levels integer"),
+    "type3_tests": (
+        "type3_test_history",
+        """part text, term text, num_df integer, den_df bigint, chi_square double, f_value double, p_value double,
+        chi_square_p_value double""",
+    ),
+    "mixed_model_ladder": (
+        "mixed_model_ladder_history",
+        """part text, step integer, terms text[], neg2_reml double, aic double, bic double, chi_square double,
+        p_value double, is_final boolean""",
+    ),
+    "effects": (
+        "effect_history",
+        "part text, term text, position integer, level text, value double, effect double, se double, vessels integer",
+    ),
+    "influence": ("influence_history", "part text, term text, overall double, trend double"),
+    "influence_years": (
+        "influence_year_history",
+        "part text, term text, year integer, influence double, vessels integer",
+    ),
+    "residual_summaries": (
+        "residual_summary_history",
+        """part text, kind text, variable text, position integer, level text, value double, observations bigint,
+        p05 double, p25 double, median double, p75 double, p95 double, vessels integer""",
+    ),
+    "residual_quantiles": (
+        "residual_quantile_history",
+        "part text, kind text, expected double, observed double, observations bigint, vessels integer",
+    ),
+    "log_cpue_histogram": (
+        "log_cpue_histogram_history",
+        "lower double, upper double, observations bigint, normal_observations double, vessels integer",
+    ),
+    "zero_shares": (
+        "zero_share_history",
+        "year integer, observed double, simulated double, lower double, upper double, vessels integer",
+    ),
+    "refits": (
+        "refit_history",
+        """kind text, number integer, label text, thresholds double[], trips bigint, largest_change double,
+        last_year_change double, failure text""",
+    ),
+    "refit_indices": (
+        "refit_index_history",
+        "kind text, number integer, label text, year integer, relative_index double, vessels integer",
+    ),
+    "checks": (
+        "check_history",
+        "check_name text, status text, message text, detail text, next_step text, vessels integer",
+    ),
+    "changes": ("change_history", "previous_run_id text, kind text, item text, previous text, current text"),
+    "index_changes": (
+        "index_change_history",
+        """previous_run_id text, year integer, previous_relative_index double, relative_index double,
+        change double, vessels integer""",
+    ),
+}
+
+_RUNS = """
+    create table results.runs (
+        analysis text not null, run_id text not null, status text not null, message text,
+        started_at timestamp, finished_at timestamp, settings json, input_hashes json, package_versions json,
+        is_simulated boolean, fingerprint text, sequence bigint not null
+    );
+    create view results.published as
+    select * from results.runs where status = 'published'
+    qualify row_number() over (partition by analysis order by sequence desc) = 1;
+"""
+
+
+def stored_version(db: Connection) -> int | None:
+    if not has_table(db, "results", "format"):
+        return None
+    [version] = values(db, "select version from results.format")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"warehouse.duckdb has format version {version}, and this cpue knows up to {FORMAT_VERSION}. "
+            "Nothing was changed. Upgrade cpue."
+        )
+    return int(version)
+
+
+def ensure_results(db: Connection) -> None:
+    """Create the schema, or bring an older one up to date, in one transaction."""
+    version = stored_version(db)
+    if version == FORMAT_VERSION:
+        return
+    db.begin()
+    if version is None:
+        db.execute("create schema if not exists results; create table results.format (version integer not null)")
+        db.execute("insert into results.format values (?)", [FORMAT_VERSION])
+        db.execute(_RUNS)
+        for view, (history, columns) in RESULT_TABLES.items():
+            db.execute(f"create table results.{history} (analysis text not null, run_id text not null, {columns})")
+            db.execute(f"""
+                create view results.{view} as
+                select * from results.{history} semi join results.published using (analysis, run_id)
+                order by analysis, {history}.rowid
+            """)
+    else:
+        for step in range(version, FORMAT_VERSION):
+            MIGRATIONS[step](db)
+        db.execute("update results.format set version = ?", [FORMAT_VERSION])
+    db.commit()

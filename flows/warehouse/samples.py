@@ -1,0 +1,85 @@
+"""Pull one analysis's trips out of the marts, as arrays of numbers and codes."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from flows.errors import InputError
+from flows.sql import Connection, Record, identifier, values
+from models_py.limits import MAX_FIXED_LEVELS, MAX_RANDOM_LEVELS
+from models_py.rows import Factor, Rows
+from models_py.standardization import Sample
+from models_py.stephens_maccall import Patterns
+
+_TRIPS = "(select * from marts.analysis_trips where analysis = $analysis)"
+
+
+def require_few_levels(db: Connection, plan: Record) -> None:
+    for factor in (factor for factor in plan["factors"] if not factor["levels"]):
+        query = f"select count(distinct {identifier('factor_' + factor['name'])}) from {_TRIPS}"
+        [(levels,)] = db.execute(query, {"analysis": plan["name"]}).fetchall()
+        if levels > (limit := MAX_RANDOM_LEVELS if factor["name"] not in plan["fixed_names"] else MAX_FIXED_LEVELS):
+            raise InputError(
+                f"{plan['name']}: the factor {factor['name']} has {levels:,} levels, and the limit is {limit:,}. Is it "
+                "an id or a measurement? Bin it with breaks or groups; a vessel belongs in a random effect."
+            )
+
+
+def read_sample(db: Connection, plan: Record, with_species: bool) -> Sample:
+    """In the order of trip ids, so that nothing seeded depends on the order of the files."""
+    require_few_levels(db, plan)
+    reader = _Reader(db, plan["name"])
+    factors = {"year": reader.factor("year", [], is_number=True)}
+    for factor in plan["factors"]:
+        order = [*factor["levels"], factor["unknown"]] if factor["levels"] else []
+        factors[factor["name"]] = reader.factor(f"factor_{factor['name']}", order, factor["is_number"])
+    covariates = {name: reader.numbers(f"covariate_{name}") for name in plan["covariates"]}
+    vessels = reader.factor("vessel_id", [], is_number=False).codes if "vessel_id" in plan["has"] else None
+    trips = Rows(factors, reader.numbers("catch"), reader.numbers("effort"), covariates, vessels)
+    return Sample(trips, reader.patterns() if with_species else None)
+
+
+class _Reader:
+    def __init__(self, db: Connection, analysis: str) -> None:
+        self.db, self.analysis = db, analysis
+        [self.count] = values(db, "select count(*) from marts.analysis_trips where analysis = ?", [analysis])
+
+    def _fetch(self, query: str, **parameters: Any) -> list[Any]:
+        return [
+            np.asarray(column)
+            for column in self.db.execute(query, {"analysis": self.analysis, **parameters}).fetchnumpy().values()
+        ]
+
+    def numbers(self, column: str) -> np.ndarray:
+        positions, found = self._fetch(f"select cast(trip_number - 1 as integer), {identifier(column)} from {_TRIPS}")
+        ordered = np.empty(self.count)
+        ordered[positions] = found
+        return ordered
+
+    def _coded(self, relation: str, column: str, order: list[str], is_number: bool) -> tuple[tuple[str, ...], Any, Any]:
+        text = f"cast({identifier(column)} as varchar)"
+        sorting = f"{'try_cast(label as double), ' * is_number}lower(label), label"
+        query = f"select label from (select distinct {text} as label from {relation}) where label is not null order by {sorting}"
+        labels = [row[0] for row in self.db.execute(query, {"analysis": self.analysis}).fetchall()]
+        if order:
+            labels.sort(key=order.index)
+        positions, codes = self._fetch(
+            f"""select cast(trip_number - 1 as integer), cast(_code as integer) from {relation} inner join
+            (select unnest(cast($labels as text[])) as _label, unnest(range($count)) as _code) on {text} = _label""",
+            labels=labels,
+            count=len(labels),
+        )
+        return tuple(labels), positions, codes
+
+    def factor(self, column: str, order: list[str], is_number: bool) -> Factor:
+        labels, positions, codes = self._coded(_TRIPS, column, order, is_number)
+        ordered = np.full(self.count, -1, np.int32)
+        ordered[positions] = codes
+        return Factor(ordered, labels)
+
+    def patterns(self) -> Patterns:
+        relation = "(select * from marts.trip_species where analysis = $analysis)"
+        species, positions, codes = self._coded(relation, "species", [], is_number=False)
+        presence = sparse.csr_array((np.ones(len(codes), np.int8), (positions, codes)), (self.count, len(species)))
+        return Patterns.of(presence, species)
