@@ -1,0 +1,1 @@
+"""Working papers, made from the marts and the result tables alone."""

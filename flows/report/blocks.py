@@ -1,0 +1,65 @@
+"""The pieces that a page is made of."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from flows.sql import Record
+
+
+@dataclass
+class Figure:
+    name: str
+    svg: bytes
+    caption: str
+    sources: tuple[str, ...]  # the tables that it is drawn from
+    kind = "figure"
+
+
+@dataclass
+class Table:
+    caption: str
+    headings: list[str]
+    rows: list[list[str]]
+    is_numeric: list[bool]
+    sources: tuple[str, ...]
+    kind = "table"
+
+
+@dataclass
+class Section:
+    title: str
+    blocks: list[Figure | Table]
+    paragraphs: list[str] = field(default_factory=list)
+
+
+def formatted(value: Any, form: str = "") -> str:
+    """`form` is a format specification; `p` is for p-values, and `g` gives three significant digits."""
+    if value is None:
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else ""
+    if isinstance(value, list):
+        return (
+            " + ".join(value)
+            if all(isinstance(item, str) for item in value)
+            else ", ".join(formatted(item, form) for item in value)
+        )
+    if form == "p":
+        return "<0.0001" if value < 0.0001 else f"{value:.4f}"
+    if form == "g":
+        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.3g}" if value else "0"
+    return format(value, form)
+
+
+def table_of(
+    caption: str, rows: Sequence[Record], columns: Mapping[str, tuple[str, str]], *sources: str
+) -> Table | None:
+    """`columns` gives each column's heading and format. Those that are empty throughout are left out."""
+    shown = {name: column for name, column in columns.items() if any(row.get(name) is not None for row in rows)}
+    if not shown:
+        return None
+    cells = [[formatted(row.get(name), form) for name, (_, form) in shown.items()] for row in rows]
+    return Table(
+        caption, [heading for heading, _ in shown.values()], cells, [bool(form) for _, form in shown.values()], sources
+    )

@@ -1,0 +1,59 @@
+"""The page that overlays several indices."""
+
+import pandas as pd
+
+from flows.export.disclosure import withhold_years
+from flows.report.blocks import Section, table_of
+from flows.report.index_figures import comparison_figure
+from flows.report.pages import render
+from flows.sql import Record
+from flows.warehouse.published import Published
+from models_py.comparison import compare_pairs, scale_on_shared_years
+
+_PAIR_COLUMNS = {
+    "first": ("A", ""),
+    "second": ("B", ""),
+    "shared_years": ("Shared years", "d"),
+    "r_squared": ("r²", ".3f"),
+    "first_se_share": ("ΣSE / Σindex, A", ".1%"),
+    "second_se_share": ("ΣSE / Σindex, B", ".1%"),
+    "se_p_value": ("p, SEs", "p"),
+    "cv_p_value": ("p, CVs", "p"),
+}
+
+
+def _records(frame: pd.DataFrame) -> list[Record]:
+    return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))
+
+
+def comparison_page(results: list[Published], is_confidential: bool) -> str:
+    shown = {result.name: (result.index, 0) if is_confidential else withhold_years(result.index) for result in results}
+    indices = {name: rows for name, (rows, _) in shown.items()}
+    frames = {name: pd.DataFrame(rows).astype({"index_value": float, "cv": float}) for name, rows in indices.items()}
+    scaled, is_simulated = (
+        _records(scale_on_shared_years(frames)),
+        any(result.run["is_simulated"] for result in results),
+    )
+    blocks = [
+        comparison_figure(scaled, indices, ["SIMULATED DATA"] * is_simulated + ["CONFIDENTIAL"] * is_confidential),
+        table_of(
+            "Each pair over its shared years. The p-values are of Welch's t-test.",
+            _records(compare_pairs(frames)),
+            _PAIR_COLUMNS,
+        ),
+        table_of("The scaled indices.", scaled, {"year": ("Year", "d"), **{name: (name, ".3f") for name in indices}}),
+    ]
+    remarks = [
+        f"{name}: {count} years rest on fewer than three vessels, and are withheld."
+        for name, (_, count) in shown.items()
+        if count
+    ]
+    section = Section(", ".join(indices), [block for block in blocks if block], remarks)
+    return render(
+        "comparison.html",
+        is_confidential,
+        title="Indices compared",
+        is_simulated=is_simulated,
+        section=section,
+        withheld={},
+    )

@@ -1,0 +1,281 @@
+"""Figures of the trips themselves: sample sizes, regulations, the map, and subsetting."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import LogNorm
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+from flows.report.blocks import Figure
+from flows.report.canvas import (
+    BLUE,
+    COLOURS,
+    GREY,
+    ORANGE,
+    Canvas,
+    by_year,
+    column,
+    series_style,
+    short,
+    wrapped,
+    year_axis,
+)
+from flows.report.content import Content
+from flows.sql import Record
+
+
+def _measures(content: Content) -> dict[str, str]:
+    return {
+        "trips": "Trips",
+        "proportion_positive": "Proportion positive",
+        "nominal_cpue": content.settings["unit"][:1].upper() + content.settings["unit"][1:],
+    }
+
+
+def levels_of(rows: list[Record]) -> list[str]:
+    return [level for _, level in sorted({(row["position"], row["level"]) for row in rows})]
+
+
+def year_figure(content: Content) -> Iterator[Figure]:
+    index = content.tables["indices"]
+    if all(row["trips"] is None for row in index):
+        return
+    canvas = Canvas(3, 3, height=1.8, left=0.75, above=0.3)
+    for axes, (name, label) in zip(canvas.axes, _measures(content).items(), strict=True):
+        axes.plot(*by_year(index, name), color=BLUE, marker="o", markersize=2.5)
+        year_axis(axes, label)
+    canvas.axes[0].plot(*by_year(index, "positive_trips"), color=ORANGE, marker="s", markersize=2.5)
+    canvas.axes[1].axhspan(0.2, 0.8, color=GREY, alpha=0.1, linewidth=0)
+    canvas.axes[1].set_ylim(0, 1.03)
+    canvas.legend(canvas.axes[0].lines, ["All fitted trips", "Positive trips"])
+    caption = "Trips, proportion positive (20-80% is shaded) and nominal CPUE by year, after subsetting."
+    yield canvas.finish("by_year", caption, content.marks, "indices")
+
+
+def factor_figures(content: Content, names: list[str]) -> Iterator[Figure]:
+    for number, name in enumerate(names, 1):
+        rows = content.rows("sample_sizes", factor=name)
+        levels = levels_of(rows)
+        if len(levels) < 2:
+            continue
+        has_lines = len(levels) <= len(COLOURS)
+        legend_rows = math.ceil((len(levels) + 1) / max(1, 88 // (min(44, max(map(len, levels))) + 6)))
+        canvas = Canvas(3, 3, height=1.8, left=0.75, above=0.13 + 0.17 * legend_rows if has_lines else 0.72)
+        for axes, (measure, label) in zip(canvas.axes, _measures(content).items(), strict=True):
+            if has_lines:
+                for position, level in enumerate(levels):
+                    own = [row for row in rows if row["level"] == level]
+                    axes.plot(*by_year(own, measure), **series_style(position), linewidth=0.9, markersize=2.2)
+                year_axis(axes, label)
+            else:
+                _heat_map(canvas, axes, rows, levels, measure, label)
+        if has_lines:
+            canvas.legend(canvas.axes[0].lines, levels, name)
+        else:
+            canvas.axes[0].set_ylabel(short(name, 30))
+        caption = f"Trips, proportion positive and nominal CPUE by year and {name}."
+        yield canvas.finish(f"by_factor_{number}", caption, content.marks, "sample_sizes")
+
+
+def _heat_map(canvas: Canvas, axes: Axes, rows: list[Record], levels: list[str], measure: str, label: str) -> None:
+    first, last = min(row["year"] for row in rows), max(row["year"] for row in rows)
+    grid = np.full((len(levels), last - first + 1), np.nan)
+    for row in rows:
+        grid[levels.index(row["level"]), row["year"] - first] = np.nan if row[measure] is None else row[measure]
+    extent = (first - 0.5, last + 0.5, len(levels) - 0.5, -0.5)
+    image = axes.imshow(grid, cmap="viridis", vmin=0, aspect="auto", extent=extent, interpolation="none")
+    step = math.ceil(len(levels) / 13)
+    axes.set_yticks(range(0, len(levels), step), [short(level, 8) for level in levels[::step]], size=7)
+    axes.xaxis.set_major_locator(MaxNLocator(3, integer=True))
+    axes.set_xlabel("Year")
+    key = axes.inset_axes((0, 1.13, 1, 0.04))
+    canvas.drawing.colorbar(image, cax=key, orientation="horizontal", ticks=MaxNLocator(3))
+    key.tick_params(labelsize=7, length=2, pad=1)
+    key.set_title(wrapped(label, 26), size=8)
+
+
+def regulation_figure(content: Content) -> Iterator[Figure]:
+    annual = content.tables["annual_catch"]
+    panels = [
+        name for name in ("stated_target_share", "harvest", "released") if any(row[name] is not None for row in annual)
+    ]
+    amounts, has_target = [name for name in panels if name != "stated_target_share"], "stated_target_share" in panels
+    if not panels:
+        return
+    count = has_target + bool(amounts)
+    canvas = Canvas(count, count, height=1.8, left=0.8, above=0.3)
+    if amounts:
+        lines = [
+            canvas.axes[0].plot(*by_year(annual, name), **series_style(number))[0]
+            for number, name in enumerate(["catch", *amounts])
+        ]
+        year_axis(canvas.axes[0], f"Amount ({catch_unit(content)})")
+        canvas.legend(lines, ["Catch", *(name.capitalize() for name in amounts)])
+    if has_target:
+        canvas.axes[-1].plot(*by_year(annual, "stated_target_share"), color="black", marker="o")
+        year_axis(canvas.axes[-1], "Share of trips stating the target")
+    shown = " and ".join(
+        ["Catch, harvest and releases"] * bool(amounts) + ["the share of trips that state the target"] * has_target
+    )
+    yield canvas.finish(
+        "regulations", f"{shown[0].upper()}{shown[1:]}, before subsetting.", content.marks, "annual_catch"
+    )
+
+
+def catch_unit(content: Content) -> str:
+    return str(content.settings["unit"]).split(" per ")[0].split("/")[0]
+
+
+def landings_figure(content: Content) -> Iterator[Figure]:
+    kinds = content.groups("apportioned_landings", "category")
+    if not kinds:
+        return
+    canvas = Canvas(height=2.1, left=0.9, above=0.3)
+    [axes] = canvas.axes
+    group = [row | {"total": row["reported_catch"] + row["apportioned_catch"]} for row in kinds.get("group", [])]
+    series = [(group, "reported_catch"), (group, "total"), (kinds.get("unclassified", []), "reported_catch")]
+    lines = [axes.plot(*by_year(rows, name), **series_style(number))[0] for number, (rows, name) in enumerate(series)]
+    year_axis(axes, f"Landings ({catch_unit(content)})")
+    axes.yaxis.set_label_coords(-0.1, 0.5)
+    canvas.legend(lines, ["Group, reported", "Group, with apportioned", "Unclassified, reported"])
+    yield canvas.finish(
+        "apportioned",
+        "Landings as reported, and after unclassified landings were apportioned.",
+        content.marks,
+        "apportioned_landings",
+    )
+
+
+def map_figure(content: Content) -> Iterator[Figure]:
+    squares = content.tables["catch_map"]
+    if not any(row["catch"] for row in squares):
+        return
+    canvas = Canvas(height=4.2, above=0.15, right=1.2)
+    [axes] = canvas.axes
+    side = squares[0]["square_degrees"]
+
+    def outlines(rows: list[Record]) -> np.ndarray:
+        corners = np.array([[row["west"], row["south"]] for row in rows]).reshape(-1, 1, 2)
+        return corners + side * np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+
+    caught = [row for row in squares if row["catch"]]
+    axes.add_collection(
+        PolyCollection(
+            list(outlines([row for row in squares if row["catch"] == 0])),
+            facecolors="white",
+            edgecolors=GREY,
+            linewidths=0.5,
+        )
+    )
+    amounts = column(caught, "catch")
+    coloured = PolyCollection(
+        list(outlines(caught)),
+        array=amounts,
+        norm=LogNorm(amounts.min(), max(amounts.max(), 10 * amounts.min())),
+        cmap="viridis",
+        edgecolors="white",
+        linewidths=0.3,
+    )
+    axes.add_collection(coloured)
+    axes.autoscale_view()
+    axes.set_aspect(1 / max(math.cos(math.radians(column(caught, "south").mean())), 0.1), adjustable="datalim")
+    axes.set(xlabel="Longitude (degrees east)", ylabel="Latitude (degrees north)")
+    key = canvas.drawing.colorbar(
+        coloured, cax=axes.inset_axes((1.03, 0.15, 0.03, 0.7)), format=FuncFormatter(lambda value, _: f"{value:,.10g}")
+    )
+    key.ax.yaxis.set_minor_formatter(NullFormatter())
+    key.set_label(f"Catch ({short(catch_unit(content), 30)})")
+    caption = f"Catch in squares of {side:g} degrees, from filtered trips that have a position. Open squares were fished without catch."
+    yield canvas.finish("map", caption, content.marks, "catch_map")
+
+
+def subset_figures(content: Content) -> Iterator[Figure]:
+    for number, subset in enumerate(content.tables["subsets"], 1):
+        where = "" if subset["region"] == "all" else f" in {content.settings['subset']['by']} {subset['region']}"
+        yield from _coefficient_figure(content, subset, number, where)
+        curve = content.rows("subset_curves", region=subset["region"])
+        canvas = Canvas(2, 2, height=1.7, left=0.8, above=0.3)
+        thresholds, errors = (
+            column(curve, "threshold"),
+            [column(curve, name) for name in ("false_positives", "false_negatives")],
+        )
+        canvas.axes[0].plot(
+            thresholds,
+            np.abs(column(curve, "selected_trips") - subset["target_trips"]),
+            color="black",
+            drawstyle="steps-post",
+        )
+        styles = [(errors[0], BLUE, "--"), (errors[1], ORANGE, "-."), (errors[0] + errors[1], "black", "-")]
+        lines = [
+            canvas.axes[1].plot(thresholds, values, color=colour, linestyle=style, drawstyle="steps-post")[0]
+            for values, colour, style in styles
+        ]
+        for axes, label in zip(canvas.axes, ("|Kept − with target| (trips)", "Wrong predictions (trips)"), strict=True):
+            chosen = axes.axvline(subset["threshold"], color=GREY, linestyle=":")
+            axes.set(xlabel="Threshold probability", ylabel=label, xlim=(0, 1), ylim=(0, None))
+        canvas.legend([*lines, chosen], ["False positives", "False negatives", "Their sum", "Threshold used"])
+        caption = (
+            f"What each threshold would do{where}. Trips with a probability above {subset['threshold']:.3f} were kept."
+        )
+        yield canvas.finish(f"subset_threshold_{number}", caption, content.marks, "subset_curves")
+    if years := content.tables["subset_years"]:
+        canvas = Canvas(height=1.7, above=0.3)
+        shares = [
+            row | {name: row[name] / row["trips"] for name in ("selected_trips", "target_trips")} for row in years
+        ]
+        lines = [
+            canvas.axes[0].plot(*by_year(shares, name), **series_style(number))[0]
+            for number, name in enumerate(("selected_trips", "target_trips"))
+        ]
+        year_axis(canvas.axes[0], "Share of filtered trips")
+        canvas.legend(lines, ["Kept by Stephens-MacCall", "Caught the target"])
+        yield canvas.finish(
+            "subset_years",
+            "The share of trips kept, by year. A trend here can bias the index.",
+            content.marks,
+            "subset_years",
+        )
+
+
+def _coefficient_figure(content: Content, subset: Record, number: int, where: str) -> Iterator[Figure]:
+    rows = sorted(
+        content.rows("subset_coefficients", region=subset["region"], status="fitted"),
+        key=lambda row: -row["coefficient"],
+    )
+    if not rows:
+        return
+    columns = 1 if len(rows) <= 24 else 2
+    length = math.ceil(len(rows) / columns)
+    canvas = Canvas(columns, columns, height=max(0.9, min(0.135 * length, 8)), left=1.85, above=0.1)
+    reach = 1.1 * min(
+        max(abs(row["coefficient"]) + 2 * row["se"] for row in rows),
+        2 * max(abs(row["coefficient"]) for row in rows) + 0.1,
+    )
+    for axes, start in zip(canvas.axes, range(0, len(rows), length), strict=True):
+        own = rows[start : start + length]
+        axes.errorbar(
+            column(own, "coefficient"),
+            range(len(own)),
+            xerr=1.96 * column(own, "se"),
+            fmt="o",
+            color=BLUE,
+            linewidth=0.9,
+        )
+        axes.axvline(0, color=GREY, linewidth=0.6)
+        axes.set_yticks(range(len(own)), [short(row["species"].capitalize(), 28) for row in own], size=7)
+        axes.set(xlabel="Coefficient (log odds)", xlim=(-reach, reach), ylim=(length - 0.4, -0.6))
+    caption = f"Stephens-MacCall coefficients{where}, with 95% limits. A positive one goes with the target."
+    for status, phrase in (
+        ("separated", "Separated, and so infinite"),
+        ("removed", "Removed by AIC"),
+        ("aliased", "Aliased"),
+    ):
+        if names := [
+            row["species"].capitalize()
+            for row in content.rows("subset_coefficients", region=subset["region"], status=status)
+        ]:
+            caption += f" {phrase}: {', '.join(names)}."
+    yield canvas.finish(f"subset_coefficients_{number}", caption, content.marks, "subset_coefficients")

@@ -1,0 +1,115 @@
+"""Figures of the index: itself, its refits, and its comparisons."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from flows.report.blocks import Figure
+from flows.report.canvas import BLUE, GREY, ORANGE, Canvas, by_year, column, series_style, short, year_axis
+from flows.report.content import Content
+from flows.sql import Record
+
+RELATIVE = "Relative index (mean 1)"
+
+
+def _draw_limits(axes: Axes, index: list[Record], colour: str = BLUE) -> object:
+    (years, lower), (_, upper) = by_year(index, "relative_lower"), by_year(index, "relative_upper")
+    axes.vlines(years, lower, upper, color=colour, alpha=0.25, linewidth=0.8)  # a year between gaps has no band
+    return axes.fill_between(years, lower, upper, color=colour, alpha=0.16, linewidth=0)
+
+
+def index_figure(content: Content) -> Iterator[Figure]:
+    index = content.tables["indices"]
+    if all(row["relative_index"] is None for row in index):
+        return
+    canvas = Canvas(height=2.9, above=0.3)
+    [axes] = canvas.axes
+    band = _draw_limits(axes, index)
+    [nominal] = axes.plot(
+        *by_year(index, "relative_nominal_cpue"),
+        color=ORANGE,
+        marker="s",
+        linestyle="--",
+        linewidth=1,
+        markerfacecolor="white",
+    )
+    [line] = axes.plot(*by_year(index, "relative_index"), color=BLUE, marker="o", linewidth=1.8, markersize=4)
+    year_axis(axes, "Relative CPUE (mean 1)")
+    canvas.legend([line, band, nominal], ["Standardized index", "95% limits", "Nominal CPUE"])
+    caption = f"The standardized index with its 95% limits, and nominal CPUE. Each is in {content.settings['unit']}, divided by its mean."
+    yield canvas.finish("index", caption, content.marks, "indices")
+
+
+def step_figure(content: Content) -> Iterator[Figure]:
+    steps = content.groups("refit_indices", "label", kind="step")
+    if len(steps) < 2:
+        return
+    canvas = Canvas(len(steps), 2 if len(steps) < 5 else 3, height=1.35, above=0.5)
+    top, previous, lines = max(row["relative_index"] for rows in steps.values() for row in rows), None, []
+    for axes, (label, rows) in zip(canvas.axes, steps.items(), strict=True):
+        lines = (
+            axes.plot(*by_year(previous, "relative_index"), color=ORANGE, linestyle="--", linewidth=1)
+            if previous
+            else []
+        )
+        lines += axes.plot(*by_year(rows, "relative_index"), color=BLUE, marker="o", markersize=2)
+        year_axis(axes, "Relative index")
+        axes.set(title=short(label, 30), ylim=(0, top * 1.05))
+        previous = rows
+    canvas.legend(lines, ["Before this term", "With it"])
+    caption = "Step plot: the relative index (mean 1) as each term is added to the parts that have it. The last panel is the published index."
+    yield canvas.finish("steps", caption, content.marks, "refit_indices")
+
+
+def refit_figure(content: Content, kind: str, caption: str) -> Iterator[Figure]:
+    refits = content.groups("refit_indices", "label", kind=kind)
+    if not refits:
+        return
+    canvas = Canvas(height=2.4, above=0.3 + 0.17 * (len(refits) // 4))
+    [axes] = canvas.axes
+    _draw_limits(axes, content.tables["indices"], GREY)
+    lines = axes.plot(*by_year(content.tables["indices"], "relative_index"), color="black", linewidth=2)
+    for number, rows in enumerate(refits.values()):
+        years, values = by_year(rows, "relative_index")
+        ends = {"markevery": [len(years) - 1], "markersize": 6} if kind == "retrospective" else {"markersize": 2.5}
+        lines += axes.plot(years, values, **series_style(number), linewidth=1, **ends)
+    year_axis(axes, RELATIVE)
+    canvas.legend(lines, ["Published", *refits])
+    yield canvas.finish(kind, caption, content.marks, "refit_indices")
+
+
+def change_figure(content: Content) -> Iterator[Figure]:
+    rows = content.tables["index_changes"]
+    if not rows or all(row["change"] is not None and abs(row["change"]) < 1e-9 for row in rows):
+        return
+    canvas = Canvas(height=2.2, above=0.3)
+    [axes] = canvas.axes
+    lines = axes.plot(*by_year(rows, "previous_relative_index"), **series_style(1) | {"linestyle": "--"})
+    lines += axes.plot(*by_year(rows, "relative_index"), **series_style(0))
+    year_axis(axes, RELATIVE)
+    canvas.legend(lines, ["Previous run", "This run"])
+    yield canvas.finish(
+        "changes",
+        "This index and the one published before it, scaled on the years that they share.",
+        content.marks,
+        "index_changes",
+    )
+
+
+def comparison_figure(scaled: list[Record], indices: dict[str, list[Record]], marks: list[str]) -> Figure:
+    per_row = max(1, 88 // (min(44, max(map(len, indices))) + 6))
+    canvas = Canvas(2, height=2.2, above=0.13 + 0.17 * int(np.ceil(len(indices) / per_row)))
+    lines = []
+    for number, (name, rows) in enumerate(indices.items()):
+        lines += canvas.axes[0].plot(
+            *by_year([{"year": row["year"], "value": row[name]} for row in scaled], "value"), **series_style(number)
+        )
+        canvas.axes[1].plot(*by_year(rows, "cv"), **series_style(number))
+    year_axis(canvas.axes[0], "Index (mean 1 over shared years)")
+    year_axis(canvas.axes[1], "CV of the index")
+    canvas.axes[1].set_ylim(0, 1.1 * max(np.nanmax(column(rows, "cv")) for rows in indices.values()))
+    canvas.legend(lines, list(indices))
+    return canvas.finish(
+        "comparison", "The indices, each divided by its mean over the years that all share, and their CVs.", marks
+    )
