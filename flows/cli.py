@@ -1,0 +1,219 @@
+"""The `cpue` command. Each command imports what it needs, so that `--help` answers at once."""
+
+import io
+import os
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flows.errors import InputError
+
+app = typer.Typer(
+    help="Standardized indices of abundance from fishing logbooks.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,  # a pretty traceback could print confidential values
+    rich_markup_mode=None,
+)
+
+
+class Form(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+class ExportForm(StrEnum):
+    ss3 = "ss3"
+    bam = "bam"
+    jabba = "jabba"
+    csv = "csv"
+    xlsx = "xlsx"
+
+
+class Value(StrEnum):
+    relative_index = "relative_index"
+    index_value = "index_value"
+
+
+class Cv(StrEnum):
+    cv = "cv"
+    relative_cv = "relative_cv"
+
+
+class Programme(StrEnum):
+    longline = "longline"
+    headboat = "headboat"
+    charterboat = "charterboat"
+
+
+Workspace = Annotated[Path, typer.Option("--workspace", "-w", metavar="DIR", help="The workspace folder.")]
+Format = Annotated[Form, typer.Option("--format", help="How to print the rows.")]
+Names = Annotated[list[str], typer.Argument(metavar="NAME...", help="Published analyses.")]
+SomeNames = Annotated[list[str] | None, typer.Argument(metavar="[NAME...]", help="Analyses to run; by default all.")]
+NewFolder = Annotated[Path | None, typer.Argument(metavar="DIR", help="The folder to make the workspace in.")]
+Confidential = Annotated[bool, typer.Option("--confidential", help="Also show what rests on fewer than three vessels.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write reports.")]
+Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fit on this Dask scheduler (needs cpue[dask]).")]
+HERE = Path()
+
+
+@app.command()
+def init(
+    folder: NewFolder = None,
+    files: Annotated[list[Path] | None, typer.Argument(metavar="[FILE...]", help="With --from: your logbooks.")] = None,
+    example: Annotated[bool, typer.Option("--example", help="Copy the shipped example (simulated data).")] = False,
+    from_files: Annotated[bool, typer.Option("--from", help="Draft the YAML from the files that follow.")] = False,
+    workspace: Workspace = HERE,
+) -> None:
+    """Start a workspace: commented templates, the example, or a draft from your own files."""
+    from flows.commands.starting import init_command
+
+    if bool(files) != from_files or (example and from_files):
+        raise InputError("Use one of: cpue init DIR, cpue init DIR --example, cpue init DIR --from FILE...")
+    init_command(folder or workspace, example, files or [])
+
+
+@app.command()
+def check(workspace: Workspace = HERE) -> None:
+    """Validate the YAML and the files without fitting, and list every problem."""
+    from flows.commands.running import check_command
+
+    check_command(workspace)
+
+
+@app.command()
+def run(
+    names: SomeNames = None,
+    workspace: Workspace = HERE,
+    direct: Annotated[bool, typer.Option("--direct", help="Run the same steps without a Prefect server.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Refit even if nothing has changed.")] = False,
+    no_report: NoReport = False,
+    confidential: Confidential = False,
+    wait: Annotated[float, typer.Option(min=0, metavar="SECONDS", help="How long to wait for a lock.")] = 30,
+    dask: Dask = None,
+) -> None:
+    """Load, dbt build, subset, fit, publish and report."""
+    from flows.commands.running import run_command
+    from flows.pipeline import RunOptions
+
+    raise typer.Exit(
+        run_command(RunOptions(workspace, names or [], force, not no_report, confidential, wait), direct, dask)
+    )
+
+
+@app.command()
+def show(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="An analysis.")],
+    workspace: Workspace = HERE,
+    form: Format = Form.table,
+    run_id: Annotated[
+        str | None, typer.Option("--run", metavar="RUN_ID", help="A past run, from results.runs.")
+    ] = None,
+    settings: Annotated[bool, typer.Option("--settings", help="Print the resolved settings instead.")] = False,
+) -> None:
+    """Print a published index."""
+    from flows.commands.querying import show_command
+
+    show_command(workspace, name, form, run_id, settings)
+
+
+@app.command()
+def sql(
+    query: Annotated[str, typer.Argument(metavar="QUERY", help="A query, in DuckDB's SQL.")],
+    workspace: Workspace = HERE,
+    form: Format = Form.table,
+) -> None:
+    """Run read-only SQL on the warehouse."""
+    from flows.commands.querying import sql_command
+
+    sql_command(workspace, query, form)
+
+
+@app.command()
+def export(
+    names: Names,
+    form: Annotated[ExportForm, typer.Option("--format", help="Stock Synthesis, BAM, JABBA, or a table.")],
+    workspace: Workspace = HERE,
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="By default, stdout.")] = None,
+    fleet: Annotated[list[int] | None, typer.Option(min=1, help="ss3: the first fleet, or one for each NAME.")] = None,
+    month: Annotated[float, typer.Option(min=1, max=12.99, help="ss3: the month of the observations.")] = 7,
+    value: Annotated[Value, typer.Option(help="Which index the assessment model gets.")] = Value.relative_index,
+    cv: Annotated[Cv, typer.Option(help="Which CV it gets.")] = Cv.cv,
+    confidential: Confidential = False,
+) -> None:
+    """Write inputs for an assessment model."""
+    from flows.commands.querying import export_command
+    from flows.export.formats import ExportOptions
+
+    export_command(workspace, names, form, output, ExportOptions(fleet or [1], month, value, cv, confidential))
+
+
+@app.command()
+def compare(
+    names: Names,
+    workspace: Workspace = HERE,
+    form: Format = Form.table,
+    folds: Annotated[int | None, typer.Option(min=2, max=100, metavar="K", help="Cross-validate instead.")] = None,
+    pairs: Annotated[bool, typer.Option("--pairs", help="Print only the r² and CVs of each pair.")] = False,
+    no_report: NoReport = False,
+    confidential: Confidential = False,
+) -> None:
+    """Put indices side by side, scaled on the years that they share."""
+    from flows.commands.comparing import compare_command, cross_validate_command
+
+    if folds:
+        cross_validate_command(workspace, names, folds, form)
+    else:
+        compare_command(workspace, names, form, pairs, not no_report, confidential)
+
+
+@app.command()
+def serve(
+    cron: Annotated[str, typer.Option(metavar='"0 6 * * *"', help="When to run: minute, hour, day, month, weekday.")],
+    names: SomeNames = None,
+    workspace: Workspace = HERE,
+    timezone: Annotated[str | None, typer.Option(help="Such as America/New_York; by default this machine's.")] = None,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="For the local Prefect server; 0 takes any free one.")
+    ] = 0,
+) -> None:
+    """Run on a schedule with Prefect, until stopped."""
+    from flows.orchestration.serving import serve_workspace
+
+    serve_workspace(workspace, names or [], cron, timezone, port)
+
+
+@app.command()
+def simulate(
+    folder: NewFolder = None,
+    workspace: Workspace = HERE,
+    programme: Annotated[list[Programme] | None, typer.Option(help="Only these; by default all three.")] = None,
+    scale: Annotated[float, typer.Option(min=0.001, max=1000, help="Trips, as a multiple of the example's.")] = 1,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same files.")] = 1,
+) -> None:
+    """Make a workspace of simulated logbooks with known true abundance."""
+    from flows.commands.starting import simulate_command
+
+    simulate_command(folder or workspace, [str(name) for name in programme or Programme], scale, seed)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a redirected stream on Windows is not UTF-8
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    # BLAS threads only slow our small matrices down. DuckDB and the jackknife use the cores themselves.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app()
+    except Exception as error:
+        from flows.commands.failures import explain
+
+        known = explain(error)
+        if known is None:
+            raise
+        print(known, file=sys.stderr)
+        sys.exit(2 if isinstance(known, InputError) else 1)

@@ -1,0 +1,84 @@
+"""`cpue compare`."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+
+from flows.errors import InputError
+from flows.sql import Connection, has_table, values
+from flows.terminal import SIMULATED, print_rows, progress, shown_path
+from flows.warehouse.building import built_fingerprints
+from flows.warehouse.connections import reading
+from flows.warehouse.published import Published, read_published
+from flows.warehouse.samples import read_sample
+from flows.workspace.analysis import AnalysisSettings
+from flows.workspace.layout import Layout
+from models_py.comparison import compare_pairs, scale_on_shared_years
+from models_py.cross_validation import Candidate, cross_validate
+from models_py.standardization import subsetted
+
+
+def _print_frame(frame: pd.DataFrame, form: str) -> None:
+    cells = frame.astype(object).where(frame.notna(), None)
+    print_rows(list(frame.columns), cells.itertuples(index=False, name=None), form)
+
+
+def _read(db: Connection, names: list[str]) -> list[Published]:
+    if len(set(names)) < 2:
+        raise InputError("compare needs two or more different analyses.")
+    results = [read_published(db, name, progress) for name in dict.fromkeys(names)]
+    if simulated := [result.name for result in results if result.run["is_simulated"]]:
+        progress(f"{SIMULATED} ({', '.join(simulated)})")
+    return results
+
+
+def compare_command(
+    workspace: Path, names: list[str], form: str, is_pairs_only: bool, with_report: bool, is_confidential: bool
+) -> None:
+    layout = Layout.open(workspace)
+    with reading(layout, progress) as db:
+        results = _read(db, names)
+    indices = {result.name: pd.DataFrame(result.index) for result in results}
+    scaled, pairs = scale_on_shared_years(indices), compare_pairs(indices)
+    _print_frame(pairs if is_pairs_only else scaled, form)
+    if form == "table" and not is_pairs_only:
+        print()
+        _print_frame(pairs.rename(columns={"r_squared": "r²"}), form)
+    if with_report:
+        from flows.report.writing import write_comparison
+
+        progress(f"Overlay: {shown_path(write_comparison(layout, results, is_confidential))}")
+
+
+def cross_validate_command(workspace: Path, names: list[str], folds: int, form: str) -> None:
+    with reading(Layout.open(workspace), progress) as db:
+        results = _read(db, names)
+        if not has_table(db, "raw", "plans"):
+            raise InputError("Cross-validation needs the marts, which are in use. Try again when the run has ended.")
+        candidates, identities = zip(*(_candidate(db, result) for result in results), strict=True)
+    first = candidates[0]
+    for candidate, identity in zip(candidates, identities, strict=True):
+        if not identity.equals(identities[0]):
+            raise InputError(
+                f"{first.name} ({len(first.trips):,} trips) and {candidate.name} ({len(candidate.trips):,}) do not share "
+                "their trips and CPUE, so their errors cannot be compared. Let one extend the other and change only `model`."
+            )
+    progress(f"Fitting {len(candidates)} analyses to each of {folds} folds")
+    _print_frame(cross_validate(list(candidates), folds), form)
+    if form == "table":
+        print("\nLower is better. An excess deviance within twice its standard error is no real difference.")
+
+
+def _candidate(db: Connection, result: Published) -> tuple[Candidate, pd.DataFrame]:
+    """An analysis's trips after subsetting, and their ids and CPUE."""
+    if built_fingerprints(db).get(result.name) != result.run["fingerprint"]:
+        raise InputError(f"The marts are not those that {result.name} was published from. Run `cpue run` first.")
+    [plan] = values(db, "select settings from raw.plans where kind = 'analysis' and name = ?", [result.name])
+    settings = AnalysisSettings.model_validate(result.settings).fit_settings
+    subset, trips = subsetted(read_sample(db, json.loads(plan), settings.subset is not None), settings)
+    query = "select hash(trip_id) as trip, cast(cpue as float) as cpue from marts.analysis_trips where analysis = ? order by trip_number"
+    identity = db.execute(query, [result.name]).df()
+    return Candidate(result.name, trips, settings.model), identity[subset.is_selected].reset_index(
+        drop=True
+    ) if subset else identity

@@ -1,0 +1,82 @@
+"""`cpue show`, `cpue sql` and `cpue export`."""
+
+import json
+from pathlib import Path
+
+import yaml
+
+from flows.errors import InputError
+from flows.export.formats import ExportOptions, export_files
+from flows.files import replacing
+from flows.terminal import SIMULATED, print_rows, progress, shown_path
+from flows.warehouse.connections import reading
+from flows.warehouse.published import find_run, read_published, run_query
+from flows.workspace.layout import Layout
+
+_SHORT_NAMES = {
+    "year": "year",
+    "trips": "trips",
+    "proportion_positive": "positive",
+    "nominal_cpue": "nominal",
+    "index_value": "index",
+    "cv": "cv",
+    "relative_index": "relative",
+    "relative_lower": "lower",
+    "relative_upper": "upper",
+}
+
+
+def show_command(workspace: Path, name: str, form: str, run_id: str | None, wants_settings: bool) -> None:
+    with reading(Layout.open(workspace), progress) as db:
+        run = find_run(db, name, run_id) if run_id else read_published(db, name, lambda _: None).run
+        if wants_settings:
+            shown = {key: run[key] for key in ("run_id", "status")}
+            shown |= json.loads(run["settings"] or "{}")
+            shown |= {key: json.loads(run[key] or "{}") for key in ("input_hashes", "package_versions")}
+            print(
+                json.dumps(shown, indent=1)
+                if form == "json"
+                else yaml.safe_dump(shown, sort_keys=False, allow_unicode=True)
+            )
+            return
+        published = read_published(db, name, progress, run_id)
+    index = published.index
+    if form != "table":
+        print_rows(list(index[0]), (list(row.values()) for row in index), form)
+        return
+    print(f"{name}, in {index[0]['unit']} (run {published.run['run_id']})")
+    if index[0]["is_simulated"]:
+        print(SIMULATED)
+    print_rows(list(_SHORT_NAMES.values()), ([row[column] for column in _SHORT_NAMES] for row in index), form)
+
+
+def sql_command(workspace: Path, query: str, form: str) -> None:
+    with reading(Layout.open(workspace), progress) as db:
+        simulated = db.execute(
+            "select count(*) filter (where is_simulated), count(*) from results.published"
+        ).fetchall()[0]
+        names, rows = run_query(db, query)
+    print_rows(names, rows, form)
+    if simulated[0]:
+        progress(
+            SIMULATED if simulated[0] == simulated[1] else "Some analyses here use SIMULATED DATA: see is_simulated."
+        )
+
+
+def export_command(workspace: Path, names: list[str], form: str, output: Path | None, options: ExportOptions) -> None:
+    if form == "xlsx" and not output:
+        raise InputError("A workbook cannot go to the terminal. Name a file with -o, such as -o indices.xlsx.")
+    layout = Layout.open(workspace)
+    with reading(layout, progress) as db:
+        results = [read_published(db, name, progress) for name in dict.fromkeys(names)]
+    files = export_files(results, form, options, progress)
+    if not output:
+        print("\n".join(content.decode() for content in files.values()), end="")
+        return
+    if output.resolve() == layout.warehouse:
+        raise InputError("-o names the warehouse itself. Choose another file.")
+    for suffix, content in files.items():
+        path = output.with_name(f"{output.stem}{suffix}{output.suffix}")
+        with replacing(path) as partial:
+            partial.write_bytes(content)
+        progress(f"Wrote {shown_path(path.resolve())}")

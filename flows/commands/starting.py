@@ -1,0 +1,43 @@
+"""`cpue init` and `cpue simulate`."""
+
+from pathlib import Path
+
+from flows.terminal import SIMULATED, progress, shown_path
+from flows.workspace.creating import create_workspace, example_files, example_settings, require_room, template_files
+
+
+def _announce(root: Path, remark: str, command: str) -> None:
+    folder = shown_path(root)
+    quoted = (
+        folder
+        if folder.replace("/", "").replace("\\", "").replace("_", "").replace("-", "").isalnum()
+        else f'"{folder}"'
+    )
+    print(f"Made the workspace {folder}\n{remark}\nNext: cpue {command} -w {quoted}")
+
+
+def init_command(folder: Path, wants_example: bool, files: list[Path]) -> None:
+    root = folder.resolve()
+    require_room(root, ["sources.yml"])
+    if wants_example:
+        create_workspace(root, example_files())
+        _announce(root, SIMULATED, "run")
+    elif files:
+        from flows.intake.drafting import draft_files
+
+        drafts = draft_files(root, files)
+        create_workspace(root, drafts)
+        _announce(root, f"Check the guesses marked CHECK in {' and '.join(drafts)}.", "check")
+    else:
+        create_workspace(root, template_files())
+        _announce(root, "Describe your files in sources.yml, and your index in analyses/my_index.yml.", "check")
+
+
+def simulate_command(folder: Path, programmes: list[str], scale: float, seed: int) -> None:
+    from flows.simulating import PROGRAMMES, write_logbooks
+
+    root, settings = folder.resolve(), example_settings(programmes)
+    require_room(root, [*settings, "logbooks"])
+    write_logbooks(root, {name: PROGRAMMES[name]() for name in programmes}, scale, seed, progress)
+    create_workspace(root, settings)
+    _announce(root, f"{SIMULATED} The truth is in logbooks/simulated_true_abundance.csv.", "run")

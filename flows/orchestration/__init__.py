@@ -1,0 +1,1 @@
+"""Prefect: the flow, the server that it needs, schedules, and Dask."""

@@ -1,0 +1,61 @@
+"""`cpue serve`: scheduled runs of one workspace."""
+
+import os
+import signal
+from contextlib import suppress
+from pathlib import Path
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+from flows.errors import InputError, nearest
+from flows.fingerprints import hash_value
+from flows.orchestration.session import prefect_session
+from flows.terminal import progress
+from flows.workspace.layout import Layout
+from flows.workspace.reading import read_workspace
+
+
+def _zone(name: str | None) -> str:
+    if name is None:
+        from tzlocal import get_localzone_name
+
+        return get_localzone_name() or "UTC"
+    try:
+        return ZoneInfo(name).key
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"--timezone: there is no time zone {name}. {nearest(name, available_timezones())}") from None
+
+
+def serve_workspace(workspace: Path, names: list[str], cron: str, timezone: str | None, port: int) -> None:
+    layout, zone = Layout.open(workspace), _zone(timezone)
+    read_workspace(layout, with_hashes=False).choose(names)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+    def schedule() -> object:
+        from prefect.schedules import Cron
+
+        try:
+            return Cron(cron, timezone=zone)
+        except ValueError:
+            raise InputError(
+                f"--cron: '{cron}' is not a schedule. Give minute, hour, day, month and weekday, as in \"0 6 * * *\"."
+            ) from None
+
+    with suppress(KeyboardInterrupt), prefect_session(layout.state, progress, port=port, meanwhile=schedule) as url:
+        from prefect.types.entrypoint import EntrypointType
+
+        from flows.orchestration.flow import run_workspace
+
+        os.environ["PYTHONSAFEPATH"] = "1"  # a `flows` folder of the user's must not stand in for ours
+        checked = schedule()
+        progress(f'Running {", ".join(names) or "every analysis"} at "{cron}" ({zone}). Stop with Ctrl+C.')
+        progress(f"Prefect UI: {url.removesuffix('/api')}")
+        run_workspace.serve(
+            name=f"workspace-{hash_value([str(layout.root), names])[:8]}",
+            description=f"Scheduled runs of the cpue workspace {layout.root.name}",
+            schedule=checked,
+            parameters={"workspace": str(layout.root), "names": names},
+            limit=1,
+            print_starting_message=False,
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+    progress("Stopped.")

@@ -1,0 +1,161 @@
+"""Give Prefect a server: the user's own if one is configured, and otherwise one that lives in the workspace."""
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from filelock import FileLock
+
+from flows.errors import InputError, RunError
+
+_STARTUP_SECONDS = 300
+_LOOPBACK = ("127.0.0.1", "localhost", "::1")
+# Ctrl+C must reach only us, so that Prefect can close its runs before the server goes.
+_OWN_GROUP: dict[str, Any] = (
+    {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if sys.platform == "win32" else {"start_new_session": True}
+)
+_NO_TELEMETRY = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+}
+
+
+def _configure(home: Path) -> None:
+    """Must come before Prefect is imported. The user's profiles are read, and nothing is written beside them."""
+    users_home = Path(os.environ.get("PREFECT_HOME", Path.home() / ".prefect")).expanduser()
+    home.mkdir(parents=True, exist_ok=True)
+    os.environ.setdefault("PREFECT_PROFILES_PATH", str(users_home / "profiles.toml"))
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    os.environ.update(_NO_TELEMETRY, PREFECT_HOME=str(home), PREFECT_SERVER_UI_STATIC_DIRECTORY=str(home / "ui"))
+    direct = ",".join(filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"]))  # noqa: SIM112
+    os.environ.update(no_proxy=direct, NO_PROXY=direct)
+
+
+@contextmanager
+def prefect_session(
+    state: Path,
+    progress: Callable[[str], None],
+    dask_address: str | None = None,
+    port: int | None = None,
+    meanwhile: Callable[[], object] = lambda: None,
+) -> Iterator[str]:
+    """Yields the API's URL. With a `port` (0 for any), a local server also fires schedules and has the UI."""
+    home = state / "prefect"
+    _configure(home)
+    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+    if url := get_current_settings().api.url:
+        _require_answer(url)
+        yield url
+        return
+    if (
+        dask_address
+        and urlsplit(dask_address if "//" in dask_address else f"//{dask_address}").hostname not in _LOOPBACK
+    ):
+        raise InputError(
+            "Dask workers on other machines must report to a Prefect server that they can reach. Set PREFECT_API_URL."
+        )
+    progress("Starting Prefect")
+    with _local_server(home, port, meanwhile) as url, temporary_settings({PREFECT_API_URL: url}):
+        try:
+            yield url
+        finally:
+            _flush()
+
+
+def _require_answer(url: str) -> None:
+    from prefect.client.orchestration import get_client
+
+    with get_client(sync_client=True) as client:
+        if client.api_healthcheck() is not None:
+            raise RunError(
+                f"Your Prefect server at {url} does not answer. Start it, unset PREFECT_API_URL, or use --direct."
+            )
+
+
+def _flush() -> None:
+    """Deliver the last events and logs while the server is there to take them."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    for worker in (EventsWorker, APILogWorker):
+        worker.drain_all(timeout=10)
+
+
+def _free_port(wanted: int) -> int:
+    with socket.socket() as probe:
+        try:
+            probe.bind(("127.0.0.1", wanted))
+        except OSError:
+            raise InputError(f"Port {wanted} is in use. Choose another with --port, or leave it out.") from None
+        return int(probe.getsockname()[1])
+
+
+@contextmanager
+def _local_server(home: Path, serving_port: int | None, meanwhile: Callable[[], object]) -> Iterator[str]:
+    port, log, marker = _free_port(serving_port or 0), home / "server.log", home / "migrated.txt"
+    url = f"http://127.0.0.1:{port}/api"
+    settings = {"PREFECT_API_URL": url, "PREFECT_SERVER_UI_API_URL": url, "PREFECT__SERVER_FINAL": "1"}
+    settings |= {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING"}
+    if serving_port is None:
+        settings |= {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_UI_ENABLED": "0"}
+    with (
+        tempfile.TemporaryDirectory(dir=home, ignore_cleanup_errors=True) as folder,
+        FileLock(Path(folder) / "alive") as alive,
+    ):
+        process = None
+        try:
+            with FileLock(home / "startup.lock"):
+                if not marker.exists():  # a first start that was cut short leaves half a database
+                    for path in home.glob("prefect.db*"):
+                        path.unlink()
+                elif marker.read_text() == version("prefect"):
+                    settings["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
+                with log.open("w") as output:
+                    command = [
+                        sys.executable,
+                        "-P",
+                        "-m",
+                        "flows.orchestration.server_process",
+                        str(port),
+                        alive.lock_file,
+                    ]
+                    process = subprocess.Popen(
+                        command,
+                        stdin=subprocess.DEVNULL,
+                        stdout=output,
+                        stderr=output,
+                        env=os.environ | settings,
+                        **_OWN_GROUP,
+                    )
+                meanwhile()
+                _await_port(process, port, log)
+                marker.write_text(version("prefect"))
+            yield url
+        finally:
+            if process:
+                process.kill()
+                process.wait()
+
+
+def _await_port(process: "subprocess.Popen[bytes]", port: int, log: Path) -> None:
+    deadline = time.monotonic() + _STARTUP_SECONDS
+    while process.poll() is None and time.monotonic() < deadline:
+        with socket.socket() as probe:
+            if not probe.connect_ex(("127.0.0.1", port)):  # uvicorn listens only once the server is ready
+                return
+        time.sleep(0.05)
+    raise RunError(
+        f"Prefect's server did not start: see {log}. Delete that file's folder and try again, or use --direct."
+    )

@@ -1,0 +1,108 @@
+"""What the terminal shows. Results go to stdout; progress and problems go to stderr."""
+
+import csv
+import json
+import math
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from flows.export.spreadsheets import as_text_cell
+
+if TYPE_CHECKING:
+    from flows.pipeline import RunSummary
+
+SIMULATED = "SIMULATED DATA: not the results of any real fishery."
+
+
+def progress(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def shown_path(path: Path) -> str:
+    here = Path.cwd().resolve()
+    return os.fspath(path.relative_to(here) if path.is_relative_to(here) else path)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:#.3g}" if 0 < abs(value) < 0.1 else f"{value:.3f}"
+    if isinstance(value, list):
+        return ", ".join(map(_cell, value))
+    return "" if value is None else " ".join(str(value).split())
+
+
+def print_table(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Nothing is wrapped or cut, so a wide table can be piped or scrolled and no digit is lost."""
+    rows = list(rows)
+    cells = [list(names), *([_cell(value) for value in row] for row in rows)]
+    widths = [max(len(row[column]) for row in cells) for column in range(len(names))]
+    is_number = [any(isinstance(row[column], int | float) for row in rows) for column in range(len(names))]
+    cells.insert(1, ["-" * width for width in widths])
+    for row in cells:
+        aligned = (
+            cell.rjust(width) if right else cell.ljust(width)
+            for cell, width, right in zip(row, widths, is_number, strict=True)
+        )
+        print("  ".join(aligned).rstrip())
+
+
+def print_rows(names: Sequence[str], rows: Iterable[Sequence[Any]], form: str) -> None:
+    if form == "table":
+        print_table(names, rows)
+    elif form == "csv":
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerows([as_text_cell(value) for value in row] for row in (names, *rows))
+    else:
+        finite = (
+            [None if isinstance(value, float) and not math.isfinite(value) else value for value in row] for row in rows
+        )
+        print(json.dumps([dict(zip(names, row, strict=True)) for row in finite], indent=1, default=_json_value))
+
+
+def _json_value(value: Any) -> Any:
+    return float(value) if hasattr(value, "as_integer_ratio") else str(value)
+
+
+def print_summary(summary: "RunSummary") -> None:
+    rows = []
+    for name, outcome in summary.outcomes.items():
+        row: list[Any] = [name, outcome.status, *[None] * 5]
+        if index := summary.indices.get(name):
+            row[2:] = [
+                f"{index[0]['year']}-{index[-1]['year']}",
+                sum(year["trips"] for year in index),
+                index[0]["relative_index"],
+                index[-1]["relative_index"],
+                sum(year["cv"] for year in index) / len(index),
+            ]
+        rows.append(row)
+    print()
+    print_table(["analysis", "status", "years", "trips", "first index", "last index", "mean cv"], rows)
+    notes = [
+        f"{name}: {outcome.message}"
+        for name, outcome in summary.outcomes.items()
+        if outcome.status == "insufficient_data"
+    ]
+    for name, checks in summary.warnings.items():
+        notes += [f"{name}: warning: {check['message']} {check['detail'] or ''}".strip() for check in checks]
+    if notes:
+        print("", *notes, sep="\n")
+    if simulated := [name for name, index in summary.indices.items() if index[0]["is_simulated"]]:
+        print(f"\n{SIMULATED}" + (f" ({', '.join(simulated)})" if len(simulated) < len(summary.indices) else ""))
+    print(
+        f"\nRun {summary.run_id}\nResults: {shown_path(summary.layout.warehouse)} (results.indices, results.checks, ...)"
+    )
+    if summary.reports:
+        print(f"Reports: {shown_path(summary.reports / 'index.html')}")
+    sys.stdout.flush()
+    failures: dict[str, list[str]] = {}
+    for name, outcome in summary.outcomes.items():
+        if outcome.status == "failed":
+            failures.setdefault(outcome.message, []).append(name)
+    for message, names in failures.items():
+        progress(f"\n{', '.join(names)} failed:\n{message}")
+    for problem in summary.report_problems:
+        progress(f"\n{problem}")
