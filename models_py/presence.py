@@ -55,4 +55,4 @@ def all_positive_years(rows: Rows) -> tuple[str, ...]:
 
 def all_positive_note(years: tuple[str, ...], treatment: str) -> Note:
     message = f"Every row is positive in {len(years)} year{'s' * (len(years) > 1)}, so {treatment}."
-    return Note("separation", message, f"Years: {listed(years, 40)}.", tuple(("year", year) for year in years))
+    return Note("all_positive_years", message, f"Years: {listed(years, 40)}.", tuple(("year", year) for year in years))

@@ -34,7 +34,7 @@ def read_closures(
     table = read_table(db, files, rule, ["start_date"], scratch, required)
     by_name = {name.lower(): members for name, members in groups.items()}
     closures = []
-    for row in records(db, f"{table.query} order by _file, _row"):
+    for row in records(db, f"select * from ({table.query}) order by _file, _row"):
         place = f"{list(files)[row['_file']]}, row {row['_row']}"
         named = row.get("species_group")
         if named and named.lower() not in by_name and species_key(named) not in species:

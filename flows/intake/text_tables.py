@@ -40,7 +40,10 @@ class TextTable:
         """SQL for a value without stray spaces, and NULL where it is missing."""
         trimmed = f"trim({text}, ' \t\r\n\u00a0\u202f\u200b\ufeff')"
         markers = ", ".join(literal(marker.strip().upper()) for marker in ["", *self.settings.missing])
-        return f"case when upper({trimmed}) not in ({markers}) then {trimmed} end"
+        # Trimming is slow, and most ids need none.
+        longest = max(map(len, ["", *self.settings.missing]))
+        is_plain = f"strlen({text}) > {longest} and ascii({text}) between 33 and 126 and ascii(right({text}, 1)) between 33 and 126"
+        return f"case when {is_plain} then {text} when upper({trimmed}) not in ({markers}) then {trimmed} end"
 
     def lacking(self, column: str) -> list[str]:
         return [grid.label for grid, names in zip(self.grids, self.names, strict=True) if column not in names]

@@ -88,10 +88,11 @@ class _Typing:
                 raise InputError(misfit_message(self.db, self.text, name, column.misfit))
             columns[name] = column
         query = f"select texts._file, texts._row, {', '.join(self.selected)} from ({self.text.query}) as texts"
-        is_filled = " or ".join(f"{identifier(name)} is not null" for name in columns)
-        return TypedTable(
-            self.text, columns, f"select * from ({query} {' '.join(self.joins)}) where {is_filled}", self.notes
+        is_filled = " or ".join(
+            ["trim(texts.trip_id) <> ''" if "trip_id" in columns else "false"]
+            + [f"typed_{number}.typed is not null" for number in range(len(self.joins))]
         )
+        return TypedTable(self.text, columns, f"{query} {' '.join(self.joins)} where {is_filled}", self.notes)
 
     def _survey(self) -> dict[str, list[Record]]:
         """For each column and file, how its values could be read."""
@@ -101,8 +102,9 @@ class _Typing:
             create or replace temp table intake_values as
             select _name as name, _file as file, _text as written, {self.text.cleaned("_text")} as value, count
             from (select _name, _file, _text, count(*) as count from ({stacked}) group by all)
-            where value is not null
         """)
+        # As a filter above, this would be pushed down to every row of the files.
+        self.db.execute("delete from intake_values where value is null")
         self.db.execute("create or replace temp table intake_dates (name text, file int, value text, day date)")
         summaries = records(
             self.db,
@@ -136,7 +138,9 @@ class _Typing:
                 return
         elif not wanted and all(file["is_boolean"] for file in files):
             column.type = "BOOLEAN"
-            return self._select(column, self.text.cleaned(f"texts.{identifier(column.name)}"))
+            return self._look_up(
+                column, f"select file, written, value as typed from intake_values where name = {literal(column.name)}"
+            )
         elif (
             wanted != "text"
             and (wanted or not any(file["has_code"] for file in files))

@@ -1,6 +1,10 @@
 """Prefect's Dask task runner, where the optional extra is installed."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
+
+from prefect import flow, task
+from prefect.cache_policies import NO_CACHE
 
 from flows.errors import InputError, RunError
 
@@ -18,3 +22,14 @@ def dask_runner(address: str) -> tuple[Any, int]:
     except (OSError, ValueError):
         raise RunError(f"No Dask scheduler answers at {address}. Start one, or correct the address.") from None
     return DaskTaskRunner(address=address), 2 * max(threads, 1)
+
+
+def map_on_dask(name: str, work: Callable[..., Any], jobs: Sequence[tuple[Any, ...]], address: str) -> list[Any]:
+    """A flow with a task for each job's arguments. The results are in the order of the jobs."""
+    unit = task(work, cache_policy=NO_CACHE, persist_result=False)
+
+    @flow(name=name, task_runner=dask_runner(address)[0], persist_result=False)
+    def run_all() -> list[Any]:
+        return [future.result() for future in [unit.submit(*job) for job in jobs]]
+
+    return run_all()

@@ -137,7 +137,7 @@ def year_axis(axes: Axes, label: str, is_from_zero: bool = True) -> None:
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     axes.set(xlabel="Year", ylabel=wrapped(label))
     if is_from_zero:
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, 1.04 * axes.get_ylim()[1] or 1)
 
 
 def series_style(number: int) -> dict[str, Any]:

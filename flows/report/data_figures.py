@@ -215,7 +215,9 @@ def subset_figures(content: Content) -> Iterator[Figure]:
         ]
         for axes, label in zip(canvas.axes, ("|Kept − with target| (trips)", "Wrong predictions (trips)"), strict=True):
             chosen = axes.axvline(subset["threshold"], color=GREY, linestyle=":")
-            axes.set(xlabel="Threshold probability", ylabel=label, xlim=(0, 1), ylim=(0, None))
+            axes.set(
+                xlabel="Threshold probability", ylabel=label, xlim=(0, 1), ylim=(0, 2 * subset["target_trips"] + 1)
+            )
         canvas.legend([*lines, chosen], ["False positives", "False negatives", "Their sum", "Threshold used"])
         caption = (
             f"What each threshold would do{where}. Trips with a probability above {subset['threshold']:.3f} were kept."

@@ -75,6 +75,8 @@ def refit_figure(content: Content, kind: str, caption: str) -> Iterator[Figure]:
         ends = {"markevery": [len(years) - 1], "markersize": 6} if kind == "retrospective" else {"markersize": 2.5}
         lines += axes.plot(years, values, **series_style(number), linewidth=1, **ends)
     year_axis(axes, RELATIVE)
+    highest = max(row["relative_index"] for rows in refits.values() for row in rows)
+    axes.set_ylim(0, min(axes.get_ylim()[1], 1.5 * highest))  # wide limits must not flatten the lines
     canvas.legend(lines, ["Published", *refits])
     yield canvas.finish(kind, caption, content.marks, "refit_indices")
 

@@ -19,10 +19,11 @@ MAX_RETROSPECTIVE_CHANGE = 0.2
 
 _NEXT_STEPS = {
     "separation": "Group the level with a neighbour, or exclude the species, and compare the two indices.",
+    "all_positive_years": "Those years' index and CV rest on this rule. Compare with method: glm.",
     "dropped_levels": "See results.dropped_levels. Group sparse levels to keep their trips; a dropped year is a gap.",
     "thin_years": "Give those years little weight, or end the series before them.",
     "proportion_positive": "Check the subset. With very few or very many zeros, compare with method: glm.",
-    "overdispersion": "The CVs may be too small. Add a missing factor or a random effect, or bootstrap by vessel.",
+    "overdispersion": "Look for a missing factor or random effect, and compare the CVs with a bootstrap's.",
     "zero_variances": "The term adds nothing to the fit, and may be left out.",
     "retrospective": "Look for a change in the fishery or in the subset in the last years.",
     "subset": "The other species do not predict the target there. Try another threshold or min_share, or merge regions.",
@@ -41,7 +42,7 @@ def check_records(
     ratios = ", ".join(f"{value:.2f} in the {part} model" for part, value in dispersions.items())
     passes = {
         "convergence": "Every fit converged." + " statsmodels confirms both parts." * is_confirmed,
-        "separation": "No level or species separates a logistic regression.",
+        "separation": "No species, and no level of a factor other than year, separates a logistic regression.",
         "dropped_levels": "No level was dropped.",
         "thin_years": f"Every year has {THIN_YEAR_POSITIVES} positive trips or more.",
         "proportion_positive": "The proportion positive is within 20-80% in every year.",

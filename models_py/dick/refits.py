@@ -56,7 +56,7 @@ class LeaveOneOut:
         gain = own_weight / np.where(is_sound, remaining, 1)
         changes = -direction * own_residual(np.zeros(len(cell)), np.arange(len(cell))) / np.maximum(remaining, 1e-6)
         has_converged = np.zeros(len(cell), bool)
-        active = np.flatnonzero(is_sound)
+        active, previous = np.flatnonzero(is_sound), np.abs(changes).max(axis=0)
         with np.errstate(all="ignore"):
             for _ in range(_MAX_ITERATIONS):
                 if not len(active):
@@ -67,6 +67,8 @@ class LeaveOneOut:
                 step += direction[:, active] * (gain[active] * (x[:, active] * step).sum(axis=0))
                 changes[:, active] += step
                 largest = np.abs(step).max(axis=0)
-                has_converged[active] = largest < _TOLERANCE
-                active = active[(largest >= _TOLERANCE) & (largest < 50)]
+                # Steps shrink geometrically, so what is left is about this step times the rate, taken tenfold.
+                has_converged[active] = largest * np.fmin(1, 10 * largest / previous[active]) < _TOLERANCE
+                previous[active] = largest
+                active = active[~has_converged[active] & (largest < 50)]
         return changes, has_converged

@@ -1,0 +1,87 @@
+"""The simulation study of docs/validation.md. Run it as `python -m flows.study`."""
+
+import multiprocessing
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from flows.errors import InputError, RunError, nearest
+from flows.orchestration.session import prefect_session
+from flows.terminal import progress
+from models_py.simulation.scenarios import SCENARIOS
+from models_py.simulation.study import Performance, run_replicates, summarise
+
+_BATCH = 25
+_HEADINGS = [
+    "Simulated case",
+    "Failed",
+    "Bias",
+    "Worst year",
+    "RMSE",
+    "Nominal RMSE",
+    "`cv`",
+    "Published",
+    "`relative_cv`",
+]
+
+Job = tuple[str, range, int]
+
+
+def _on_this_machine(jobs: list[Job]) -> list[Any]:
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        return list(pool.map(run_replicates, *zip(*jobs, strict=True)))
+
+
+def _on_dask(jobs: list[Job], address: str) -> list[Any]:
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as state,
+        prefect_session(Path(state), progress, address),
+    ):
+        from flows.orchestration.dask import map_on_dask
+
+        return map_on_dask("cpue simulation study", run_replicates, jobs, address)
+
+
+def _row(description: str, found: Performance) -> list[str]:
+    def percent(value: float | None, form: str = ".1%") -> str:
+        return "–" if value is None else format(value, form)
+
+    biases = [percent(value, "+.1%") for value in (found.bias, found.worst_relative_bias)]
+    coverages = [percent(value) for value in (found.coverage, found.published_coverage, found.relative_coverage)]
+    return [description, str(found.failures), *biases, f"{found.rmse:.3f}", f"{found.nominal_rmse:.3f}", *coverages]
+
+
+def study(
+    names: Annotated[list[str] | None, typer.Argument(help="Scenarios; by default all.")] = None,
+    replicates: Annotated[int, typer.Option(min=2)] = 500,
+    seed: Annotated[int, typer.Option(min=0)] = 1,
+    dask: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+) -> None:
+    """Fit replicate simulated fisheries, and print bias, error and coverage as a Markdown table."""
+    names = names or list(SCENARIOS)
+    if unknown := [name for name in names if name not in SCENARIOS]:
+        raise InputError(f"There is no scenario {unknown[0]}. {nearest(unknown[0], SCENARIOS)}")
+    jobs = [
+        (name, range(start, min(start + _BATCH, replicates)), seed)
+        for name in names
+        for start in range(0, replicates, _BATCH)
+    ]
+    progress(f"Fitting {replicates} replicates of {len(names)} scenarios")
+    batches = _on_dask(jobs, dask) if dask else _on_this_machine(jobs)
+    rows = [_HEADINGS, ["---"] + ["--:"] * (len(_HEADINGS) - 1)]
+    for name in names:
+        outcomes = [outcome for job, batch in zip(jobs, batches, strict=True) if job[0] == name for outcome in batch]
+        rows.append(_row(SCENARIOS[name].description, summarise(name, outcomes)))
+    print("\n".join(f"| {' | '.join(row)} |" for row in rows))
+
+
+if __name__ == "__main__":
+    try:
+        typer.run(study)
+    except (InputError, RunError) as error:
+        progress(str(error))
+        sys.exit(2)

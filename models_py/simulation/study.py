@@ -1,0 +1,67 @@
+"""Bias, error and coverage of the index over replicate fisheries."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from models_py.bootstrap import bootstrapped
+from models_py.errors import EstimationError
+from models_py.results import confidence_limits
+from models_py.rows import Floats
+from models_py.simulation.scenarios import ABUNDANCE, SCENARIOS
+from models_py.standardization import index_table, standardize_sample
+
+_COLUMNS = ["index_value", "relative_index", "relative_nominal_cpue", "cv", "relative_cv"]
+
+
+@dataclass(frozen=True)
+class Performance:
+    replicates: int
+    failures: int
+    bias: float | None  # of index_value, averaged over years
+    worst_relative_bias: float  # of relative_index, in the year where it is largest
+    rmse: float  # of ln relative_index
+    nominal_rmse: float
+    coverage: float | None  # of index_value, by cv
+    published_coverage: float  # of relative_index, by cv: the limits in results.indices
+    relative_coverage: float  # of relative_index, by relative_cv
+
+
+def run_replicates(name: str, numbers: range, seed: int) -> list[Floats | None]:
+    """For each replicate, _COLUMNS × years, or None if it gave no index for every year."""
+    scenario, outcomes = SCENARIOS[name], list[Floats | None]()
+    with threadpool_limits(1):
+        for number in numbers:
+            try:
+                result = standardize_sample(scenario.fishery(np.random.default_rng([seed, number])), scenario.settings)
+                if options := scenario.settings.bootstrap:
+                    result = bootstrapped(result, options.model_copy(update={"seed": number}))
+                index = index_table(result)
+                outcomes.append(index[_COLUMNS].to_numpy().T if len(index) == len(ABUNDANCE) else None)
+            except EstimationError:
+                outcomes.append(None)
+    return outcomes
+
+
+def summarise(name: str, outcomes: list[Floats | None]) -> Performance:
+    scenario, truth = SCENARIOS[name], ABUNDANCE / ABUNDANCE.mean()
+    fitted = np.array([outcome for outcome in outcomes if outcome is not None])
+    index, relative, nominal, cv, relative_cv = fitted.transpose(1, 0, 2)
+
+    def coverage(estimate: Floats, spread: Floats, target: Floats) -> float:
+        lower, upper = confidence_limits(estimate, spread, scenario.settings.model.method)
+        return float(((lower <= target) & (target <= upper)).mean())
+
+    biases = relative.mean(axis=0) / truth - 1
+    return Performance(
+        len(outcomes),
+        len(outcomes) - len(fitted),
+        float((index / ABUNDANCE).mean() - 1) if scenario.has_true_level else None,
+        float(biases[np.abs(biases).argmax()]),
+        float(np.sqrt((np.log(relative / truth) ** 2).mean())),
+        float(np.sqrt((np.log(nominal / truth) ** 2).mean())),
+        coverage(index, cv, ABUNDANCE) if scenario.has_true_level else None,
+        coverage(relative, cv, truth),
+        coverage(relative, relative_cv, truth),
+    )
