@@ -74,6 +74,7 @@ class Cholesky:
     """A factored positive definite matrix. Raises LinAlgError for any other."""
 
     def __init__(self, matrix: Floats) -> None:
+        self.lower: Floats
         self.lower, failure = lapack.dpotrf(matrix, lower=True) if len(matrix) else (matrix, 0)
         if failure or not np.isfinite(self.lower.diagonal()).all():
             raise np.linalg.LinAlgError("the matrix is not positive definite")

@@ -53,7 +53,7 @@ class Design:
             )
 
     def _products(self) -> Iterator[tuple[Term, tuple[Variable, ...]]]:
-        supplied = {frozenset(term.variables) for term in self.terms} | {frozenset()}
+        supplied = {frozenset(term.variables) for term in self.terms} | {frozenset[Variable]()}
         for term in self.terms:
             factors = [variable for variable in term.variables if variable.name in self.levels]
             for count in range(len(factors), 0, -1):
@@ -86,7 +86,8 @@ class Design:
         count = len(rows)
         all_columns, all_values = [], []
         for block in self.blocks:
-            columns, values = np.zeros((count, 1), np.int32), np.ones((count, 1))
+            columns = np.zeros((count, 1), np.int32)
+            values: Floats = np.ones((count, 1))
             for variable in block.variables:
                 if variable.name in self.levels:
                     codes = rows.factors[variable.name].codes_in(self.levels[variable.name])[:, None]

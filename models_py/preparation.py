@@ -85,7 +85,8 @@ def prepare(trips: Rows, model: ModelSettings, min_positives: int | None = None)
 def _aggregate(trips: Rows, model: ModelSettings) -> tuple[Rows, Integers]:
     if covariates := [name for name in model.names if name not in trips.factors]:
         raise EstimationError(
-            f"aggregate sums over cells of factors, and {listed(covariates)} is continuous. Bin it, or do not aggregate."
+            f"aggregate sums over cells of factors, and {listed(covariates)} is continuous. Bin it, "
+            "or do not aggregate."
         )
     cells = trips.cells(model.names)
     factors = {name: cells.rows.factors[name] for name in model.names}

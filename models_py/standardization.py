@@ -83,7 +83,8 @@ def _require_enough(trips: Rows, settings: FitSettings, stage: str) -> None:
         )
     if not len(trips):
         raise EstimationError(
-            f"No trip is left after {stage}. See marts.filter_attrition, and check the species, years, filters and subset."
+            f"No trip is left after {stage}. See marts.filter_attrition, and check the species, years, "
+            "filters and subset."
         )
 
 

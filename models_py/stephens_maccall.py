@@ -229,7 +229,7 @@ def _notes(region: RegionSubset, selected: int, options: SubsetOptions) -> list[
         named = tuple(("(species)", species) for species in separated)
         notes.append(Note("separation", message, f"{where}{listed(separated)}.", levels + named))
     # Trips that share the probability just under the threshold, or just over it.
-    above = np.searchsorted(region.curve.thresholds, region.threshold, side="right")
+    above = int(np.searchsorted(region.curve.thresholds, region.threshold, side="right"))
     tied = int(-np.diff(region.curve.kept, prepend=len(region.trips))[max(above - 1, 0) : above + 1].min())
     if tied > max(1, 0.01 * selected):
         detail = f"{where}{tied:,} are tied; {selected:,} are kept, and {region.target_trips:,} caught the target."

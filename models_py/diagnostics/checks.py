@@ -26,7 +26,9 @@ _NEXT_STEPS = {
     "overdispersion": "Look for a missing factor or random effect, and compare the CVs with a bootstrap's.",
     "zero_variances": "The term adds nothing to the fit, and may be left out.",
     "retrospective": "Look for a change in the fishery or in the subset in the last years.",
-    "subset": "The other species do not predict the target there. Try another threshold or min_share, or merge regions.",
+    "subset": (
+        "The other species do not predict the target there. Try another threshold or min_share, or merge regions."
+    ),
     "threshold_ties": "Trips with the same species go or stay together. See how the index responds to the threshold.",
     "missing_years": "The index has a gap there. See results.subset_years and marts.filter_attrition.",
     "held_dispersion": "Overdispersion cannot be seen. Compare with a presence model that has fewer terms.",

@@ -69,11 +69,14 @@ def effects(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
             factor = rows.factors[name]
             points, weights = np.arange(len(factor.labels)), factor.count() / len(rows)
             counts = vessels.count(factor.codes, len(points))
-            described = [{"level": label, "vessels": count} for label, count in zip(factor.labels, counts, strict=True)]
+            described: list[Record] = [
+                {"level": label, "vessels": count} for label, count in zip(factor.labels, counts, strict=True)
+            ]
         else:
             # The outermost values may be single trips, so the curve stops short of them.
             values = rows.covariates[name]
-            points = np.linspace(*np.quantile(values, [0.01, 0.99]), _EFFECT_POINTS)
+            low, high = np.quantile(values, [0.01, 0.99])
+            points = np.linspace(low, high, _EFFECT_POINTS)
             nearest = np.searchsorted((points[1:] + points[:-1]) / 2, values)
             weights = np.bincount(nearest, minlength=len(points)) / len(rows)
             total = vessels.total()

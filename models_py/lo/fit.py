@@ -45,12 +45,9 @@ def refit_lo(rows: Rows, model: ModelSettings, formulas: dict[str, Formula]) -> 
 
 def _assemble(rows: Rows, model: ModelSettings, presence: MixedModel, positive: MixedModel, variance: str) -> Fit:
     grid = Grid.of(rows, model.area_weights)
-    index, uncertainty = lo_index(
-        grid,
-        predict(presence.part, grid, presence.fit.factored, presence.fit.scale),
-        predict(positive.part, grid, positive.fit.factored, positive.fit.scale, model.margins == "observed"),
-        positive.fit.scale,
-        positive.denominator_df(YEAR),
-        variance,
-    )
+    chance = predict(presence.part, grid, presence.fit.factored, presence.fit.scale)
+    rate = predict(positive.part, grid, positive.fit.factored, positive.fit.scale, model.margins == "observed")
+    # Once an area's own effect is predicted, its mean rests on its trips, as in a fixed interaction.
+    df = positive.residual_df if rate.has_area_effects else positive.denominator_df(YEAR)
+    index, uncertainty = lo_index(grid, chance, rate, positive.fit.scale, df, variance)
     return Fit([presence.part, positive.part], rows.year.labels, index, uncertainty, list(presence.notes))

@@ -29,10 +29,10 @@ def lo_index(
             "Year has no denominator df in the positive model, so Lo's correction is undefined. "
             "Put the coarser of two nested random terms first, or leave one out."
         )
-    probability, v = expit(presence.mean), positive.fixed_variance
+    probability, v = expit(presence.mean), positive.estimation_variance
     g1, g2 = finney(df, (residual_variance - v) / 2), finney(df, residual_variance - 2 * v)
     rate = np.exp(positive.mean) * g1
-    # Predicted area effects, where there are any, change the variance by the delta method.
+    # An unobserved cell of a weighted area adds its random effect's variance.
     full_v = positive.covariance.diagonal()
     rate_variance = np.exp(2 * positive.mean) * (g1**2 - g2) * full_v / v
     _require_positive(grid, grid.total((~((g1 > 0) & (rate_variance > 0))).astype(float)) == 0, "Lo's bias correction")

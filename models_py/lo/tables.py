@@ -51,7 +51,7 @@ def ladder(data: PositiveData, final: MixedModel) -> list[Record]:
             continue
         part = model.part
         rung = {"part": "positive", "step": count, "terms": part.formula.labels, "is_final": count == len(random)}
-        test = reml_likelihood_ratio(below, model) if below else {}
+        test: Record = reml_likelihood_ratio(below, model) if below else {}
         rungs.append({**rung, "neg2_reml": part.neg2_reml, "aic": part.aic, "bic": part.bic, **test})
         below = model
     return rungs

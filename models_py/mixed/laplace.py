@@ -154,7 +154,8 @@ class Laplace:
         """Exact, with the movement of the mode. Only the family's own derivatives in its shape are differenced."""
         _, deviations, shape = np.split(point, self.splits)
         system, factored, kernel = self.random, state.factored, state.kernel
-        leverage, response = np.zeros(len(state.eta)), np.zeros(len(state.eta))
+        leverage: Floats = np.zeros(len(state.eta))
+        response = np.zeros(len(state.eta))
         by_eta, by_deviation = -kernel.score, np.zeros(0)
         if system.terms:
             leverage = factored.leverages()
@@ -169,9 +170,8 @@ class Laplace:
 
         def loss_at(trial: Floats) -> float:
             other = self.likelihood.kernel(state.eta, trial)
-            return (
-                leverage @ other.weight / 2 + response @ other.score - other.value - self.likelihood.normaliser(trial)
-            )
+            moving = float(leverage @ other.weight / 2 + response @ other.score)
+            return moving - other.value - self.likelihood.normaliser(trial)
 
         by_shape = [(loss_at(shape + step) - loss_at(shape - step)) / 2e-4 for step in 1e-4 * np.eye(len(shape))]
         return np.concatenate([self.fixed.transposed @ by_eta, by_deviation, by_shape])

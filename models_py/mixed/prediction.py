@@ -14,17 +14,19 @@ from models_py.rows import Floats
 class Prediction:
     mean: Floats
     covariance: Floats
-    fixed_variance: Floats  # of the part of `mean` that comes from fixed effects
+    estimation_variance: Floats  # leaves out the variance of effects that were never observed
+    has_area_effects: bool
 
 
 def predict(part: Part, grid: Grid, factored: Factored, scale: float, observed_margins: bool = False) -> Prediction:
     """Random effects are zero, except those of the weighted areas themselves, which take their predicted values."""
     contrasts = grid.contrasts(part.design, observed_margins)
-    mean, covariance = contrasts @ part.coefficients, contrasts @ part.covariance @ contrasts.T
+    mean = contrasts @ part.coefficients
+    covariance: Floats = contrasts @ part.covariance @ contrasts.T
     system = factored.system
     of_areas = [k for k, term in enumerate(system.terms) if set(term.names) <= set(grid.points.factors)]
     if not of_areas:
-        return Prediction(mean, covariance, covariance.diagonal())
+        return Prediction(mean, covariance, covariance.diagonal(), False)
     everything = np.zeros((len(mean), system.width))
     everything[:, system.fixed] = contrasts
     unobserved = np.zeros_like(covariance)
@@ -36,4 +38,5 @@ def predict(part: Part, grid: Grid, factored: Factored, scale: float, observed_m
         everything[is_seen, system.spans[k].start + codes[is_seen]] = 1
         mean[is_seen] += effects.values[codes[is_seen]]
         unobserved += effects.variance * (levels.codes[:, None] == levels.codes) * ~is_seen
-    return Prediction(mean, scale * factored.covariance(everything) + unobserved, covariance.diagonal())
+    covariance = scale * factored.covariance(everything)
+    return Prediction(mean, covariance + unobserved, covariance.diagonal(), True)

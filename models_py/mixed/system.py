@@ -47,7 +47,8 @@ class System:
         if dense > MAX_DENSE_EFFECTS or dense * self.lead > _MAX_BORDER:
             raise EstimationError(
                 f"The mixed model is too large: {self.lead:,} levels in its largest random term, and {dense:,} other "
-                f"effects (at most {MAX_DENSE_EFFECTS:,}, and {_MAX_BORDER:,} for the product). Leave out a random term."
+                f"effects (at most {MAX_DENSE_EFFECTS:,}, and {_MAX_BORDER:,} for the product). "
+                "Leave out a random term."
             )
         blocks = [indicators(self.groups[k].codes, self.sizes[k]) for k in order] + ([fixed.values] if fixed else [])
         self.values = sparse.hstack(blocks, format="csr") if blocks else sparse.csr_array((len(cells), 0))

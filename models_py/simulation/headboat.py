@@ -99,7 +99,7 @@ def _logbooks(
             "Landing Date": date.date,
             "VESSEL": fishery.vessel_ids("H", vessel),
             "area": area,
-            "trip_type": np.where(sometimes(generator, 0.002, count), None, np.asarray(trip_type)),
+            "trip_type": pd.Series(np.asarray(trip_type)).mask(sometimes(generator, 0.002, count)),
             "days": days,
             "anglers": np.where(sometimes(generator, 0.004, count), generator.integers(1, 6, count), anglers),
         }

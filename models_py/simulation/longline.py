@@ -66,14 +66,32 @@ _SPECIES = (
     Species("SANDBAR SHARK", 5, _SHARK, stray=0.0003, skill=0.3, pounds=40),
     Species("BULL SHARK", 1.2, _SHARK, stray=0.0003, skill=0.3, pounds=90),
     Species("TIGER SHARK", 0.4, _SHARK, stray=0.001, skill=0.3, pounds=70),
-    Species("ATLANTIC SHARPNOSE SHARK", 3, _SMALL_SHARK, stray=0.0001, clumping=0.45, trend={1996: 0.45, 2000: 0.4, 2001: 1.5, 2005: 1.55}, regions={"Atlantic": 2}, pounds=5),
-    Species("BLACKNOSE SHARK", 2.5, _SMALL_SHARK, stray=0.0001, clumping=0.45, trend={1996: 0.3, 2000: 0.5, 2003: 1.4, 2004: 2.6, 2005: 1.9}, regions={"south-east Gulf": 2}, pounds=12),
+    Species(
+        "ATLANTIC SHARPNOSE SHARK",
+        3,
+        _SMALL_SHARK,
+        stray=0.0001,
+        clumping=0.45,
+        trend={1996: 0.45, 2000: 0.4, 2001: 1.5, 2005: 1.55},
+        regions={"Atlantic": 2},
+        pounds=5,
+    ),
+    Species(
+        "BLACKNOSE SHARK",
+        2.5,
+        _SMALL_SHARK,
+        stray=0.0001,
+        clumping=0.45,
+        trend={1996: 0.3, 2000: 0.5, 2003: 1.4, 2004: 2.6, 2005: 1.9},
+        regions={"south-east Gulf": 2},
+        pounds=12,
+    ),
     Species("FINETOOTH SHARK", 2, {"beach": 1, "inshore": 0.005}, stray=0, pounds=14),
     Species("BONNETHEAD", 1.6, {"beach": 1, "inshore": 0.005}, stray=0, pounds=6),
     Species("GAFFTOPSAIL CATFISH", 4, {"beach": 1}, stray=0, pounds=2),
     Species("COBIA", 1.5, _INSHORE, stray=0.002, pounds=25),
     Species("SPINNER SHARK", 1.2, {"inshore": 1, "shark": 0.1}, stray=0.0001, pounds=35),
-)  # fmt: skip
+)
 _POUNDS = {kind.name: kind.pounds for kind in _SPECIES}
 _CLOSED_SPECIES = {"tilefishes": "TILEFISH", "large_coastal_sharks": "BLACKTIP|SANDBAR|BULL|TIGER|SPINNER"}
 

@@ -1,0 +1,50 @@
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from models_py.notebook import rows_of
+from models_py.settings import FitSettings, ModelSettings
+from models_py.standardization import Sample, standardize_sample
+
+
+def make_trips(count=240, seed=0, years=4, interaction_sd=0.0):
+    generator = np.random.default_rng(seed)
+    year, area, season = (generator.integers(size, size=count) for size in (years, 3, 2))
+    depth, vessel = generator.uniform(10, 60, count), generator.integers(15, size=count)
+    interaction = generator.normal(0, interaction_sd, (2, years, 3))[:, year, area]
+    effect = 0.2 * year - 0.4 * area + 0.3 * season
+    rate = np.exp(effect + interaction[1] + 0.01 * depth + generator.normal(0, 0.4, 15)[vessel])
+    effort = generator.integers(2, 9, count).astype(float)
+    is_positive = generator.random(count) < expit(0.4 + effect + interaction[0])
+    return pd.DataFrame(
+        {
+            "year": 2001 + year,
+            "area": np.array(["north", "middle", "south"])[area],
+            "season": np.array(["dry", "wet"])[season],
+            "depth": depth,
+            "vessel": [f"v{number:02d}" for number in vessel],
+            "effort": effort,
+            "catch": is_positive * rate * effort * generator.lognormal(0, 0.6, count),
+            "fish": generator.poisson(0.3 * rate * effort * generator.gamma(1.5, 1 / 1.5, count)),
+        }
+    )
+
+
+def sample_of(trips, model, catch="catch", with_vessels=False):
+    rows = rows_of(trips, ModelSettings(**model), catch)
+    vessels = pd.factorize(trips["vessel"], sort=True)[0] if with_vessels else None
+    return Sample(type(rows)(rows.factors, rows.catch, rows.effort, rows.covariates, vessels))
+
+
+def fit(trips, catch="catch", **model):
+    return standardize_sample(sample_of(trips, model, catch), FitSettings(model=model))
+
+
+def year_grid(trips, **fixed):
+    """Every combination of year, area and season, which year means average over."""
+    levels = {name: sorted(trips[name].unique()) for name in ("year", "area", "season")}
+    return pd.MultiIndex.from_product(levels.values(), names=list(levels)).to_frame(index=False).assign(**fixed)
+
+
+def checks_of(result):
+    return {note.check for note in result.notes}

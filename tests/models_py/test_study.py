@@ -1,0 +1,25 @@
+"""A small version of docs/validation.md."""
+
+import pytest
+
+from models_py.simulation.study import run_replicates, summarise
+
+
+def performance(name, replicates):
+    return summarise(name, run_replicates(name, range(replicates), seed=1))
+
+
+@pytest.mark.parametrize("name", ["dick_lognormal", "dick_gamma", "lo", "lo_mixed"])
+def test_where_the_model_is_right_the_index_is_unbiased_and_its_limits_cover(name):
+    found = performance(name, 150)
+    assert found.failures == 0
+    assert abs(found.bias) < 0.02
+    assert 0.93 <= found.coverage <= 0.97
+    assert 0.93 <= found.relative_coverage <= 0.97
+    assert found.rmse < found.nominal_rmse / 2
+
+
+def test_ignoring_vessels_biases_the_trend_and_a_vessel_effect_mends_it():
+    ignored, modelled = performance("worst_leave", 30), performance("worst_leave_modelled", 30)
+    assert ignored.worst_relative_bias > 0.2
+    assert abs(modelled.worst_relative_bias) < ignored.worst_relative_bias / 2
