@@ -1,6 +1,6 @@
 {{ config(materialized='view') }}
 
-with catch_records as not materialized (
+with catch_records as not materialized (  -- noqa: ST03
     select * from {{ ref('stg_catch') }}
 )
 

@@ -2,7 +2,7 @@ with trip_values as not materialized (
     select * from {{ ref('int_trip_values') }}
 ),
 
-trip_catch as not materialized (
+trip_catch as not materialized (  -- noqa: ST03
     select * from {{ ref('int_trip_catch') }}
 )
 

@@ -1,8 +1,8 @@
-with trip_rows as not materialized (
+with trip_rows as not materialized (  -- noqa: ST03
     select * from {{ ref('stg_trips') }}
 ),
 
-closures as not materialized (
+closures as not materialized (  -- noqa: ST03
     select
         analysis as _analysis,
         step as _step,

@@ -14,7 +14,7 @@ select
     sum(released) as released,
     sum(released) / nullif(sum(harvest + released), 0) as released_share,
     avg(cast(has_stated_target as integer)) as stated_target_share,
-    {{ vessel_counts('trips') }}
+    {{ vessel_counts() }}
 from trips
 group by analysis, year
 order by analysis, year

@@ -35,7 +35,7 @@ select
     count(*) filter (where is_at_limit) as trips_at_limit,
     avg(cast(is_at_limit as integer)) filter (where is_positive) as share_of_positive,
     avg(cast(is_at_limit as integer)) filter (where is_directed) as share_of_directed,
-    {{ vessel_counts('trips') }}
+    {{ vessel_counts() }}
 from trips
 group by analysis, year, region
 order by analysis, year, region

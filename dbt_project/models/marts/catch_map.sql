@@ -16,7 +16,7 @@ select
     count(*) as trips,
     sum(trips.catch) as catch,
     avg(trips.cpue) as nominal_cpue,
-    {{ vessel_counts('trips') }}
+    {{ vessel_counts() }}  -- noqa: RF02
 from trips
 inner join analyses on trips.analysis = analyses.analysis
 group by all

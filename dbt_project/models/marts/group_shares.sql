@@ -50,7 +50,7 @@ select
     avg(cast(is_below as integer)) as share_below,
     count(*) filter (where is_positive) as positive_trips,
     count(*) filter (where is_below and is_positive) as positive_trips_below,
-    {{ vessel_counts('trips') }}
+    {{ vessel_counts() }}
 from trips
 group by analysis, year
 order by analysis, year

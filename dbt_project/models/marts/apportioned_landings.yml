@@ -1,0 +1,17 @@
+version: 2
+
+models:
+  - name: apportioned_landings
+    description: A row per analysis that apportions, year and category of species, before any filter.
+    data_tests:
+      - unique_key:
+          arguments: {key: [analysis, year, category]}
+          config: {tags: [grain]}
+    columns:
+      - {name: analysis, description: "{{ doc('analysis') }}"}
+      - {name: year, description: "{{ doc('year') }}"}
+      - {name: category, description: "unclassified, group or other identified."}
+      - {name: reported_catch, description: "{{ doc('reported_catch') }}"}
+      - {name: apportioned_catch, description: "{{ doc('apportioned_catch') }}"}
+      - {name: trips_on_overall_share, description: "Trips that were apportioned on the overall share."}
+      - {name: vessels, description: "{{ doc('vessels') }}"}

@@ -1,0 +1,17 @@
+version: 2
+
+models:
+  - name: stg_analyses
+    description: A row per analysis.
+    data_tests:
+      - unique_key:
+          arguments: {key: [analysis]}
+          config: {tags: [grain]}
+    columns:
+      - {name: analysis, description: "{{ doc('analysis') }}"}
+      - {name: source_name, description: "{{ doc('source_column') }}"}
+      - {name: measure, description: "{{ doc('measure') }}"}
+      - {name: has_subset, description: "Whether it uses Stephens-MacCall."}
+      - {name: bag_limit, description: "The bag limit to table, if any."}
+      - {name: group_share_below, description: "The share of landings under which a species group is counted, if any."}
+      - {name: map_square_degrees, description: "The side of a square on the catch map."}
