@@ -35,7 +35,10 @@ def check_workspace(layout: Layout, progress: Callable[[str], None]) -> Verdict:
             build_marts(db, loaded, warehouse, Path(folder))
             warnings, trips = [], {}
             for name, plan in list(loaded.plans.items()):
-                query = "select max(trips_before) as read, min(trips_after) as kept from marts.filter_summary where analysis = ?"
+                query = (
+                    "select max(trips_before) as read, "
+                    "min(trips_after) as kept from marts.filter_summary where analysis = ?"
+                )
                 [counts] = records(db, query, [name])
                 try:
                     require_few_levels(db, plan.settings)

@@ -39,7 +39,8 @@ def write_logbooks(
                     empty = [column for column in frame if frame[column].dtype == object and frame[column].isna().all()]
                     db.register("frame", frame.astype(dict.fromkeys(empty, "string")))
                     db.execute(
-                        f"{'insert into' if number else 'create table'} {table} {'' if number else 'as'} select * from frame"
+                        f"{'insert into' if number else 'create table'} {table} {'' if number else 'as'} select "
+                        "* from frame"
                     )
             for table in ("trips", "catch"):
                 with replacing(folder / f"simulated_{name}_{table}.csv.gz") as partial:

@@ -93,7 +93,8 @@ def print_summary(summary: "RunSummary") -> None:
     if simulated := [name for name, index in summary.indices.items() if index[0]["is_simulated"]]:
         print(f"\n{SIMULATED}" + (f" ({', '.join(simulated)})" if len(simulated) < len(summary.indices) else ""))
     print(
-        f"\nRun {summary.run_id}\nResults: {shown_path(summary.layout.warehouse)} (results.indices, results.checks, ...)"
+        f"\nRun {summary.run_id}\nResults: {shown_path(summary.layout.warehouse)} (results.indices, "
+        "results.checks, ...)"
     )
     if summary.reports:
         print(f"Reports: {shown_path(summary.reports / 'index.html')}")

@@ -61,8 +61,10 @@ def cross_validate_command(workspace: Path, names: list[str], folds: int, form: 
     for candidate, identity in zip(candidates, identities, strict=True):
         if not identity.equals(identities[0]):
             raise InputError(
-                f"{first.name} ({len(first.trips):,} trips) and {candidate.name} ({len(candidate.trips):,}) do not share "
-                "their trips and CPUE, so their errors cannot be compared. Let one extend the other and change only `model`."
+                f"{first.name} ({len(first.trips):,} trips) and {candidate.name} ({len(candidate.trips):,}) "
+                "do not share "
+                "their trips and CPUE, so their errors cannot be compared. "
+                "Let one extend the other and change only `model`."
             )
     progress(f"Fitting {len(candidates)} analyses to each of {folds} folds")
     _print_frame(cross_validate(list(candidates), folds), form)
@@ -77,7 +79,10 @@ def _candidate(db: Connection, result: Published) -> tuple[Candidate, pd.DataFra
     [plan] = values(db, "select settings from raw.plans where kind = 'analysis' and name = ?", [result.name])
     settings = AnalysisSettings.model_validate(result.settings).fit_settings
     subset, trips = subsetted(read_sample(db, json.loads(plan), settings.subset is not None), settings)
-    query = "select hash(trip_id) as trip, cast(cpue as float) as cpue from marts.analysis_trips where analysis = ? order by trip_number"
+    query = (
+        "select hash(trip_id) as trip, "
+        "cast(cpue as float) as cpue from marts.analysis_trips where analysis = ? order by trip_number"
+    )
     identity = db.execute(query, [result.name]).df()
     return Candidate(result.name, trips, settings.model), identity[subset.is_selected].reset_index(
         drop=True

@@ -16,6 +16,7 @@ def explain(error: Exception) -> InputError | RunError | None:
         return machine_error("No space left")
     if isinstance(error, OSError) and error.filename:
         return InputError(
-            f"{error.filename2 or error.filename}: {error.strerror}. Check the path, its permissions, and that no other program has it open."
+            f"{error.filename2 or error.filename}: {error.strerror}. Check the path, its permissions, "
+            "and that no other program has it open."
         )
     return machine_error(str(error))

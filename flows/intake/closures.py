@@ -26,7 +26,8 @@ def read_closures(
             # A misspelt optional column would close every area, or every species, without a word.
             if name not in _COLUMNS and re.search("area|species|group|year", name):
                 raise InputError(
-                    f"{text.grids[0].label}: the column {name} would be ignored. {nearest(name, _COLUMNS, 1)} Rename it, or map it under `columns`."
+                    f"{text.grids[0].label}: the column {name} would be ignored. "
+                    f"{nearest(name, _COLUMNS, 1)} Rename it, or map it under `columns`."
                 )
         return {"start_date": "date", "end_date": "date", "area": "text", "species_group": "text", "every_year": "text"}
 
@@ -39,14 +40,13 @@ def read_closures(
         named = row.get("species_group")
         if named and named.lower() not in by_name and species_key(named) not in species:
             raise InputError(
-                f"{place}, column species_group: '{named}' is neither a group nor a species. {nearest(named, [*groups, *species])}"
+                f"{place}, column species_group: '{named}' is neither a group nor a species. "
+                f"{nearest(named, [*groups, *species])}"
             )
         common = {"start_date": row["start_date"], "end_date": row["end_date"], "area": row.get("area")}
         common["is_yearly"] = _is_yearly(place, row["start_date"], row["end_date"], row.get("every_year"))
-        closures += [
-            {**common, "species": member}
-            for member in (by_name.get(named.lower(), [species_key(named)]) if named else [None])
-        ]
+        members = by_name.get(named.lower(), [species_key(named)]) if named else []
+        closures += [{**common, "species": member} for member in members] or [common]
     return closures
 
 

@@ -1,6 +1,5 @@
 """Draft sources.yml and a first analysis from a user's own files. Every guess is marked for checking."""
 
-import glob
 import re
 import tempfile
 from dataclasses import dataclass
@@ -54,13 +53,13 @@ class _Table:
         return {role: name for role in roles if (name := self.find(role))}
 
 
+def _expanded(path: Path) -> list[Path]:
+    """Windows shells leave globs to the program."""
+    return [path] if path.exists() else sorted(path.parent.glob(path.name)) or [path]
+
+
 def draft_files(root: Path, written: list[Path]) -> dict[str, bytes]:
-    # Windows shells leave globs to the program.
-    paths = [
-        Path(name).resolve()
-        for path in written
-        for name in ([str(path)] if path.exists() else sorted(glob.glob(str(path))) or [str(path)])
-    ]  # noqa: PTH207
+    paths = [match.resolve() for path in written for match in _expanded(path)]
     if missing := [path for path in paths if not path.is_file()]:
         raise InputError(f"There is no file {missing[0]}. Check the path.")
     root.mkdir(parents=True, exist_ok=True)
@@ -108,7 +107,10 @@ def _draft(db: Connection, root: Path, tables: list[_Table]) -> dict[str, bytes]
         column = identifier(catch[0].find("species") or "")
         species = values(
             db,
-            f"select upper(cast({column} as text)) from {catch[0].relation} where {column} is not null group by all order by count(*) desc, 1 limit 1",
+            (
+                f"select upper(cast({column} as text)) from {catch[0].relation} where {column} is not null group by "
+                "all order by count(*) desc, 1 limit 1"
+            ),
         )
         amount = catch[0].find("amount", is_number=True) or numbers[-1]
     else:
@@ -121,7 +123,10 @@ def _draft(db: Connection, root: Path, tables: list[_Table]) -> dict[str, bytes]
     name = re.sub("[^a-z0-9]+", "_", "".join(species).lower()).strip("_") or "my_index"
     taken = [keys[0], *trips[0].mapping("date", "year", "vessel_id", "species").values()]
     analysis = _analysis(species, amount, trips[0].find("effort", is_number=True), _factors(db, trips[0], taken))
-    heading = "# yaml-language-server: $schema=schemas/sources.json\n# Drafted from your files. CHECK each mapping (ours: theirs).\n"
+    heading = (
+        "# yaml-language-server: $schema=schemas/sources.json\n# Drafted from your files. "
+        "CHECK each mapping (ours: theirs).\n"
+    )
     return {"sources.yml": (heading + _yaml({"logbook": source})).encode(), f"analyses/{name}.yml": analysis.encode()}
 
 

@@ -89,7 +89,8 @@ class Scope:
         if stored := self.table.columns.get(name):
             if stored.lacking:
                 raise InputError(
-                    f"{', '.join(stored.lacking[:5])} has no column {name}. Add it, map it under `columns`, or list it in `optional_columns`."
+                    f"{', '.join(stored.lacking[:5])} has no column {name}. Add it, map it under `columns`, "
+                    "or list it in `optional_columns`."
                 )
             if stored.is_ambiguous:
                 raise InputError(self.table.misfit_message(self.db, name) or "")

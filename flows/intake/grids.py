@@ -52,7 +52,8 @@ def missing_header(label: str, rows: Sequence[Sequence[str]], key_names: Sequenc
     if position is None:
         return InputError(f"{label} is empty. Export it again, or take it out of the path.")
     return InputError(
-        f"{label} has no header row with the column {key_names[0]}. {nearest(key_names[0], filter(None, rows[position]))} "
+        f"{label} has no header row with the column {key_names[0]}. "
+        f"{nearest(key_names[0], filter(None, rows[position]))} "
         "Map your name to ours under `columns`."
     )
 

@@ -21,7 +21,9 @@ _PLAN_TABLES = {
         group_share_below double, map_square_degrees double""",
     "rules": "analysis text, step integer, rule text, kind text",
     "species_roles": "analysis text, role text, species text, share double",
-    "closures": "analysis text, step integer, start_date date, end_date date, is_yearly boolean, area text, species text",
+    "closures": (
+        "analysis text, step integer, start_date date, end_date date, is_yearly boolean, area text, species text"
+    ),
 }
 
 
@@ -92,7 +94,10 @@ def _forget_other_sources(db: Connection, workspace: Workspace) -> None:
     names = [*workspace.sources, *workspace.source_problems]
     db.execute("delete from raw.sources where not list_contains(?, name)", [names])
     wanted = {relation_of(name, role) for name in names for role in ("trips", "catch")}
-    query = "select table_name from duckdb_tables() where schema_name = 'raw' and regexp_matches(table_name, '^(trips|catch)_.*_[0-9a-f]{6}$')"
+    query = (
+        "select table_name from duckdb_tables() where schema_name = 'raw' and regexp_matches(table_name, "
+        "'^(trips|catch)_.*_[0-9a-f]{6}$')"
+    )
     for table in values(db, query):
         if f"raw.{table}" not in wanted:
             db.execute(f"drop table raw.{identifier(table)}")

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from flows.errors import InputError, nearest
 from flows.fingerprints import hash_value
 from flows.intake.closures import read_closures
 from flows.intake.expressions import Scope, kind_of
 from flows.intake.profiles import SourceProfile
+from flows.intake.species_roles import SpeciesRoles
 from flows.sql import Connection, Record, identifier, values
 from flows.workspace.factors import Derived, FactorSettings
 from flows.workspace.filters import ClosedSeasons, Filter
@@ -43,6 +43,7 @@ class Planner:
         self.settings = analysis.settings
         self.trips, self.catch = Scope(db, source.trips, forbidden), Scope(db, source.catch, forbidden)
         self.plan = Plan({"name": analysis.name, "source": analysis.source.name}, notes=list(source.notes))
+        self.roles = SpeciesRoles(analysis, source.species, self.plan.species, self.plan.notes)
         self.problems: list[str] = []
 
     def run(self) -> Plan:
@@ -140,7 +141,8 @@ class Planner:
             with self._at("model", part if getattr(model, part, None) else "formula"):
                 if name not in self.trips.types:
                     raise InputError(
-                        f"{name} is neither a factor nor a trip column. {nearest(name, [*settings.factors, *self.trips.types])}"
+                        f"{name} is neither a factor nor a trip column. "
+                        f"{nearest(name, [*settings.factors, *self.trips.types])}"
                     )
                 if name in model.random_names:
                     plan["factors"].append(self._factor(name, FactorSettings(column=name)))
@@ -149,9 +151,8 @@ class Planner:
                 else:
                     misfit = self.source.trips.misfit_message(self.db, name)
                     remedy = f"Declare it under factors, as `{name}: {{column: {name}}}`."
-                    raise InputError(
-                        f"{name} is not numeric, so it cannot be a covariate. {remedy} {f'Or else: {misfit}' if misfit else ''}".strip()
-                    )
+                    remedy += f" Or else: {misfit}" if misfit else ""
+                    raise InputError(f"{name} is not numeric, so it cannot be a covariate. {remedy}")
         if settings.subset and settings.subset.by not in (None, "year"):
             with self._at("subset", "by"):
                 self._require_factor(settings.subset.by or "")
@@ -239,11 +240,14 @@ class Planner:
         elif rule.top_vessels or rule.core_fleet:
             trips.column("vessel_id")
             if rule.top_vessels:
-                self._add_role("vessel_ranking", rule.top_vessels.species)
+                self.roles.add("vessel_ranking", rule.top_vessels.species)
         return options
 
     def _distinct_values(self, column: str) -> list[str]:
-        query = rf"select distinct regexp_replace(upper(cast({identifier(column)} as varchar)), '\.0$', '') from ({self.trips.query})"
+        query = (
+            rf"select distinct regexp_replace(upper(cast({identifier(column)} as varchar)), '\.0$', "
+            rf"'') from ({self.trips.query})"
+        )
         return [value for value in values(self.db, query) if value is not None]
 
     def _note_unstated(self, column: str, species: list[str]) -> None:
@@ -282,7 +286,7 @@ class Planner:
                     self._require_factor(bag.by)
         if share := regulations.group_share:
             with self._at("regulations", "group_share"):
-                self._add_role("share_group", share.species)
+                self.roles.add("share_group", share.species)
         if apportion := self.settings.apportion:
             with self._at("apportion", "area_column"):
                 is_number = self.trips.column(apportion.area_column) == "number"
@@ -291,36 +295,11 @@ class Planner:
     def _species(self) -> None:
         settings = self.settings
         with self._at("species"):
-            self._add_role("target", settings.species)
+            self.roles.add("target", settings.species)
         if settings.subset:
             with self._at("subset", "candidates"):
-                self._add_role("candidate", settings.subset.candidates or [], is_strict=False)
-            self._add_role("excluded", settings.subset.exclude, is_strict=False, may_be_absent=True)
-        if apportion := settings.apportion:
+                self.roles.add("candidate", settings.subset.candidates or [])
+            self.roles.add("excluded", settings.subset.exclude)
+        if settings.apportion:
             with self._at("apportion"):
-                unclassified = self._add_role("unclassified", apportion.unclassified)
-                group = self.analysis.species(apportion.into)
-                identified = self._add_role("identified", [*apportion.identified, *apportion.into], is_strict=False)
-                if outside := [name for name in apportion.shares if name not in group]:
-                    raise InputError(f"shares names {outside[0]}, which is not in `into`. {nearest(outside[0], group)}")
-                if both := set(unclassified) & set(identified):
-                    raise InputError(f"{listed(sorted(both))} is both unclassified and identified. Take it out of one.")
-                self.plan.species += [
-                    {"role": "apportioned", "species": name, "share": apportion.shares.get(name, 0)} for name in group
-                ]
-
-    def _add_role(self, role: str, items: list[Any], is_strict: bool = True, may_be_absent: bool = False) -> list[str]:
-        """A name that matches nothing is an error where it is written out and strict, and otherwise a warning."""
-        names, known = self.analysis.species(items), self.source.species
-        if role == "target" and self.settings.apportion:
-            known = [*known, *self.settings.apportion.shares]  # it may be landed only as unclassified
-        absent = [name for name in names if name not in known]
-        wrong = [name for name in absent if (is_strict and name in items) or (absent == names and not may_be_absent)]
-        if wrong:
-            raise InputError(*(f"no catch record is of {name}. {nearest(name, known)}" for name in wrong[:5]))
-        if absent and (is_strict or may_be_absent):
-            self.plan.notes.append(
-                f"No catch record is of {listed(absent)} ({role.replace('_', ' ')}). {nearest(absent[0], known)}"
-            )
-        self.plan.species += [{"role": role, "species": name} for name in names]
-        return names
+                self.roles.add_apportioning(settings.apportion)

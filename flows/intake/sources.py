@@ -214,7 +214,10 @@ class _Loader:
         return profile
 
     def _refuse(self, table: TypedTable, profile: TableProfile, column: str, condition: str, problem: str) -> None:
-        query = f"select _file, _row, {identifier(column)}, count(*) over () from {profile.relation} where {condition} order by all limit 1"
+        query = (
+            f"select _file, _row, {identifier(column)}, "
+            f"count(*) over () from {profile.relation} where {condition} order by all limit 1"
+        )
         for file, row, value, count in self.db.execute(query).fetchall():
             what = (
                 "this is empty. Fill it in, or delete the row" if value is None else f"'{value}' {problem}. Correct it"

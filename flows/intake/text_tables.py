@@ -42,7 +42,10 @@ class TextTable:
         markers = ", ".join(literal(marker.strip().upper()) for marker in ["", *self.settings.missing])
         # Trimming is slow, and most ids need none.
         longest = max(map(len, ["", *self.settings.missing]))
-        is_plain = f"strlen({text}) > {longest} and ascii({text}) between 33 and 126 and ascii(right({text}, 1)) between 33 and 126"
+        is_plain = (
+            f"strlen({text}) > {longest} and ascii({text}) between 33 and 126 and ascii(right({text}, "
+            "1)) between 33 and 126"
+        )
         return f"case when {is_plain} then {text} when upper({trimmed}) not in ({markers}) then {trimmed} end"
 
     def lacking(self, column: str) -> list[str]:
@@ -118,7 +121,7 @@ def _our_names(grid: TextGrid, settings: FileSettings, key_names: list[str]) -> 
     names = [f"{name}_original" if name in _RESERVED else name for name in names]
     if twice := next((name for position, name in enumerate(names) if name in names[:position]), None):
         raise InputError(f"{grid.label} has two columns named {twice}. Rename one.")
-    renamed = {}
+    renamed: dict[str, str] = {}
     mapping = {key_names[0]: key_names, **settings.columns} if key_names else settings.columns
     for ours, choices in mapping.items():
         theirs = next((column_name(choice) for choice in choices if column_name(choice) in names), None)

@@ -109,7 +109,8 @@ class _Typing:
         summaries = records(
             self.db,
             """
-            select name, file, bool_and(is_whole) as is_whole, bool_and(lower(value) in ('true', 'false')) as is_boolean,
+            select name, file, bool_and(is_whole) as is_whole,
+                bool_and(lower(value) in ('true', 'false')) as is_boolean,
                 bool_and(is_point) or bool_and(is_comma) as is_numeric,
                 arg_min(value, count) filter (not is_point and not is_comma) as neither,
                 min(value) filter (is_point and not is_comma) as only_point,
@@ -168,14 +169,20 @@ class _Typing:
         column.type = "DATE"
         self._look_up(
             column,
-            f"select file, written, day as typed from intake_values join intake_dates using (name, file, value) where name = {literal(column.name)}",
+            (
+                "select file, written, day as typed from intake_values join intake_dates using (name, file, "
+                f"value) where name = {literal(column.name)}"
+            ),
         )
         return True
 
     def _years_agree(self, column: Column, dates: dict[tuple[int, str], date]) -> bool:
         if "year" not in self.text.columns:
             return False
-        query = f"select distinct _file, {self.text.cleaned(identifier(column.name))}, try_cast(year as int) from ({self.text.query})"
+        query = (
+            f"select distinct _file, {self.text.cleaned(identifier(column.name))}, "
+            f"try_cast(year as int) from ({self.text.query})"
+        )
         gaps = [
             abs(dates[file, value].year - year)
             for file, value, year in self.db.execute(query).fetchall()
@@ -189,7 +196,10 @@ class _Typing:
             return False
         column.type = "BIGINT" if all(file["is_whole"] for file in files) else "DOUBLE"
         commas = [str(file) for file, mark in marks.items() if mark == "comma"] or ["-1"]
-        number = f"case when file in ({', '.join(commas)}) then {number_sql('value', 'comma')} else {number_sql('value', 'point')} end"
+        number = (
+            f"case when file in ({', '.join(commas)}) then {number_sql('value', 'comma')} else "
+            f"{number_sql('value', 'point')} end"
+        )
         self._look_up(
             column, f"select file, written, {number} as typed from intake_values where name = {literal(column.name)}"
         )
@@ -199,7 +209,7 @@ class _Typing:
         """From the setting, or this column of this file, or the other columns and files, or the file's format."""
         setting, grid = self.text.settings.decimal, self.text.grids[file["file"]]
         own = [mark for mark in PATTERNS if file[f"only_{mark}"]]
-        mark = setting or (own[0] if own else next(iter(evidence)) if len(evidence) == 1 else None)
+        mark: str | None = setting or (own[0] if own else min(evidence) if len(evidence) == 1 else None)
         if not setting and not own and grid.decimal:
             mark = None if "comma" in evidence else grid.decimal
             if mark and file["either_with_comma"] and not evidence:
@@ -233,7 +243,7 @@ class _Typing:
         if column.name == "species":
             return self._look_up(column, f"select file, written, upper(spaced) as typed from ({spelled})")
         commonest = f"""
-            select file, written, spaced, first(spaced) over (partition by lower(spaced) order by total desc, spaced) as typed
+            select file, written, first(spaced) over (partition by lower(spaced) order by total desc, spaced) as typed
             from (select *, sum(count) over (partition by spaced) as total from ({spelled}))
         """
         self._look_up(column, commonest)
@@ -241,7 +251,8 @@ class _Typing:
     def _look_up(self, column: Column, mapping: str) -> None:
         alias = f"typed_{len(self.joins)}"
         self.joins.append(
-            f"left join ({mapping}) as {alias} on {alias}.file = texts._file and {alias}.written = texts.{identifier(column.name)}"
+            f"left join ({mapping}) as {alias} on {alias}.file = texts._file and {alias}.written = "
+            f"texts.{identifier(column.name)}"
         )
         self._select(column, f"{alias}.typed")
 

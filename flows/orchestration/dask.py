@@ -26,7 +26,7 @@ def dask_runner(address: str) -> tuple[Any, int]:
 
 def map_on_dask(name: str, work: Callable[..., Any], jobs: Sequence[tuple[Any, ...]], address: str) -> list[Any]:
     """A flow with a task for each job's arguments. The results are in the order of the jobs."""
-    unit = task(work, cache_policy=NO_CACHE, persist_result=False)
+    unit = task(cache_policy=NO_CACHE, persist_result=False)(work)
 
     @flow(name=name, task_runner=dask_runner(address)[0], persist_result=False)
     def run_all() -> list[Any]:

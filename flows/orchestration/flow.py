@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from prefect import flow, task
 from prefect.artifacts import create_table_artifact
@@ -26,6 +26,9 @@ class FailedStepError(Exception):
 
     def __str__(self) -> str:
         return "See the terminal, or results.runs in the warehouse."
+
+    def __repr__(self) -> str:  # which is what Prefect logs
+        return f"FailedStepError({str(self)!r})"
 
 
 def _privately(work: Callable[[], Result]) -> Result:
@@ -56,15 +59,15 @@ class _Tasks(Executor):
         self.is_distributed, self.fits_at_once = fits_at_once is not None, fits_at_once or 1
 
     def step(self, name: str, work: Callable[[], Result]) -> Result:
-        return run_step.with_options(name=name)(work)
+        return cast(Result, run_step.with_options(name=name)(work))
 
     def submit(self, name: str, job: FitJob) -> Callable[[], Outcome]:
         fit = run_fit.with_options(name=f"fit {name}")
-        result = fit.submit(job).result if self.is_distributed else lambda: fit(job)
+        future = fit.submit(job) if self.is_distributed else None
 
         def wait() -> Outcome:
             try:
-                return result()
+                return cast(Outcome, future.result() if future else fit(job))
             except FailedStepError as error:
                 return error.args[0]
             except Exception as error:
@@ -72,7 +75,10 @@ class _Tasks(Executor):
                     raise
                 return Outcome(
                     "failed",
-                    f"The Dask cluster did not finish the fit ({error!r}). Check its workers, and that they have this version of cpue.",
+                    (
+                        f"The Dask cluster did not finish the fit ({error!r}). Check its workers, "
+                        "and that they have this version of cpue."
+                    ),
                 )
 
         return wait

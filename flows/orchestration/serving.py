@@ -4,6 +4,7 @@ import os
 import signal
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from flows.errors import InputError, nearest
@@ -30,7 +31,7 @@ def serve_workspace(workspace: Path, names: list[str], cron: str, timezone: str 
     read_workspace(layout, with_hashes=False).choose(names)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
-    def schedule() -> object:
+    def schedule() -> Any:
         from prefect.schedules import Cron
 
         try:

@@ -4,7 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from flows.report.content import Content
 from flows.sql import Record
+
+YEAR, TRIPS, PART, TERM = ("Year", "d"), ("Trips", ",d"), ("Part", ""), ("Term", "")
 
 
 @dataclass
@@ -63,3 +66,9 @@ def table_of(
     return Table(
         caption, [heading for heading, _ in shown.values()], cells, [bool(form) for _, form in shown.values()], sources
     )
+
+
+def result_table(
+    content: Content, name: str, caption: str, rows: list[Record] | None = None, **columns: tuple[str, str]
+) -> Table | None:
+    return table_of(caption, content.tables[name] if rows is None else rows, columns, name)

@@ -188,7 +188,10 @@ def map_figure(content: Content) -> Iterator[Figure]:
     )
     key.ax.yaxis.set_minor_formatter(NullFormatter())
     key.set_label(f"Catch ({short(catch_unit(content), 30)})")
-    caption = f"Catch in squares of {side:g} degrees, from filtered trips that have a position. Open squares were fished without catch."
+    caption = (
+        f"Catch in squares of {side:g} degrees, from filtered trips that have a position. "
+        "Open squares were fished without catch."
+    )
     yield canvas.finish("map", caption, content.marks, "catch_map")
 
 

@@ -37,7 +37,10 @@ def index_figure(content: Content) -> Iterator[Figure]:
     [line] = axes.plot(*by_year(index, "relative_index"), color=BLUE, marker="o", linewidth=1.8, markersize=4)
     year_axis(axes, "Relative CPUE (mean 1)")
     canvas.legend([line, band, nominal], ["Standardized index", "95% limits", "Nominal CPUE"])
-    caption = f"The standardized index with its 95% limits, and nominal CPUE. Each is in {content.settings['unit']}, divided by its mean."
+    caption = (
+        f"The standardized index with its 95% limits, and nominal CPUE. Each is in {content.settings['unit']}, "
+        "divided by its mean."
+    )
     yield canvas.finish("index", caption, content.marks, "indices")
 
 
@@ -46,7 +49,7 @@ def step_figure(content: Content) -> Iterator[Figure]:
     if len(steps) < 2:
         return
     canvas = Canvas(len(steps), 2 if len(steps) < 5 else 3, height=1.35, above=0.5)
-    top, previous, lines = max(row["relative_index"] for rows in steps.values() for row in rows), None, []
+    top, previous = max(row["relative_index"] for rows in steps.values() for row in rows), None
     for axes, (label, rows) in zip(canvas.axes, steps.items(), strict=True):
         lines = (
             axes.plot(*by_year(previous, "relative_index"), color=ORANGE, linestyle="--", linewidth=1)
@@ -58,7 +61,10 @@ def step_figure(content: Content) -> Iterator[Figure]:
         axes.set(title=short(label, 30), ylim=(0, top * 1.05))
         previous = rows
     canvas.legend(lines, ["Before this term", "With it"])
-    caption = "Step plot: the relative index (mean 1) as each term is added to the parts that have it. The last panel is the published index."
+    caption = (
+        "Step plot: the relative index (mean 1) as each term is added to the parts that have it. "
+        "The last panel is the published index."
+    )
     yield canvas.finish("steps", caption, content.marks, "refit_indices")
 
 
@@ -72,7 +78,9 @@ def refit_figure(content: Content, kind: str, caption: str) -> Iterator[Figure]:
     lines = axes.plot(*by_year(content.tables["indices"], "relative_index"), color="black", linewidth=2)
     for number, rows in enumerate(refits.values()):
         years, values = by_year(rows, "relative_index")
-        ends = {"markevery": [len(years) - 1], "markersize": 6} if kind == "retrospective" else {"markersize": 2.5}
+        ends: Record = (
+            {"markevery": [len(years) - 1], "markersize": 6} if kind == "retrospective" else {"markersize": 2.5}
+        )
         lines += axes.plot(years, values, **series_style(number), linewidth=1, **ends)
     year_axis(axes, RELATIVE)
     highest = max(row["relative_index"] for rows in refits.values() for row in rows)

@@ -36,7 +36,8 @@ def _data(content: Content) -> list[str]:
     index, rules = content.tables["indices"], content.tables["filter_summary"]
     simulated = "simulated " * bool(content.published.run["is_simulated"])
     sentences = [
-        f"An index of {_joined(species)}{', summed as a complex,' * (len(species) > 1)} was estimated for {index[0]['year']}-"
+        f"An index of {_joined(species)}{', summed as a complex,' * (len(species) > 1)} was estimated for "
+        f"{index[0]['year']}-"
         f"{index[-1]['year']} from the {simulated}{settings['source']} logbooks, in {settings['unit']}."
     ]
     if apportion := settings.get("apportion"):
@@ -58,7 +59,8 @@ def _data(content: Content) -> list[str]:
         )
     if dropped := len(content.tables["dropped_levels"]) + content.withheld.get("dropped_levels", 0):
         sentences.append(
-            f"{dropped} {'level was' if dropped == 1 else 'levels were'} dropped for having fewer than {model['min_positives']} positive rows."
+            f"{dropped} {'level was' if dropped == 1 else 'levels were'} dropped for having fewer than "
+            f"{model['min_positives']} positive rows."
         )
     return sentences
 
@@ -69,7 +71,10 @@ def _subsetting(subset: Record, regions: list[Record]) -> str:
     return (
         "Trips were then subset by the method of Stephens and MacCall (2004)"
         + (f", separately by {subset['by']}" if subset.get("by") else "")
-        + f": the presence of the target was regressed on that of {'candidate' if subset.get('candidates') else 'other'} species "
+        + (
+            ": the presence of the target was regressed on that of "
+            f"{'candidate' if subset.get('candidates') else 'other'} species "
+        )
         + f"caught on at least {100 * subset['min_share']:g}% of trips"
         + ", less those excluded" * bool(subset["exclude"])
         + ", with backward selection by AIC" * (subset["selection"] == "backward_aic")
@@ -92,14 +97,23 @@ def _models(content: Content) -> list[str]:
             else ""
         )
         sentences = [
-            f"A {family} model{extra} with a log link was fitted by maximum likelihood to {last['observations']:,} {rows}, with the terms {terms[0]}."
+            (
+                f"A {family} model{extra} with a log link was fitted by maximum likelihood to "
+                f"{last['observations']:,} {rows}, with the terms {terms[0]}."
+            )
         ]
         sentences.append("Random intercepts were integrated out by the Laplace approximation." * ("|" in terms[0]))
     else:
         is_lo = model["method"] == "lo"
         sentences = [
-            f"A delta-{family} {'mixed model (Lo et al. 1992)' if is_lo else 'GLM (Dick 2004)'} was fitted to {parts[0]['observations']:,} {rows}, of which {last['observations']:,} were positive.",
-            f"Presence was binomial with a logit link{', fitted by restricted pseudo-likelihood' * is_lo}, with the terms {terms[0]}.",
+            (
+                f"A delta-{family} {'mixed model (Lo et al. 1992)' if is_lo else 'GLM (Dick 2004)'} was fitted to "
+                f"{parts[0]['observations']:,} {rows}, of which {last['observations']:,} were positive."
+            ),
+            (
+                f"Presence was binomial with a logit link{', fitted by restricted pseudo-likelihood' * is_lo}, "
+                f"with the terms {terms[0]}."
+            ),
             "It was separated, so Firth's penalty was applied." * parts[0]["is_firth"],
             f"Positive CPUE was {family}{', fitted by REML' * is_lo}, with the terms {terms[1]}.",
             "That family had the lower AIC of lognormal and gamma." * (model.get("family") == "best"),
@@ -108,8 +122,11 @@ def _models(content: Content) -> list[str]:
         sentences.append("The terms of each part were chosen by backward selection on AIC, keeping year.")
     if model["selection"] == "forward_deviance":
         sentences.append(
-            f"The terms of each part were chosen by forward selection from {'year' if model['start_from_year'] else 'the intercept'}: a term was added "
-            f"if p < {model['max_p_value']:g} and deviance per df fell by at least {100 * model['min_deviance_reduction']:g}%. Chosen interactions with year were then tried as random effects."
+            "The terms of each part were chosen by forward selection from "
+            f"{'year' if model['start_from_year'] else 'the intercept'}: a term was added "
+            f"if p < {model['max_p_value']:g} and deviance per df fell by at least "
+            f"{100 * model['min_deviance_reduction']:g}%. "
+            "Chosen interactions with year were then tried as random effects."
         )
     covariates = list(dict.fromkeys(name for part in parts for name in part["covariates"]))
     weighting = (
@@ -123,7 +140,8 @@ def _models(content: Content) -> list[str]:
     )
     if areas := model.get("area_weights"):
         sentences.append(
-            f"Each level of {areas['factor']} was predicted, with its own random effects if any, and the predictions were summed with the given weights."
+            f"Each level of {areas['factor']} was predicted, with its own random effects if any, "
+            "and the predictions were summed with the given weights."
         )
     if last["family"] == "lognormal":
         corrections = {
@@ -139,9 +157,15 @@ def _uncertainty(content: Content) -> list[str]:
     model, bootstrap = content.settings["model"], content.settings.get("bootstrap")
     if bootstrap:
         unit = "trips within years" if bootstrap["by"] == "trip" else "vessels"
-        source = f"come from {bootstrap['replicates']} bootstrap resamples of {unit} (seed {bootstrap['seed']}){', each of which repeated the subsetting' * bootstrap['repeat_subset']}"
+        source = (
+            f"come from {bootstrap['replicates']} bootstrap resamples of {unit} (seed "
+            f"{bootstrap['seed']}){', each of which repeated the subsetting' * bootstrap['repeat_subset']}"
+        )
     elif model["method"] == "dick":
-        source = f"come from the exact jackknife, which left out each {'cell' if model['aggregate'] else 'trip'} in turn and refitted both parts"
+        source = (
+            "come from the exact jackknife, "
+            f"which left out each {'cell' if model['aggregate'] else 'trip'} in turn and refitted both parts"
+        )
     elif model["method"] == "lo":
         source = f"come from Lo's variance, which here {_VARIANCES[model['variance']]}"
     else:

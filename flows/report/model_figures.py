@@ -67,7 +67,8 @@ def residual_figures(content: Content, part: str) -> Iterator[Figure]:
     by_cell = " Pearson residuals are of cells, and quantile residuals of rows." * (part == "presence")
     caption = (
         f"Residuals of the {part} model in bins of the fitted value (median, 25-75% and 5-95%), and against normal "
-        f"quantiles (each point averages five or more). Under the model, quantile residuals are standard normal.{by_cell}"
+        "quantiles (each point averages five or more). Under the model, "
+        f"quantile residuals are standard normal.{by_cell}"
     )
     yield canvas.finish(f"{part}_residuals", caption, content.marks, "residual_summaries", "residual_quantiles")
     if variables:
@@ -190,7 +191,10 @@ def effect_figures(content: Content, part: str) -> Iterator[Figure]:
         canvas = Canvas(len(plain), columns, height=1.3, below=0.55, above=0.25)
         for axes, (name, rows) in zip(canvas.axes, plain.items(), strict=True):
             _draw_effect(axes, rows, name, 7.28 / columns - 0.7, part != "presence")
-        caption = f"Effects in the {part} model with 95% limits, averaged over the other terms and centred on the fitted rows."
+        caption = (
+            f"Effects in the {part} model with 95% limits, "
+            "averaged over the other terms and centred on the fitted rows."
+        )
         yield canvas.finish(f"{part}_effects", caption, content.marks, "effects")
 
 
@@ -233,7 +237,8 @@ def _cdi_figure(
     side.tick_params(labelleft=False)
     caption = (
         f"Coefficient, distribution and influence of {name} in the {part} model: its effects with 95% limits (top), "
-        f"each year's share of {count.replace('_', ' ')} by level (circles), and how it raised or lowered nominal CPUE (right)."
+        f"each year's share of {count.replace('_', ' ')} by level (circles), "
+        "and how it raised or lowered nominal CPUE (right)."
     )
     return canvas.finish(f"{part}_cdi_{number}", caption, content.marks, "effects", "sample_sizes", "influence_years")
 
@@ -252,5 +257,8 @@ def influence_figure(content: Content, part: str) -> Iterator[Figure]:
     axes.axhline(1, color=GREY, linewidth=0.6)
     year_axis(axes, "Multiplier of the odds" if part == "presence" else "Multiplier of CPUE", is_from_zero=False)
     canvas.legend(lines, list(terms))
-    caption = f"Influence of each term of the {part} model (Bentley et al. 2012). Above 1, that year's fishing favoured high catch rates."
+    caption = (
+        f"Influence of each term of the {part} model (Bentley et al. 2012). Above 1, "
+        "that year's fishing favoured high catch rates."
+    )
     yield canvas.finish(f"{part}_influence", caption, content.marks, "influence_years")

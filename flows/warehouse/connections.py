@@ -77,7 +77,8 @@ def _connect(path: Path, is_read_only: bool) -> Connection | str:
         if _IS_LOCKED.search(str(error)):
             return _holder(error)
         raise machine_error(str(error)) or InputError(
-            f"{path.name} cannot be opened ({first_line(error)}). It was left as it is: restore a copy, or move it away."
+            f"{path.name} cannot be opened ({first_line(error)}). It was left as it is: restore a copy, "
+            "or move it away."
         ) from None
 
 

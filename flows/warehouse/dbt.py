@@ -54,13 +54,14 @@ def _environment(variables: dict[str, str]) -> Iterator[None]:
 
 
 def dbt_build(db: Connection, warehouse: Path, state: Path) -> BuildResult:
-    """Unit tests are left to a bare `dbt build`: they test our SQL, not the user's data."""
+    """Unit tests and tests of grain are left to a bare `dbt build`: they test our SQL, not the user's data."""
     from dbt.adapters.duckdb.connections import DuckDBConnectionManager
     from dbt.cli.main import dbtRunner
 
     arguments = ["build", "--project-dir", str(DBT_PROJECT), "--profiles-dir", str(ROOT)]
     arguments += ["--target-path", str(state / "dbt"), "--log-path", str(state / "dbt"), "--log-level", "none"]
     arguments += ["--log-level-file", "info", "--exclude-resource-type", "unit_test", "--no-write-json"]
+    arguments += ["--exclude", "tag:grain"]
     try:
         with _environment({"CPUE_DBT_WAREHOUSE": str(warehouse), "DBT_SEND_ANONYMOUS_USAGE_STATS": "false"}):
             outcome = dbtRunner().invoke(arguments)

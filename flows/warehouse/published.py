@@ -9,7 +9,8 @@ import duckdb
 from flows.errors import InputError, nearest
 from flows.sql import Connection, Record, first_line, records, values
 
-_READING_STATEMENTS = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
+# The connection is read-only in any case. MULTI is how PIVOT is parsed.
+_READING_STATEMENTS = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN, duckdb.StatementType.MULTI)
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,10 @@ def find_run(db: Connection, name: str, run_id: str | None) -> Record:
 
 def read_published(db: Connection, name: str, warn: Callable[[str], None], run_id: str | None = None) -> Published:
     run = find_run(db, name, run_id)
-    query = "select * from results.runs where analysis = ? and status = 'published' and sequence <= ? order by sequence desc limit 1"
+    query = (
+        "select * from results.runs where analysis = ? and status = 'published' and sequence <= ? order by "
+        "sequence desc limit 1"
+    )
     earlier = records(db, query, [name, run["sequence"]])
     if run["status"] not in ("published", "unchanged"):
         if run_id or not earlier:
@@ -65,11 +69,7 @@ def read_published(db: Connection, name: str, warn: Callable[[str], None], run_i
 def run_query(db: Connection, query: str) -> tuple[list[str], list[tuple[object, ...]]]:
     try:
         statements = db.extract_statements(query)
-        # PIVOT is parsed as the making of a temporary type, and then a query.
-        is_pivot = "pivot" in query.lower() and len(statements) > 1 and ";" not in query.rstrip("; \n")
-        if not statements or any(
-            statement.type not in _READING_STATEMENTS for statement in statements[-1 * is_pivot :]
-        ):
+        if not statements or any(statement.type not in _READING_STATEMENTS for statement in statements):
             raise InputError("cpue sql is read-only: it takes a query, such as select, describe or show.")
         db.execute("set lock_configuration = true")
         cursor = db.execute(query)

@@ -72,7 +72,9 @@ def data_checks(db: Connection, name: str, notes: list[str]) -> list[Record]:
         {
             "check_name": "missing_values",
             "message": f"{share:.0%} of the trips that reached the rule '{rule}' were dropped by it.",
-            "next_step": "See marts.filter_attrition. Extend the groups or lookup, add an `unknown` level, or filter on purpose.",
+            "next_step": (
+                "See marts.filter_attrition. Extend the groups or lookup, add an `unknown` level, or filter on purpose."
+            ),
         }
         for rule, share in db.execute(query, [name, _LARGE_SHARE]).fetchall()
     ]
@@ -89,12 +91,18 @@ def data_checks(db: Connection, name: str, notes: list[str]) -> list[Record]:
                 "next_step": "The index has a gap there. See marts.filter_attrition.",
             }
         )
-    query = "select sum(trips_on_overall_share) from marts.apportioned_landings where analysis = ? and category = 'unclassified'"
+    query = (
+        "select sum(trips_on_overall_share) from marts.apportioned_landings where analysis = ? and category = "
+        "'unclassified'"
+    )
     if trips := values(db, query, [name])[0]:
         checks.append(
             {
                 "check_name": "apportioning",
-                "message": f"{trips:,} trips were apportioned on the overall share: their area is unknown, or has no identified landings.",
+                "message": (
+                    f"{trips:,} trips were apportioned on the overall share: their area is unknown, "
+                    "or has no identified landings."
+                ),
                 "next_step": "See is_overall_share in marts.apportioned_catch.",
             }
         )

@@ -60,7 +60,10 @@ class _Reader:
     def _coded(self, relation: str, column: str, order: list[str], is_number: bool) -> tuple[tuple[str, ...], Any, Any]:
         text = f"cast({identifier(column)} as varchar)"
         sorting = f"{'try_cast(label as double), ' * is_number}lower(label), label"
-        query = f"select label from (select distinct {text} as label from {relation}) where label is not null order by {sorting}"
+        query = (
+            f"select label from (select distinct {text} as label from {relation}) where label is not null order "
+            f"by {sorting}"
+        )
         labels = [row[0] for row in self.db.execute(query, {"analysis": self.analysis}).fetchall()]
         if order:
             labels.sort(key=order.index)

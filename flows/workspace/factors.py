@@ -68,7 +68,7 @@ class FactorSettings(Settings):
     @property
     def sides(self) -> list[str]:
         count = len(self.breaks or [])
-        return list((self.closed or ["left"]) * count)[:count]
+        return [str(side) for side in (self.closed or ["left"]) * count][:count]
 
     @property
     def levels(self) -> list[str]:

@@ -15,6 +15,12 @@ def _without_titles(schema: Any) -> Any:
     return [_without_titles(item) for item in schema] if isinstance(schema, list) else schema
 
 
+def _or_null(schema: dict[str, Any]) -> dict[str, Any]:
+    notes = {key: schema.pop(key) for key in ("description", "default") if key in schema}
+    choices = [choice for choice in schema.get("anyOf", [schema]) if choice != {"type": "null"}]
+    return notes | {"anyOf": [*choices, {"type": "null"}]}
+
+
 def _analysis_schema() -> dict[str, Any]:
     """A file that extends another may leave out any key, or remove one with null."""
     schema = AnalysisSettings.model_json_schema()
@@ -22,8 +28,11 @@ def _analysis_schema() -> dict[str, Any]:
     for name in ("ModelSettings", "SubsetSettings", "Apportion"):
         del schema["$defs"][name]["required"]
     for name in ("factors", "derived"):
-        entries = schema["properties"][name]
-        entries["additionalProperties"] = {"anyOf": [entries["additionalProperties"], {"type": "null"}]}
+        schema["properties"][name]["additionalProperties"] = _or_null(
+            schema["properties"][name]["additionalProperties"]
+        )
+    for owner in (schema, schema["$defs"]["ModelSettings"], schema["$defs"]["SubsetSettings"]):
+        owner["properties"] = {key: _or_null(value) for key, value in owner["properties"].items()}
     return schema
 
 

@@ -1,11 +1,23 @@
 """Time a command, and take its peak memory. POSIX only."""
 
-import os
+import json
 import statistics
 import subprocess
+import sys
 import tempfile
-import time
 from dataclasses import dataclass
+from pathlib import Path
+
+# A process's peak memory starts from its parent's, so the parent must be small.
+LAUNCHER = """
+import json, resource, subprocess, sys, time
+start = time.perf_counter()
+code = subprocess.call(sys.argv[2:])
+seconds, usage = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
+with open(sys.argv[1], "w") as file:
+    json.dump([seconds, usage.ru_maxrss, usage.ru_utime + usage.ru_stime], file)
+sys.exit(code)
+"""
 
 
 @dataclass
@@ -23,17 +35,15 @@ def measure(*command, repeats=1, **options):
 
 
 def _once(command, **options):
-    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        start = time.perf_counter()
-        process = subprocess.Popen(command, stdout=output, stderr=errors, **options)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        process.returncode = os.waitstatus_to_exitcode(status)
-        output.seek(0)
-        errors.seek(0)
-        if process.returncode:
-            raise SystemExit(f"{' '.join(command)} failed:\n{output.read()[-2000:]}{errors.read()[-2000:]}")
-        return Measured(seconds, usage.ru_maxrss / 1024, output.read(), (usage.ru_utime + usage.ru_stime) / seconds)
+    with tempfile.TemporaryDirectory() as folder:
+        figures = Path(folder) / "figures.json"
+        run = subprocess.run(
+            [sys.executable, "-c", LAUNCHER, figures, *command], capture_output=True, text=True, **options
+        )
+        if run.returncode:
+            raise SystemExit(f"{' '.join(command)} failed:\n{run.stdout[-2000:]}{run.stderr[-2000:]}")
+        seconds, kilobytes, busy = json.loads(figures.read_text())
+    return Measured(seconds, kilobytes / 1024, run.stdout, busy / seconds)
 
 
 def print_row(*cells):

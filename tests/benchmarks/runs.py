@@ -1,6 +1,5 @@
 """Whole runs of the command, on simulated headboat logbooks."""
 
-import multiprocessing
 import os
 import shutil
 import sys
@@ -29,22 +28,15 @@ with reading(layout, print) as db:
 """
 
 
-def _write_workspace(root, trips, species):
+def _workspace(folder, trips, species=20):
+    root = folder / "workspace"
+    shutil.rmtree(root, ignore_errors=True)
     write_logbooks(root, {"headboat": headboat(species)}, trips / (TRIPS_A_YEAR * len(YEARS)), 1, bool)
     files = example_settings(["headboat"])
     del files["analyses/vermilion_snapper_vessels.yml"]
     if species > 20:  # so that every species is a candidate predictor
         files["analyses/red_snapper.yml"] = files["analyses/red_snapper.yml"].replace(b"candidates:", b"# candidates:")
     create_workspace(root, files)
-
-
-def _workspace(folder, trips, species=20):
-    """Made in another process, since a child's peak memory starts from its parent's."""
-    root = folder / "workspace"
-    shutil.rmtree(root, ignore_errors=True)
-    maker = multiprocessing.get_context("spawn").Process(target=_write_workspace, args=(root, trips, species))
-    maker.start()
-    maker.join()
     return root
 
 

@@ -5,7 +5,9 @@ random <- if (case == "reml") c("(1|year:area)", "(1|year:season)") else c("(1|v
 result <- if (case == "vessels_counts") {
   suppressPackageStartupMessages(library(glmmTMB))
   timed(function() {
-    fit <- glmmTMB(reformulate(c(factors, random, "offset(log(effort))"), "fish"), trips, family = nbinom2)
+    # Profiling out the fixed effects is several times faster than the default.
+    formula <- reformulate(c(factors, random, "offset(log(effort))"), "fish")
+    fit <- glmmTMB(formula, trips, family = nbinom2, control = glmmTMBControl(profile = TRUE))
     beta <- fixef(fit)$cond
     exp(year_contrasts(length(beta)) %*% beta)
   })

@@ -1,0 +1,90 @@
+"""Tables of the trips themselves: regulations, and sample sizes."""
+
+from collections.abc import Iterable, Iterator
+
+from flows.report import data_figures
+from flows.report.blocks import TRIPS, YEAR, Figure, Table, formatted, result_table
+from flows.report.content import Content
+
+_LEVELS_A_TABLE = 7
+
+
+def regulation_blocks(content: Content) -> Iterator[Iterable[Figure] | Table | None]:
+    regulations, unit = content.settings["regulations"], data_figures.catch_unit(content)
+    if (
+        regulations["harvest"]
+        or regulations["released"]
+        or regulations.get("target_column")
+        or "apportion" in content.settings
+    ):
+        split = (
+            {"reported_catch": ("Reported", ",.0f"), "apportioned_catch": ("Apportioned", ",.0f")}
+            if "apportion" in content.settings
+            else {}
+        )
+        yield result_table(
+            content,
+            "annual_catch",
+            f"Catch by year ({unit}) of the trips that passed the rules, before subsetting.",
+            None,
+            year=YEAR,
+            trips=TRIPS,
+            positive_trips=("Positive", ",d"),
+            catch=("Catch", ",.0f"),
+            **split,
+            harvest=("Harvest", ",.0f"),
+            released=("Released", ",.0f"),
+            released_share=("Share released", ".1%"),
+            stated_target_share=("Stating the target", ".1%"),
+        )
+    yield data_figures.regulation_figure(content)
+    if bag := regulations.get("bag_limit"):
+        directed = (
+            {"directed_trips": ("Targeting or catching", ",d"), "share_of_directed": ("Share of those", ".1%")}
+            if regulations.get("target_column")
+            else {}
+        )
+        for region, rows in content.groups("bag_limits", "region").items():
+            caption = (
+                f"Trips at or over the bag limit of {bag['limit']:g} "
+                f"{'an angler' if bag.get('per') else 'a trip'}{f' in {region}' * (region != 'all')}, "
+                "before subsetting."
+            )
+            yield result_table(
+                content,
+                "bag_limits",
+                caption,
+                rows,
+                year=YEAR,
+                trips_at_limit=("At the limit", ",d"),
+                positive_trips=("Positive trips", ",d"),
+                share_of_positive=("Share of positive", ".1%"),
+                **directed,
+            )
+    if share := regulations.get("group_share"):
+        caption = f"Trips on which the species group was under {share['below']:.0%} of landings, before subsetting."
+        yield result_table(
+            content,
+            "group_shares",
+            caption,
+            year=YEAR,
+            trips_with_landings=("Trips with landings", ",d"),
+            trips_below=("Under", ",d"),
+            share_below=("Share", ".1%"),
+            positive_trips=("Positive trips", ",d"),
+            positive_trips_below=("Positive and under", ",d"),
+        )
+    yield data_figures.landings_figure(content)
+
+
+def sample_tables(content: Content) -> Iterator[Table]:
+    for factor, rows in content.groups("sample_sizes", "factor").items():
+        cells = {
+            (row["year"], row["level"]): f"{row['trips']:,} ({formatted(row['positive_trips'], ',d')})" for row in rows
+        }
+        levels, years = data_figures.levels_of(rows), sorted({row["year"] for row in rows})
+        for start in range(0, len(levels), _LEVELS_A_TABLE):
+            shown = levels[start : start + _LEVELS_A_TABLE]
+            body = [[str(year), *(cells.get((year, level), "–") for level in shown)] for year in years]
+            caption = f"Trips (positive trips) by year and {factor}{', continued' * bool(start)}."
+            yield Table(caption, ["Year", *shown], body, [True] * (len(shown) + 1), ("sample_sizes",))

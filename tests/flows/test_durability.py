@@ -1,0 +1,195 @@
+"""Nothing is lost: not to a kill, a full disk, a second run, another program, or another version."""
+
+import shutil
+import subprocess
+import sys
+import time
+
+import duckdb
+import pandas as pd
+import pytest
+
+from flows.warehouse import result_tables
+from flows.warehouse.result_tables import RESULT_TABLES, ensure_results
+from tests.flows.helpers import QUICK, Space, existing, logbooks
+from tests.paths import ROOT
+
+TRIPS, _ = logbooks()
+# `cpue run`, stopped dead or made to wait just before the Nth statement that holds some text.
+INTERRUPTED = """
+import os, sys, time, duckdb
+from flows import cli
+text, count, action = sys.argv.pop(1), int(sys.argv.pop(1)), sys.argv.pop(1)
+real_connect = duckdb.connect
+
+class Watched:
+    def __init__(self, db): self.db = db
+    def __getattr__(self, name): return getattr(self.db, name)
+    def __enter__(self): return self
+    def __exit__(self, *error): self.db.close()
+    def cursor(self): return Watched(self.db.cursor())
+    def execute(self, query, *more):
+        global count
+        count -= text in query
+        if text in query and not count:
+            print("reached", flush=True)
+            time.sleep(300) if action == "wait" else os.kill(os.getpid(), 9)
+        return self.db.execute(query, *more)
+
+duckdb.connect = lambda *given, **options: Watched(real_connect(*given, **options))
+cli.main()
+"""
+
+
+@pytest.fixture(scope="module")
+def published(tmp_path_factory):
+    space = Space(tmp_path_factory.mktemp("durability"), cobia=QUICK, gag=QUICK | {"species": "gag"})
+    space.run()
+    space.old = {name: space.shown(name)["index_value"] for name in ("cobia", "gag")}
+    return space
+
+
+@pytest.fixture
+def space(published, tmp_path):
+    """A published workspace whose effort has since doubled."""
+    space = existing(shutil.copytree(published.root, tmp_path / "copy"))
+    space.old = published.old
+    space.write("trips.csv", TRIPS.eval("hours = hours * 2"))
+    return space
+
+
+def interrupted(space, text, count, action):
+    arguments = [
+        sys.executable,
+        "-c",
+        INTERRUPTED,
+        text,
+        str(count),
+        action,
+        *space.command("run", "--direct", "--no-report")[1:],
+    ]
+    process = subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
+    assert process.stdout.readline() == "reached\n"
+    return process
+
+
+def states(space):
+    """Whether each analysis shows its old result or its new one. Anything else, or a part of either, fails."""
+    for history, _ in RESULT_TABLES.values():
+        assert space.query(f"from results.{history} anti join results.runs using (analysis, run_id)").empty
+    assert len(space.query("from results.models")) == 4
+    ratios = {name: set((space.shown(name)["index_value"] / old).round(6)) for name, old in space.old.items()}
+    return [{(1,): "old", (0.5,): "new"}[tuple(ratio)] for ratio in ratios.values()]
+
+
+def test_a_kill_at_any_stage_leaves_whole_results_and_the_next_run_works(space):
+    """Each run starts from the wreck of the one before."""
+    for text, count, expected in [
+        ("create or replace table raw.trips", 1, ["old", "old"]),
+        ("rename to", 20, ["old", "old"]),
+        ("insert into results.model_history", 1, ["old", "old"]),
+        ("insert into results.runs", 2, ["new", "old"]),
+        ("create table snapshot", 5, ["new", "old"]),  # as the run starts
+        ("create table snapshot", 40, ["new", "new"]),  # as it ends
+    ]:
+        with interrupted(space, text, count, "kill") as process:
+            assert process.wait()
+        assert states(space) == expected
+    space.run("--force")
+    assert states(space) == ["new", "new"]
+
+
+def test_a_kill_while_the_warehouse_is_first_made_does_no_harm(tmp_path):
+    space = Space(tmp_path, cobia=QUICK)
+    with interrupted(space, "create table results.check_history", 1, "kill") as process:
+        assert process.wait()
+    space.run()
+    assert len(space.shown("cobia")) == 5
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a limit on file size, which stands in for a full disk, is POSIX")
+def test_a_full_disk_leaves_whole_results_and_the_next_run_works(space):
+    import resource
+
+    for limit in (0, 30_000, 400_000, 3_000_000):
+        finished = space.spawn(
+            "run",
+            "--direct",
+            "--force",
+            preexec_fn=lambda size=limit: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)),
+        )
+        assert finished.returncode == 0 or "The disk is full" in finished.stderr, finished.stderr
+        assert "Traceback" not in finished.stderr
+        assert limit or finished.returncode == 1
+        assert set(states(space)) <= {"old", "new"}
+    space.run()
+    assert states(space) == ["new", "new"]
+
+
+def test_during_a_run_a_second_is_refused_and_readers_get_the_last_results(space):
+    with interrupted(space, "insert into results.runs", 1, "wait") as process:
+        try:
+            second = space.run("--wait", "0.2", code=1)
+            shown, counted = (
+                space.shown("cobia"),
+                space.cpue("sql", "select count(*) as n from results.indices", "--format", "csv"),
+            )
+        finally:
+            process.kill()
+    assert "Another cpue run is using this workspace" in second.err
+    pd.testing.assert_series_equal(shown["index_value"], space.old["cobia"])
+    assert counted.out == "n\n10\n"
+    assert "last published results" in counted.err
+
+
+def test_a_run_waits_for_another_program_and_then_says_who_it_is(space):
+    holder = (
+        "import duckdb, sys, time; db = duckdb.connect(sys.argv[1], read_only=True); print(flush=True); input(); "
+        "time.sleep(1)"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", holder, space.root / "warehouse.duckdb"], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as process:
+        process.stdout.readline()
+        start = time.monotonic()
+        refused = space.run("--wait", "0.6", code=1)
+        assert time.monotonic() - start >= 0.6
+        process.stdin.write(b"\n")
+        process.stdin.flush()
+        assert "Waiting" in space.run().err
+    assert f"(process {process.pid}). Close it there" in refused.err.splitlines()[-1]
+    assert states(space) == ["new", "new"]
+
+
+def test_a_damaged_or_newer_warehouse_is_left_alone(space):
+    path = space.root / "warehouse.duckdb"
+    with duckdb.connect(str(path)) as db:
+        db.execute("update results.format set version = 99")
+    assert "format version 99" in space.run(code=2).err
+    assert len(space.query("from results.runs")) == 2
+    path.write_bytes(b"not a database" * 1000)
+    assert "It was left as it is" in space.run(code=2).err
+    assert path.read_bytes() == b"not a database" * 1000
+
+
+def test_stored_tables_change_only_with_the_format_version():
+    """If this fails, add a version, its migration, and its own listing. Never edit the listing of a released one."""
+    db = duckdb.connect()
+    ensure_results(db)
+    query = """
+        select table_name || ': ' || string_agg(column_name || ' ' || lower(data_type), ', ' order by column_index)
+        from duckdb_columns() semi join duckdb_tables() using (table_oid) group by table_name order by table_name
+    """
+    listing = ROOT / "tests" / "fixtures" / f"results_format_{result_tables.FORMAT_VERSION}.txt"
+    assert [row[0] for row in db.execute(query).fetchall()] == listing.read_text().splitlines()
+
+
+def test_an_older_warehouse_is_migrated_with_its_history(space, monkeypatch):
+    version = result_tables.FORMAT_VERSION
+    monkeypatch.setattr(result_tables, "FORMAT_VERSION", version + 1)
+    monkeypatch.setitem(result_tables.MIGRATIONS, version, lambda db: db.execute("create table results.added (x int)"))
+    with duckdb.connect(str(space.root / "warehouse.duckdb")) as db:
+        ensure_results(db)
+    assert space.query("select version from results.format")["version"].tolist() == [version + 1]
+    assert space.query("from results.added").empty
+    assert states(space) == ["old", "old"]

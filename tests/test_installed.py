@@ -1,0 +1,124 @@
+"""The wheel, away from the checkout: the example from `init` to reports, through Prefect."""
+
+import os
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.flows.helpers import existing
+from tests.paths import ROOT
+
+
+def listing(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture(scope="module")
+def example(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("installed")
+    site, home = folder / "site", folder / "home"
+    home.mkdir()
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder],
+        cwd=ROOT,
+        check=True,
+        capture_output=True,
+    )
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
+        wheel.extractall(site)
+    subprocess.run([sys.executable, "-m", "compileall", "-q", site], check=True)
+    installed = listing(site)
+    environment = {
+        name: value for name, value in os.environ.items() if not name.startswith(("XDG_", "MPL", "PREFECT_"))
+    }
+    environment |= {"PYTHONPATH": str(site), "HOME": str(home), "USERPROFILE": str(home)}
+
+    def cpue(*arguments):
+        script = f"import flows.cli; assert flows.cli.__file__.startswith({str(site)!r}); flows.cli.main()"
+        return subprocess.run(
+            [sys.executable, "-c", script, *arguments], cwd=folder, env=environment, capture_output=True, text=True
+        )
+
+    assert cpue("init", "example", "--example").returncode == 0
+    space = existing(folder / "example")
+    space.finished = cpue("run", "-w", "example")
+    space.strays = [*home.iterdir(), *(path for path, stamp in listing(site).items() if installed.get(path) != stamp)]
+    space.wheel_files = [path.relative_to(site).as_posix() for path in installed]
+    return space
+
+
+def test_the_example_publishes_every_index_quietly(example):
+    assert example.finished.returncode == 0, example.finished.stderr
+    assert all(
+        line.startswith(("Starting", "Reading", "Building", "Fitting", "Writing"))
+        for line in example.finished.stderr.splitlines()
+    )
+    statuses = example.statuses()
+    assert {name for name, status in statuses.items() if status != "published"} == {
+        "finetooth_shark",
+        "bonnethead_shark",
+    }
+    assert statuses["finetooth_shark"] == statuses["bonnethead_shark"] == "insufficient_data"
+    assert len(statuses) == 15
+
+
+def test_nothing_is_written_outside_the_workspace_and_no_result_is_shipped(example):
+    assert example.strays == []
+    assert not [name for name in example.wheel_files if "duckdb" in name or "/target/" in name or "/reports/" in name]
+
+
+def test_simulated_data_are_labelled_wherever_they_show(example):
+    texts = [example.finished.stdout, example.cpue("show", "red_snapper").out]
+    texts += [example.cpue("export", "red_snapper", "--format", form).out for form in ("ss3", "bam", "jabba", "csv")]
+    texts += [
+        path.read_text(encoding="utf-8") for path in (example.root / "reports").rglob("*.*") if path.suffix != ".txt"
+    ]
+    assert len(texts) > 300
+    assert all("simulated" in text.lower() for text in texts)
+
+
+def error_of(example, species, index):
+    truth = pd.read_csv(example.root / "logbooks" / "simulated_true_abundance.csv").query(f"species == '{species}'")
+    true = truth.set_index("year")["true_abundance"][index.index]
+    return np.sqrt((np.log(index / (true / true.mean())) ** 2).mean())
+
+
+@pytest.mark.parametrize(
+    ("name", "species"), [("red_snapper", "RED SNAPPER"), ("spanish_mackerel_monthly", "SPANISH MACKEREL")]
+)
+def test_the_index_is_nearer_the_truth_than_nominal_cpue(example, name, species):
+    index = example.shown(name).set_index("year")
+    assert error_of(example, species, index["relative_index"]) < error_of(
+        example, species, index["relative_nominal_cpue"]
+    )
+
+
+def test_a_vessel_effect_removes_the_bias_of_the_worst_boats_leaving(example):
+    steps = example.query("from results.refit_indices where analysis = 'vermilion_snapper_vessels' and kind = 'step'")
+    errors = [
+        error_of(example, "VERMILION SNAPPER", step.set_index("year")["relative_index"])
+        for _, step in steps.groupby("number")
+    ]
+    assert errors[-1] < errors[-2] / 3
+
+
+def test_the_simulator_is_seeded_and_its_small_workspaces_are_valid(tmp_path):
+    spaces = [existing(tmp_path / name) for name in ("first", "again", "other")]
+    for space, seed in zip(spaces, "112", strict=True):
+        assert (
+            space.cpue(
+                "simulate", "--scale", "0.02", "--seed", seed, "--programme", "longline", "--programme", "charterboat"
+            ).code
+            == 0
+        )
+    first, again, other = ([path.read_bytes() for path in sorted(space.root.glob("logbooks/*.gz"))] for space in spaces)
+    assert first == again != other
+    assert spaces[0].problems() == ""
+
+
+def test_the_example_is_small():
+    assert sum(path.stat().st_size for path in (ROOT / "data" / "logbooks").iterdir()) < 7_500_000

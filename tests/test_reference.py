@@ -1,0 +1,38 @@
+"""Real trips, against the answers from R."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.flows.helpers import existing
+from tests.paths import BIN, SHARED, needs_shared
+
+pytestmark = needs_shared
+
+
+@pytest.fixture(scope="module")
+def checked(tmp_path_factory):
+    root = tmp_path_factory.mktemp("reference")
+    command = [sys.executable, SHARED / "reference" / "check", "--influence", "--direct", "--keep", root]
+    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+    return existing(root), subprocess.run(command, env=environment, capture_output=True, text=True)
+
+
+def test_all_fourteen_analyses_agree_with_r(checked):
+    _, finished = checked
+    assert "14 of 14 analyses agree with R" in finished.stdout, finished.stdout[-3000:] + finished.stderr[-3000:]
+    assert finished.returncode == 0
+
+
+def test_the_hard_case_gives_an_index_with_its_problems_named(checked):
+    space, _ = checked
+    for path in (space.root / "analyses").iterdir():
+        if path.stem != "dick_lognormal":
+            path.unlink()
+    space.write("analyses/hard.yml", "extends: dick_lognormal\nspecies: RED SNAPPER\nyears: [1991, 2023]")
+    summary = space.run("hard").out
+    assert len(space.shown("hard")) == 31
+    for problem in ("A predictor species is separated", "Dropped: year 1995", "tied at the Stephens-MacCall threshold"):
+        assert problem in summary
