@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+install = $(BIN)/python -m pip install --compile -c constraints.txt -e $(1) >.venv/install.log 2>&1 \
+	|| { tail -n 30 .venv/install.log; exit 1; }
+
+.PHONY: run test lint bench study
+
+run: .venv/.installed
+	@$(BIN)/cpue run -w data
+	@echo
+	@$(BIN)/cpue show red_snapper -w data
+	@echo
+	@echo "Open data/reports/index.html, or query data/warehouse.duckdb with $(BIN)/cpue sql -w data"
+
+test: .venv/.developing
+	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+lint: .venv/.developing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/sqlfluff lint dbt_project/models dbt_project/tests
+
+bench: .venv/.installed
+	$(BIN)/python -m tests.benchmarks $(CASES)
+
+study: .venv/.installed
+	$(BIN)/python -m flows.study
+
+.venv/.installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'cpue needs Python 3.11 or later: try make PYTHON=python3.11')"
+	@echo "Installing into .venv, which takes a few minutes the first time"
+	@$(PYTHON) -m venv .venv
+	@$(call install,.)
+	@$(BIN)/python -m compileall -q flows models_py
+	@touch $@
+
+.venv/.developing: .venv/.installed
+	@$(call install,".[dev]")
+	@touch $@
