@@ -12,6 +12,7 @@ _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|([12]\d{3})(\d\d)(\d\
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
 _DAY_THEN_NAME = re.compile(r"(\d\d?)\.?[- /]?([a-z]{3,9})\.?[- /]?(\d{4}|\d\d)")
 _NAME_THEN_DAY = re.compile(r"([a-z]{3,9})\.? (\d\d?),? (\d{4})")
+_SHORT_YEAR = re.compile(r"\d\d?[-/. ]*([a-z]+|(?<=[-/. ])\d\d?(?=[-/.]))[-/. ]*\d\d")
 _SERIAL = re.compile(r"-?\d{1,5}([.,]\d+)?|\d{9,10}")
 _ORIGINS = {"excel": date(1899, 12, 30), "sas": date(1960, 1, 1)}
 _EARLIEST_SERIAL = date(1950, 1, 1)
@@ -72,7 +73,8 @@ def read_dates(
         if not own:
             raise UnreadableDateError(file, text, "is not a date. Correct it")
     dates = {key: own[""] for key, own in options.items() if "" in own}
-    assumptions = []
+    has_short_years = any(_SHORT_YEAR.fullmatch(_TIME.sub("", text.lower())) for _, text in options)
+    assumptions = ["has two-digit years, each read as the latest that is not beyond next year"] * has_short_years
     for rivals in _RIVALS:
         by_file: dict[int, dict[tuple[int, str], dict[str, date]]] = {}
         for key, own in options.items():

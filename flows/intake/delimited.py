@@ -5,6 +5,7 @@ import csv
 import gzip
 import io
 import itertools
+import re
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -25,6 +26,7 @@ from flows.intake.grids import (
 
 _DELIMITERS = ",;\t|"
 _CHUNK_BYTES = 1 << 22
+_STRAY_BYTE, _ACCENT = re.compile("[\udc80-\udcff]"), re.compile("[^\x00-\x7f\udc80-\udcff]")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -88,8 +90,8 @@ def _open_text(path: Path, encoding: str) -> IO[str]:
 
 def _survey(path: Path, label: str, declared: str | None) -> _Survey:
     """One pass over all the bytes, since the first that is not UTF-8 may come last."""
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    is_utf8, has_blank_lines, tail = True, False, b""
+    decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
+    accents, strays, has_blank_lines, tail = 0, 0, False, b""
     with _open_bytes(path) as file:
         chunk = file.read(_CHUNK_BYTES)
         encoding = next((name for mark, name in _MARKS.items() if chunk.startswith(mark)), declared) or _wide_encoding(
@@ -104,15 +106,16 @@ def _survey(path: Path, label: str, declared: str | None) -> _Survey:
             joined = tail + chunk
             has_blank_lines = has_blank_lines or b"\n\n" in joined or b"\n\r" in joined
             tail, following = joined[-4:], file.read(_CHUNK_BYTES)
-            try:
-                decoder.decode(chunk, final=not following)
-            except UnicodeDecodeError:
-                is_utf8 = False
+            if not encoding and not (text := decoder.decode(chunk, final=not following)).isascii():
+                strays += len(_STRAY_BYTE.findall(text))
+                accents += len(_ACCENT.findall(text))
             chunk = following
     ends_line = tail.rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
-    return _Survey(
-        encoding or ("utf-8" if is_utf8 else "cp1252"), not encoding and not is_utf8, has_blank_lines, ends_line
-    )
+    if accents >= strays > 0:
+        with io.TextIOWrapper(_open_bytes(path), "utf-8", "surrogateescape") as lines:
+            row = next(number for number, line in enumerate(lines, 1) if _STRAY_BYTE.search(line))
+        raise InputError(f"{label}, row {row}: this is not UTF-8, though other rows are. Retype it, or set `encoding`.")
+    return _Survey(encoding or ("cp1252" if strays else "utf-8"), strays > 0, has_blank_lines, ends_line)
 
 
 def _wide_encoding(start: bytes) -> str | None:

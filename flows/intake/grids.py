@@ -28,7 +28,9 @@ class TextGrid:
 
 
 def column_name(written: str) -> str:
-    return " ".join(written.replace("\ufeff", "").split()).lower()
+    """Our own names may be written with a space: an unseen `Vessel ID` would turn the rule of three off."""
+    name = " ".join(written.replace("\ufeff", "").split()).lower()
+    return name.replace(" ", "_") if name in ("trip id", "vessel id", "start date", "end date") else name
 
 
 def file_literal(path: Path) -> str:

@@ -69,6 +69,14 @@ class _Loader:
         if self.is_one_file:
             self._fold_catch_rows(table, profile)
         self._derive_dates(table, profile)
+        vessels = [
+            name for name in profile.columns if re.fullmatch(r"(vessel|boat|ves).?(id|name|no|nbr|number)?", name)
+        ]
+        if vessels and "vessel_id" not in vessels:
+            self.notes.append(
+                f"Nothing is withheld for confidentiality, since the trips have no vessel_id. "
+                f"If {vessels[0]} is that, map it under `columns`."
+            )
         return profile
 
     def _fold_catch_rows(self, table: TypedTable, profile: TableProfile) -> None:

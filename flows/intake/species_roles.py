@@ -1,5 +1,6 @@
 """The species that an analysis names, checked against those in the catch."""
 
+import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,10 @@ from models_py.errors import listed
 
 # Such lists often come from a management plan, and hold species that one fishery never lands.
 _LONG_LISTS = ("candidate", "identified")
+
+
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name)))
 
 
 @dataclass
@@ -32,6 +37,10 @@ class SpeciesRoles:
         if doubtful := [name for name in absent if name in items or role not in _LONG_LISTS]:
             hint = nearest(doubtful[0], known)
             self.notes.append(f"No catch record is of {listed(doubtful)} ({role.replace('_', ' ')}). {hint}")
+        if role == "target" and (
+            alike := [name for name in known if name not in names and _letters(name) in map(_letters, names)]
+        ):
+            self.notes.append(f"Catch of {listed(alike)} is not counted. If that is the target, list it under species.")
         self.rows += [{"role": role, "species": name} for name in names]
         return names
 

@@ -23,6 +23,7 @@ def with_trips(**settings):
         (TRIPS + '3,2002-01-01,"Sou', "trips.csv, row 4: a quoted value is not closed"),
         (TRIPS + "3,2002-01-01,South,4,5\n", "trips.csv, row 4: there are 5 fields"),
         (gzip.compress(TRIPS.encode())[:-9], "trips.csv is truncated"),
+        (TRIPS.replace("North", "Cañón").encode() + b"3,2002-01-01,\xe9,4\n", "trips.csv, row 4: this is not UTF-8"),
         (TRIPS.encode() + bytes(50), "trips.csv is damaged"),
         (TRIPS.replace("trip_id", "tripid"), "no header row with the column trip_id. Did you mean tripid?"),
         (TRIPS.replace("date", "landed"), "trips.csv has no column date or year"),
@@ -86,6 +87,13 @@ def test_a_guess_is_noted(tmp_path):
     notes = " ".join(Space(tmp_path, trips.encode("cp1252"), CATCH).load()[1].plans["cobia"].notes)
     for guess in ("Windows-1252", "Excel serial numbers", "marking thousands", "does not end with a line break"):
         assert guess in notes
+
+
+def test_what_could_be_a_mistake_is_noted(tmp_path):
+    trips = "Trip ID,date,area,hours,boat\n1,14MAR01,North,4,x\n2,15MAR02,South,4,y\n"
+    notes = " ".join(Space(tmp_path, trips, CATCH + "2,Cobia.,1,0\n").load()[1].plans["cobia"].notes)
+    for doubt in ("two-digit years", "If boat is that", "Catch of COBIA. is not counted"):
+        assert doubt in notes
 
 
 def test_a_column_that_one_yearly_file_lacks_is_an_error_unless_optional(tmp_path):
