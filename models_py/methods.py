@@ -1,5 +1,8 @@
 """One way in to the three methods."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from models_py.dick.fit import fit_dick, refit_dick
@@ -12,6 +15,17 @@ from models_py.rows import Rows
 from models_py.settings import ModelSettings
 
 
+@contextmanager
+def _numerical_failures() -> Iterator[None]:
+    """Overflow on the way to a fit is not an error. A singular matrix is, and results are checked to be finite."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except np.linalg.LinAlgError:
+        raise EstimationError("The model is numerically singular. Use fewer terms, or group sparse levels.") from None
+
+
+@_numerical_failures()
 def fit_model(rows: Rows, model: ModelSettings, with_uncertainty: bool = True) -> Fit:
     """Select terms, fit and standardize."""
     _require_fittable(rows, model)
@@ -30,6 +44,7 @@ def fit_model(rows: Rows, model: ModelSettings, with_uncertainty: bool = True) -
     return fit
 
 
+@_numerical_failures()
 def refit_model(rows: Rows, model: ModelSettings, fit: Fit, formulas: dict[str, Formula] | None = None) -> Fit:
     """The index alone, on other rows or with other terms, in the family that `fit` chose and without selection."""
     _require_fittable(rows, model)

@@ -140,7 +140,7 @@ def _best_removal(
     place = {column: position for position, column in enumerate(fit.columns)}
     wald = fit.coefficients[fit.columns] ** 2 / covariance.diagonal()
     is_open = ~fit.is_separated
-    fitted = expit(fit.linear_predictor[is_open])
+    fitted, open_trials = expit(fit.linear_predictor[is_open]), trials[is_open]
     # The bound needs a removal to shrink the model on the open rows, which fails if an aliased column can stand in.
     can_bound = not (matrix.transposed @ is_open)[np.setdiff1d(columns, fit.columns)].any()
     best: tuple[int, LogisticFit] | None = None
@@ -150,8 +150,11 @@ def _best_removal(
         if column in place:
             step = np.zeros(matrix.width)
             step[fit.columns] = steps[:, place[column]]
-            change = (matrix.values @ step)[is_open]
-            if can_bound and _cannot_beat(least_rise, wald[place[column]], change, fitted, trials[is_open]):
+            # No row changes by more than the sum of the step, which rules out strong predictors without a pass.
+            if can_bound and (
+                _rough_bound(wald[place[column]], np.abs(step).sum()) > least_rise + 1e-6
+                or _bound(wald[place[column]], (matrix.values @ step)[is_open], fitted, open_trials) > least_rise + 1e-6
+            ):
                 continue
             start += step
         trial = fit_logistic(matrix, successes, trials, columns[columns != column], start)
@@ -160,20 +163,21 @@ def _best_removal(
     return best
 
 
-def _cannot_beat(rise: float, wald: float, change: Floats, fitted: Floats, trials: Floats) -> bool:
-    """Whether removing a species is certain to add more than `rise` to the deviance.
+def _bound(wald: float, change: Floats, fitted: Floats, trials: Floats) -> float:
+    """The least that removing a species can add to the deviance.
 
     With μ the fitted values and Δ the Wald step's change in η, m = μ + t μ(1 - μ) Δ solves the smaller model's score
-    equations for any t. If m is within [0, 1], convex duality bounds the rise from below by 2 t Wald - 2 KL(m, μ),
-    and KL(m, μ) is at most t² Wald.
+    equations for any t. If m is within [0, 1], convex duality bounds the rise from below by 2 t Wald - 2 KL(m, μ).
     """
-    length = min(1.0, 1 / max(np.abs(change).max(initial=0), 1e-12))
-    cautious = min(length, 0.5)
-    if 2 * cautious * (1 - cautious) * wald > rise + 1e-6:
-        return True
-    up, down = 1 + length * (1 - fitted) * change, 1 - length * fitted * change
-    divergence = trials @ (xlogy(fitted * up, up) + xlogy((1 - fitted) * down, down))
-    return bool(2 * length * wald - 2 * divergence > rise + 1e-6)
+    length = 1 / max(np.abs(change).max(initial=0), 1)
+    up, down = np.maximum([1 + length * (1 - fitted) * change, 1 - length * fitted * change], 0)
+    return float(2 * length * wald - 2 * trials @ (xlogy(fitted * up, up) + xlogy((1 - fitted) * down, down)))
+
+
+def _rough_bound(wald: float, largest_change: float) -> float:
+    """The same bound, since KL(m, μ) is at most t² Wald."""
+    length = 1 / max(largest_change, 2)
+    return 2 * length * (1 - length) * wald
 
 
 def _threshold_curve(eta: Floats, successes: Floats, trials: Floats) -> tuple[Floats, ThresholdCurve]:

@@ -15,6 +15,7 @@ from models_py.standardization import Standardized
 THIN_YEAR_POSITIVES = 10
 POSITIVE_RANGE = (0.2, 0.8)
 MAX_DISPERSION = 1.5
+MIN_PHI = 0.5
 MAX_RETROSPECTIVE_CHANGE = 0.2
 
 _NEXT_STEPS = {
@@ -24,6 +25,7 @@ _NEXT_STEPS = {
     "thin_years": "Give those years little weight, or end the series before them.",
     "proportion_positive": "Check the subset. With very few or very many zeros, compare with method: glm.",
     "overdispersion": "Look for a missing factor or random effect, and compare the CVs with a bootstrap's.",
+    "underdispersion": "The CVs may be too small: φ rests on few cells. Compare them with a bootstrap's.",
     "zero_variances": "The term adds nothing to the fit, and may be left out.",
     "retrospective": "Look for a change in the fishery or in the subset in the last years.",
     "subset": (
@@ -98,6 +100,10 @@ def _findings(result: Standardized, tables: dict[str, list[Record]], dispersions
     for part, ratio in dispersions.items():
         if ratio > MAX_DISPERSION:
             yield Note("overdispersion", f"The {part} model varies {ratio:.1f} times as much as its family allows.")
+        if ratio < MIN_PHI and result.settings.model.method == "lo":
+            yield Note(
+                "underdispersion", f"φ is {ratio:.2g}, which shrinks the presence variance below the binomial's."
+            )
     for row in tables["variance_components"]:
         if not row["variance"]:
             yield Note(

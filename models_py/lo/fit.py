@@ -1,6 +1,5 @@
 """From prepared rows to the `lo` index."""
 
-from models_py.errors import EstimationError
 from models_py.formula import YEAR, Formula
 from models_py.grid import Grid
 from models_py.lo.index import lo_index
@@ -14,10 +13,6 @@ from models_py.settings import ModelSettings
 
 
 def fit_lo(rows: Rows, model: ModelSettings) -> Fit:
-    if rows.is_positive.all():
-        raise EstimationError(
-            "Every row is positive, so there is no presence model to fit. Use method: glm with family: lognormal."
-        )
     formulas, steps = model.formulas, list[Record]()
     if model.selection == "forward_deviance":
         for part, part_rows in (("presence", rows), ("positive", rows.positives)):

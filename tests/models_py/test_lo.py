@@ -144,6 +144,13 @@ def test_an_all_positive_year_gives_up_one_success():
     assert "all_positive_years" in checks_of(result)
 
 
+def test_a_fishery_without_zeros_follows_the_same_rule():
+    trips = make_trips(300).query("catch > 0")
+    counts = trips.groupby("year").size().to_numpy()
+    presence = lo(trips, presence="year").fit.parts[0].coefficients
+    np.testing.assert_allclose(expit(presence[0] + np.append(0, presence[1:])), (counts - 1) / counts)
+
+
 def test_a_separated_level_gets_the_same_firth_fit_as_in_dick():
     trips = make_trips(300)
     trips.loc[(trips["area"] == "north") & (trips["catch"] == 0), "catch"] = 1.0
