@@ -109,13 +109,13 @@ class _Run:
     def run(self, names: list[str]) -> RunSummary:
         db, layout, analyses = self.db, self.layout, self.workspace.analyses
         settled = {name: outcome for name in names if (outcome := self._settled(name))}
-        built = built_fingerprints(db)
-        is_built = all(built.get(name) == analyses[name].fingerprint for name in names if name in analyses)
-        if len(settled) < len(names) or not is_built:
+        built = {} if self.options.force else built_fingerprints(db)
+        unbuilt = {name for name in names if name in analyses and built.get(name) != analyses[name].fingerprint}
+        if len(settled) < len(names) or unbuilt:
             self.loaded = self.executor.step(
                 "load", lambda: load_workspace(db, self.workspace, layout.state, self.progress)
             )
-            if (self.options.force or not is_built) and self.loaded.plans.keys() & set(names):
+            if unbuilt & self.loaded.plans.keys():
                 self.progress("Building the marts with dbt")
                 self.executor.step("dbt build", lambda: build_marts(db, self.loaded, layout.warehouse, layout.state))
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from flows.pipeline import RunSummary
 
 SIMULATED = "SIMULATED DATA: not the results of any real fishery."
+_MAX_WARNING_LINES = 20
 
 
 def progress(message: str) -> None:
@@ -66,6 +67,20 @@ def _json_value(value: Any) -> Any:
     return float(value) if hasattr(value, "as_integer_ratio") else str(value)
 
 
+def _warning_lines(warnings: dict[str, list[dict[str, Any]]]) -> list[str]:
+    """In full where they fit on a screen, and otherwise by name."""
+    lines = [
+        f"{name}: warning: {check['message']} {check['detail'] or ''}".strip()
+        for name, checks in warnings.items()
+        for check in checks
+    ]
+    if len(lines) <= _MAX_WARNING_LINES:
+        return lines
+    names = {name: dict.fromkeys(check["check_name"] for check in checks) for name, checks in warnings.items()}
+    lines = [f"  {name}: {', '.join(own).replace('_', ' ')}" for name, own in names.items()]
+    return ["Warnings, which are given in full in the reports and in results.checks:", *lines]
+
+
 def print_summary(summary: "RunSummary") -> None:
     rows = []
     for name, outcome in summary.outcomes.items():
@@ -86,8 +101,7 @@ def print_summary(summary: "RunSummary") -> None:
         for name, outcome in summary.outcomes.items()
         if outcome.status == "insufficient_data"
     ]
-    for name, checks in summary.warnings.items():
-        notes += [f"{name}: warning: {check['message']} {check['detail'] or ''}".strip() for check in checks]
+    notes += _warning_lines(summary.warnings)
     if notes:
         print("", *notes, sep="\n")
     if simulated := [name for name, index in summary.indices.items() if index[0]["is_simulated"]]:

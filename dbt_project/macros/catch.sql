@@ -14,7 +14,8 @@
             {%- for name, type in measure.columns.items() if type in ('BIGINT', 'DOUBLE') %},
             {{ quoted(name) }}
             {%- endfor %}
-        ) < 0
+        ) < 0,
+        {{ sum_of(measure.harvest + measure.released) }} is null and {{ (measure.harvest + measure.released) | length }} > 0
     from (
         select _file, _row, trip_id, species as _species, species collate nocase as species
             {{ own_columns(measure.columns) }}

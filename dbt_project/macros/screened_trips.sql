@@ -65,3 +65,10 @@
         when 0 then cast(null as double)
     end
 {%- endmacro %}
+
+{# Trips before, dropped at and after each of `rules`, from `fates`: counts of trips by the step that drops them. #}
+{% macro trips_at_step() -%}
+    cast(sum(if(fates.dropped_at < rules.step, 0, fates.trips)) as bigint) as trips_before,
+    cast(sum(if(fates.dropped_at = rules.step, fates.trips, 0)) as bigint) as trips_dropped,
+    cast(sum(if(fates.dropped_at <= rules.step, 0, fates.trips)) as bigint) as trips_after
+{%- endmacro %}

@@ -18,10 +18,11 @@ blanks as (
         catch_records.file_row,
         catch_records.trip_id,
         catch_records.species,
+        catch_records.amount,
         analyses.has_subset or analyses.group_share_below is not null as is_every_species_used
     from {{ ref('int_catch') }} as catch_records
     inner join analyses on catch_records.measure = analyses.measure
-    where catch_records.amount is null
+    where catch_records.amount is null or catch_records.has_blank_part
 )
 
 select
@@ -38,10 +39,15 @@ left join {{ ref('stg_rules') }} as rules
 left join roles
     on blanks.analysis = roles.analysis and blanks.species = roles.species
 where
-    -- Apportioning uses every trip in the years. Otherwise a trip matters unless a rule that ignores catch drops it.
-    (roles.role in ('unclassified', 'identified') and rules.kind is distinct from 'years')
-    or (
-        (rules.kind is null or rules.kind in ('outliers', 'top_vessels', 'stated_target'))
-        and coalesce(roles.role <> 'excluded', blanks.is_every_species_used)
+    -- Harvest and releases are needed only for the target.
+    (blanks.amount is null or roles.role = 'target')
+    and (
+        -- Apportioning uses every trip in the years.
+        (roles.role in ('unclassified', 'identified') and rules.kind is distinct from 'years')
+        -- Otherwise a trip matters unless a rule that ignores catch drops it.
+        or (
+            (rules.kind is null or rules.kind in ('outliers', 'top_vessels', 'stated_target'))
+            and coalesce(roles.role <> 'excluded', blanks.is_every_species_used)
+        )
     )
 group by all

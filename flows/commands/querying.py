@@ -8,6 +8,7 @@ import yaml
 from flows.errors import InputError
 from flows.export.formats import ExportOptions, export_files
 from flows.files import replacing
+from flows.sql import Record
 from flows.terminal import SIMULATED, print_rows, progress, shown_path
 from flows.warehouse.connections import reading
 from flows.warehouse.published import find_run, read_published, run_query
@@ -26,18 +27,16 @@ _SHORT_NAMES = {
 }
 
 
+def _print_settings(run: Record, form: str) -> None:
+    shown = {key: run[key] for key in ("run_id", "status")} | json.loads(run["settings"] or "{}")
+    shown |= {key: json.loads(run[key] or "{}") for key in ("input_hashes", "package_versions")}
+    print(json.dumps(shown, indent=1) if form == "json" else yaml.safe_dump(shown, sort_keys=False, allow_unicode=True))
+
+
 def show_command(workspace: Path, name: str, form: str, run_id: str | None, wants_settings: bool) -> None:
     with reading(Layout.open(workspace), progress) as db:
-        run = find_run(db, name, run_id) if run_id else read_published(db, name, lambda _: None).run
         if wants_settings:
-            shown = {key: run[key] for key in ("run_id", "status")}
-            shown |= json.loads(run["settings"] or "{}")
-            shown |= {key: json.loads(run[key] or "{}") for key in ("input_hashes", "package_versions")}
-            print(
-                json.dumps(shown, indent=1)
-                if form == "json"
-                else yaml.safe_dump(shown, sort_keys=False, allow_unicode=True)
-            )
+            _print_settings(find_run(db, name, run_id) if run_id else read_published(db, name, progress).run, form)
             return
         published = read_published(db, name, progress, run_id)
     index = published.index

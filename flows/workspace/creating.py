@@ -45,6 +45,8 @@ def example_settings(sources: list[str]) -> dict[str, bytes]:
 
 
 def require_room(root: Path, names: list[str]) -> None:
+    if root.is_file():
+        raise InputError(f"{root} is a file. Name the folder for the workspace first.")
     if taken := [name for name in names if (root / name).exists()]:
         raise InputError(f"{root} already has {taken[0]}, and nothing was changed. Choose another folder.")
 

@@ -23,10 +23,14 @@ def eventually(find, seconds=180):
     return found
 
 
+def fetched(request):
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=30) as response:
+        return response.read()
+
+
 def listed(api, kind):
     request = urllib.request.Request(f"{api}/{kind}/filter", b"{}", {"Content-Type": "application/json"})
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=30) as response:
-        return json.load(response)
+    return json.loads(fetched(request))
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +83,9 @@ def test_a_run_uses_the_users_server_with_a_task_for_each_step_and_keeps_failure
     assert "secret" not in json.dumps([listed(served.api, kind) for kind in ("task_runs", "flow_runs", "logs")])
 
 
-def test_dask_gives_identical_results_though_a_worker_is_killed(served, tmp_path):
+def test_dask_gives_identical_results_though_a_worker_is_killed(served, tmp_path, monkeypatch):
+    monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect"))  # the scheduler and workers import Prefect too
+    monkeypatch.setenv("DO_NOT_TRACK", "1")
     distributed = pytest.importorskip("distributed")
     analyses = {f"seed_{seed}": QUICK | {"bootstrap": {"replicates": 150, "seed": seed}} for seed in range(4)}
     space, environment = Space(tmp_path, **analyses), os.environ | {"PREFECT_API_URL": served.api}
@@ -88,7 +94,6 @@ def test_dask_gives_identical_results_though_a_worker_is_killed(served, tmp_path
     direct = space.query(query)
     study = [sys.executable, "-m", "flows.study", "lo", "--replicates", "30"]
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path, "silence_logs": 50}
-    options["env"] = {"PREFECT_HOME": str(tmp_path / "workers"), "DO_NOT_TRACK": "1"}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         distributed.Client(cluster) as client,
@@ -118,6 +123,7 @@ def test_a_scheduled_run_fires_publishes_and_shows_its_index_as_an_artifact(serv
     )
     [run] = [run for run in listed(served.api, "flow_runs") if run["id"] == artifact["flow_run_id"]]
     assert run["auto_scheduled"]
+    assert b"<html" in fetched(served.api.removesuffix("api"))
     assert [row["relative_index"] for row in json.loads(artifact["data"])] == served.shown("cobia")[
         "relative_index"
     ].tolist()

@@ -80,6 +80,16 @@ def test_a_failed_dbt_test_shows_its_rows_and_stops_only_what_depends_on_them(sp
     pd.testing.assert_frame_equal(space.shown("gag"), before)
 
 
+def test_an_empty_amount_matters_only_where_it_is_used(space):
+    first_cobia = CATCH.index == 0
+    space.write("catch.csv", CATCH.assign(released=CATCH["released"].mask(first_cobia)))
+    space.analysis("harvest", **QUICK, catch="kept")
+    space.analysis("releases", **QUICK, catch="kept", regulations={"released": "released"})
+    space.analysis("filtered", **QUICK, filters=[{"keep": f"trip_id <> '{CATCH['trip_id'][0]}'"}])
+    assert "catch.csv, row 2" in space.run(code=2).err
+    assert {name for name, status in space.statuses().items() if status == "failed"} == {"cobia", "releases"}
+
+
 def test_sql_that_fails_on_a_row_and_an_id_as_a_factor_fail_alone(space):
     space.analysis("logs", effort="cast(hooks as tinyint)")
     space.write("other.csv", logbooks(1_200)[0])

@@ -13,7 +13,8 @@ select
     cast(null as double) as amount,
     cast(null as double) as harvest,
     cast(null as double) as released,
-    cast(null as boolean) as is_negative
+    cast(null as boolean) as is_negative,
+    cast(null as boolean) as has_blank_part
 where false
 
 {# Analyses that measure catch in the same way share these rows. #}

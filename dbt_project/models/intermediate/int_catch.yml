@@ -13,3 +13,4 @@ models:
       - {name: harvest, description: "{{ doc('harvest') }}"}
       - {name: released, description: "{{ doc('released') }}"}
       - {name: is_negative, description: "Whether the amount, or any column in it, is negative."}
+      - {name: has_blank_part, description: "Whether a column of the harvest or the releases is empty."}

@@ -17,9 +17,7 @@ select
     rules.step,
     rules.rule,
     fates.year,
-    cast(sum(if(fates.dropped_at < rules.step, 0, fates.trips)) as bigint) as trips_before,
-    cast(sum(if(fates.dropped_at = rules.step, fates.trips, 0)) as bigint) as trips_dropped,
-    cast(sum(if(fates.dropped_at <= rules.step, 0, fates.trips)) as bigint) as trips_after,
+    {{ trips_at_step() }},
     rules.lower_cutoff,
     rules.upper_cutoff
 from rules
