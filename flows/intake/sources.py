@@ -41,10 +41,11 @@ class _Loader:
             both |= {"columns": self.catch.columns | self.trips.columns, "types": self.catch.types | self.trips.types}
             self.trips, self.catch = self.trips.model_copy(update=both), self.catch.model_copy(update=both)
         self.notes: list[str] = []
+        self.set_aside: list[str] = []
 
     def load(self) -> SourceProfile:
         profiles, problems = {}, []
-        for role, load in (("catch", self._load_catch), ("trips", self._load_trips)):
+        for role, load in (("trips", self._load_trips), ("catch", self._load_catch)):
             try:
                 profiles[role] = load()
             except InputError as error:
@@ -92,6 +93,7 @@ class _Loader:
                 name for name in profile.columns if name not in ("trip_id", "species", *calendar, *self.trips.row_per)
             ]
             profile.set_aside = [name for name in others if self._varies(profile.relation, key, name)]
+            self.set_aside = profile.set_aside
             of_catch = ["species", *profile.set_aside]
         profile.columns = {name: column for name, column in profile.columns.items() if name not in of_catch}
         columns = ", ".join(map(identifier, profile.columns))
@@ -172,11 +174,20 @@ class _Loader:
         )
         profile = self._store(table, "catch", query)
         # A trip that caught nothing may have a row without a species. Its other numbers, in one file, are the trip's.
-        counted = self.catch.amounts or ([] if self.is_one_file else amounts)
+        counted = self.catch.amounts or [name for name in amounts if name in self.set_aside or not self.is_one_file]
         has_amount = " or ".join([f"{identifier(name)} <> 0" for name in counted] or ["false"])
         self._refuse(table, profile, "species", f"species is null and ({has_amount})", "")
         self.db.execute(f"delete from {profile.relation} where species is null")
+        self._note_repeats(profile)
         return profile
+
+    def _note_repeats(self, catch: TableProfile) -> None:
+        """Two anglers may each report one fish, so a repeated record is not an error. It may be a doubled export."""
+        query = (
+            f"select count(*) - count(distinct hash({', '.join(map(identifier, catch.columns))})) from {catch.relation}"
+        )
+        if repeats := values(self.db, query)[0]:
+            self.notes.append(f"{repeats:,} catch records repeat another in every column, and are added to it.")
 
     def _store_wide(self, table: TypedTable) -> TableProfile:
         names = self._species_columns(table.text)

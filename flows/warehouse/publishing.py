@@ -78,9 +78,13 @@ def data_checks(db: Connection, name: str, notes: list[str]) -> list[Record]:
         }
         for rule, share in db.execute(query, [name, _LARGE_SHARE]).fetchall()
     ]
+    # A gap between years is found with the fit. These are the years lost from either end.
     query = """
-        select year from marts.filter_attrition where analysis = ? group by year
-        having max(trips_after) > 0 and min(trips_after) = 0 order by year
+        select year from marts.filter_attrition where analysis = $1 group by year
+        having max(trips_after) > 0 and year not between
+            (select min(year) from marts.annual_catch where analysis = $1)
+            and (select max(year) from marts.annual_catch where analysis = $1)
+        order by year
     """
     if emptied := values(db, query, [name]):
         checks.append(
@@ -88,7 +92,7 @@ def data_checks(db: Connection, name: str, notes: list[str]) -> list[Record]:
                 "check_name": "missing_years",
                 "message": f"The filters left no trip in {len(emptied)} of the years.",
                 "detail": f"Years: {', '.join(map(str, emptied))}.",
-                "next_step": "The index has a gap there. See marts.filter_attrition.",
+                "next_step": "See marts.filter_attrition, or set `years` to leave them out.",
             }
         )
     query = (

@@ -88,10 +88,11 @@ def _findings(result: Standardized, tables: dict[str, list[Record]], dispersions
         *result.fit.years,
         *(level.level for level in result.selected.prepared.dropped if level.factor == "year"),
     }
-    if lost := [year for year in result.sample.trips.year.labels if year not in accounted]:
+    first, *_, last = map(int, result.sample.trips.year.labels)
+    if lost := [year for year in range(first, last + 1) if str(year) not in accounted]:
         yield Note(
             "missing_years",
-            f"Subsetting and dropped levels left no trip in {len(lost)} of the years.",
+            f"No trip is left to fit in {len(lost)} of the years.",
             f"Years: {listed(lost, 40)}.",
         )
     low, high = POSITIVE_RANGE

@@ -82,6 +82,12 @@ def test_a_setting_settles_what_is_ambiguous(tmp_path, trips, setting, column, e
     assert db.execute(f"select {column} from {loaded.sources['log'].trips.relation}").fetchall() == [(expected,)]
 
 
+def test_in_one_file_an_amount_without_a_species_is_refused(tmp_path):
+    both = "trip_id,year,area,hours,species,kept,released\n1,2001,North,4,Cobia,2,0\n1,2001,North,4,,3,0\n"
+    sources = {"log": {"trips": {"path": "trips.csv"}, "catch": {"path": "trips.csv"}}}
+    assert "trips.csv, row 3, column species: this is empty" in Space(tmp_path, both, CATCH, sources).problems()
+
+
 def test_a_guess_is_noted(tmp_path):
     trips = HEADER + '1,37000,Cañón,"1,200"'
     notes = " ".join(Space(tmp_path, trips.encode("cp1252"), CATCH).load()[1].plans["cobia"].notes)
@@ -91,8 +97,8 @@ def test_a_guess_is_noted(tmp_path):
 
 def test_what_could_be_a_mistake_is_noted(tmp_path):
     trips = "Trip ID,date,area,hours,boat\n1,14MAR01,North,4,x\n2,15MAR02,South,4,y\n"
-    notes = " ".join(Space(tmp_path, trips, CATCH + "2,Cobia.,1,0\n").load()[1].plans["cobia"].notes)
-    for doubt in ("two-digit years", "If boat is that", "Catch of COBIA. is not counted"):
+    notes = " ".join(Space(tmp_path, trips, CATCH + "2,Cobia.,1,0\n" * 2).load()[1].plans["cobia"].notes)
+    for doubt in ("two-digit years", "If boat is that", "Catch of COBIA. is not counted", "1 catch records repeat"):
         assert doubt in notes
 
 

@@ -80,6 +80,17 @@ def test_a_failed_dbt_test_shows_its_rows_and_stops_only_what_depends_on_them(sp
     pd.testing.assert_frame_equal(space.shown("gag"), before)
 
 
+def test_lost_years_and_trips_are_named(space):
+    space.analysis(
+        "gaps", **QUICK, filters=[{"keep": "year not in (2001, 2003)"}], effort="nullif(floor(hours / 3), 2)"
+    )
+    space.analysis("none", filters=[{"keep": "false"}], subset={"method": "stephens_maccall"})
+    finished = space.run("gaps", "none", code=1)
+    for warning in ("Years: 2001.", "Years: 2003.", "reached the rule 'effort is positive'"):
+        assert warning in finished.out
+    assert "No trip is left after the filters" in finished.err
+
+
 def test_an_empty_amount_matters_only_where_it_is_used(space):
     first_cobia = CATCH.index == 0
     space.write("catch.csv", CATCH.assign(released=CATCH["released"].mask(first_cobia)))
