@@ -27,6 +27,7 @@ _FAMILIES = {
 }
 _SELECTION = {"dick": "backward_aic", "lo": "forward_deviance", "glm": None}
 _FORWARD_KEYS = ("start_from_year", "max_p_value", "min_deviance_reduction")
+METHOD_KEYS = ("family", "selection", "margins", "variance", *_FORWARD_KEYS)
 
 
 class AreaWeights(Settings):

@@ -13,7 +13,4 @@ regulations: null
 model:
   method: glm
   family: negative_binomial
-  selection: null
-  presence: null
-  positive: null
   formula: year + area + party + type + (1|vessel_id)

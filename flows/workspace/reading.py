@@ -12,6 +12,7 @@ from flows.workspace.analysis import AnalysisSettings
 from flows.workspace.documents import Document, Key, read_document
 from flows.workspace.layout import Layout
 from flows.workspace.sources import Source, SourcesFile, SpeciesGroupsFile
+from models_py.settings import METHOD_KEYS
 
 _RESERVED_NAMES = ("index", "confidential")  # both are taken in reports/
 
@@ -202,7 +203,8 @@ def _merge(base: Document, own: Document) -> Document:
     content.pop("title", None)
     for key, value in own.content.items():
         if isinstance(value, dict) and isinstance(content.get(key), dict):
-            value = {inner: item for inner, item in (content[key] | value).items() if item is not None}
+            inherited = _inherited_model(content[key], value) if key == "model" else content[key]
+            value = {inner: item for inner, item in (inherited | value).items() if item is not None}
         content[key] = value
     content = {key: value for key, value in content.items() if value is not None}
     places = base.places | own.places
@@ -214,6 +216,16 @@ def _merge(base: Document, own: Document) -> Document:
             if key[0] == "more_filters" and len(key) > 1:
                 places[("filters", len(filters) + int(key[1]), *key[2:])] = place
     return Document(own.name, content, places)
+
+
+def _inherited_model(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """Another method leaves the base's method's own settings behind, and new terms replace the old."""
+    left = set(METHOD_KEYS) if own.get("method", base.get("method")) != base.get("method") else set()
+    if own.get("formula"):
+        left |= {"presence", "positive"}
+    if own.get("presence") and own.get("positive"):
+        left.add("formula")
+    return {key: value for key, value in base.items() if key not in left}
 
 
 def _group_references(value: Any, key: Key) -> Iterator[tuple[Key, str]]:

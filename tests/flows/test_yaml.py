@@ -89,6 +89,23 @@ def test_extends_replaces_merges_removes_and_appends(tmp_path):
     assert (settings.subset, settings.model.family, settings.model.formula) == (None, "gamma", "year")
 
 
+def test_a_variant_may_change_the_method_or_the_terms_without_nulls(tmp_path):
+    base = (
+        START
+        + "model: {method: dick, family: best, selection: backward_aic, presence: a, positive: b, min_positives: 3}"
+    )
+
+    def model(text):
+        return (
+            read(tmp_path, f"extends: base\nmodel: {text}", **{"analyses/base.yml": base}).analyses["a"].settings.model
+        )
+
+    lo, glm = model("{method: lo}"), model("{method: glm, family: tweedie, formula: c}")
+    assert (lo.family, lo.selection, lo.presence, lo.min_positives) == (None, "none", "a", 3)
+    assert (glm.names, glm.min_positives) == (("year", "c"), 3)
+    assert (model("{formula: c}").names, model("{formula: c}").family) == (("year", "c"), "best")
+
+
 def test_an_inherited_mistake_is_placed_in_its_own_file(tmp_path):
     workspace = read(tmp_path, "extends: base", **{"analyses/base.yml": START + MODEL + "unti: x"})
     assert "analyses/base.yml, line 6" in workspace.problems["a"][0]
