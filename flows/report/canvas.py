@@ -4,7 +4,7 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import matplotlib
@@ -21,6 +21,7 @@ BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#6b6b6b"
 COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "os^Dv<>"
 WIDTH = 7.4  # inches: the text of a printed page
+_LEGEND_CHARACTERS = 44
 
 matplotlib.rcParams.update(
     {
@@ -85,13 +86,16 @@ class Canvas:
 
     def legend(self, handles: Sequence[Any], labels: Sequence[str], title: str = "") -> None:
         """Across the top, in as many columns as fit."""
-        texts = [short(label, 44) for label in labels]
-        columns = max(1, int(88 // (max(map(len, texts), default=1) + 6)))
+        texts = [short(label, _LEGEND_CHARACTERS) for label in labels]
         entries = list(zip(handles, texts, strict=True))
         if title:
             entries.insert(0, (matplotlib.patches.Patch(visible=False), f"{short(title, 20)}:"))
         self.drawing.legend(
-            *zip(*entries, strict=True), loc="upper left", ncols=columns, bbox_to_anchor=(0.07, 1), borderaxespad=0
+            *zip(*entries, strict=True),
+            loc="upper left",
+            ncols=_legend_columns(labels),
+            bbox_to_anchor=(0.07, 1),
+            borderaxespad=0,
         )
 
     def finish(self, name: str, caption: str, marks: list[str], *sources: str) -> Figure:
@@ -111,6 +115,15 @@ class Canvas:
             warnings.simplefilter("ignore")  # of glyphs that only the browser will have
             self.drawing.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
         return Figure(name, buffer.getvalue(), caption, sources)
+
+
+def _legend_columns(labels: Collection[str]) -> int:
+    return max(1, 88 // (min(_LEGEND_CHARACTERS, max(map(len, labels), default=1)) + 6))
+
+
+def legend_room(labels: Collection[str], has_title: bool = False) -> float:
+    """The inches to leave above the panels for `Canvas.legend`."""
+    return 0.13 + 0.17 * math.ceil((len(labels) + has_title) / _legend_columns(labels))
 
 
 def short(text: str, width: int = 16) -> str:

@@ -18,6 +18,7 @@ from flows.report.canvas import (
     Canvas,
     by_year,
     column,
+    legend_room,
     series_style,
     short,
     wrapped,
@@ -62,8 +63,7 @@ def factor_figures(content: Content, names: list[str]) -> Iterator[Figure]:
         if len(levels) < 2:
             continue
         has_lines = len(levels) <= len(COLOURS)
-        legend_rows = math.ceil((len(levels) + 1) / max(1, 88 // (min(44, max(map(len, levels))) + 6)))
-        canvas = Canvas(3, 3, height=1.8, left=0.75, above=0.13 + 0.17 * legend_rows if has_lines else 0.72)
+        canvas = Canvas(3, 3, height=1.8, left=0.75, above=legend_room(levels, has_title=True) if has_lines else 0.72)
         for axes, (measure, label) in zip(canvas.axes, _measures(content).items(), strict=True):
             if has_lines:
                 for position, level in enumerate(levels):

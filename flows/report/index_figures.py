@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from flows.report.blocks import Figure
-from flows.report.canvas import BLUE, GREY, ORANGE, Canvas, by_year, column, series_style, short, year_axis
+from flows.report.canvas import BLUE, GREY, ORANGE, Canvas, by_year, column, legend_room, series_style, short, year_axis
 from flows.report.content import Content
 from flows.sql import Record
 
@@ -108,8 +108,7 @@ def change_figure(content: Content) -> Iterator[Figure]:
 
 
 def comparison_figure(scaled: list[Record], indices: dict[str, list[Record]], marks: list[str]) -> Figure:
-    per_row = max(1, 88 // (min(44, max(map(len, indices))) + 6))
-    canvas = Canvas(2, height=2.2, above=0.13 + 0.17 * int(np.ceil(len(indices) / per_row)))
+    canvas = Canvas(2, height=2.2, above=legend_room(indices))
     lines = []
     for number, (name, rows) in enumerate(indices.items()):
         lines += canvas.axes[0].plot(

@@ -14,6 +14,7 @@ from flows.report.canvas import (
     Canvas,
     by_year,
     column,
+    legend_room,
     level_axis,
     series_style,
     short,
@@ -21,6 +22,7 @@ from flows.report.canvas import (
     year_axis,
 )
 from flows.report.content import Content
+from flows.report.data_figures import levels_of
 from flows.sql import Record
 
 _KINDS = {"quantile": ("Randomized quantile", BLUE, "o"), "pearson": ("Pearson", ORANGE, "s")}
@@ -87,7 +89,7 @@ def _residuals_by_variable(content: Content, part: str, variables: dict[str, lis
     ]
     for axes, name, rows in panels:
         inches = 6.58 if name == "year" else 7.28 / columns - 0.7
-        levels = [level for _, level in sorted({(row["position"], row["level"]) for row in rows})]
+        levels = levels_of(rows)
         is_continuous = None in levels
         for shift, kind in zip((-0.17, 0.17), _KINDS, strict=True):
             own = [row for row in rows if row["kind"] == kind]
@@ -247,8 +249,7 @@ def influence_figure(content: Content, part: str) -> Iterator[Figure]:
     terms = content.groups("influence_years", "term", part=part)
     if not terms:
         return
-    per_row = max(1, 88 // (min(44, max(map(len, terms))) + 6))
-    canvas = Canvas(height=1.9, above=0.13 + 0.17 * int(np.ceil(len(terms) / per_row)))
+    canvas = Canvas(height=1.9, above=legend_room(terms))
     [axes] = canvas.axes
     lines = [
         axes.plot(*by_year(rows, "influence"), **series_style(number), linewidth=1)[0]
