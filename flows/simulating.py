@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from flows.files import replacing, write_text
-from flows.sql import literal
+from flows.sql import OFFLINE, literal
 from models_py.simulation.charterboat import charterboat
 from models_py.simulation.fishery import Programme
 from models_py.simulation.headboat import headboat
@@ -29,9 +29,7 @@ def write_logbooks(
     for name, programme in programmes.items():
         progress(f"Simulating the {name} logbooks")
         generator = np.random.default_rng([seed, list(PROGRAMMES).index(name)])
-        with duckdb.connect(
-            config={"temp_directory": str(root / ".cpue" / "simulation"), "autoinstall_known_extensions": False}
-        ) as db:
+        with duckdb.connect(config={"temp_directory": str(root / ".cpue" / "simulation"), **OFFLINE}) as db:
             db.execute("set enable_progress_bar = false")
             for number, frames in enumerate(programme.logbooks(generator, scale)):
                 for table, frame in zip(("trips", "catch"), frames, strict=True):

@@ -11,6 +11,9 @@ import duckdb
 Connection = duckdb.DuckDBPyConnection
 Record = dict[str, Any]
 
+# For every connection. profiles.yml has the same, since connections share a database only if their settings agree.
+OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
+
 
 def identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'

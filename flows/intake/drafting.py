@@ -13,7 +13,7 @@ from flows.errors import InputError
 from flows.intake.profiles import NUMERIC_TYPES
 from flows.intake.reading import read_table
 from flows.intake.sources import WIDE_AMOUNT
-from flows.sql import Connection, Record, identifier, records, values
+from flows.sql import OFFLINE, Connection, Record, identifier, records, values
 from flows.workspace.sources import FileSettings
 
 # For each role, patterns of its column's name, likeliest first.
@@ -65,7 +65,7 @@ def draft_files(root: Path, written: list[Path]) -> dict[str, bytes]:
     root.mkdir(parents=True, exist_ok=True)
     with (
         tempfile.TemporaryDirectory(dir=root) as scratch,
-        duckdb.connect(config={"temp_directory": scratch, "autoinstall_known_extensions": False}) as db,
+        duckdb.connect(config={"temp_directory": scratch, **OFFLINE}) as db,
     ):
         db.execute("set enable_progress_bar = false")
         return _draft(

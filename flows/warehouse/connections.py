@@ -12,12 +12,10 @@ from filelock import FileLock, Timeout
 
 from flows.errors import InputError, RunError
 from flows.files import replacing, write_text
-from flows.sql import Connection, first_line, literal, values
+from flows.sql import OFFLINE, Connection, first_line, literal, values
 from flows.warehouse.result_tables import RESULT_TABLES, ensure_results, stored_version
 from flows.workspace.layout import Layout
 
-# The same as in profiles.yml: connections of one process share a database only if their settings agree.
-_CONFIG: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
 _IS_LOCKED = re.compile("Could not set lock|already open in|used by another process|different configuration")
 _IS_FULL = re.compile("No space left|not enough space|File too large|quota exceeded|Could not write", re.IGNORECASE)
 _POLL_SECONDS = 0.25
@@ -72,7 +70,7 @@ def _holder(error: Exception) -> str:
 def _connect(path: Path, is_read_only: bool) -> Connection | str:
     """A connection, or who holds the file."""
     try:
-        return duckdb.connect(str(path), read_only=is_read_only, config=_CONFIG)
+        return duckdb.connect(str(path), read_only=is_read_only, config=OFFLINE)
     except (duckdb.IOException, duckdb.ConnectionException, duckdb.SerializationException) as error:
         if _IS_LOCKED.search(str(error)):
             return _holder(error)
@@ -87,7 +85,7 @@ def writing(path: Path, wait: float, report: Callable[[str], None]) -> Iterator[
     if not path.exists():  # made under another name, so that a crash cannot leave half a header
         with replacing(path) as partial:
             Path(f"{partial}.wal").unlink(missing_ok=True)
-            with duckdb.connect(str(partial), config=_CONFIG) as fresh:
+            with duckdb.connect(str(partial), config=OFFLINE) as fresh:
                 ensure_results(fresh)
                 fresh.execute("checkpoint")
             Path(f"{path}.wal").unlink(missing_ok=True)
