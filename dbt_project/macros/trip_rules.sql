@@ -21,13 +21,14 @@
     {% if rule.first is number %} between {{ rule.first }} and {{ rule.last }} {% else %} is not null {% endif %}
 {%- endmacro %}
 
+{# A trip that lies outside every level has not several of them. The factor's own rule drops it. #}
 {% macro has_one_of_each(analysis, rule) -%}
     true
     {%- for name in rule.columns %}
     and {{ agreed(analysis, quoted(name)) }} is not null
     {%- endfor %}
-    {%- for factor in analysis.factors if factor.name in rule.factors %}
-    and {{ agreed(analysis, factor_level(factor)) }} is not null
+    {%- for factor in analysis.factors if factor.name in rule.factors and analysis.has_several_rows %}
+    and (count({{ factor_level(factor) }}) = 0 or {{ agreed(analysis, factor_level(factor)) }} is not null)
     {%- endfor %}
 {%- endmacro %}
 
