@@ -71,10 +71,11 @@ def _add_part(tables: Tables, part: Part, prepared: Prepared, method: str) -> fl
     if not part.covariance.any():  # every row is positive, and there was nothing to fit
         return None
     tables["coefficients"] += terms.coefficients(part, rows, vessels)
-    tables["effects"] += terms.effects(part, rows, vessels)
-    summary, yearly = terms.influence(part, rows, vessels)
-    tables["influence"] += summary
-    tables["influence_years"] += yearly
+    if part.is_firth or not part.separation:  # or else some effects are infinite
+        tables["effects"] += terms.effects(part, rows, vessels)
+        summary, yearly = terms.influence(part, rows, vessels)
+        tables["influence"] += summary
+        tables["influence_years"] += yearly
     pearson, quantile = residuals.residuals_of(part, rows, vessels)
     for kind in (pearson, quantile):
         tables["residual_summaries"] += residuals.summaries(part, kind)

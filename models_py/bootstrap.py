@@ -3,8 +3,8 @@
 import numpy as np
 
 from models_py.errors import EstimationError
-from models_py.formula import names_in
-from models_py.results import Fit, Note, Uncertainty
+from models_py.formula import Term, names_in
+from models_py.results import Fit, Note, Uncertainty, relative_cv
 from models_py.rows import Factor, Floats, Integers, Rows, combine
 from models_py.settings import BootstrapSettings
 from models_py.standardization import Sample, Standardized, subsetted
@@ -34,10 +34,14 @@ def bootstrapped(result: Standardized, options: BootstrapSettings) -> Standardiz
         )
     indices = np.array(replicates)
     relative = indices / indices.mean(axis=1, keepdims=True)
-    relative_cv = relative.std(axis=0, ddof=1) / (result.fit.index / result.fit.index.mean())
+    index = result.fit.index
+    # Every resample has the same year × area effects, so its spread lacks their variance. The model supplies it.
+    terms = result.fit.uncertainty.held if result.fit.uncertainty else []
+    held = sum((own for term, own in terms if not resampler.redraws(term)), np.zeros((len(index), len(index))))
+    se = np.sqrt(indices.var(axis=0, ddof=1) + held.diagonal())
+    of_trend = np.hypot(relative.std(axis=0, ddof=1) / (index / index.mean()), relative_cv(index, held))
     message = f"{failed} of {options.replicates} bootstrap replicates could not be fitted, and were left out."
-    notes = [Note("bootstrap", message)] if failed else []
-    return result.with_uncertainty(Uncertainty(indices.std(axis=0, ddof=1), relative_cv), notes)
+    return result.with_uncertainty(Uncertainty(se, of_trend), [Note("bootstrap", message)] if failed else [])
 
 
 def _replicate(result: Standardized, trips: Rows) -> Floats:
@@ -77,6 +81,10 @@ class _Resampler:
             for name in random_names
             if by == "vessel" and name != "year" and trips.group([name], groups)[1] == len(trips.factors[name].labels)
         ]
+
+    def redraws(self, term: Term) -> bool:
+        """Whether a resample draws this random term's levels anew."""
+        return bool(set(term.names) & set(self.nested))
 
     def draw(self, generator: np.random.Generator) -> Sample:
         if self.by == "trip":

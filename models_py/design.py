@@ -1,9 +1,13 @@
-"""Fixed-effect design matrices in 0/1 dummy coding, and the contrasts that average over them."""
+"""Fixed-effect design matrices in 0/1 dummy coding, and the contrasts that average over them.
+
+Covariates are recoded for the fit (see covariates.py). "As written" means with their own values, as R codes them.
+"""
 
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +15,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from models_py.algebra import Matrix
+from models_py.covariates import Product, ProductBasis
 from models_py.errors import EstimationError
 from models_py.formula import Term, Variable, names_in
 from models_py.limits import MAX_DESIGN_COLUMNS
@@ -51,6 +56,48 @@ class Design:
                 f"The model has {self.width:,} coefficients, and the limit is {MAX_DESIGN_COLUMNS:,}. "
                 f"Group the levels of {widest.term}, or make it a random effect."
             )
+        # Blocks that differ only in their plain covariates are recoded together.
+        self._kin: dict[frozenset[Variable], dict[Product, Block]] = {}
+        for block in self.blocks:
+            self._kin.setdefault(frozenset(self._coded(block)), {})[self._product(block)] = block
+        self._bases = {key: ProductBasis(list(kin), rows.covariates, len(rows)) for key, kin in self._kin.items()}
+
+    def _product(self, block: Block) -> Product:
+        return frozenset(v.name for v in block.variables if v.name not in self.levels and not v.spline_df)
+
+    def _coded(self, block: Block) -> list[Variable]:
+        """The block's factors and splines. Its other variables only multiply their columns."""
+        return [variable for variable in block.variables if variable.name in self.levels or variable.spline_df]
+
+    def _multipliers(self, values: Mapping[str, Floats], count: int, is_as_written: bool = False) -> list[Floats]:
+        """For each block, the product of its plain covariates, as a column."""
+        if is_as_written:
+            products = (math.prod((values[n] for n in self._product(b)), start=np.ones(count)) for b in self.blocks)
+            return [product[:, None] for product in products]
+        columns = {key: basis(values, count) for key, basis in self._bases.items()}
+        keys = [frozenset(self._coded(block)) for block in self.blocks]
+        return [
+            columns[key][:, [self._bases[key].products.index(self._product(block))]]
+            for key, block in zip(keys, self.blocks, strict=True)
+        ]
+
+    @cached_property
+    def to_written(self) -> sparse.csr_array:
+        """T such that the matrix is the one as written times T, and so T b are the coefficients as written."""
+        rows, columns, values = [], [], []
+        for key, basis in self._bases.items():
+            places = [self._columns_in_common_order(self._kin[key][product]) for product in basis.products]
+            for (row, column), value in np.ndenumerate(basis.to_written):
+                rows.append(places[row])
+                columns.append(places[column])
+                values.append(np.full(len(places[row]), value))
+        stored = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
+        return sparse.csr_array(stored, (self.width, self.width))
+
+    def _columns_in_common_order(self, block: Block) -> NDArray[np.int64]:
+        coded = self._coded(block)
+        places = np.arange(block.columns.start, block.columns.stop).reshape([self._size(v) for v in coded])
+        return places.transpose([coded.index(variable) for variable in sorted(coded)]).ravel()
 
     def _products(self) -> Iterator[tuple[Term, tuple[Variable, ...]]]:
         supplied = {frozenset(term.variables) for term in self.terms} | {frozenset[Variable]()}
@@ -67,9 +114,6 @@ class Design:
     def _size(self, variable: Variable) -> int:
         return len(self.levels[variable.name]) - 1 if variable.name in self.levels else variable.spline_df or 1
 
-    def _continuous_basis(self, variable: Variable, values: Floats) -> Floats:
-        return self._splines[variable](values) if variable.spline_df else values[:, None]
-
     def columns_of(self, term: Term) -> NDArray[np.int64]:
         spans = [np.arange(block.columns.start, block.columns.stop) for block in self.blocks if block.term == term]
         return np.concatenate(spans)
@@ -81,19 +125,18 @@ class Design:
             is_known &= rows.factors[name].codes_in(labels) >= 0
         return is_known
 
-    def matrix(self, rows: Rows) -> Matrix:
+    def matrix(self, rows: Rows, is_as_written: bool = False) -> Matrix:
         """The design matrix of rows whose levels were all fitted."""
         count = len(rows)
         all_columns, all_values = [], []
-        for block in self.blocks:
+        for block, values in zip(self.blocks, self._multipliers(rows.covariates, count, is_as_written), strict=True):
             columns = np.zeros((count, 1), np.int32)
-            values: Floats = np.ones((count, 1))
-            for variable in block.variables:
+            for variable in self._coded(block):
                 if variable.name in self.levels:
                     codes = rows.factors[variable.name].codes_in(self.levels[variable.name])[:, None]
                     own_columns, own_values = np.maximum(codes - 1, 0), (codes > 0).astype(float)
                 else:
-                    own_values = self._continuous_basis(variable, rows.covariates[variable.name])
+                    own_values = self._splines[variable](rows.covariates[variable.name])
                     own_columns = np.arange(own_values.shape[1])[None, :]
                 columns = (columns[:, :, None] * self._size(variable) + own_columns[:, None, :]).reshape(count, -1)
                 values = _row_products(values, own_values)
@@ -109,9 +152,9 @@ class Design:
         """A contrast for each point of `at` (level codes or covariate values), averaged over all else."""
         count = len(next(iter(at.values())))
         contrasts = np.zeros((count, self.width))
-        for block in self.blocks:
-            product: Floats = np.ones((count, 1))
-            for variable in block.variables:
+        values = {name: np.broadcast_to(at.get(name, mean), count) for name, mean in self.means.items()}
+        for block, product in zip(self.blocks, self._multipliers(values, count), strict=True):
+            for variable in self._coded(block):
                 product = _row_products(product, self._basis_at(variable, at.get(variable.name), observed_margins))
             contrasts[:, block.columns] = product
         return contrasts
@@ -119,7 +162,7 @@ class Design:
     def _basis_at(self, variable: Variable, points: NDArray[Any] | None, observed_margins: bool) -> Floats:
         name = variable.name
         if name not in self.levels:
-            return self._continuous_basis(variable, np.array([self.means[name]]) if points is None else points)
+            return self._splines[variable](np.array([self.means[name]]) if points is None else points)
         levels = len(self.levels[name])
         if points is not None:
             return (points[:, None] == np.arange(1, levels)).astype(float)
@@ -127,7 +170,7 @@ class Design:
         return shares[None, 1:]
 
     def type3_hypothesis(self, term: Term) -> Floats:
-        """L such that L b = 0 says that the term's coefficients are zero under sum-to-zero coding."""
+        """L such that L b = 0 says that the term's coefficients, as written, are zero under sum-to-zero coding."""
         hypotheses = []
         for tested in (block for block in self.blocks if block.term == term):
             sizes = [self._size(variable) for variable in tested.variables]
@@ -144,7 +187,7 @@ class Design:
                             product = _row_products(product, self._basis_at(variable, None, False))
                     hypothesis[:, block.columns] = product
             hypotheses.append(hypothesis)
-        return np.vstack(hypotheses)
+        return np.vstack(hypotheses) @ self.to_written
 
     def column_levels(self) -> list[tuple[str, dict[str, str]]]:
         """For each column, its term and the level (or basis number) of each variable in it."""

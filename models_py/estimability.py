@@ -9,7 +9,7 @@ from models_py.algebra import Cholesky, Matrix, independent_columns
 from models_py.design import Design
 from models_py.errors import EstimationError, listed
 from models_py.formula import YEAR, Term
-from models_py.rows import Rows
+from models_py.rows import Booleans, Floats, Integers, Rows
 
 
 def empty_cells(term: Term, rows: Rows) -> tuple[int, list[str]]:
@@ -33,6 +33,11 @@ def require_estimable(design: Design, matrix: Matrix, cells: Rows, part: str) ->
     kept = independent_columns(gram)
     if len(kept) == design.width:
         return
+    _require_no_empty_cell(design, cells, part)
+    raise EstimationError(_aliasing_message(design, _null_space(gram, kept), part))
+
+
+def _require_no_empty_cell(design: Design, cells: Rows, part: str) -> None:
     for term in design.terms:
         count, examples = empty_cells(term, cells)
         if count:
@@ -43,15 +48,45 @@ def require_estimable(design: Design, matrix: Matrix, cells: Rows, part: str) ->
                 f"cell{'s' * (count > 1)} ({'; '.join(examples)}{more}). "
                 f"Group levels, leave the interaction out, or (in lo and glm) make it random: (1|{term})."
             )
-    raise EstimationError(_aliasing_message(design, gram, kept, part))
 
 
-def _aliasing_message(design: Design, gram: np.ndarray, kept: np.ndarray, part: str) -> str:
-    aliased = np.setdiff1d(np.arange(design.width), kept)
-    null_space = np.zeros((design.width, len(aliased)))
+def require_finite_means(design: Design, matrix: Matrix, cells: Rows, has_catch: Booleans) -> None:
+    """For a log link: refuse a design in which the mean of some cells without catch can fall to zero for ever."""
+    gram = matrix.gram(has_catch.astype(float))
+    kept = independent_columns(gram)
+    if len(kept) == design.width:
+        return
+    _require_no_empty_cell(design, cells.take(has_catch), "catch")
+    require_estimable(design, matrix, cells, "catch")
+    # Positive trips leave these directions free. Zeros hold one only if it raises some of them as it lowers others.
+    from scipy.optimize import linprog
+
+    null_space = _null_space(gram, kept)
+    changes = np.unique(np.round(matrix.values[np.flatnonzero(~has_catch)] @ null_space, 9), axis=0)
+    fall = linprog(changes.sum(axis=0), changes, np.zeros(len(changes)), bounds=(-1, 1))
+    if not fall.success or fall.fun < -1e-6:
+        terms = _terms_moved(design, null_space @ fall.x[:, None] if fall.success else null_space)
+        raise EstimationError(
+            f"The catch model has no finite estimate: {' and '.join(map(str, terms))} can bring some trips without "
+            "catch ever nearer to zero, and no positive trip holds them. Group sparse levels, or leave a term out."
+        )
+
+
+def _null_space(gram: Floats, kept: Integers) -> Floats:
+    aliased = np.setdiff1d(np.arange(len(gram)), kept)
+    null_space = np.zeros((len(gram), len(aliased)))
     null_space[kept] = Cholesky(gram[np.ix_(kept, kept)]).solve(gram[np.ix_(kept, aliased)])
     null_space[aliased, np.arange(len(aliased))] = -1
-    terms = [term for term in design.terms if (np.abs(null_space[design.columns_of(term)]) > 1e-6).any()]
+    return null_space
+
+
+def _terms_moved(design: Design, directions: Floats) -> list[Term]:
+    return [term for term in design.terms if (np.abs(directions[design.columns_of(term)]) > 1e-6).any()]
+
+
+def _aliasing_message(design: Design, null_space: Floats, part: str) -> str:
+    terms = _terms_moved(design, null_space)
+    among = " on the positive trips" * (part == "positive")
     if YEAR in terms:
         years = design.levels["year"]
         shifts = np.round(design.averaged({"year": np.arange(len(years))}) @ null_space, 6) + 0.0
@@ -59,12 +94,13 @@ def _aliasing_message(design: Design, gram: np.ndarray, kept: np.ndarray, part: 
         apart = [year for year, own in zip(years, group.ravel(), strict=True) if own != sizes.argmax()]
         others = " and ".join(str(term) for term in terms if term != YEAR)
         return (
-            f"The {part} model cannot estimate year {listed(apart, 20)}: year is aliased with {others}, so these "
+            f"The {part} model cannot estimate year {listed(apart, 20)}: year is aliased with {others}{among}, so "
+            "these "
             f"years cannot be compared with the others. Group levels of {others}, or leave it or the years out."
         )
     if len(terms) == 1:
         return f"The {part} model cannot estimate {terms[0]}: it does not vary enough. Leave it out, or simplify it."
     return (
-        f"The {part} model cannot tell {' from '.join(map(str, terms))}: they are aliased, as month is with season. "
-        "Keep only one of them."
+        f"The {part} model cannot tell {' from '.join(map(str, terms))}: they are aliased{among}, as month is "
+        "with season. Keep only one of them."
     )

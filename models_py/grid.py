@@ -6,6 +6,7 @@ import numpy as np
 
 from models_py.design import Design
 from models_py.errors import EstimationError, listed
+from models_py.formula import Term
 from models_py.rows import Factor, Floats, Rows
 from models_py.settings import AreaWeights
 
@@ -40,6 +41,10 @@ class Grid:
     def total_covariance(self, slope: Floats, covariance: Floats) -> Floats:
         """The covariance over years of the total of f(η), from f' and the covariance of η."""
         return self.total(self.total(np.outer(slope, slope) * covariance).T)
+
+    def held_covariances(self, *parts: tuple[Floats, dict[Term, Floats]]) -> list[tuple[Term, Floats]]:
+        """`total_covariance` for each random term of each part."""
+        return [(term, self.total_covariance(slope, own)) for slope, held in parts for term, own in held.items()]
 
 
 def _weights_by_level(rows: Rows, area_weights: AreaWeights) -> dict[str, float]:

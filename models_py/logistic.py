@@ -1,4 +1,4 @@
-"""Logistic regression on counts of successes in trials: maximum likelihood to its limit, and Firth's penalty."""
+"""Logistic regression on counts of successes in trials: maximum likelihood, with separated rows at their limit."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from models_py.errors import EstimationError
 from models_py.rows import Booleans, Floats, Integers
 
 _MAX_ITERATIONS = 200
-_NOT_CONVERGED = "The logistic regression did not converge. Group sparse levels, or use fewer terms."
+NOT_CONVERGED = "The logistic regression did not converge. Group sparse levels, or use fewer terms."
 
 
 @dataclass(frozen=True)
@@ -90,38 +90,4 @@ def _newton(
         coefficients, eta, deviance = coefficients + length * step, eta + length * change, trial
     if start is not None:
         return _newton(matrix, successes, trials, active, None)
-    raise EstimationError(_NOT_CONVERGED)
-
-
-def fit_firth(matrix: Matrix, successes: Floats, trials: Floats, start: Floats | None = None) -> Floats:
-    """Firth's (1993) estimates for a batch of data sets: counts are rows × batch, the result columns × batch."""
-    width, batch = matrix.width, successes.shape[1]
-    pairs = matrix.pairs.tocsr()
-    doubled = (2 - np.eye(width)).ravel()
-    coefficients = np.zeros((width, batch)) if start is None else np.repeat(start[:, None], batch, axis=1)
-    unsettled = np.arange(batch)
-    for _ in range(5 * _MAX_ITERATIONS):
-        fitted = expit(matrix.values @ coefficients[:, unsettled])
-        weights = trials[:, unsettled] * fitted * (1 - fitted)
-        upper = (pairs @ weights).T.reshape(-1, width, width)
-        try:
-            inverse = np.linalg.inv(upper + np.triu(upper, 1).transpose(0, 2, 1))
-        except np.linalg.LinAlgError:
-            break
-        leverage = weights * (pairs.T @ (inverse.reshape(len(unsettled), -1) * doubled).T)
-        score = matrix.transposed @ (
-            successes[:, unsettled] - trials[:, unsettled] * fitted + leverage * (0.5 - fitted)
-        )
-        # The penalty adds `leverage` trials to each row. The step length allows for their information,
-        # without which a cell of one trial makes the iteration swing.
-        step = np.einsum("bij,jb->ib", inverse, score)
-        change = matrix.values @ step
-        plain = (weights * change**2).sum(axis=0)
-        added = (leverage * fitted * (1 - fitted) * change**2).sum(axis=0)
-        largest = np.abs(change).max(axis=0)
-        length = np.minimum((plain + 1e-300) / (plain + added + 1e-300), 2 / np.maximum(largest, 1e-300))
-        coefficients[:, unsettled] += step * length
-        unsettled = unsettled[~(largest < 1e-9)]
-        if not len(unsettled):
-            return coefficients
-    raise EstimationError(_NOT_CONVERGED)
+    raise EstimationError(NOT_CONVERGED)

@@ -1,5 +1,6 @@
 """What `dick` and `lo` share in the presence part: its cells, and the naming of separation."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,12 @@ from models_py.estimability import require_estimable
 from models_py.formula import Formula
 from models_py.results import Note
 from models_py.rows import Booleans, Cells, Floats, Rows
+
+SEPARATED_FITS = {
+    "firth": "fitted with Firth's penalty",
+    "limit": "fitted to its limit, without a penalty",
+    "r_glm": "fitted without a penalty, stopping where R's glm does",
+}
 
 
 @dataclass(frozen=True)
@@ -31,20 +38,25 @@ class PresenceData:
     def trials(self) -> Floats:
         return self.cells.sizes
 
-    def firth_note(self, is_separated: Booleans) -> Note:
-        """Name the levels, or else the cells of interactions, all of whose rows are separated."""
-        names, levels = [], []
+    def separation_note(self, is_separated: Booleans, way: str) -> Note:
+        """Name the levels, and then the pairs of levels, that are separated and all positive or all zero."""
+        cells, names, levels = self.cells.rows, [], []
         unexplained = is_separated.copy()
-        for term in self.design.terms:
-            if all(name in self.cells.rows.factors for name in term.names):
-                factor = self.cells.rows.crossed(term.names)
-                for code in np.flatnonzero((factor.count(~is_separated) == 0) & (factor.count(unexplained) > 0)):
-                    names.append(f"{term} {factor.labels[code]}")
-                    levels.append((str(term), factor.labels[code]))
-                    unexplained &= factor.codes != code
+        for crossing in [
+            *itertools.combinations(self.design.levels, 1),
+            *itertools.combinations(self.design.levels, 2),
+        ]:
+            factor = cells.crossed(crossing)
+            is_pure = (factor.count(self.successes) == 0) | (factor.count(self.trials - self.successes) == 0)
+            for code in np.flatnonzero(is_pure & (factor.count(~is_separated) == 0) & (factor.count(unexplained) > 0)):
+                cell = int((factor.codes == code).argmax())
+                own = [(name, cells.factors[name].labels[cells.factors[name].codes[cell]]) for name in crossing]
+                names.append(" with ".join(f"{name} {label}" for name, label in own))
+                levels.append((":".join(crossing), factor.labels[code]))
+                unexplained &= factor.codes != code
         if unexplained.any():
             names.append("a combination of terms")
-        message = "The presence model is separated, and was fitted with Firth's penalty."
+        message = f"The presence model is separated, and was {SEPARATED_FITS[way]}."
         return Note("separation", message, f"All or none positive: {listed(names)}.", tuple(levels))
 
 

@@ -50,8 +50,17 @@ class Part:
     aic: float | None = None
     bic: float | None = None
     neg2_reml: float | None = None
-    is_firth: bool = False
+    separation: str | None = None  # presence: how it was fitted, if it is separated
     certain_years: tuple[str, ...] = ()  # presence: years at probability 1, which `design` lacks
+
+    @property
+    def is_firth(self) -> bool:
+        return self.separation == "firth"
+
+    def as_written(self) -> tuple[Floats, Floats]:
+        """The coefficients and their covariance, for covariates in their own units and origin."""
+        convert = self.design.to_written
+        return convert @ self.coefficients, convert @ self.covariance @ convert.T
 
     def knows(self, rows: Rows) -> np.ndarray:
         return self.design.knows(rows) | self._is_certain(rows)
@@ -90,6 +99,8 @@ class Part:
 class Uncertainty:
     se: Floats
     relative_cv: Floats
+    # The covariance of the index that comes from each random term's effects being what they happen to be.
+    held: list[tuple[Term, Floats]] = field(default_factory=list)
 
 
 @dataclass

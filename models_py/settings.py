@@ -27,7 +27,7 @@ _FAMILIES = {
 }
 _SELECTION = {"dick": "backward_aic", "lo": "forward_deviance", "glm": None}
 _FORWARD_KEYS = ("start_from_year", "max_p_value", "min_deviance_reduction")
-METHOD_KEYS = ("family", "selection", "margins", "variance", *_FORWARD_KEYS)
+METHOD_KEYS = ("family", "selection", "margins", "variance", "separation", *_FORWARD_KEYS)
 
 
 class AreaWeights(Settings):
@@ -60,6 +60,9 @@ class ModelSettings(Settings):
     aggregate: bool = Field(False, description="Sum catch and effort over cells, and fit the cells as rows.")
     margins: Literal["equal", "observed"] = Field("equal", description="lo: weights of other factors in positives.")
     variance: Literal["independent", "correlated", "pre_2013"] = Field("independent", description="lo: variance form.")
+    separation: Literal["firth", "limit", "r_glm"] = Field(
+        "firth", description="dick: fit a separated presence model with Firth's penalty, to its limit, or as R's glm."
+    )
     min_positives: int = Field(2, ge=1, description="Levels with fewer positive rows are dropped.")
     area_weights: AreaWeights | None = Field(None, description="Predict each area and sum with these weights.")
 
@@ -91,9 +94,9 @@ class ModelSettings(Settings):
         if self.selection not in ("none", _SELECTION[method]):
             raise ValueError(f"method {method} cannot use {self.selection}. Use {_SELECTION[method] or 'no selection'}")
         changed = self.model_dump(exclude_defaults=True)
-        for key in ("margins", "variance"):
-            if key in changed and method != "lo":
-                raise ValueError(f"{key} is a setting of method lo. Remove it")
+        for key, owner in (("margins", "lo"), ("variance", "lo"), ("separation", "dick")):
+            if key in changed and method != owner:
+                raise ValueError(f"{key} is a setting of method {owner}. Remove it")
         for key in _FORWARD_KEYS:
             if key in changed and self.selection != "forward_deviance":
                 raise ValueError(f"{key} is a setting of selection: forward_deviance. Remove it")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from models_py.diagnostics.penalty import with_separation_sizes
 from models_py.errors import EstimationError, InsufficientDataError
 from models_py.methods import fit_model, refit_model
 from models_py.preparation import Prepared, prepare, require_modest_size
@@ -91,7 +92,7 @@ def _require_enough(trips: Rows, settings: FitSettings, stage: str) -> None:
 def standardize_sample(sample: Sample, settings: FitSettings) -> Standardized:
     selected = select(sample, settings)
     fit = fit_model(selected.prepared.rows, settings.model, with_uncertainty=settings.bootstrap is None)
-    return Standardized(sample, settings, selected, fit)
+    return Standardized(sample, settings, selected, with_separation_sizes(fit, selected.prepared.rows, settings.model))
 
 
 def index_table(result: Standardized) -> pd.DataFrame:

@@ -40,7 +40,7 @@ class Patterns:
 
 @dataclass(frozen=True)
 class ThresholdCurve:
-    """What each distinct fitted probability, lowest first, would keep."""
+    """What zero, and then each distinct fitted probability, would keep."""
 
     thresholds: Floats
     kept: Floats
@@ -189,7 +189,10 @@ def _threshold_curve(eta: Floats, successes: Floats, trials: Floats) -> tuple[Fl
     rank[order] = level[np.cumsum(is_new) - 1]
     kept = trials.sum() - np.cumsum(np.bincount(rank, trials))
     missed = np.cumsum(np.bincount(rank, successes)).astype(float)
-    return thresholds[rank], ThresholdCurve(thresholds, kept, kept - (successes.sum() - missed), missed)
+    probability = thresholds[rank]
+    if thresholds[0] > 0:  # or else the lowest trips are separated, and none of them caught the target
+        thresholds, kept, missed = np.append(0.0, thresholds), np.append(trials.sum(), kept), np.append(0.0, missed)
+    return probability, ThresholdCurve(thresholds, kept, kept - (successes.sum() - missed), missed)
 
 
 def _choose_threshold(curve: ThresholdCurve, target_trips: float, rule: str | float) -> tuple[float, int]:

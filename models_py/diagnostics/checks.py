@@ -7,6 +7,7 @@ import numpy as np
 
 from models_py.diagnostics.refits import mohns_rho
 from models_py.diagnostics.samples import vessels_by_species
+from models_py.diagnostics.small_counts import small_count_notes
 from models_py.diagnostics.vessels import Vessels
 from models_py.errors import listed
 from models_py.results import Note, Record
@@ -19,7 +20,12 @@ MIN_PHI = 0.5
 MAX_RETROSPECTIVE_CHANGE = 0.2
 
 _NEXT_STEPS = {
-    "separation": "Group the level with a neighbour, or exclude the species, and compare the two indices.",
+    "separation": (
+        "Group the level with a neighbour, or exclude the species, and compare the two indices. "
+        "To match an earlier delta-GLM, see the setting model.separation of method dick."
+    ),
+    "small_counts": "Compare with method: glm, family negative_binomial for counts or tweedie for weights.",
+    "tweedie_power": "Compare with family negative_binomial for counts, or with gamma or a delta method for weights.",
     "all_positive_years": "Those years' index and CV rest on this rule. Compare with method: glm.",
     "dropped_levels": "See results.dropped_levels. Group sparse levels to keep their trips; a dropped year is a gap.",
     "thin_years": "Give those years little weight, or end the series before them.",
@@ -95,6 +101,7 @@ def _findings(result: Standardized, tables: dict[str, list[Record]], dispersions
             f"No trip is left to fit in {len(lost)} of the years.",
             f"Years: {listed(lost, 40)}.",
         )
+    yield from small_count_notes(result.fit, result.selected.prepared.rows)
     low, high = POSITIVE_RANGE
     extreme = [row["year"] for row in tables["indices"] if not low <= row["proportion_positive"] <= high]
     yield from years_note("proportion_positive", "The proportion positive is outside 20-80%", extreme)

@@ -13,7 +13,7 @@ _MAX_DENSE_ELEMENTS = 500_000  # statsmodels needs a dense design
 
 def confirm(part: Part, rows: Rows) -> bool:
     """Whether the part was checked. Raises if statsmodels reaches other fitted values."""
-    if part.is_firth or not part.covariance.any():
+    if part.separation or not part.covariance.any():
         return False
     if part.certain_years:
         rows = rows.take(part.design.knows(rows))

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betainc, gammainc, ndtr, ndtri
+from scipy.special import betaincc, gammainc, gammaincc, ndtr, ndtri
 
 from models_py.diagnostics.samples import MAX_LISTED_LEVELS
 from models_py.diagnostics.vessels import Vessels
 from models_py.glm import tweedie
+from models_py.glm.negative_binomial import log_ratio
 from models_py.results import Part, Record
 from models_py.rows import Factor, Floats, Rows
 
@@ -46,8 +47,17 @@ def residuals_of(part: Part, rows: Rows, vessels: Vessels) -> tuple[Residuals, R
     return Residuals("pearson", cells.rows, chance, values, vessels.grouped(cells.index, len(cells))), quantile
 
 
+def _dispersion(part: Part) -> float:
+    return 1.0 if part.dispersion is None else part.dispersion
+
+
+def _counts_under(limit: Floats, mean: Floats, alpha: float) -> Floats:
+    """P(Y < limit) for the negative binomial, or for the Poisson."""
+    return betaincc(limit, 1 / alpha, alpha * mean / (1 + alpha * mean)) if alpha else gammaincc(limit, mean)
+
+
 def _pearson(part: Part, rows: Rows, mean: Floats) -> Floats:
-    dispersion = part.dispersion or 1.0
+    dispersion = _dispersion(part)
     if part.family == "lognormal":
         return (np.log(rows.cpue / mean) + dispersion / 2) / np.sqrt(dispersion)
     if part.family == "negative_binomial":
@@ -58,13 +68,12 @@ def _pearson(part: Part, rows: Rows, mean: Floats) -> Floats:
 
 def _probabilities(part: Part, rows: Rows, mean: Floats) -> tuple[Floats, Floats]:
     """P(Y < y) and P(Y <= y) under the fit."""
-    dispersion = part.dispersion or 1.0
+    dispersion = _dispersion(part)
     if part.family == "binomial":
         return np.where(rows.is_positive, 1 - mean, 0), np.where(rows.is_positive, 1, 1 - mean)
     if part.family == "negative_binomial":
-        chance = 1 / (1 + dispersion * mean * rows.effort)
-        below = np.where(rows.is_positive, betainc(1 / dispersion, np.maximum(rows.catch, 1), chance), 0)
-        return below, betainc(1 / dispersion, rows.catch + 1, chance)
+        below = _counts_under(np.maximum(rows.catch, 1), mean * rows.effort, dispersion)
+        return below * rows.is_positive, _counts_under(rows.catch + 1, mean * rows.effort, dispersion)
     if part.power:
         up_to = tweedie.cumulative(rows.cpue, mean, dispersion, part.power)
         return up_to * rows.is_positive, up_to
@@ -144,11 +153,11 @@ def log_cpue_histogram(positives: Rows, vessels: Vessels) -> Iterator[Record]:
 
 def zero_shares(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
     """The observed share of zeros by year, beside that of 500 data sets simulated from the fit."""
-    mean, dispersion = part.expected(rows), part.dispersion or 1.0
+    mean, dispersion = part.expected(rows), _dispersion(part)
     if part.power:
         chance = np.exp(-tweedie.poisson_rate(mean, dispersion, part.power))
     else:
-        chance = np.exp(-np.log1p(dispersion * mean * rows.effort) / dispersion)
+        chance = np.exp(-mean * rows.effort * log_ratio(dispersion * mean * rows.effort))
     generator = np.random.default_rng(SEED)
     for code, (year, count) in enumerate(vessels.by_level(rows, "year").items()):
         is_own = rows.year.codes == code

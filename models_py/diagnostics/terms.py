@@ -44,8 +44,9 @@ def variance_components(part: Part, method: str) -> Iterator[Record]:
 
 def coefficients(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
     counts: dict[tuple[str, ...], dict[str, int | None]] = {}
-    errors, total = np.sqrt(part.covariance.diagonal()), vessels.total()
-    for (term, levels), estimate, se in zip(part.design.column_levels(), part.coefficients, errors, strict=True):
+    estimates, covariance = part.as_written()
+    errors, total = np.sqrt(covariance.diagonal()), vessels.total()
+    for (term, levels), estimate, se in zip(part.design.column_levels(), estimates, errors, strict=True):
         if not se:  # every row is positive, and nothing was fitted
             continue
         names = tuple(name for name in levels if name in rows.factors)
@@ -93,11 +94,11 @@ def effects(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
 def influence(part: Part, rows: Rows, vessels: Vessels) -> tuple[list[Record], list[Record]]:
     """A row for each term without year, and a row for each such term and year."""
     cells = rows.cells(part.formula.names)
-    matrix = part.design.matrix(cells.rows).values
+    matrix, estimates = part.design.matrix(cells.rows, is_as_written=True).values, part.as_written()[0]
     contributions: dict[str, Floats] = {}
     for term in (term for term in part.formula.fixed if _is_free_of_year(term)):
         columns = part.design.columns_of(term)
-        contributions[str(term)] = matrix[:, columns] @ part.coefficients[columns]
+        contributions[str(term)] = matrix[:, columns] @ estimates[columns]
     for random in (random for random in part.random if _is_free_of_year(random.term)):
         contributions[f"(1|{random.term})"] = part.contribution(random, cells.rows)[0]
 

@@ -2,10 +2,12 @@
 
 from contextlib import suppress
 
+import numpy as np
+
 from models_py.dick.jackknife import jackknife
 from models_py.dick.parts import PositiveModel, PresenceModel, fit_positive, fit_presence
 from models_py.dick.selection import select_terms
-from models_py.errors import EstimationError
+from models_py.errors import EstimationError, listed
 from models_py.formula import Formula
 from models_py.grid import Grid
 from models_py.results import Fit, Record
@@ -23,7 +25,7 @@ def fit_dick(rows: Rows, model: ModelSettings, with_uncertainty: bool) -> Fit:
         steps.extend(tried)
         return formula
 
-    presence = fit_presence(rows, chosen("presence", "binomial"))
+    presence = fit_presence(rows, chosen("presence", "binomial"), model.separation)
     families = ["lognormal", "gamma"] if model.family == "best" else [model.family or "lognormal"]
     candidates = [fit_positive(rows.positives, chosen("positive", family), family) for family in families]
     positive = min(candidates, key=lambda candidate: candidate.fit.aic)
@@ -48,13 +50,20 @@ def fit_dick(rows: Rows, model: ModelSettings, with_uncertainty: bool) -> Fit:
 
 
 def refit_dick(rows: Rows, model: ModelSettings, formulas: dict[str, Formula], family: str) -> Fit:
-    presence = fit_presence(rows, formulas["presence"])
+    presence = fit_presence(rows, formulas["presence"], model.separation)
     positive = fit_positive(rows.positives, formulas["positive"], family)
     return _assemble(rows, presence, positive, Grid.of(rows, model.area_weights), with_uncertainty=False)
 
 
 def _assemble(rows: Rows, presence: PresenceModel, positive: PositiveModel, grid: Grid, with_uncertainty: bool) -> Fit:
-    index = grid.total(presence.probability(grid) * positive.mean(grid))
+    probability = presence.probability(grid)
+    if presence.way == "limit" and (vanishing := grid.total(probability) == 0).any():
+        years = listed(np.array(rows.year.labels)[vanishing])
+        raise EstimationError(
+            f"At its limit, the separated presence model has no catch in year {years}. "
+            "Group the separated levels, or use separation: firth or r_glm."
+        )
+    index = grid.total(probability * positive.mean(grid))
     fit = Fit([presence.part, positive.part], rows.year.labels, index, notes=list(presence.notes))
     if with_uncertainty:
         fit.uncertainty, notes = jackknife(rows, presence, positive, grid)

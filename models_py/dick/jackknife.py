@@ -11,11 +11,11 @@ from models_py.dick.refits import LeaveOneOut, in_blocks
 from models_py.errors import EstimationError
 from models_py.grid import Grid
 from models_py.limits import MAX_JACKKNIFE_WORK
-from models_py.logistic import fit_firth
 from models_py.positive import gamma_coefficients
-from models_py.presence import PresenceData
-from models_py.results import Note, Uncertainty
+from models_py.presence import SEPARATED_FITS, PresenceData
+from models_py.results import Note, Part, Uncertainty
 from models_py.rows import Floats, Integers, Rows, combine, representatives, value_codes
+from models_py.separation import fit_separated
 
 
 def jackknife(
@@ -87,23 +87,22 @@ def _presence_replicates(rows: Rows, presence: PresenceModel, grid: Grid) -> tup
     left_out, cell = fitted[first], data.cells.index[first]
     outcome = rows.is_positive[left_out].astype(float)
 
-    width, is_firth = data.matrix.width, presence.part.is_firth
-    _require_affordable(kinds * (len(data.cells) + is_firth * width**3 / 20), len(data.cells))
-    refit = (_firth_refits if is_firth else _binomial_refits)(data, presence.part.coefficients, cell, outcome)
+    width, is_separated = data.matrix.width, presence.part.separation is not None
+    _require_affordable(kinds * (len(data.cells) + is_separated * width**3 / 20), len(data.cells))
     contrasts = grid.contrasts(data.design)
-
-    def probabilities_of(block: slice) -> Floats:
-        return expit(contrasts @ refit(block))
-
-    probabilities = np.hstack(list(in_blocks(probabilities_of, kinds, max(len(data.cells), is_firth * width**2))))
+    refit = (_separated_refits if is_separated else _binomial_refits)(data, presence.part, contrasts, cell, outcome)
+    probabilities = expit(np.hstack(list(in_blocks(refit, kinds, max(len(data.cells), is_separated * width**2)))))
     needs_own_fit = np.isnan(probabilities).any(axis=0)
     needs_own_fit |= (outcome == 0) & (rows.year.count(~rows.is_positive) == 1)[rows.year.codes[left_out]]
     probabilities[presence.is_certain(grid)] = 1
-    penalised = 0
+    newly_separated = 0
     for replicate in np.flatnonzero(needs_own_fit):
         try:
             model = fit_presence(
-                rows.take(np.arange(len(rows)) != left_out[replicate]), presence.part.formula, is_firth
+                rows.take(np.arange(len(rows)) != left_out[replicate]),
+                presence.part.formula,
+                presence.way,
+                is_separated,
             )
         except EstimationError as error:
             raise EstimationError(
@@ -111,18 +110,19 @@ def _presence_replicates(rows: Rows, presence: PresenceModel, grid: Grid) -> tup
             ) from None
         model.part.design.means = data.design.means
         probabilities[:, replicate] = model.probability(grid)
-        penalised += model.part.is_firth and not is_firth
+        newly_separated += bool(model.part.separation) and not is_separated
     message = (
-        f"Leaving out one row separated the presence model in {penalised} jackknife refits, which used Firth's penalty."
+        f"Leaving out one row separated the presence model in {newly_separated} jackknife refits, "
+        f"which were {SEPARATED_FITS[presence.way]}."
     )
-    return variant, np.hstack([full, probabilities]), [Note("separation", message)] if penalised else []
+    return variant, np.hstack([full, probabilities]), [Note("separation", message)] if newly_separated else []
 
 
 def _binomial_refits(
-    data: PresenceData, coefficients: Floats, cell: Integers, outcome: Floats
+    data: PresenceData, part: Part, contrasts: Floats, cell: Integers, outcome: Floats
 ) -> Callable[[slice], Floats]:
-    """Coefficients for a block of replicates; NaN for those that need a fit of their own."""
-    eta = data.matrix.values @ coefficients
+    """Year means for a block of replicates; NaN for those that need a fit of their own."""
+    eta = data.matrix.values @ part.coefficients
     variance = expit(eta) * expit(-eta)
     odds, trials, failures = np.exp(eta)[:, None], data.trials[:, None], (data.trials - data.successes)[:, None]
 
@@ -141,21 +141,23 @@ def _binomial_refits(
         changes, has_converged = solver.solve(
             cell[block], variance[cell[block]], lambda shift, which: own_outcome[which] - expit(own_eta[which] + shift)
         )
-        return np.where(has_converged, coefficients[:, None] + changes, np.nan)
+        return contrasts @ np.where(has_converged, part.coefficients[:, None] + changes, np.nan)
 
     return refit
 
 
-def _firth_refits(
-    data: PresenceData, coefficients: Floats, cell: Integers, outcome: Floats
+def _separated_refits(
+    data: PresenceData, part: Part, contrasts: Floats, cell: Integers, outcome: Floats
 ) -> Callable[[slice], Floats]:
     def refit(block: slice) -> Floats:
         is_own = np.arange(len(data.cells))[:, None] == cell[block]
         counts = data.successes[:, None] - is_own * outcome[block], data.trials[:, None] - is_own
         try:
-            return fit_firth(data.matrix, *counts, coefficients)
+            return fit_separated(str(part.separation), data.matrix, *counts, part.coefficients).linear_predictor(
+                contrasts
+            )
         except EstimationError:
-            return np.full((len(coefficients), len(outcome[block])), np.nan)
+            return np.full((len(contrasts), len(outcome[block])), np.nan)
 
     return refit
 

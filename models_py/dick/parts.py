@@ -11,11 +11,12 @@ from models_py.errors import EstimationError
 from models_py.estimability import require_estimable
 from models_py.formula import Formula
 from models_py.grid import Grid
-from models_py.logistic import bernoulli_deviance, fit_firth, fit_logistic
+from models_py.logistic import bernoulli_deviance, fit_logistic
 from models_py.positive import PositiveFit, PositiveSums, fit_gamma, fit_lognormal
 from models_py.presence import PresenceData, all_positive_note, all_positive_years
 from models_py.results import Note, Part
 from models_py.rows import Booleans, Floats, Rows
+from models_py.separation import SeparatedFit, fit_separated
 
 
 @dataclass(frozen=True)
@@ -24,15 +25,19 @@ class PresenceModel:
     data: PresenceData | None  # None where every row is positive
     is_fitted: Booleans  # rows that are in `data`
     notes: list[Note]
+    way: str  # the setting `separation`
+    direction: Floats | None = None  # see SeparatedFit
 
     def is_certain(self, grid: Grid) -> Booleans:
         return grid.points.year.codes_in(self.part.certain_years) >= 0
 
     def probability(self, grid: Grid) -> Floats:
-        return np.where(self.is_certain(grid), 1.0, expit(grid.contrasts(self.part.design) @ self.part.coefficients))
+        eta = SeparatedFit(self.part.coefficients, self.direction).linear_predictor(grid.contrasts(self.part.design))
+        return np.where(self.is_certain(grid), 1.0, expit(eta))
 
 
-def fit_presence(rows: Rows, formula: Formula, force_firth: bool = False) -> PresenceModel:
+def fit_presence(rows: Rows, formula: Formula, way: str, is_separated: bool = False) -> PresenceModel:
+    """`is_separated` asks for that treatment whatever these rows show, as a replicate of a separated fit needs."""
     certain = all_positive_years(rows)
     notes = [all_positive_note(certain, "the probability of a catch is 1 there")] if certain else []
     is_fitted = rows.year.codes_in(certain) < 0
@@ -42,20 +47,25 @@ def fit_presence(rows: Rows, formula: Formula, force_firth: bool = False) -> Pre
         part = Part(
             "presence", "binomial", formula, whole, zeros, np.diag(zeros), aic=2.0 * whole.width, certain_years=certain
         )
-        return PresenceModel(part, None, is_fitted, notes)
+        return PresenceModel(part, None, is_fitted, notes, way)
 
     data = _without_certain_years(rows, formula, is_fitted, whole) if certain else None
     if data is None:
         data, is_fitted = PresenceData.of(rows, formula), np.ones(len(rows), bool)
     fit = fit_logistic(data.matrix, data.successes, data.trials)
-    coefficients, deviance, information = fit.coefficients, fit.deviance, fit.information
-    is_firth = force_firth or bool(fit.is_separated.any())
-    if is_firth:
-        notes.append(data.firth_note(fit.is_separated))
-        coefficients = fit_firth(data.matrix, data.successes[:, None], data.trials[:, None])[:, 0]
+    coefficients, deviance, direction = fit.coefficients, fit.deviance, None
+    if is_separated := is_separated or bool(fit.is_separated.any()):
+        notes.append(data.separation_note(fit.is_separated, way))
+        if way != "firth" and not is_fitted.all():  # the path is that of a fit to every row
+            data, is_fitted = PresenceData.of(rows, formula), np.ones(len(rows), bool)
+        separated = fit_separated(way, data.matrix, data.successes[:, None], data.trials[:, None])
+        coefficients = separated.coefficients[:, 0]
+        direction = None if separated.direction is None else separated.direction[:, 0]
         eta = data.matrix.values @ coefficients
         deviance = bernoulli_deviance(eta, data.successes, data.trials)
-        information = Cholesky(data.matrix.gram(data.trials * expit(eta) * expit(-eta)))
+        information = Cholesky(data.matrix.gram(data.trials * np.maximum(expit(eta) * expit(-eta), 1e-12)))
+    else:
+        information = fit.information
     part = Part(
         "presence",
         "binomial",
@@ -64,10 +74,10 @@ def fit_presence(rows: Rows, formula: Formula, force_firth: bool = False) -> Pre
         coefficients,
         information.inverse(),
         aic=deviance + 2 * whole.width,
-        is_firth=is_firth,
+        separation=way if is_separated else None,
         certain_years=certain,
     )
-    return PresenceModel(part, data, is_fitted, notes)
+    return PresenceModel(part, data, is_fitted, notes, way, direction)
 
 
 def _without_certain_years(rows: Rows, formula: Formula, is_fitted: Booleans, whole: Design) -> PresenceData | None:

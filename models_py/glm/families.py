@@ -1,17 +1,17 @@
-"""The likelihoods of `glm`, from sums over cells. Each keeps its own parameters on an unbounded scale, as `shape`."""
+"""The likelihoods of `glm`, from sums over cells. `shape` holds a family's own parameters."""
 
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.special import betaln, expit, gammaln, logit
+from scipy.special import digamma, expit, gammaln, logit
 
 from models_py.errors import EstimationError
 from models_py.glm import tweedie
-from models_py.mixed.laplace import Kernel
+from models_py.glm.negative_binomial import log_ratio, log_ratio_slope, log_rising
+from models_py.mixed.laplace import Kernel, Slope
 from models_py.positive import PositiveSums
 from models_py.rows import Cells, Floats, Rows
 
-MAX_THETA = 1e5
 POWER_LIMITS = (1.01, 1.99)
 
 
@@ -27,11 +27,14 @@ class Family(ABC):
     def kernel(self, eta: Floats, shape: Floats) -> Kernel: ...
 
     @abstractmethod
-    def normaliser(self, shape: Floats) -> float: ...
+    def slopes(self, eta: Floats, shape: Floats, kernel: Kernel) -> list[Slope]: ...
 
+    @abstractmethod
+    def normaliser(self, shape: Floats) -> tuple[float, Floats]: ...
+
+    @abstractmethod
     def start(self, mean: Floats) -> Floats:
         """A first shape, given a rough mean CPUE for each cell."""
-        return np.zeros(1)
 
     def describe(self, shape: Floats) -> dict[str, float]:
         return {"dispersion": float(np.exp(shape[0]))}
@@ -48,7 +51,7 @@ class Tweedie(Family):
         # Measured against the mean CPUE, φ hardly moves with p, and the search is the same in every unit.
         self.unit = float(rows.cpue.mean())
         self.values, self.counts = np.unique(rows.cpue[rows.is_positive], return_counts=True)
-        self._normalisers: dict[bytes, float] = {}
+        self._normalisers: dict[bytes, Floats] = {}
 
     def describe(self, shape: Floats) -> dict[str, float]:
         power = 1 + float(expit(shape[1]))
@@ -66,17 +69,30 @@ class Tweedie(Family):
         weight = (p - 1) * observed + (2 - p) * expected
         return Kernel(value, observed - expected, weight, (2 - p) ** 2 * expected - (p - 1) ** 2 * observed)
 
-    def normaliser(self, shape: Floats) -> float:
-        key = shape.tobytes()
+    def slopes(self, eta: Floats, shape: Floats, kernel: Kernel) -> list[Slope]:
+        p = self.describe(shape)["power"]
+        expected = kernel.weight - (p - 1) * kernel.score
+        observed, stretch = kernel.score + expected, (p - 1) * (2 - p)
+        centred = eta - np.log(self.unit)  # both fall with p at this rate
+        value = observed @ (1 / (1 - p) - centred) / (1 - p) - expected @ (1 / (2 - p) - centred) / (2 - p)
+        score, weight = -centred * kernel.score, kernel.score - centred * kernel.weight
+        return [Slope.of_log_dispersion(kernel), Slope(stretch * value, stretch * score, stretch * weight)]
+
+    def normaliser(self, shape: Floats) -> tuple[float, Floats]:
+        key, described = shape.tobytes(), self.describe(shape)
         if key not in self._normalisers:
-            self._normalisers[key] = float(self.counts @ tweedie.log_series(self.values, **self.describe(shape)))
-        return self._normalisers[key]
+            self._normalisers[key] = tweedie.log_series(self.values, **described) @ self.counts
+        (value, by_scale, by_power), p = self._normalisers[key], described["power"]
+        return value, np.array([by_scale, (by_power - by_scale * np.log(self.unit)) * (p - 1) * (2 - p)])
 
 
 class NegativeBinomial(Family):
-    """shape = ln(1/θ). η is per unit of effort."""
+    """shape = ln(1 + α × the mean count), with α = 1/θ. At its bound of 0 the counts are Poisson.
 
-    lower = np.array([-np.log(MAX_THETA)])
+    η is per unit of effort.
+    """
+
+    lower = np.zeros(1)
 
     def __init__(self, rows: Rows, names: tuple[str, ...]) -> None:
         if fractions := int((np.abs(rows.catch - np.round(rows.catch)) > 1e-9).sum()):
@@ -87,19 +103,40 @@ class NegativeBinomial(Family):
         super().__init__(rows, rows.cells(names, rows.effort))
         self.offset, self.total = np.log(self.cells.rows.effort), self.cells.sum(rows.catch)
         self.values, self.counts = np.unique(rows.catch[rows.is_positive], return_counts=True)
+        self.mean_count = float(rows.catch.mean())
+
+    def _alpha(self, shape: Floats) -> float:
+        return float(np.expm1(shape[0])) / self.mean_count
+
+    def describe(self, shape: Floats) -> dict[str, float]:
+        return {"dispersion": self._alpha(shape)}
+
+    def start(self, mean: Floats) -> Floats:
+        means = mean[self.cells.index] * self.rows.effort
+        alpha = max(((self.rows.catch - means) ** 2 - means).sum() / (means @ means), 0)
+        return np.log1p([max(alpha * self.mean_count, 0.1)])
 
     def kernel(self, eta: Floats, shape: Floats) -> Kernel:
-        log_mean = eta + self.offset
-        odds = np.exp(log_mean + shape[0])  # μ / θ
-        share, trials = odds / (1 + odds), self.total + self.sizes * np.exp(-shape[0])
-        expected = trials * share
-        weight = expected * (1 - share)
-        value = (self.total * log_mean - trials * np.log1p(odds)).sum()
-        return Kernel(value, self.total - expected, weight, weight * (1 - 2 * share))
+        alpha, log_mean = self._alpha(shape), eta + self.offset
+        mean = np.exp(log_mean)
+        shrink = 1 / (1 + alpha * mean)
+        exposure = (self.sizes + alpha * self.total) * mean
+        weight = exposure * shrink**2
+        value = self.total @ log_mean - exposure @ log_ratio(alpha * mean)
+        return Kernel(value, self.total - exposure * shrink, weight, weight * (2 * shrink - 1))
 
-    def normaliser(self, shape: Floats) -> float:
-        y = self.values
-        return float(self.counts @ (y * shape[0] - betaln(y, np.exp(-shape[0])) - np.log(y)))
+    def slopes(self, eta: Floats, shape: Floats, kernel: Kernel) -> list[Slope]:
+        alpha, mean = self._alpha(shape), np.exp(eta + self.offset)
+        shrunk, stretch = mean / (1 + alpha * mean), alpha + 1 / self.mean_count
+        value = -self.total @ shrunk - (self.sizes * mean**2) @ log_ratio_slope(alpha * mean)
+        weight = shrunk * (self.total / (1 + alpha * mean) - 2 * kernel.weight)
+        return [Slope(stretch * value, -stretch * shrunk * kernel.score, stretch * weight)]
+
+    def normaliser(self, shape: Floats) -> tuple[float, Floats]:
+        alpha = self._alpha(shape)
+        rising, slope = log_rising(self.values, alpha)
+        stretch = alpha + 1 / self.mean_count
+        return float(self.counts @ (rising - gammaln(self.values + 1))), np.array([stretch * self.counts @ slope])
 
 
 class _Positive(Family, ABC):
@@ -113,6 +150,12 @@ class _Positive(Family, ABC):
         self.sums = PositiveSums(self.cells, rows.cpue)
         self.log_total = float(self.sums.log_cpue.sum())
 
+    def start(self, mean: Floats) -> Floats:
+        return np.log([np.clip(np.var(self.sums.log_cpue - np.log(mean)[self.cells.index]), 1e-8, 1)])
+
+    def slopes(self, eta: Floats, shape: Floats, kernel: Kernel) -> list[Slope]:
+        return [Slope.of_log_dispersion(kernel)]
+
 
 class Lognormal(_Positive):
     """shape = ln σ²."""
@@ -121,9 +164,10 @@ class Lognormal(_Positive):
         weight, residual = self.sizes * np.exp(-shape[0]), self.sums.log_mean - eta
         return Kernel(-(weight @ residual**2) / 2, weight * residual, weight, np.zeros(len(eta)))
 
-    def normaliser(self, shape: Floats) -> float:
-        squares = self.sums.within_squares * np.exp(-shape[0])
-        return float(-(squares + len(self.rows) * (np.log(2 * np.pi) + shape[0])) / 2 - self.log_total)
+    def normaliser(self, shape: Floats) -> tuple[float, Floats]:
+        squares, count = self.sums.within_squares * np.exp(-shape[0]), len(self.rows)
+        value = -(squares + count * (np.log(2 * np.pi) + shape[0])) / 2 - self.log_total
+        return float(value), np.array([(squares - count) / 2])
 
 
 class Gamma(_Positive):
@@ -134,9 +178,10 @@ class Gamma(_Positive):
         weight = a * self.cpue_total * np.exp(-eta)
         return Kernel(-weight.sum() - a * (self.sizes @ eta), weight - a * self.sizes, weight, -weight)
 
-    def normaliser(self, shape: Floats) -> float:
-        a = np.exp(-shape[0])
-        return float(len(self.rows) * (a * np.log(a) - gammaln(a)) + (a - 1) * self.log_total)
+    def normaliser(self, shape: Floats) -> tuple[float, Floats]:
+        a, count = np.exp(-shape[0]), len(self.rows)
+        value = count * (a * np.log(a) - gammaln(a)) + (a - 1) * self.log_total
+        return float(value), np.array([-a * (count * (np.log(a) + 1 - digamma(a)) + self.log_total)])
 
 
 FAMILIES: dict[str, type[Tweedie | NegativeBinomial | Lognormal | Gamma]] = {

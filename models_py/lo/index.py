@@ -46,7 +46,12 @@ def lo_index(
         cross = r * np.sqrt(from_presence.diagonal() * from_positive.diagonal())  # p c r sqrt(Vp Vc)
         variance = variance + (2 * cross if form == "correlated" else cross / index)
         _require_positive(grid, variance > 0, f"The {form} variance", "Use variance: independent.")
-    return index, Uncertainty(np.sqrt(variance), relative_cv(index, from_presence + from_positive))
+    # Vc also holds the variance of s², which all years share, and which so cancels in I / mean I.
+    of_trend = from_presence + grid.total_covariance(probability * rate, positive.covariance)
+    held = grid.held_covariances(
+        (rate * probability * (1 - probability), presence.held), (probability * rate, positive.held)
+    )
+    return index, Uncertainty(np.sqrt(variance), relative_cv(index, of_trend), held)
 
 
 def _correlation(first: Floats, second: Floats) -> float:

@@ -11,7 +11,7 @@ from models_py.design import Design
 from models_py.errors import EstimationError
 from models_py.estimability import require_estimable
 from models_py.formula import Formula, Term
-from models_py.logistic import fit_firth, fit_logistic
+from models_py.logistic import fit_logistic
 from models_py.mixed.pseudo_likelihood import fit_pseudo_likelihood
 from models_py.mixed.reml import Reml, RemlFit
 from models_py.mixed.system import System, added_ranks
@@ -19,6 +19,7 @@ from models_py.positive import PositiveSums, fit_lognormal
 from models_py.presence import PresenceData, all_positive_note, all_positive_years
 from models_py.results import Note, Part
 from models_py.rows import Floats, Rows
+from models_py.separation import fit_firth
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def fit_presence(rows: Rows, formula: Formula) -> MixedModel:
         successes[_largest_cells(rows, data, years)] -= 1
     is_separated = fit_logistic(data.matrix, successes, trials).is_separated
     if is_firth := bool(is_separated.any()):
-        notes.append(data.firth_note(is_separated))
+        notes.append(data.separation_note(is_separated, "firth"))
         successes, trials = _firth_counts(data.matrix, successes, trials)
 
     system = System(formula.random, data.cells.rows, data.matrix)
@@ -62,7 +63,7 @@ def fit_presence(rows: Rows, formula: Formula) -> MixedModel:
     if is_scale_held:
         notes.append(Note("held_dispersion", "No residual df remain in the presence model, so φ is held at 1."))
     fit = fit_pseudo_likelihood(system, successes, trials, is_scale_held)
-    part = _part("presence", "binomial", formula, data.design, fit, is_firth=is_firth)
+    part = _part("presence", "binomial", formula, data.design, fit, separation="firth" if is_firth else None)
     return MixedModel(part, fit, ranks, residual_df, notes)
 
 
@@ -111,7 +112,9 @@ class PositiveData:
         fit = Reml(system, self.cells.sizes, self.sums.log_mean, count, self.sums.within_squares).fit()
         variances = 1 + int((fit.ratios > 0).sum())
         subjects = system.sizes[0] if random else count - width
-        criteria = {"aic": fit.neg2_reml + 2 * variances, "bic": fit.neg2_reml + variances * float(np.log(subjects))}
+        # ln|X'V⁻¹X| depends on how covariates are coded, and the published one is for X as written.
+        neg2 = fit.neg2_reml - 2 * float(np.log(self.design.to_written.diagonal()).sum())
+        criteria = {"aic": neg2 + 2 * variances, "bic": neg2 + variances * float(np.log(subjects))}
         formula = Formula(self.fixed, random)
-        part = _part("positive", "lognormal", formula, self.design, fit, neg2_reml=fit.neg2_reml, **criteria)
+        part = _part("positive", "lognormal", formula, self.design, fit, neg2_reml=neg2, **criteria)
         return MixedModel(part, fit, ranks, residual_df)

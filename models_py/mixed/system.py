@@ -132,6 +132,11 @@ class Factored:
         scaled = contrasts * self.scale
         return scaled @ self.solve(scaled.T)
 
+    def covariance_by_term(self, contrasts: Floats) -> list[Floats]:
+        """The part of `covariance` that is due to each random term's effects, and not to the rows' own errors."""
+        solved = self.solve((contrasts * self.scale).T)
+        return [solved[span].T @ solved[span] for span in self.system.spans]
+
     def leverages(self) -> Floats:
         """t' Λ M⁻¹ Λ t for each row t of T."""
         system, rest_scale = self.system, self.scale[self.system.lead :]

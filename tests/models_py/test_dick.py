@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 
 from models_py import EstimationError, standardize
 from models_py.algebra import Matrix
-from models_py.logistic import fit_firth
+from models_py.separation import fit_firth
 from tests.models_py.helpers import checks_of, fit, make_trips, year_grid
 
 

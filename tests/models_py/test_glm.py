@@ -25,8 +25,9 @@ def test_negative_binomial_equals_statsmodels():
         method="newton", disp=0
     )
     [part] = glm(trips, "negative_binomial", "area + depth", "fish").fit.parts
-    np.testing.assert_allclose([*part.coefficients, part.dispersion], theirs.params, atol=2e-5)
-    np.testing.assert_allclose(np.sqrt(part.covariance.diagonal()), theirs.bse[:-1], rtol=1e-3)
+    coefficients, covariance = part.as_written()
+    np.testing.assert_allclose([*coefficients, part.dispersion], theirs.params, atol=2e-5)
+    np.testing.assert_allclose(np.sqrt(covariance.diagonal()), theirs.bse[:-1], rtol=1e-3)
     assert part.aic == pytest.approx(theirs.aic)
 
 
@@ -57,7 +58,7 @@ def test_the_tweedie_density_integrates_to_its_distribution_function(mean, dispe
 
     def density(y):
         return np.exp(
-            tweedie.log_series(np.array([y]), dispersion, power)[0]
+            tweedie.log_series(np.array([y]), dispersion, power)[0, 0]
             + y * mean ** (1 - power) / (dispersion * (1 - power))
             - rate
         )

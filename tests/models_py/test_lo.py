@@ -34,7 +34,7 @@ def test_reml_with_crossed_terms_equals_mixedlm():
     part = lo(trips, positive="year + area + depth + (1|year:area) + (1|vessel)").fit.parts[1]
     assert part.neg2_reml == pytest.approx(-2 * theirs.llf, abs=1e-4)
     np.testing.assert_allclose([effects.variance for effects in part.random], theirs.vcomp, rtol=2e-3)
-    np.testing.assert_allclose(part.coefficients, theirs.fe_params, atol=1e-4)
+    np.testing.assert_allclose(part.as_written()[0], theirs.fe_params, atol=1e-4)
 
 
 def test_reml_criterion_and_containment_equal_their_definitions():

@@ -38,7 +38,7 @@ def test_probabilities_and_threshold_equal_brute_force(rule):
         "match_count": lambda cut: abs((chance > cut).sum() - target.sum()),
         "min_errors": lambda cut: ((chance > cut) != target).sum(),
     }
-    threshold = min(np.unique(chance), key=losses[rule]) if rule in losses else rule
+    threshold = min([0, *np.unique(chance)], key=losses[rule]) if rule in losses else rule
     subset = run(presence, target, threshold=rule)
     np.testing.assert_allclose(subset.probability, chance, atol=1e-8)
     np.testing.assert_array_equal(subset.is_selected, chance > threshold)

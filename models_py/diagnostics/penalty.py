@@ -1,0 +1,52 @@
+"""How far the treatment of a separated presence model moves the index."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from models_py.dick.parts import fit_presence
+from models_py.errors import EstimationError
+from models_py.formula import Formula
+from models_py.grid import Grid
+from models_py.presence import SEPARATED_FITS
+from models_py.results import Fit, Note
+from models_py.rows import Floats, Rows
+from models_py.settings import ModelSettings
+
+_OTHERS = {"firth": "Firth's fit", "r_glm": "what R's glm gives", "limit": "the unpenalised limit"}
+
+
+def with_separation_sizes(fit: Fit, rows: Rows, model: ModelSettings) -> Fit:
+    """The same fit, whose note on separation says how far the relative index is from that of each other treatment."""
+    presence = fit.parts[0]
+    if not (way := presence.separation):
+        return fit
+    grid = Grid.of(rows, model.area_weights)
+    fixed = Formula(presence.formula.fixed)
+    rate = np.exp(grid.contrasts(fit.parts[1].design) @ fit.parts[1].coefficients)
+
+    def index_by(other: str) -> Floats:
+        return grid.total(fit_presence(rows, fixed, other).probability(grid) * rate)
+
+    sizes = []
+    for other in (name for name in _OTHERS if name != way):
+        try:
+            # In `lo` the ratio of the fixed-effect fits stands in, since a mixed model has no fit without the penalty.
+            index = fit.index * index_by(other) / index_by(way)
+        except (EstimationError, np.linalg.LinAlgError):
+            sizes.append(f"cannot be set beside {_OTHERS[other]}, which does not converge")
+            continue
+        if index.all():
+            largest = np.abs((fit.index / fit.index.mean()) / (index / index.mean()) - 1).max()
+            sizes.append(
+                f"is up to {largest:.1%} from {_OTHERS[other]}" if largest < 10 else f"is far from {_OTHERS[other]}"
+            )
+        else:
+            sizes.append(f"has no counterpart in {_OTHERS[other]}, which is zero in {(index == 0).sum()} of the years")
+
+    def sized(note: Note) -> Note:
+        if not note.message.endswith(f"was {SEPARATED_FITS[way]}."):
+            return note
+        return replace(note, message=f"{note.message} In single years, the relative index {', and '.join(sizes)}.")
+
+    return replace(fit, notes=[sized(note) for note in fit.notes])

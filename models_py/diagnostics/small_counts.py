@@ -1,0 +1,30 @@
+"""Catches of a few fish, which a lognormal fits badly."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from models_py.results import Fit, Note
+from models_py.rows import Rows
+
+_LARGE_SHARE = 0.25
+_FLOOR_SHARE, _FLOOR_WIDTH, _FLOOR_SKEW = 1 / 3, 2.5, 0.3
+_ENOUGH_FOR_A_SHAPE = 200
+
+
+def small_count_notes(fit: Fit, rows: Rows) -> Iterator[Note]:
+    """No catch is under one fish, so a fall in abundance cannot lower ln CPUE in proportion."""
+    if len(fit.parts) < 2 or fit.parts[1].family != "lognormal":
+        return
+    catch = rows.positives.catch
+    effect = "A lognormal fits those badly, so the trend may be flattened and the limits too narrow."
+    if (catch % 1 == 0).all() and (share := np.mean(catch <= 2)) >= _LARGE_SHARE:
+        yield Note("small_counts", f"{share:.0%} of the positive catches are 1 or 2. {effect}")
+        return
+    # Weights of a few fish pile up just above the weight of one.
+    low, middle, high = np.quantile(np.log(catch), [0.1, 0.5, 0.9])
+    share = np.mean(np.log(catch) <= low + np.log(_FLOOR_WIDTH))
+    is_skewed = high + low - 2 * middle > _FLOOR_SKEW * (high - low)
+    if len(catch) >= _ENOUGH_FOR_A_SHAPE and is_skewed and share >= _FLOOR_SHARE:
+        message = f"{share:.0%} of the positive catches lie close to the smallest, as those of one or two fish do."
+        yield Note("small_counts", f"{message} {effect}")
