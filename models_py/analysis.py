@@ -9,7 +9,7 @@ from models_py.diagnostics import residuals, samples, terms
 from models_py.diagnostics.checks import check_records
 from models_py.diagnostics.confirmation import confirm
 from models_py.diagnostics.refits import refit_tables
-from models_py.diagnostics.vessels import Vessels, catching_vessels_by_year
+from models_py.diagnostics.vessels import Vessels
 from models_py.preparation import Prepared
 from models_py.results import Part, Record
 from models_py.rows import Rows
@@ -35,6 +35,7 @@ def _tables(result: Standardized) -> Tables:
     tables["indices"] = _index_records(result)
     tables["sample_sizes"] = list(samples.sample_sizes(prepared.trips))
     tables["dropped_levels"] = list(samples.dropped_levels(result.selected))
+    tables["group_shares"] = list(samples.group_shares(result))
     if subset := result.selected.subset:
         tables |= samples.subset_tables(result.sample, subset)
         tables["selection_steps"][:0] = samples.subset_removals(subset)
@@ -52,11 +53,8 @@ def _tables(result: Standardized) -> Tables:
 
 def _index_records(result: Standardized) -> list[Record]:
     trips = result.selected.prepared.trips
-    counts = Vessels.of(trips).by_level(trips, "year").values(), catching_vessels_by_year(trips).values()
-    return [
-        {**row, "vessels": vessels, "positive_vessels": catchers}
-        for row, vessels, catchers in zip(index_table(result).to_dict("records"), *counts, strict=True)
-    ]
+    counts = Vessels.of(trips).by_level(trips, "year").values()
+    return [{**row, **own} for row, own in zip(index_table(result).to_dict("records"), counts, strict=True)]
 
 
 def _rows_of(part: Part, prepared: Prepared) -> Rows:

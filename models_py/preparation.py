@@ -91,4 +91,4 @@ def _aggregate(trips: Rows, model: ModelSettings) -> tuple[Rows, Integers]:
     cells = trips.cells(model.names)
     factors = {name: cells.rows.factors[name] for name in model.names}
     summed = replace(cells.rows, factors=factors, catch=cells.sum(trips.catch), effort=cells.sum(trips.effort))
-    return replace(summed, vessels=None), cells.index
+    return replace(summed, vessels=None, is_reported=None), cells.index

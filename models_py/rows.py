@@ -88,6 +88,7 @@ class Rows:
     effort: Floats
     covariates: dict[str, Floats] = field(default_factory=dict)
     vessels: Integers | None = None  # -1 where the vessel is not known
+    is_reported: Booleans | None = None  # whether any of the catch was reported, where some may be apportioned
 
     def __len__(self) -> int:
         return len(self.catch)
@@ -116,6 +117,7 @@ class Rows:
             self.effort[positions],
             {name: values[positions] for name, values in self.covariates.items()},
             None if self.vessels is None else self.vessels[positions],
+            None if self.is_reported is None else self.is_reported[positions],
         )
 
     def with_factor(self, name: str, factor: Factor) -> "Rows":

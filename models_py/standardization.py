@@ -10,7 +10,7 @@ from models_py.errors import EstimationError, InsufficientDataError
 from models_py.methods import fit_model, refit_model
 from models_py.preparation import Prepared, prepare, require_modest_size
 from models_py.results import Fit, Note, Uncertainty, confidence_limits
-from models_py.rows import Booleans, Integers, Rows
+from models_py.rows import Booleans, Floats, Integers, Rows
 from models_py.settings import FitSettings
 from models_py.stephens_maccall import Patterns, Subset, subset_trips
 
@@ -21,9 +21,12 @@ class Sample:
 
     trips: Rows
     patterns: Patterns | None = None
+    # 1 where a species group is under its share of the landings, 0 where it is not, and NaN without landings.
+    is_group_below: Floats | None = None
 
     def take(self, which: Integers | Booleans) -> "Sample":
-        return Sample(self.trips.take(which), self.patterns.take(which) if self.patterns else None)
+        is_below = None if self.is_group_below is None else self.is_group_below[which]
+        return Sample(self.trips.take(which), self.patterns.take(which) if self.patterns else None, is_below)
 
 
 @dataclass(frozen=True)

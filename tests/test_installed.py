@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.benchmarks.truth import against_truth
 from tests.flows.helpers import existing
 from tests.paths import ROOT
 
@@ -122,3 +123,23 @@ def test_the_simulator_is_seeded_and_its_small_workspaces_are_valid(tmp_path):
 
 def test_the_example_is_small():
     assert sum(path.stat().st_size for path in (ROOT / "data" / "logbooks").iterdir()) < 7_500_000
+
+
+def test_the_indices_that_miss_the_truth_warn_of_small_counts(example):
+    rows = list(against_truth(example.root))
+    poor = [row for row in rows if row["covered"] < 0.8 * row["years"] or row["change"] < 0.8 * row["true_change"]]
+    assert {"red_snapper", "sharpnose_shark"} <= {row["analysis"] for row in poor}
+    assert [row["has_small_counts"] for row in rows] == [row in poor for row in rows]
+
+
+def test_the_example_gives_the_papers_trip_limit_share_and_says_what_firth_does(example):
+    query = (
+        "select sum(trips_below), sum(trips_with_landings) from marts.group_shares where analysis = 'blacktip_shark'"
+    )
+    assert example.query(query).to_numpy().tolist() == [[10, 2_747]]
+    checks = example.query("from results.checks where analysis = 'cobia_seasonal' and check_name = 'separation'")
+    assert "by up to 22.3% in a year from what R's glm gives" in checks["message"][0]  # 0.261 against R's 0.337
+    assert "1996," not in checks["detail"][0]
+    # By lme4 and emmeans, with the delta method.
+    for name, expected in {"golden_tilefish": 0.144, "blacktip_shark": 0.145, "blueline_tilefish": 0.202}.items():
+        assert example.shown(name)["relative_cv"].mean() == pytest.approx(expected, abs=1e-3)

@@ -18,11 +18,17 @@ Each takes the trips of the step before, and may set dropped_at and the cut-offs
     replace (case when {{ condition }} then dropped_at else least(dropped_at, {{ rule.step }}) end as dropped_at)
 {%- endmacro %}
 
-{# A value equal to a cut-off is kept. Percentiles interpolate, as R's quantile does by default. #}
+{# A value equal to a cut-off is kept. Percentiles interpolate, as R's quantile does by default.
+   A percentile among positive values says nothing of zeros, so it keeps them. #}
 {% macro outliers(rule, trips) -%}
     {%- set value = rule.of or 'value_' ~ rule.step -%}
     {%- set lower, upper = 'lower_cutoff_' ~ rule.step, 'upper_cutoff_' ~ rule.step -%}
-    select * {{ drop_unless(rule, value ~ ' between coalesce(' ~ lower ~ ", '-inf') and coalesce(" ~ upper ~ ", 'inf')") }}
+    {%- set spares_zeros = rule.among == 'positive' and rule.lower_percentile -%}
+    {%- set is_inside -%}
+        ({{ value }} >= coalesce({{ lower }}, '-inf') {{ 'or ' ~ value ~ ' = 0' if spares_zeros }})
+        and {{ value }} <= coalesce({{ upper }}, 'inf')
+    {%- endset -%}
+    select * {{ drop_unless(rule, is_inside) }}
     from (
         select
             *,

@@ -1,7 +1,11 @@
-{# How many vessels a row rests on, and how many of them had a catch. Reports withhold what rests on too few. #}
+{# How many vessels a row rests on, and how many of them reported a catch: an apportioned one does not count.
+   Reports withhold what rests on too few. #}
 {% macro vessel_counts() -%}
     count(distinct vessel_id) as vessels,
-    case when bool_or(is_positive)
-        then count(distinct vessel_id) filter (where is_positive)
-    end as positive_vessels
+    {{ vessels_with('is_positive', 'reported_catch > 0') }} as positive_vessels
+{%- endmacro %}
+
+{# NULL where no trip meets the condition, since then there is nothing to hide. #}
+{% macro vessels_with(condition, counted=none) -%}
+    case when bool_or({{ condition }}) then count(distinct vessel_id) filter (where {{ counted or condition }}) end
 {%- endmacro %}

@@ -135,7 +135,10 @@ def landings_figure(content: Content) -> Iterator[Figure]:
         return
     canvas = Canvas(height=2.1, left=0.9, above=0.3)
     [axes] = canvas.axes
-    group = [row | {"total": row["reported_catch"] + row["apportioned_catch"]} for row in kinds.get("group", [])]
+    group = [
+        row | {"total": None if row["apportioned_catch"] is None else row["reported_catch"] + row["apportioned_catch"]}
+        for row in kinds.get("group", [])
+    ]
     series = [(group, "reported_catch"), (group, "total"), (kinds.get("unclassified", []), "reported_catch")]
     lines = [axes.plot(*by_year(rows, name), **series_style(number))[0] for number, (rows, name) in enumerate(series)]
     year_axis(axes, f"Landings ({catch_unit(content)})")
@@ -197,6 +200,8 @@ def map_figure(content: Content) -> Iterator[Figure]:
 
 def subset_figures(content: Content) -> Iterator[Figure]:
     for number, subset in enumerate(content.tables["subsets"], 1):
+        if subset["threshold"] is None:
+            continue
         where = "" if subset["region"] == "all" else f" in {content.settings['subset']['by']} {subset['region']}"
         yield from _coefficient_figure(content, subset, number, where)
         curve = content.rows("subset_curves", region=subset["region"])
@@ -229,7 +234,8 @@ def subset_figures(content: Content) -> Iterator[Figure]:
     if years := content.tables["subset_years"]:
         canvas = Canvas(height=1.7, above=0.3)
         shares = [
-            row | {name: row[name] / row["trips"] for name in ("selected_trips", "target_trips")} for row in years
+            row | {name: row[name] and row[name] / row["trips"] for name in ("selected_trips", "target_trips")}
+            for row in years
         ]
         lines = [
             canvas.axes[0].plot(*by_year(shares, name), **series_style(number))[0]

@@ -62,7 +62,7 @@ def regulation_blocks(content: Content) -> Iterator[Iterable[Figure] | Table | N
                 **directed,
             )
     if share := regulations.get("group_share"):
-        caption = f"Trips on which the species group was under {share['below']:.0%} of landings, before subsetting."
+        caption = f"Trips on which the species group was under {share['below']:.0%} of landings, among those fitted."
         yield result_table(
             content,
             "group_shares",

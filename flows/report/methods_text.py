@@ -12,6 +12,10 @@ _VARIANCES = {
     "correlated": "includes the correlation over years between the two parts",
     "pre_2013": "is the form that the SAS program used before 2013, which depends on the unit of CPUE",
 }
+_UNPENALISED = {
+    "limit": "Under any separation it was fitted to its limit, without a penalty.",
+    "r_glm": "Under any separation it was fitted without a penalty, stopping where R's glm does.",
+}
 
 
 def _joined(items: list[str]) -> str:
@@ -51,13 +55,14 @@ def _data(content: Content) -> list[str]:
             f"Of {rules[0]['trips_before']:,} trips, {rules[-1]['trips_after']:,} passed the rules tabled below."
         )
     if subset := settings.get("subset"):
-        sentences.append(_subsetting(subset, content.tables["subsets"]))
+        sentences.append(_subsetting(subset, [] if content.withheld.get("subsets") else content.tables["subsets"]))
     model = settings["model"]
     if model["aggregate"]:
         sentences.append(
             "Catch and effort were summed over cells of the model's factors, and each cell was fitted as one row."
         )
-    if dropped := len(content.tables["dropped_levels"]) + content.withheld.get("dropped_levels", 0):
+    whole = [row for row in content.tables["dropped_levels"] if row["positive_rows"] is not None]
+    if dropped := len(whole) + content.withheld.get("dropped_levels", 0):
         sentences.append(
             f"{dropped} {'level was' if dropped == 1 else 'levels were'} dropped for having fewer than "
             f"{model['min_positives']} positive rows."
@@ -66,7 +71,7 @@ def _data(content: Content) -> list[str]:
 
 
 def _subsetting(subset: Record, regions: list[Record]) -> str:
-    rule = subset["threshold"]
+    rule, kept = subset["threshold"], [region["selected_trips"] for region in regions]
     threshold = f"a threshold {_THRESHOLDS[rule]}" if isinstance(rule, str) else f"{rule:g}"
     return (
         "Trips were then subset by the method of Stephens and MacCall (2004)"
@@ -79,7 +84,7 @@ def _subsetting(subset: Record, regions: list[Record]) -> str:
         + ", less those excluded" * bool(subset["exclude"])
         + ", with backward selection by AIC" * (subset["selection"] == "backward_aic")
         + f". Trips with a fitted probability above {threshold} were kept"
-        + (f" ({sum(region['selected_trips'] for region in regions):,} trips)." if regions else ".")
+        + (f" ({sum(kept):,} trips)." if kept else ".")
     )
 
 
@@ -115,6 +120,7 @@ def _models(content: Content) -> list[str]:
                 f"with the terms {terms[0]}."
             ),
             "It was separated, so Firth's penalty was applied." * parts[0]["is_firth"],
+            _UNPENALISED.get(model.get("separation", ""), ""),
             f"Positive CPUE was {family}{', fitted by REML' * is_lo}, with the terms {terms[1]}.",
             "That family had the lower AIC of lognormal and gamma." * (model.get("family") == "best"),
         ]
@@ -170,10 +176,14 @@ def _uncertainty(content: Content) -> list[str]:
         source = f"come from Lo's variance, which here {_VARIANCES[model['variance']]}"
     else:
         source = "come from the curvature of the likelihood"
+    has_held_effects = bool(bootstrap) and any(
+        "|" in term for part in content.tables["models"] for term in part["terms"]
+    )
     left_out = ["subsetting"] * bool(content.settings.get("subset") and not (bootstrap and bootstrap["repeat_subset"]))
     left_out += ["term selection"] * (model["selection"] != "none") + ["changes in catchability that no term describes"]
     return [
         f"The CVs {source}.",
+        "The model's own variance was added for any random effects that resampling holds fixed." * has_held_effects,
         f"They leave out {_joined(left_out)}.",
         f"The 95% limits are lognormal, with z = {2 if model['method'] == 'lo' else 1.96}.",
     ]

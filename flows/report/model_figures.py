@@ -195,7 +195,7 @@ def effect_figures(content: Content, part: str) -> Iterator[Figure]:
             _draw_effect(axes, rows, name, 7.28 / columns - 0.7, part != "presence")
         caption = (
             f"Effects in the {part} model with 95% limits, "
-            "averaged over the other terms and centred on the fitted rows."
+            "averaged over the other terms and centred on the fitted rows, or on the levels shown if any is withheld."
         )
         yield canvas.finish(f"{part}_effects", caption, content.marks, "effects")
 

@@ -1,6 +1,7 @@
 """The tables of the `results` schema, and the format version that they have.
 
-A change to a stored table needs a new version and a migration in `MIGRATIONS`.
+A change to a stored table needs a new version. New tables, and new columns at the end of a table, are added to an
+older warehouse as they are declared here. Any other change needs a step in `MIGRATIONS`.
 """
 
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from collections.abc import Callable
 from flows.errors import InputError
 from flows.sql import Connection, has_table, values
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MIGRATIONS: dict[int, Callable[[Connection], None]] = {}  # by the version that each starts from
 
 # view: (history table, columns besides analysis and run_id)
@@ -23,34 +24,42 @@ RESULT_TABLES = {
     "subsets": (
         "subset_history",
         """region text, trips bigint, target_trips bigint, predictors integer, threshold double,
-        selected_trips bigint, vessels integer""",
+        selected_trips bigint, vessels integer, positive_vessels integer""",
     ),
     "subset_coefficients": (
         "subset_coefficient_history",
-        "region text, species text, status text, trips bigint, coefficient double, se double, vessels integer",
+        """region text, species text, status text, trips bigint, coefficient double, se double, vessels integer,
+        positive_vessels integer""",
     ),
     "subset_curves": (
         "subset_curve_history",
         """region text, threshold double, selected_trips bigint, false_positives bigint, false_negatives bigint,
-        vessels integer""",
+        vessels integer, positive_vessels integer""",
     ),
     "subset_years": (
         "subset_year_history",
-        "year integer, trips bigint, target_trips bigint, selected_trips bigint, vessels integer",
+        """year integer, trips bigint, target_trips bigint, selected_trips bigint, vessels integer,
+        positive_vessels integer""",
     ),
     "dropped_levels": (
         "dropped_level_history",
-        "factor text, level text, positive_rows bigint, trips bigint, vessels integer",
+        "factor text, level text, positive_rows bigint, trips bigint, vessels integer, positive_vessels integer",
     ),
     "sample_sizes": (
         "sample_size_history",
         """factor text, level text, position integer, year integer, trips bigint, positive_trips bigint,
         proportion_positive double, nominal_cpue double, vessels integer, positive_vessels integer""",
     ),
+    "group_shares": (
+        "group_share_history",
+        """year integer, trips bigint, trips_with_landings bigint, trips_below bigint, share_below double,
+        positive_trips bigint, positive_trips_below bigint, vessels integer, positive_vessels integer""",
+    ),
     "models": (
         "model_history",
         """part text, family text, terms text[], aic double, bic double, neg2_reml double, observations bigint,
-        dispersion double, power double, theta double, is_firth boolean, covariates text[], vessels integer""",
+        dispersion double, power double, theta double, is_firth boolean, covariates text[], vessels integer,
+        positive_vessels integer""",
     ),
     "family_comparison": ("family_comparison_history", "family text, terms text[], aic double, is_chosen boolean"),
     "selection_steps": (
@@ -61,7 +70,7 @@ RESULT_TABLES = {
     ),
     "coefficients": (
         "coefficient_history",
-        "part text, term text, level text, estimate double, se double, vessels integer",
+        "part text, term text, level text, estimate double, se double, vessels integer, positive_vessels integer",
     ),
     "variance_components": ("variance_component_history", "part text, term text, variance double, levels integer"),
     "type3_tests": (
@@ -76,29 +85,33 @@ RESULT_TABLES = {
     ),
     "effects": (
         "effect_history",
-        "part text, term text, position integer, level text, value double, effect double, se double, vessels integer",
+        """part text, term text, position integer, level text, value double, effect double, se double, vessels integer,
+        positive_vessels integer""",
     ),
     "influence": ("influence_history", "part text, term text, overall double, trend double"),
     "influence_years": (
         "influence_year_history",
-        "part text, term text, year integer, influence double, vessels integer",
+        "part text, term text, year integer, influence double, vessels integer, positive_vessels integer",
     ),
     "residual_summaries": (
         "residual_summary_history",
         """part text, kind text, variable text, position integer, level text, value double, observations bigint,
-        p05 double, p25 double, median double, p75 double, p95 double, vessels integer""",
+        p05 double, p25 double, median double, p75 double, p95 double, vessels integer, positive_vessels integer""",
     ),
     "residual_quantiles": (
         "residual_quantile_history",
-        "part text, kind text, expected double, observed double, observations bigint, vessels integer",
+        """part text, kind text, expected double, observed double, observations bigint, vessels integer,
+        positive_vessels integer""",
     ),
     "log_cpue_histogram": (
         "log_cpue_histogram_history",
-        "lower double, upper double, observations bigint, normal_observations double, vessels integer",
+        """lower double, upper double, observations bigint, normal_observations double, vessels integer,
+        positive_vessels integer""",
     ),
     "zero_shares": (
         "zero_share_history",
-        "year integer, observed double, simulated double, lower double, upper double, vessels integer",
+        """year integer, observed double, simulated double, lower double, upper double, vessels integer,
+        positive_vessels integer""",
     ),
     "refits": (
         "refit_history",
@@ -111,7 +124,8 @@ RESULT_TABLES = {
     ),
     "checks": (
         "check_history",
-        "check_name text, status text, message text, detail text, next_step text, vessels integer",
+        """check_name text, status text, message text, detail text, next_step text, vessels integer,
+        positive_vessels integer""",
     ),
     "changes": ("change_history", "previous_run_id text, kind text, item text, previous text, current text"),
     "index_changes": (
@@ -155,15 +169,23 @@ def ensure_results(db: Connection) -> None:
         db.execute("create schema if not exists results; create table results.format (version integer not null)")
         db.execute("insert into results.format values (?)", [FORMAT_VERSION])
         db.execute(_RUNS)
-        for view, (history, columns) in RESULT_TABLES.items():
-            db.execute(f"create table results.{history} (analysis text not null, run_id text not null, {columns})")
-            db.execute(f"""
-                create view results.{view} as
-                select * from results.{history} semi join results.published using (analysis, run_id)
-                order by analysis, {history}.rowid
-            """)
-    else:
-        for step in range(version, FORMAT_VERSION):
+    for view, (history, columns) in RESULT_TABLES.items():
+        _declare(db, view, history, columns)
+    for step in range(version or FORMAT_VERSION, FORMAT_VERSION):
+        if step in MIGRATIONS:
             MIGRATIONS[step](db)
-        db.execute("update results.format set version = ?", [FORMAT_VERSION])
+    db.execute("update results.format set version = ?", [FORMAT_VERSION])
     db.commit()
+
+
+def _declare(db: Connection, view: str, history: str, columns: str) -> None:
+    if has_table(db, "results", history):
+        for column in columns.split(","):
+            db.execute(f"alter table results.{history} add column if not exists {column}")
+    else:
+        db.execute(f"create table results.{history} (analysis text not null, run_id text not null, {columns})")
+    db.execute(f"""
+        create or replace view results.{view} as
+        select * from results.{history} semi join results.published using (analysis, run_id)
+        order by analysis, {history}.rowid
+    """)

@@ -36,8 +36,9 @@ def read_sample(db: Connection, plan: Record, with_species: bool) -> Sample:
         factors[factor["name"]] = reader.factor(f"factor_{factor['name']}", order, factor["is_number"])
     covariates = {name: reader.numbers(f"covariate_{name}") for name in plan["covariates"]}
     vessels = reader.factor("vessel_id", [], is_number=False).codes if "vessel_id" in plan["has"] else None
-    trips = Rows(factors, reader.numbers("catch"), reader.numbers("effort"), covariates, vessels)
-    return Sample(trips, reader.patterns() if with_species else None)
+    is_reported = reader.numbers("reported_catch") > 0 if "apportion_area" in plan else None
+    trips = Rows(factors, reader.numbers("catch"), reader.numbers("effort"), covariates, vessels, is_reported)
+    return Sample(trips, reader.patterns() if with_species else None, reader.group_verdicts())
 
 
 class _Reader:
@@ -56,6 +57,13 @@ class _Reader:
         ordered = np.empty(self.count)
         ordered[positions] = found
         return ordered
+
+    def group_verdicts(self) -> np.ndarray | None:
+        query = (
+            "select coalesce(cast(is_below as double), 'nan') from marts.trip_group_shares where analysis = $analysis"
+        )
+        [verdicts] = self._fetch(f"{query} order by trip_number")
+        return verdicts if len(verdicts) else None
 
     def _coded(self, relation: str, column: str, order: list[str], is_number: bool) -> tuple[tuple[str, ...], Any, Any]:
         text = f"cast({identifier(column)} as varchar)"

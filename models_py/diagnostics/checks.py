@@ -8,7 +8,7 @@ import numpy as np
 from models_py.diagnostics.refits import mohns_rho
 from models_py.diagnostics.samples import vessels_by_species
 from models_py.diagnostics.small_counts import small_count_notes
-from models_py.diagnostics.vessels import Vessels
+from models_py.diagnostics.vessels import Counts, Vessels, fewest
 from models_py.errors import listed
 from models_py.results import Note, Record
 from models_py.standardization import Standardized
@@ -70,7 +70,7 @@ def check_records(
                 "message": note.message,
                 "detail": note.detail,
                 "next_step": _NEXT_STEPS[name],
-                "vessels": fewest_vessels(note),
+                **fewest_vessels(note),
             }
             for note in notes
             if note.check == name
@@ -129,23 +129,25 @@ def _findings(result: Standardized, tables: dict[str, list[Record]], dispersions
 
 
 class _VesselsNamed:
-    """The fewest vessels behind any level that a note names."""
+    """The fewest vessels behind any level that a note names, or else those behind the whole fit."""
 
     def __init__(self, result: Standardized) -> None:
         self.sample, self.fitted = result.sample, result.selected.prepared.trips
-        self.counts = cache(self._counts)
+        self.counts, self.total = cache(self._counts), Vessels.of(self.fitted).total()
 
-    def __call__(self, note: Note) -> int | None:
-        if self.sample.trips.vessels is None or not note.levels:
-            return None
-        return min(self.counts(term).get(label) or 0 for term, label in note.levels)
+    def __call__(self, note: Note) -> Counts:
+        if self.sample.trips.vessels is None:
+            return self.total
+        unknown: Counts = {"vessels": 0, "positive_vessels": 0}
+        return fewest([self.total, *(self.counts(term).get(label, unknown) for term, label in note.levels)])
 
-    def _counts(self, term: str) -> dict[str, int | None]:
+    def _counts(self, term: str) -> dict[str, Counts]:
         trips = self.sample.trips
         if term == "(species)":
-            return dict(vessels_by_species(self.sample, np.arange(len(trips))))
+            return vessels_by_species(self.sample, np.arange(len(trips)))
         names = term.split(":")
         counts = Vessels.of(trips).by_level(trips, *names)
         if set(names) <= set(self.fitted.factors):
-            counts |= Vessels.of(self.fitted).by_level(self.fitted, *names)
+            fitted = Vessels.of(self.fitted).by_level(self.fitted, *names)
+            counts |= {label: fewest([counts[label], own]) for label, own in fitted.items()}
         return counts

@@ -28,25 +28,26 @@ def with_separation_sizes(fit: Fit, rows: Rows, model: ModelSettings) -> Fit:
     def index_by(other: str) -> Floats:
         return grid.total(fit_presence(rows, fixed, other).probability(grid) * rate)
 
-    sizes = []
+    sizes: dict[str, list[str]] = {}
     for other in (name for name in _OTHERS if name != way):
         try:
             # In `lo` the ratio of the fixed-effect fits stands in, since a mixed model has no fit without the penalty.
-            index = fit.index * index_by(other) / index_by(way)
+            size = _distance(fit.index, fit.index * index_by(other) / index_by(way))
         except (EstimationError, np.linalg.LinAlgError):
-            sizes.append(f"cannot be set beside {_OTHERS[other]}, which does not converge")
-            continue
-        if index.all():
-            largest = np.abs((fit.index / fit.index.mean()) / (index / index.mean()) - 1).max()
-            sizes.append(
-                f"is up to {largest:.1%} from {_OTHERS[other]}" if largest < 10 else f"is far from {_OTHERS[other]}"
-            )
-        else:
-            sizes.append(f"has no counterpart in {_OTHERS[other]}, which is zero in {(index == 0).sum()} of the years")
+            size = "cannot be set beside {}, which did not converge"
+        sizes.setdefault(size, []).append(_OTHERS[other])
+    finding = ", and ".join(size.format(" and ".join(others)) for size, others in sizes.items())
 
     def sized(note: Note) -> Note:
         if not note.message.endswith(f"was {SEPARATED_FITS[way]}."):
             return note
-        return replace(note, message=f"{note.message} In single years, the relative index {', and '.join(sizes)}.")
+        return replace(note, message=f"{note.message} The relative index {finding}.")
 
     return replace(fit, notes=[sized(note) for note in fit.notes])
+
+
+def _distance(index: Floats, other: Floats) -> str:
+    if not other.all():
+        return f"has no counterpart in {{}}, where it is zero in {(other == 0).sum()} of the years"
+    largest = np.abs((index / index.mean()) / (other / other.mean()) - 1).max()
+    return f"differs by up to {largest:.1%} in a year from {{}}" if largest < 10 else "differs over tenfold from {}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models_py.diagnostics.vessels import catching_vessels_by_year
+from models_py.diagnostics.vessels import Vessels
 from models_py.errors import EstimationError
 from models_py.formula import YEAR, Formula
 from models_py.methods import refit_model
@@ -49,9 +49,10 @@ class Refits:
             "last_year_change": changes[-1],
         }
         self.summary.append({**common, **sizes})
-        vessels, key = catching_vessels_by_year(trips), {name: common[name] for name in ("kind", "number", "label")}
+        counts = Vessels.of(trips).by_level(trips, "year")
+        key = {name: common[name] for name in ("kind", "number", "label")}
         self.indices += [
-            {**key, "year": int(year), "relative_index": value, "vessels": vessels[year]}
+            {**key, "year": int(year), "relative_index": value, "vessels": counts[year]["positive_vessels"]}
             for year, value in zip(fit.years, scaled, strict=True)
         ]
 

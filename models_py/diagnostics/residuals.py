@@ -98,7 +98,7 @@ def summaries(part: Part, residuals: Residuals) -> Iterator[Record]:
         ranks = (np.cumsum(sizes) - sizes)[:, None] + (sizes - 1)[:, None] * np.array(list(_QUANTILES.values()))
         quantiles = np.interp(ranks, np.arange(len(ordered)), ordered)
         centres = factor.count(measures[name]) / sizes if name in measures else [None] * len(sizes)
-        for code, vessels in enumerate(residuals.vessels.count(factor.codes, len(sizes))):
+        for code, counts in enumerate(residuals.vessels.count(factor.codes, len(sizes))):
             yield {
                 "part": part.name,
                 "kind": residuals.kind,
@@ -108,7 +108,9 @@ def summaries(part: Part, residuals: Residuals) -> Iterator[Record]:
                 "value": centres[code],
                 "observations": sizes[code],
                 **dict(zip(_QUANTILES, quantiles[code], strict=True)),
-                "vessels": vessels,
+                **counts,
+                # The residuals of zeros give their fitted values, which rest on the catch of other trips.
+                "positive_vessels": counts["vessels"] and (counts["positive_vessels"] or 0),
             }
 
 
@@ -130,7 +132,7 @@ def normal_quantiles(part: Part, residuals: Residuals) -> Iterator[Record]:
     means = [np.bincount(bin_of_rank, values) / sizes for values in (expected, residuals.values[order])]
     vessels = residuals.vessels.count(bin_of_rank[np.argsort(order)], len(starts))
     for normal, observed, size, own_vessels in zip(*means, sizes, vessels, strict=True):
-        point = {"expected": normal, "observed": observed, "observations": size, "vessels": own_vessels}
+        point = {"expected": normal, "observed": observed, "observations": size, **own_vessels}
         yield {"part": part.name, "kind": residuals.kind, **point}
 
 
@@ -147,7 +149,7 @@ def log_cpue_histogram(positives: Rows, vessels: Vessels) -> Iterator[Record]:
             "upper": edges[position + 1],
             "observations": sizes[position],
             "normal_observations": expected[position],
-            "vessels": count if sizes[position] else None,
+            **(count if sizes[position] else vessels.total()),
         }
 
 
@@ -171,5 +173,5 @@ def zero_shares(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
             "simulated": median,
             "lower": lower,
             "upper": upper,
-            "vessels": count,
+            **count,
         }

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from models_py.diagnostics.vessels import Vessels
+from models_py.diagnostics.vessels import Counts, Vessels, fewest
 from models_py.results import Record
 from models_py.rows import Rows
-from models_py.standardization import Sample, Selected
+from models_py.standardization import Sample, Selected, Standardized
 from models_py.stephens_maccall import RegionSubset, Subset
 
 MAX_LISTED_LEVELS = 60
@@ -17,13 +17,13 @@ _CURVE_POINTS = 150
 
 def sample_sizes(trips: Rows) -> Iterator[Record]:
     """By year and level, for each factor of modest size."""
-    everyone, catchers = Vessels.of(trips), Vessels.of(trips, trips.is_positive)
+    vessels = Vessels.of(trips)
     for name, factor in trips.factors.items():
         if name == "year" or len(factor.labels) > MAX_LISTED_LEVELS:
             continue
         cells = trips.cells([name, "year"])
         positives, cpue = cells.sum(trips.is_positive), cells.sum(trips.cpue)
-        vessels, positive_vessels = everyone.count(cells.index, len(cells)), catchers.count(cells.index, len(cells))
+        counts = vessels.count(cells.index, len(cells))
         for cell, (code, year) in enumerate(zip(cells.rows.factors[name].codes, cells.rows.year.codes, strict=True)):
             yield {
                 "factor": name,
@@ -34,8 +34,7 @@ def sample_sizes(trips: Rows) -> Iterator[Record]:
                 "positive_trips": int(positives[cell]),
                 "proportion_positive": positives[cell] / cells.sizes[cell],
                 "nominal_cpue": cpue[cell] / cells.sizes[cell],
-                "vessels": vessels[cell],
-                "positive_vessels": positive_vessels[cell] if positives[cell] else None,
+                **counts[cell],
             }
 
 
@@ -46,16 +45,35 @@ def dropped_levels(selected: Selected) -> Iterator[Record]:
             "level": level.level,
             "positive_rows": level.positive_rows,
             "trips": len(level.trips),
-            "vessels": Vessels.of(selected.trips.take(level.trips)).total(),
+            **Vessels.of(selected.trips.take(level.trips)).total(),
         }
+
+
+def group_shares(result: Standardized) -> Iterator[Record]:
+    """By year, over the trips that are fitted, as McCarthy (2012) counts them."""
+    if result.sample.is_group_below is None:
+        return
+    trips, verdicts = result.selected.prepared.trips, result.sample.is_group_below[result.selected.positions]
+    flags = {
+        "trips": np.ones(len(trips)),
+        "trips_with_landings": ~np.isnan(verdicts),
+        "trips_below": verdicts == 1,
+        "positive_trips": trips.is_positive,
+        "positive_trips_below": trips.is_positive & (verdicts == 1),
+    }
+    totals = {name: trips.year.count(flag).astype(int) for name, flag in flags.items()}
+    for code, (year, counts) in enumerate(Vessels.of(trips).by_level(trips, "year").items()):
+        own = {name: total[code] for name, total in totals.items()}
+        share = own["trips_below"] / own["trips_with_landings"] if own["trips_with_landings"] else None
+        yield {"year": int(year), **own, "share_below": share, **counts}
 
 
 def subset_tables(sample: Sample, subset: Subset) -> dict[str, list[Record]]:
     tables: dict[str, list[Record]] = {name: [] for name in ("subsets", "subset_coefficients", "subset_curves")}
     vessels = Vessels.of(sample.trips)
     for region in subset.regions:
-        own = vessels.take(region.trips)
-        common = {"region": region.region, "vessels": own.total()}
+        total = vessels.take(region.trips).total()
+        common = {"region": region.region, **total}
         tables["subsets"].append(
             {
                 **common,
@@ -68,16 +86,17 @@ def subset_tables(sample: Sample, subset: Subset) -> dict[str, list[Record]]:
         )
         by_species = vessels_by_species(sample, region.trips)
         tables["subset_coefficients"] += [
-            {**common, **vars(predictor), "vessels": by_species.get(predictor.species, own.total())}
+            {**common, **vars(predictor), **fewest([total, by_species.get(predictor.species, total)])}
             for predictor in region.predictors
         ]
         tables["subset_curves"] += [{**common, **point} for point in _curve(region)]
     year = sample.trips.year
     counts = year.count(), year.count(sample.trips.is_positive), year.count(subset.is_selected)
-    selectors = Vessels.of(sample.trips, subset.is_selected).count(year.codes, len(year.labels))
+    behind = (own.count(year.codes, len(year.labels)) for own in (vessels.only(subset.is_selected), vessels))
     tables["subset_years"] = [
-        {"year": int(label), "trips": trips, "target_trips": int(target), "selected_trips": int(kept), "vessels": count}
-        for label, trips, target, kept, count in zip(year.labels, *counts, selectors, strict=True)
+        {"year": int(label), "trips": trips, "target_trips": int(target), "selected_trips": int(kept)}
+        | {"vessels": of_kept["vessels"], "positive_vessels": of_all["positive_vessels"]}
+        for label, trips, target, kept, of_kept, of_all in zip(year.labels, *counts, *behind, strict=True)
     ]
     return tables
 
@@ -97,16 +116,23 @@ def subset_removals(subset: Subset) -> Iterator[Record]:
             }
 
 
-def vessels_by_species(sample: Sample, positions: np.ndarray) -> dict[str, int]:
-    if sample.trips.vessels is None or sample.patterns is None:
+def vessels_by_species(sample: Sample, positions: np.ndarray) -> dict[str, Counts]:
+    """Of these trips, the vessels that caught each species, and those that caught the target with it."""
+    vessels, patterns = Vessels.of(sample.trips.take(positions)), sample.patterns
+    if (vessel := vessels.vessel) is None or patterns is None:
         return {}
-    known = positions[sample.trips.vessels[positions] >= 0]
-    vessel, patterns = sample.trips.vessels[known], sample.patterns
-    shape = (int(vessel.max(initial=0)) + 1, patterns.presence.shape[0])
-    caught = (
-        sparse.csr_array((np.ones(len(known), np.float32), (vessel, patterns.index[known])), shape) @ patterns.presence
-    )
-    return dict(zip(patterns.species, (caught > 0).sum(axis=0).tolist(), strict=True))
+    pattern, shape = patterns.index[positions], (int(vessel.max(initial=0)) + 1, patterns.presence.shape[0])
+
+    def distinct(is_counted: np.ndarray) -> list[int]:
+        pairs = sparse.csr_array((np.ones(is_counted.sum()), (vessel[is_counted], pattern[is_counted])), shape)
+        return ((pairs @ patterns.presence) > 0).sum(axis=0).tolist()
+
+    has_target = np.bincount(pattern, vessels.is_positive, shape[1]) @ patterns.presence
+    counts = distinct(vessel >= 0), distinct((vessel >= 0) & vessels.is_reported), has_target
+    return {
+        species: {"vessels": fishing, "positive_vessels": catching if caught else None}
+        for species, fishing, catching, caught in zip(patterns.species, *counts, strict=True)
+    }
 
 
 def _curve(region: RegionSubset) -> Iterator[Record]:

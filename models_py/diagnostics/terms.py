@@ -1,10 +1,11 @@
 """What each term of a part does: coefficients, effects, and influence (Bentley et al. 2012)."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
-from models_py.diagnostics.vessels import Vessels
+from models_py.diagnostics.vessels import Counts, Vessels, fewest
 from models_py.formula import YEAR, Term
 from models_py.results import Part, Record
 from models_py.rows import Floats, Rows
@@ -26,7 +27,7 @@ def model_record(part: Part, rows: Rows, vessels: Vessels) -> Record:
         "theta": 1 / part.dispersion if part.family == "negative_binomial" and part.dispersion else None,
         "is_firth": part.is_firth,
         "covariates": list(part.design.means),
-        "vessels": vessels.total(),
+        **vessels.total(),
     }
 
 
@@ -43,23 +44,23 @@ def variance_components(part: Part, method: str) -> Iterator[Record]:
 
 
 def coefficients(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
-    counts: dict[tuple[str, ...], dict[str, int | None]] = {}
     estimates, covariance = part.as_written()
     errors, total = np.sqrt(covariance.diagonal()), vessels.total()
+    crossings = {tuple(name for name in term.names if name in rows.factors) for term in part.formula.fixed} - {()}
+    counts = {names: vessels.by_level(rows, *names) for names in crossings}
+
+    def compared(levels: dict[str, str]) -> Iterator[Counts]:
+        """A coefficient sets its levels against the first ones, with other factors at their first levels too."""
+        own = {name: label for name, label in levels.items() if name in rows.factors}
+        for names in (names for names in crossings if not levels or (own and own.keys() <= set(names))):
+            choices = [(part.design.levels[name][0], own.get(name, part.design.levels[name][0])) for name in names]
+            cells = {":".join(labels) for labels in itertools.product(*choices)}
+            yield from (counts[names][cell] for cell in cells if cell in counts[names])
+
     for (term, levels), estimate, se in zip(part.design.column_levels(), estimates, errors, strict=True):
-        if not se:  # every row is positive, and nothing was fitted
-            continue
-        names = tuple(name for name in levels if name in rows.factors)
-        if names and names not in counts:
-            counts[names] = vessels.by_level(rows, *names)
-        yield {
-            "part": part.name,
-            "term": term,
-            "level": ":".join(filter(None, levels.values())),
-            "estimate": estimate,
-            "se": se,
-            "vessels": counts[names].get(":".join(levels[name] for name in names), 0) if names else total,
-        }
+        if se:  # or else every row is positive, and nothing was fitted
+            named = {"part": part.name, "term": term, "level": ":".join(filter(None, levels.values()))}
+            yield {**named, "estimate": estimate, "se": se, **fewest([total, *compared(levels)])}
 
 
 def effects(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
@@ -71,7 +72,7 @@ def effects(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
             points, weights = np.arange(len(factor.labels)), factor.count() / len(rows)
             counts = vessels.count(factor.codes, len(points))
             described: list[Record] = [
-                {"level": label, "vessels": count} for label, count in zip(factor.labels, counts, strict=True)
+                {"level": label, **count} for label, count in zip(factor.labels, counts, strict=True)
             ]
         else:
             # The outermost values may be single trips, so the curve stops short of them.
@@ -81,7 +82,7 @@ def effects(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
             nearest = np.searchsorted((points[1:] + points[:-1]) / 2, values)
             weights = np.bincount(nearest, minlength=len(points)) / len(rows)
             total = vessels.total()
-            described = [{"value": point, "vessels": total} for point in points]
+            described = [{"value": point, **total} for point in points]
         contrasts = design.averaged({name: points})
         contrasts -= weights @ contrasts
         errors = np.sqrt(np.maximum(((contrasts @ part.covariance) * contrasts).sum(axis=1), 0))
@@ -112,7 +113,7 @@ def influence(part: Part, rows: Rows, vessels: Vessels) -> tuple[list[Record], l
         common = {"part": part.name, "term": name}
         summary.append({**common, "overall": np.expm1(np.abs(shifts).mean()), "trend": np.expm1(slope)})
         yearly += [
-            {**common, "year": own_year, "influence": np.exp(shift), "vessels": count}
+            {**common, "year": own_year, "influence": np.exp(shift), **count}
             for own_year, shift, count in zip(years, shifts, counts, strict=True)
         ]
     return summary, yearly

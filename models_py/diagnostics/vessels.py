@@ -1,6 +1,8 @@
 """Count the vessels behind a figure, so that reports can withhold those that rest on too few."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TypedDict
 
 import numpy as np
 
@@ -8,55 +10,80 @@ from models_py.preparation import Prepared
 from models_py.rows import Booleans, Integers, Rows, renumber, representatives
 
 
+class Counts(TypedDict):
+    """Both are None without vessel ids."""
+
+    vessels: int | None
+    positive_vessels: int | None  # that reported a catch. None also where nothing was caught
+
+
+def fewest(counts: Iterable[Counts]) -> Counts:
+    """For a figure that rests on each of several groups of trips."""
+    groups = list(counts)
+    fishing = [group["vessels"] for group in groups if group["vessels"] is not None]
+    catching = [group["positive_vessels"] for group in groups if group["positive_vessels"] is not None]
+    return {"vessels": min(fishing, default=None), "positive_vessels": min(catching, default=None)}
+
+
 @dataclass(frozen=True)
 class Vessels:
-    """Pairs of a row and a known vessel in it. Without vessel ids, every count is None."""
+    """The trips behind some rows: for each, its row, its vessel, and what it caught."""
 
     row: Integers
-    vessel: Integers | None
+    vessel: Integers | None  # -1 where it is not known
+    is_positive: Booleans
+    is_reported: Booleans  # apportioned catch is not a vessel's own report
     height: int
 
     @classmethod
-    def of(cls, trips: Rows, only: Booleans | None = None) -> "Vessels":
-        if trips.vessels is None:
-            return cls(np.zeros(0, int), None, len(trips))
-        known = np.flatnonzero((trips.vessels >= 0) & (True if only is None else only))
-        return cls(known, trips.vessels[known], len(trips))
+    def of(cls, trips: Rows) -> "Vessels":
+        is_reported = trips.is_positive if trips.is_reported is None else trips.is_reported
+        return cls(np.arange(len(trips)), trips.vessels, trips.is_positive, is_reported, len(trips))
 
     @classmethod
     def of_part(cls, prepared: Prepared, part: str) -> "Vessels":
         """For the rows that a part is fitted to."""
-        is_positive_part = part == "positive"
-        vessels = cls.of(prepared.trips, prepared.trips.is_positive if is_positive_part else None)
+        vessels = cls.of(prepared.trips)
         if prepared.row_of_trip is not None:
             vessels = vessels.grouped(prepared.row_of_trip, len(prepared.rows))
-        return vessels.take(np.flatnonzero(prepared.rows.is_positive)) if is_positive_part else vessels
+        if part != "positive":
+            return vessels
+        return vessels.only(vessels.is_positive).take(np.flatnonzero(prepared.rows.is_positive))
+
+    def only(self, is_kept: Booleans) -> "Vessels":
+        """The same rows, with only some of their trips."""
+        vessel = None if self.vessel is None else self.vessel[is_kept]
+        return Vessels(self.row[is_kept], vessel, self.is_positive[is_kept], self.is_reported[is_kept], self.height)
 
     def grouped(self, group_of_row: Integers, groups: int) -> "Vessels":
-        return Vessels(group_of_row[self.row], self.vessel, groups)
+        return Vessels(group_of_row[self.row], self.vessel, self.is_positive, self.is_reported, groups)
 
     def take(self, positions: Integers) -> "Vessels":
         place = np.full(self.height, -1)
         place[positions] = np.arange(len(positions))
-        is_taken = place[self.row] >= 0
-        return Vessels(
-            place[self.row][is_taken], None if self.vessel is None else self.vessel[is_taken], len(positions)
-        )
+        return self.only(place[self.row] >= 0).grouped(place, len(positions))
 
-    def count(self, group_of_row: Integers, groups: int) -> list[int] | list[None]:
-        if self.vessel is None:
-            return [None] * groups
-        group, fleet = group_of_row[self.row].astype(np.int64), int(self.vessel.max(initial=0)) + 1
-        pair, pairs = renumber(group * fleet + self.vessel, groups * fleet)
-        return np.bincount(group[representatives(pair, pairs)], minlength=groups).tolist()
+    def count(self, group_of_row: Integers, groups: int) -> list[Counts]:
+        if (vessel := self.vessel) is None:
+            return [{"vessels": None, "positive_vessels": None} for _ in range(groups)]
+        group, fleet = group_of_row[self.row].astype(np.int64), int(vessel.max(initial=0)) + 1
 
-    def total(self) -> int | None:
-        return None if self.vessel is None else int(np.count_nonzero(np.bincount(self.vessel)))
+        def distinct(is_counted: Booleans) -> list[int]:
+            own = group[is_counted]
+            pair, pairs = renumber(own * fleet + vessel[is_counted], groups * fleet)
+            return np.bincount(own[representatives(pair, pairs)], minlength=groups).tolist()
 
-    def by_level(self, rows: Rows, *names: str) -> dict[str, int | None]:
+        has_catch = np.bincount(group[self.is_positive], minlength=groups)
+        return [
+            {"vessels": fishing, "positive_vessels": catching if caught else None}
+            for fishing, catching, caught in zip(
+                distinct(vessel >= 0), distinct((vessel >= 0) & self.is_reported), has_catch, strict=True
+            )
+        ]
+
+    def total(self) -> Counts:
+        return self.count(np.zeros(self.height, np.int8), 1)[0]
+
+    def by_level(self, rows: Rows, *names: str) -> dict[str, Counts]:
         factor = rows.crossed(names)
         return dict(zip(factor.labels, self.count(factor.codes, len(factor.labels)), strict=True))
-
-
-def catching_vessels_by_year(trips: Rows) -> dict[str, int | None]:
-    return Vessels.of(trips, trips.is_positive).by_level(trips, "year")

@@ -43,8 +43,8 @@ class Family(ABC):
 class Tweedie(Family):
     """shape = (ln φ, logit(p - 1))."""
 
-    lower = np.array([-np.inf, logit(POWER_LIMITS[0] - 1)])
-    upper = np.array([np.inf, logit(POWER_LIMITS[1] - 1)])
+    lower: Floats = np.array([-np.inf, logit(POWER_LIMITS[0] - 1)])
+    upper: Floats = np.array([np.inf, logit(POWER_LIMITS[1] - 1)])
 
     def __init__(self, rows: Rows, names: tuple[str, ...]) -> None:
         super().__init__(rows, rows.cells(names))
@@ -92,7 +92,7 @@ class NegativeBinomial(Family):
     η is per unit of effort.
     """
 
-    lower = np.zeros(1)
+    lower: Floats = np.zeros(1)
 
     def __init__(self, rows: Rows, names: tuple[str, ...]) -> None:
         if fractions := int((np.abs(rows.catch - np.round(rows.catch)) > 1e-9).sum()):
@@ -122,7 +122,7 @@ class NegativeBinomial(Family):
         shrink = 1 / (1 + alpha * mean)
         exposure = (self.sizes + alpha * self.total) * mean
         weight = exposure * shrink**2
-        value = self.total @ log_mean - exposure @ log_ratio(alpha * mean)
+        value = float(self.total @ log_mean - exposure @ log_ratio(alpha * mean))
         return Kernel(value, self.total - exposure * shrink, weight, weight * (2 * shrink - 1))
 
     def slopes(self, eta: Floats, shape: Floats, kernel: Kernel) -> list[Slope]:

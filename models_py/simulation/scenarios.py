@@ -21,6 +21,7 @@ TRIPS_A_YEAR = 200
 _YEARS = len(ABUNDANCE)
 _AREAS, _GEARS, _SEASONS = np.linspace(-0.5, 0.5, 5), np.array([-0.25, 0.25]), np.array([-0.2, 0.1, 0.2, -0.1])
 _LOG_SD, _GAMMA_SHAPE, _INTERACTION_SD, _VESSEL_SD = 0.8, 1.5, 0.25, 0.5
+_PAPERS_LOG_SD = np.sqrt(1.8)  # the longline papers' residual variances are about 1.8
 # Abundance shows partly as more positive trips, and the rest as larger catches.
 _LOG_ODDS = 0.3 + 0.8 * np.log(ABUNDANCE)
 
@@ -46,23 +47,30 @@ def _effort(generator: Generator, trips_a_year: int) -> tuple[Rows, Floats]:
 
 
 def _delta_catch(
-    generator: Generator, trips: Rows, on_presence: Floats, on_rate: Floats, family: str = "lognormal"
+    generator: Generator,
+    trips: Rows,
+    on_presence: Floats,
+    on_rate: Floats,
+    family: str = "lognormal",
+    log_sd: float = _LOG_SD,
 ) -> Rows:
     year, count = trips.year.codes, len(trips)
     is_positive = generator.random(count) < expit(_LOG_ODDS[year] + on_presence)
     if family == "gamma":
         noise = generator.gamma(_GAMMA_SHAPE, 1 / _GAMMA_SHAPE, count)
     else:
-        noise = generator.lognormal(-(_LOG_SD**2) / 2, _LOG_SD, count)
+        noise = generator.lognormal(-(log_sd**2) / 2, log_sd, count)
     return replace(
         trips, catch=is_positive * (ABUNDANCE / expit(_LOG_ODDS))[year] * np.exp(on_rate) * noise * trips.effort
     )
 
 
-def delta_fishery(generator: Generator, family: str = "lognormal", interaction_sd: float = 0) -> Sample:
+def delta_fishery(
+    generator: Generator, family: str = "lognormal", interaction_sd: float = 0, log_sd: float = _LOG_SD
+) -> Sample:
     trips, effect = _effort(generator, TRIPS_A_YEAR)
     interactions = generator.normal(0, interaction_sd, (2, _YEARS, 5))[:, trips.year.codes, trips.factors["area"].codes]
-    return Sample(_delta_catch(generator, trips, effect + interactions[0], effect + interactions[1], family))
+    return Sample(_delta_catch(generator, trips, effect + interactions[0], effect + interactions[1], family, log_sd))
 
 
 def single_fishery(generator: Generator, family: str) -> Sample:
@@ -73,6 +81,14 @@ def single_fishery(generator: Generator, family: str) -> Sample:
     else:
         catch = generator.poisson(mean * trips.effort * generator.gamma(0.7, 1 / 0.7, len(trips))).astype(float)
     return Sample(replace(trips, catch=catch))
+
+
+def few_fish_fishery(generator: Generator) -> Sample:
+    """Negative binomial counts of about one fish a trip, so that most positive catches are one or two."""
+    trips, effect = _effort(generator, TRIPS_A_YEAR)
+    mean = ABUNDANCE[trips.year.codes] * np.exp(effect) * trips.effort / 6
+    catch = generator.poisson(mean * generator.gamma(0.7, 1 / 0.7, len(trips)))
+    return Sample(replace(trips, catch=catch.astype(float), effort=trips.effort / 6))
 
 
 def fleet_fishery(generator: Generator, do_worst_leave: bool) -> Sample:
@@ -118,6 +134,7 @@ def _settings(method: str, family: str | None = None, more_terms: str = "", **mo
 _DICK, _SUBSET = _settings("dick"), {"method": "stephens_maccall"}
 _TURNOVER, _WORST_LEAVE = partial(fleet_fishery, do_worst_leave=False), partial(fleet_fishery, do_worst_leave=True)
 _STEADY, _TRENDING = partial(habitat_fishery, predictor_trend=0), partial(habitat_fishery, predictor_trend=1.5)
+_WIDE = partial(delta_fishery, log_sd=_PAPERS_LOG_SD)
 _BY_VESSEL = _settings("dick", bootstrap={"replicates": 100, "by": "vessel"})
 _WITH_SUBSET = _settings("dick", subset=_SUBSET, bootstrap={"replicates": 100, "repeat_subset": True})
 _LO_VESSELS = FitSettings.model_validate(
@@ -147,6 +164,19 @@ SCENARIOS = {
         partial(single_fishery, family="negative_binomial"),
         _settings("glm", "negative_binomial"),
     ),
+    "dick_wide": Scenario("`dick`, lognormal, residual variance 1.8", True, _WIDE, _DICK),
+    "lo_wide": Scenario("`lo`, fixed effects, residual variance 1.8", True, _WIDE, _settings("lo")),
+    "lo_mixed_wide": Scenario(
+        "`lo`, random year × area, residual variance 1.8",
+        True,
+        partial(_WIDE, interaction_sd=_INTERACTION_SD),
+        _settings("lo", more_terms="+ (1|year:area)"),
+    ),
+    "few_fish_counts": Scenario(
+        "`glm`, negative binomial, one fish a trip", True, few_fish_fishery, _settings("glm", "negative_binomial")
+    ),
+    "few_fish_dick": Scenario("One fish a trip, by `dick`, lognormal", False, few_fish_fishery, _DICK),
+    "few_fish_lo": Scenario("One fish a trip, by `lo`", False, few_fish_fishery, _settings("lo")),
     "vessels_ignored": Scenario("Vessels come and go; `dick` ignores them", False, _TURNOVER, _DICK),
     "vessels_bootstrap": Scenario("The same, with a bootstrap by vessel", False, _TURNOVER, _BY_VESSEL),
     "worst_leave": Scenario("The worst vessels leave; `dick` ignores them", False, _WORST_LEAVE, _DICK),

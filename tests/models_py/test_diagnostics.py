@@ -100,3 +100,20 @@ def test_statsmodels_would_catch_a_wrong_fit():
         assert confirm(part, own)
         with pytest.raises(EstimationError, match="does not confirm"):
             confirm(replace(part, coefficients=part.coefficients + 0.001), own)
+
+
+@pytest.mark.parametrize("method", ["dick", "lo"])
+def test_small_counts_under_a_lognormal_warn_as_counts_or_as_weights(method):
+    trips, generator = make_trips(1_500), np.random.default_rng(0)
+    fish = generator.negative_binomial(0.4, 0.08, len(trips))
+
+    def warnings(catch, **more):
+        checks = tables_of(trips.assign(catch=catch), {"method": method, "formula": "year"} | more)["checks"]
+        return checks.query("check_name == 'small_counts'")["message"].tolist()
+
+    assert warnings(fish)[0].startswith(f"{(fish[fish > 0] <= 2).mean():.0%} of the positive catches are 1 or 2")
+    assert (
+        "close to the smallest" in warnings(generator.gamma(30 * generator.negative_binomial(0.4, 0.15, 1_500), 0.1))[0]
+    )
+    assert warnings(trips["catch"]) == warnings(np.ceil(trips["catch"] * 10)) == []
+    assert warnings(fish, method="dick", family="gamma") == []

@@ -202,3 +202,17 @@ def test_limits_reproduce_the_papers_to_their_rounding(table):
     limits = printed[["lcl", "ucl"]].to_numpy().T
     assert (limits >= corners.min(axis=0) - half).all()
     assert (limits <= corners.max(axis=0) + half).all()
+
+
+def test_relative_cv_states_the_spread_of_the_relative_index_under_a_year_interaction():
+    generator, years, size = np.random.default_rng(1), 17, 90
+    year, area = np.repeat(np.arange(years), size), np.tile(np.arange(size) % 2, years)
+    fits = []
+    for _ in range(120):
+        cell = generator.normal(0, 0.12, (years, 2))[year, area]
+        catch = (generator.random(len(year)) < 0.67) * np.exp(0.3 * area + cell + generator.normal(0, 1.3, len(year)))
+        trips = pd.DataFrame({"year": 1993 + year, "area": area.astype(str), "catch": catch, "effort": 1.0})
+        fits.append(lo(trips, positive="area + (1|year:area)").fit)
+    relative = np.array([own.index / own.index.mean() for own in fits])
+    stated = np.mean([own.uncertainty.relative_cv for own in fits])
+    assert stated == pytest.approx((relative.std(axis=0) / relative.mean(axis=0)).mean(), rel=0.05)

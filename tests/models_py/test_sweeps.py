@@ -15,6 +15,7 @@ from scipy import stats
 from models_py import EstimationError, standardize
 from models_py.glm.negative_binomial import log_rising
 from tests.models_py.helpers import fit
+from tests.paths import ROOT
 
 SEEDS = range(int(os.environ.get("CPUE_SWEEP_SEEDS", "6")))
 # Trips, mean catch, θ, and the origins of two covariates, where the model has them.
@@ -140,7 +141,7 @@ def test_a_design_of_full_rank_is_never_aliased(terms, model):
 @pytest.mark.parametrize("other", ["x * 3.28084 + 7", "x * 0 + 5.1", "u"])
 def test_a_covariate_that_another_gives_is_still_aliased(other):
     trips = simulated("far from zero", 0, "tweedie")[0].eval(f"twin = {other}")
-    with pytest.raises(EstimationError, match="cannot tell x from twin|twin: it does not vary"):
+    with pytest.raises(EstimationError, match=r"cannot tell x from twin|twin: it does not vary"):
         standardize(trips, formula="x + twin")
 
 
@@ -174,3 +175,13 @@ def test_a_tweedie_power_at_its_limit_is_a_result_with_an_honest_cv():
     assert [note.check for note in result.notes] == ["tweedie_power"]
     years = trips.groupby("year")["catch"]
     np.testing.assert_allclose([result.fit.index, result.fit.uncertainty.se], [years.mean(), years.sem()], rtol=0.03)
+
+
+def test_the_origin_and_unit_of_a_covariate_do_not_change_a_mixed_model():
+    trips = pd.read_csv(ROOT / "tests" / "cases" / "numbers" / "uncentred-covariate" / "trips.csv")
+    plain, *moved = (
+        standardize(trips.assign(x=x), method="lo", formula="year + area + x + (1|vessel)")
+        for x in (trips["depth"], -80 + trips["depth"] / 1000, 2_455_000 + trips["depth"])
+    )
+    for index in moved:
+        pd.testing.assert_frame_equal(index, plain, rtol=1e-6)

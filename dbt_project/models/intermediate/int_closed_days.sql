@@ -28,13 +28,14 @@ repeats as (
     from applicable
 ),
 
--- One that runs to the end of February does so in leap years too.
+-- One that runs to the end of February does so in leap years too. One from 29 February leaves the 28th open.
 seasons as (
     select
         analysis,
         step,
         area,
-        start_date + to_years(years_later) as first_day,
+        start_date + to_years(years_later)
+        + to_days(if(day(start_date + to_years(years_later)) < day(start_date), 1, 0)) as first_day,
         if(
             years_later > 0 and end_date = last_day(end_date),
             last_day(end_date + to_years(years_later)),

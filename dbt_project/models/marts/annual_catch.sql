@@ -14,7 +14,9 @@ select
     sum(released) as released,
     sum(released) / nullif(sum(harvest + released), 0) as released_share,
     avg(cast(has_stated_target as integer)) as stated_target_share,
-    {{ vessel_counts() }}
+    {{ vessel_counts() }},
+    {{ vessels_with('apportioned_catch <> 0') }} as apportioned_vessels,
+    least({{ vessels_with('harvest > 0') }}, {{ vessels_with('released > 0') }}) as harvest_release_vessels
 from trips
 group by analysis, year
 order by analysis, year

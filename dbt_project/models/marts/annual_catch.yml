@@ -21,6 +21,8 @@ models:
       - {name: stated_target_share, description: "The share of trips that state the target."}
       - {name: vessels, description: "{{ doc('vessels') }}"}
       - {name: positive_vessels, description: "{{ doc('positive_vessels') }}"}
+      - {name: apportioned_vessels, description: "How many known vessels gained apportioned catch. NULL if none did."}
+      - {name: harvest_release_vessels, description: "How many known vessels harvested, or how many released, if fewer."}
 
 unit_tests:
   - name: catch_splits_into_harvest_and_releases
@@ -28,7 +30,7 @@ unit_tests:
     given:
       - input: ref('analysis_trips')
         rows:
-          - {analysis: a, year: 2000, catch: 4, harvest: 3, released: 1, has_stated_target: true, is_positive: true, vessel_id: x}
+          - {analysis: a, year: 2000, catch: 4, reported_catch: 4, harvest: 3, released: 1, has_stated_target: true, is_positive: true, vessel_id: x}
           - {analysis: a, year: 2000, catch: 0, harvest: 0, released: 0, has_stated_target: false, is_positive: false, vessel_id: z}
     expect:
       rows:

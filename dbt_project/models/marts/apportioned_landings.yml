@@ -15,3 +15,5 @@ models:
       - {name: apportioned_catch, description: "{{ doc('apportioned_catch') }}"}
       - {name: trips_on_overall_share, description: "Trips that were apportioned on the overall share."}
       - {name: vessels, description: "{{ doc('vessels') }}"}
+      - {name: positive_vessels, description: "{{ doc('positive_vessels') }}"}
+      - {name: apportioned_vessels, description: "How many known vessels gained or gave up apportioned catch."}

@@ -14,6 +14,7 @@ trips as (
         kept_trips.year,
         kept_trips.vessel_id,
         kept_trips.is_positive,
+        kept_trips.reported_catch,
         coalesce(kept_trips.bag_region, 'all') as region,
         kept_trips.is_positive or coalesce(kept_trips.has_stated_target, false) as is_directed,
         case

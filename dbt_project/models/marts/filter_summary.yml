@@ -19,3 +19,4 @@ models:
       - {name: upper_cutoff, description: "{{ doc('upper_cutoff') }}"}
       - {name: vessels, description: "{{ doc('vessels') }}"}
       - {name: dropped_vessels, description: "How many known vessels made the dropped trips."}
+      - {name: positive_vessels, description: "How many known vessels reported a catch on trips that reached the rule."}

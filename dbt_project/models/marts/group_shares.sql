@@ -1,44 +1,19 @@
+{{ config(materialized='view') }}
+
 with analyses as (
     select * from {{ ref('stg_analyses') }}
     where group_share_below is not null
 ),
 
-members as (
-    select * from {{ ref('stg_species_roles') }}
-    where role = 'share_group'
-),
-
-catch_records as (
-    select * from {{ ref('int_catch') }}
-),
-
-kept_trips as (
-    select * from {{ ref('analysis_trips') }}
-),
-
-landings as (
-    select
-        analyses.analysis,
-        catch_records.trip_id,
-        sum(if(members.species is null, 0, catch_records.amount)) / nullif(sum(catch_records.amount), 0) as group_share
-    from analyses
-    inner join catch_records on analyses.measure = catch_records.measure
-    left join members
-        on analyses.analysis = members.analysis and catch_records.species = members.species
-    group by analyses.analysis, catch_records.trip_id
-),
-
 trips as (
     select
-        kept_trips.analysis,
-        kept_trips.year,
-        kept_trips.vessel_id,
-        kept_trips.is_positive,
-        landings.group_share < analyses.group_share_below as is_below
-    from kept_trips
+        kept_trips.*,
+        shares.is_below
+    from {{ ref('analysis_trips') }} as kept_trips
+    inner join {{ ref('trip_group_shares') }} as shares
+        on kept_trips.analysis = shares.analysis and kept_trips.trip_number = shares.trip_number
     inner join analyses on kept_trips.analysis = analyses.analysis
-    left join landings
-        on kept_trips.analysis = landings.analysis and kept_trips.trip_id = landings.trip_id
+    where not analyses.has_subset
 )
 
 select
@@ -53,4 +28,12 @@ select
     {{ vessel_counts() }}
 from trips
 group by analysis, year
+
+union all by name
+
+-- Only the fit knows which trips a subset keeps.
+select published.* exclude (run_id)  -- noqa: AM04, RF02
+from {{ source('results', 'group_shares') }} as published
+inner join analyses on published.analysis = analyses.analysis
+where analyses.has_subset
 order by analysis, year

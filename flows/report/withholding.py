@@ -1,0 +1,86 @@
+"""Take out of a report's tables what is confidential: ids, and whatever rests on too few vessels."""
+
+import re
+from statistics import fmean
+
+from flows.export.disclosure import is_too_few, withhold_rows, withhold_years
+from flows.sql import Record
+
+Tables = dict[str, list[Record]]
+
+_MENTIONS_ID = re.compile(r"vessel|trip_id", re.IGNORECASE)
+_WITHHELD, _NO_DETAILS = "(withheld)", "The details are withheld."
+_NAMES_ONLY_YEARS = "missing_years"
+
+
+def hide_ids(tables: Tables, settings: Record, has_vessels: bool) -> None:
+    """What users write about particular vessels or trips may hold their ids."""
+    derived = [name for name, column in settings["derived"].items() if _MENTIONS_ID.search(str(column))]
+
+    def is_about_ids(text: str) -> bool:
+        return bool(_MENTIONS_ID.search(text)) or any(name in text.lower() for name in derived)
+
+    filters = dict(enumerate(settings["filters"], 2))
+    for row in tables["filter_summary"]:
+        if is_about_ids(filters.get(row["step"], {}).get("keep", "")):
+            row["rule"] = f"filter {row['step'] - 1}, on ids"
+    for row in tables["changes"]:
+        if row["kind"] == "setting" and (has_vessels or is_about_ids(str(row))):
+            # Free text and the keys of a lookup or grouping could be ids. Numbers and model settings cannot.
+            is_plain = re.match(r"(model|subset|bootstrap|diagnostics|years|min_trips|unit|species)\b", row["item"])
+            if not is_plain or "area_weights" in str(row):
+                row.update(item=".".join(row["item"].split(".")[:2]), previous=_WITHHELD, current=_WITHHELD)
+
+
+def withhold(tables: Tables) -> dict[str, int]:
+    """Apply each table's declared basis. Returns how many rows of each were withheld in whole or in part."""
+    fit = {count: min(row[count] or 0 for row in tables["models"]) for count in ("vessels", "positive_vessels")}
+    _shorten_free_text(tables)
+    whole, withheld = dict(tables), {}
+    for table, rows in whole.items():
+        tables[table], withheld[table] = withhold_years(rows) if table == "indices" else withhold_rows(table, rows, fit)
+    for table in whole.keys() - {"indices", "checks"} if is_too_few(fit["vessels"]) else ():
+        tables[table], withheld[table] = [], len(whole[table])  # the wider fleet's counts would outline so small a one
+    for before, after in zip(whole["checks"], tables["checks"], strict=True):
+        after["message"] = after["message"] or _WITHHELD
+        after["detail"] = after["detail"] or (before["detail"] and _NO_DETAILS)
+    sizes = {table: len(rows) for table, rows in tables.items()}
+    _follow_hidden_levels(tables, whole["effects"])
+    _follow_hidden_species(tables)
+    return {table: count + sizes[table] - len(tables[table]) for table, count in withheld.items()}
+
+
+def _shorten_free_text(tables: Tables) -> None:
+    """Messages may name levels or quote rows. Those that do not count their vessels are cut."""
+    for row in tables["checks"]:
+        if row["detail"] and row["vessels"] is None and row["check_name"] != _NAMES_ONLY_YEARS:
+            row["detail"] = _NO_DETAILS
+    for row in tables["selection_steps"]:
+        if row["decision"] == "skipped":  # the brackets list cells by their levels
+            row["reason"] = re.sub(r"(empty cells?) \(.*", r"\1.", row["reason"], flags=re.DOTALL)
+    for row in tables["refits"]:
+        row["failure"] = row["failure"] and "It could not be fitted."
+
+
+def _follow_hidden_levels(tables: Tables, all_effects: list[Record]) -> None:
+    """Effects are centred on all levels, and the intercept is offset from their mean, so both tell of a hidden one."""
+    hidden = {(row["part"], row["term"]) for row in all_effects if is_too_few(row["positive_vessels"])}
+    hidden |= {(row["part"], row["term"]) for row in all_effects if is_too_few(row["vessels"])}
+    for part, term in hidden:
+        shown = [row for row in tables["effects"] if (row["part"], row["term"]) == (part, term)]
+        centre = fmean(row["effect"] for row in shown) if shown else 0
+        for row in shown:
+            row["effect"] -= centre
+        # With one level left, the term measures nothing but the contrast with the hidden ones.
+        for table in ("effects", "influence", "influence_years") if len(shown) == 1 else ():
+            tables[table] = [row for row in tables[table] if (row["part"], row["term"]) != (part, term)]
+        tables["coefficients"] = [
+            row for row in tables["coefficients"] if (row["part"], row["term"]) != (part, "(intercept)")
+        ]
+
+
+def _follow_hidden_species(tables: Tables) -> None:
+    shown = {(row["region"], row["species"]) for row in tables["subset_coefficients"]}
+    tables["selection_steps"] = [
+        row for row in tables["selection_steps"] if row["part"] != "subset" or (row["stage"], row["term"]) in shown
+    ]

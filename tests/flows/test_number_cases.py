@@ -1,0 +1,96 @@
+"""The rules and statistics of tests/cases/numbers, from their files to the warehouse."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.flows.cases import CASES, merged
+from tests.flows.helpers import ANALYSIS, QUICK, logbooks
+
+TRIPS, CATCH = logbooks()
+SEVERAL_ROWS = (
+    "trip_id,year,hours,gear,area\nA,2001,1,ll,2\nA,2001,1,ll,3\nB,2001,1,ll,15\nB,2001,1,ll,16\n"
+    "C,2001,1,ll,2\nC,2001,1,ll,15\nD,2001,1,ll,2\nD,2001,1,ll,4\nE,2001,1,ll,17\n"
+)
+
+
+@pytest.fixture(scope="module")
+def space(tmp_path_factory):
+    names = [f"numbers/{path.parent.name}" for path in CASES.glob("numbers/*/sources.yml")]
+    space = merged(tmp_path_factory.mktemp("numbers"), *names)
+    space.write("trips.csv", TRIPS)
+    space.write("catch.csv", CATCH)
+    space.write("rows.csv", SEVERAL_ROWS)
+    space.write(
+        "sources.yml",
+        (space.root / "sources.yml").read_text()
+        + "log: {trips: {path: trips.csv}, catch: {path: catch.csv}}\n"
+        + "rows: {trips: {path: rows.csv, row_per: area}, catch: {path: attrition-wrong-rule/catch.csv}}\n",
+    )
+    space.write("analyses/rows.yml", "extends: attrition-wrong-rule.a\nsource: rows")
+    share = ANALYSIS | QUICK | {"regulations": {"group_share": {"species": "cobia", "below": 0.5}}}
+    space.analysis("share", **share)
+    space.analysis("share_of_subset", **share, subset={"method": "stephens_maccall"})
+    space.run()
+    return space
+
+
+@pytest.mark.parametrize(("name", "expected"), [("attrition-wrong-rule.a", [0, 1]), ("rows", [2, 2])])
+def test_a_trip_outside_every_level_is_dropped_by_the_factor(space, name, expected):
+    dropped = space.query(f"from marts.filter_summary where analysis = '{name}'").set_index("rule")["trips_dropped"]
+    assert dropped[["one gear and one subregion", "subregion has a level"]].tolist() == expected
+
+
+def test_a_bootstrap_keeps_the_variance_of_a_year_interaction(space):
+    own, boot = (space.shown(f"bootstrap-drops-interaction.{name}") for name in ("own", "boot"))
+    assert boot["cv"].mean() == pytest.approx(0.22, abs=0.015)  # an SD of 0.5 over 5 areas
+    assert boot["relative_cv"].mean() == pytest.approx(own["relative_cv"].mean(), rel=0.05)
+
+
+def test_separation_names_only_what_is_all_or_none_positive(space):
+    details = space.query("select detail from results.checks where analysis = 'firth-year-named.a'")["detail"]
+    assert "All or none positive: area a, year 2002 with area b." in set(details)
+
+
+def test_a_yearly_closure_from_29_february_leaves_the_28th_open(space):
+    kept = space.query("from marts.analysis_trips where analysis = 'leap-day-closure.a' order by trip_id")
+    assert kept["trip_id"].tolist() == ["A", "C"]
+
+
+def test_poisson_counts_get_the_poisson_index(space):
+    index = space.shown("negative-binomial-poisson.a")["index_value"]
+    np.testing.assert_allclose(index, [0.48837, 0.63333, 0.56863, 0.34091], atol=1e-5)
+    assert "θ is very large" in " ".join(space.query("from results.checks")["message"])
+
+
+@pytest.mark.parametrize("name", ["trimmed", "upper_only"])
+def test_a_percentile_among_positives_keeps_the_zeros(space, name):
+    index = space.shown(f"outliers-among-positive.{name}")
+    np.testing.assert_allclose(index[["trips", "relative_index"]], [[20, 1.6], [20, 0.4]])
+
+
+@pytest.mark.parametrize("name", ["min_errors", "match_count", "keep_all"])
+def test_stephens_maccall_may_keep_every_trip(space, name):
+    index = space.shown(f"subset-cannot-keep-all.{name}")
+    assert index["trips"].sum() == 40
+    np.testing.assert_allclose(index["relative_index"], [1.083, 0.917], atol=5e-4)
+
+
+@pytest.mark.parametrize("table", ["marts.group_shares", "results.group_shares"])
+def test_a_group_share_is_of_the_trips_after_subsetting(space, table):
+    amounts = CATCH.eval("fish = kept + released").pivot(index="trip_id", columns="species", values="fish")
+    trips = TRIPS.join(amounts, on="trip_id").fillna(0).eval("landed = COBIA + GAG + SCUP")
+    trips["year"] = trips["date"].dt.year
+    # Gag goes with cobia and scup does not, so the subset is the trips with gag.
+    for name, own in (("share", trips), ("share_of_subset", trips.query("GAG > 0"))):
+        flags = {
+            "trips": True,
+            "trips_with_landings": own["landed"] > 0,
+            "trips_below": own["COBIA"] < 0.5 * own["landed"],
+            "positive_trips_below": (own["COBIA"] < 0.5 * own["landed"]) & (own["COBIA"] > 0),
+        }
+        expected = (
+            pd.DataFrame(flags).groupby(own["year"]).sum().eval("share_below = trips_below / trips_with_landings")
+        )
+        found = space.query(f"from {table} where analysis = '{name}' order by year")
+        np.testing.assert_allclose(found[list(expected)], expected)
