@@ -21,7 +21,7 @@ from models_py.errors import EstimationError, InsufficientDataError
 from models_py.settings import FitSettings
 
 if TYPE_CHECKING:
-    from models_py.standardization import Sample
+    from models_py.analysis import Sample
 
 Result = TypeVar("Result")
 
@@ -59,7 +59,7 @@ class FitJob:
         self.sample, self.settings = sample, settings
 
     def __call__(self) -> Outcome:
-        from models_py.analysis import analyse
+        from models_py.tables import analyse
 
         try:
             return Outcome("published", tables=analyse(self.sample, self.settings))

@@ -1,88 +1,124 @@
-"""One analysis, from its trips to all of its result tables."""
+"""The order of work for one analysis: subset, prepare, fit, and the index table."""
 
-from collections import defaultdict
+from dataclasses import dataclass, replace
 
-from threadpoolctl import threadpool_limits
+import numpy as np
+import pandas as pd
 
-from models_py.bootstrap import bootstrapped
-from models_py.diagnostics import residuals, samples, terms
-from models_py.diagnostics.checks import check_records
-from models_py.diagnostics.confirmation import confirm
-from models_py.diagnostics.refits import refit_tables
-from models_py.diagnostics.vessels import Vessels
-from models_py.preparation import Prepared
-from models_py.results import Part, Record
-from models_py.rows import Rows
+from models_py.diagnostics.penalty import with_separation_sizes
+from models_py.errors import EstimationError, InsufficientDataError
+from models_py.methods.fits import Fit, Note, Uncertainty, confidence_limits
+from models_py.methods.fitting import fit_model, refit_model
 from models_py.settings import FitSettings
-from models_py.standardization import Sample, Standardized, index_table, standardize_sample
-
-Tables = dict[str, list[Record]]
-
-
-def analyse(sample: Sample, settings: FitSettings) -> Tables:
-    """Rows for each table of the `results` schema. Raises EstimationError where there is no index."""
-    # The matrices are small, so BLAS threads only get in the way of the jackknife's own.
-    with threadpool_limits(1):
-        result = standardize_sample(sample, settings)
-        if settings.bootstrap:
-            result = bootstrapped(result, settings.bootstrap)
-        return _tables(result)
+from models_py.targeting.stephens_maccall import Patterns, Subset, subset_trips
+from models_py.trips.preparation import Prepared, prepare, require_modest_size
+from models_py.trips.rows import Booleans, Floats, Integers, Rows
 
 
-def _tables(result: Standardized) -> Tables:
-    prepared, method = result.selected.prepared, result.settings.model.method
-    tables: Tables = defaultdict(list, {name: list(rows) for name, rows in result.fit.tables.items()})
-    tables["indices"] = _index_records(result)
-    tables["sample_sizes"] = list(samples.sample_sizes(prepared.trips))
-    tables["dropped_levels"] = list(samples.dropped_levels(result.selected))
-    tables["group_shares"] = list(samples.group_shares(result))
-    if subset := result.selected.subset:
-        tables |= samples.subset_tables(result.sample, subset)
-        tables["selection_steps"][:0] = samples.subset_removals(subset)
-    dispersions = {}
-    for part in result.fit.parts:
-        if (dispersion := _add_part(tables, part, prepared, method)) is not None:
-            dispersions[part.name] = dispersion
-    catchers = Vessels.of_part(prepared, "positive")
-    tables["log_cpue_histogram"] = list(residuals.log_cpue_histogram(prepared.rows.positives, catchers))
-    tables |= refit_tables(result)
-    confirmed = [method == "dick" and confirm(part, _rows_of(part, prepared)) for part in result.fit.parts]
-    tables["checks"] = check_records(result, tables, dispersions, all(confirmed))
-    return dict(tables)
+@dataclass(frozen=True)
+class Sample:
+    """The trips that the SQL rules kept."""
+
+    trips: Rows
+    patterns: Patterns | None = None
+    # 1 where a species group is under its share of the landings, 0 where it is not, and NaN without landings.
+    is_group_below: Floats | None = None
+
+    def take(self, which: Integers | Booleans) -> "Sample":
+        is_below = None if self.is_group_below is None else self.is_group_below[which]
+        return Sample(self.trips.take(which), self.patterns.take(which) if self.patterns else None, is_below)
 
 
-def _index_records(result: Standardized) -> list[Record]:
-    trips = result.selected.prepared.trips
-    counts = Vessels.of(trips).by_level(trips, "year").values()
-    return [{**row, **own} for row, own in zip(index_table(result).to_dict("records"), counts, strict=True)]
+@dataclass(frozen=True)
+class Selected:
+    subset: Subset | None
+    trips: Rows  # after subsetting
+    prepared: Prepared
+
+    @property
+    def positions(self) -> Integers:
+        """Where the trips that are fitted stand in the sample."""
+        chosen = np.flatnonzero(self.subset.is_selected) if self.subset else np.arange(len(self.trips))
+        return chosen[self.prepared.is_kept]
 
 
-def _rows_of(part: Part, prepared: Prepared) -> Rows:
-    return prepared.rows.positives if part.name == "positive" else prepared.rows
+@dataclass(frozen=True)
+class Standardized:
+    sample: Sample
+    settings: FitSettings
+    selected: Selected
+    fit: Fit
+
+    @property
+    def notes(self) -> list[Note]:
+        subset = self.selected.subset
+        return (subset.notes if subset else []) + self.selected.prepared.notes + self.fit.notes
+
+    def refit(self, trips: Rows, min_positives: int | None = None) -> Fit:
+        """The same terms on other subsetted trips."""
+        model = self.settings.model
+        return refit_model(prepare(trips, model, min_positives).rows, model, self.fit)
+
+    def with_uncertainty(self, uncertainty: Uncertainty, notes: list[Note]) -> "Standardized":
+        return replace(self, fit=replace(self.fit, uncertainty=uncertainty, notes=self.fit.notes + notes))
 
 
-def _add_part(tables: Tables, part: Part, prepared: Prepared, method: str) -> float | None:
-    """Add one part's tables. Returns its variance over what its family allows, where that can be told."""
-    rows, vessels = _rows_of(part, prepared), Vessels.of_part(prepared, part.name)
-    tables["models"].append(terms.model_record(part, rows, vessels))
-    tables["variance_components"] += terms.variance_components(part, method)
-    if not part.covariance.any():  # every row is positive, and there was nothing to fit
-        return None
-    tables["coefficients"] += terms.coefficients(part, rows, vessels)
-    if part.is_firth or not part.separation:  # or else some effects are infinite
-        tables["effects"] += terms.effects(part, rows, vessels)
-        summary, yearly = terms.influence(part, rows, vessels)
-        tables["influence"] += summary
-        tables["influence_years"] += yearly
-    pearson, quantile = residuals.residuals_of(part, rows, vessels)
-    for kind in (pearson, quantile):
-        tables["residual_summaries"] += residuals.summaries(part, kind)
-        tables["residual_quantiles"] += residuals.normal_quantiles(part, kind)
-    if part.family in ("tweedie", "negative_binomial"):
-        tables["zero_shares"] += residuals.zero_shares(part, rows, vessels)
-    if method == "lo":
-        return part.dispersion if part.family == "binomial" else None
-    residual_df = len(pearson.values) - part.design.width
-    if part.family in ("lognormal", "gamma") or residual_df < 1:
-        return None
-    return float(pearson.values @ pearson.values) / residual_df
+def subsetted(sample: Sample, settings: FitSettings) -> tuple[Subset | None, Rows]:
+    if not (settings.subset and sample.patterns and len(sample.trips)):
+        return None, sample.trips
+    subset = subset_trips(sample.trips, sample.patterns, settings.subset)
+    return subset, sample.trips.take(subset.is_selected)
+
+
+def select(sample: Sample, settings: FitSettings) -> Selected:
+    require_modest_size(sample.trips, settings.model)
+    _require_enough(sample.trips, settings, "the filters")
+    subset, trips = subsetted(sample, settings)
+    _require_enough(trips, settings, "subsetting")
+    prepared = prepare(trips, settings.model)
+    _require_enough(prepared.trips, settings, "dropping levels with too few positive trips")
+    return Selected(subset, trips, prepared)
+
+
+def _require_enough(trips: Rows, settings: FitSettings, stage: str) -> None:
+    if len(trips) < settings.min_trips:
+        raise InsufficientDataError(
+            f"{len(trips):,} trips are left after {stage}; min_trips is {settings.min_trips:,}."
+        )
+    if not len(trips):
+        raise EstimationError(
+            f"No trip is left after {stage}. See marts.filter_attrition, and check the species, years, "
+            "filters and subset."
+        )
+
+
+def standardize_sample(sample: Sample, settings: FitSettings) -> Standardized:
+    selected = select(sample, settings)
+    fit = fit_model(selected.prepared.rows, settings.model, with_uncertainty=settings.bootstrap is None)
+    return Standardized(sample, settings, selected, with_separation_sizes(fit, selected.prepared.rows, settings.model))
+
+
+def index_table(result: Standardized) -> pd.DataFrame:
+    trips, fit = result.selected.prepared.trips, result.fit
+    assert fit.uncertainty is not None
+    counts = trips.year.count()
+    positives, nominal = trips.year.count(trips.is_positive).astype(int), trips.year.count(trips.cpue) / counts
+    relative, cv = fit.index / fit.index.mean(), fit.uncertainty.se / fit.index
+    lower, upper = confidence_limits(relative, cv, result.settings.model.method)
+    return pd.DataFrame(
+        {
+            "year": [int(year) for year in fit.years],
+            "trips": counts,
+            "positive_trips": positives,
+            "proportion_positive": positives / counts,
+            "nominal_cpue": nominal,
+            "relative_nominal_cpue": nominal / nominal.mean(),
+            "index_value": fit.index,
+            "se": fit.uncertainty.se,
+            "cv": cv,
+            "relative_index": relative,
+            "relative_cv": fit.uncertainty.relative_cv,
+            "relative_lower": lower,
+            "relative_upper": upper,
+        }
+    )

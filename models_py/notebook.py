@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from models_py.analysis import Sample, index_table, standardize_sample
 from models_py.errors import listed
-from models_py.rows import Factor, Floats, Rows
 from models_py.settings import FitSettings, ModelSettings
-from models_py.standardization import Sample, index_table, standardize_sample
+from models_py.trips.rows import Factor, Floats, Rows
 
 
 def standardize(

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
-from models_py.formula import Formula, names_in, parse_formula
+from models_py.design.formula import Formula, names_in, parse_formula
 from models_py.limits import MAX_WEIGHTED_AREAS
 
 

@@ -47,7 +47,7 @@ def names_used(folder):
         ("flows/workspace", ("flows.intake", "flows.warehouse", "flows.report", "flows.export", "duckdb")),
         ("flows/intake", ("flows.warehouse", "flows.report", "flows.export")),
         ("flows/warehouse", ("flows.report", "flows.export", "prefect")),
-        ("flows/report", ("flows.intake", "flows.workspace.reading", "flows.warehouse.samples", "models_py.analysis")),
+        ("flows/report", ("flows.intake", "flows.workspace.reading", "flows.warehouse.samples", "models_py.tables")),
         ("flows/export", ("flows.intake", "flows.workspace", "flows.report", "flows.warehouse.samples")),
     ],
 )

@@ -14,9 +14,9 @@ from flows.warehouse.published import Published, read_published
 from flows.warehouse.samples import read_sample
 from flows.workspace.analysis import AnalysisSettings
 from flows.workspace.layout import Layout
-from models_py.comparison import compare_pairs, scale_on_shared_years
-from models_py.cross_validation import Candidate, cross_validate
-from models_py.standardization import subsetted
+from models_py.analysis import subsetted
+from models_py.diagnostics.comparison import compare_pairs, scale_on_shared_years
+from models_py.resampling.cross_validation import Candidate, cross_validate
 
 
 def _print_frame(frame: pd.DataFrame, form: str) -> None:

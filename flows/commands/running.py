@@ -30,7 +30,7 @@ def run_command(options: RunOptions, is_direct: bool, dask_address: str | None) 
 
 def _import_engines() -> None:
     """The server takes seconds to start, on the other core."""
-    for module in ("flows.orchestration.flow", "dbt.cli.main", "models_py.analysis"):
+    for module in ("flows.orchestration.flow", "dbt.cli.main", "models_py.tables"):
         importlib.import_module(module)
 
 

@@ -8,7 +8,7 @@ from flows.report.index_figures import comparison_figure
 from flows.report.pages import render
 from flows.sql import Record
 from flows.warehouse.published import Published
-from models_py.comparison import compare_pairs, scale_on_shared_years
+from models_py.diagnostics.comparison import compare_pairs, scale_on_shared_years
 
 _PAIR_COLUMNS = {
     "first": ("A", ""),

@@ -7,10 +7,10 @@ from scipy import sparse
 
 from flows.errors import InputError
 from flows.sql import Connection, Record, identifier, values
+from models_py.analysis import Sample
 from models_py.limits import MAX_FIXED_LEVELS, MAX_RANDOM_LEVELS
-from models_py.rows import Factor, Rows
-from models_py.standardization import Sample
-from models_py.stephens_maccall import Patterns
+from models_py.targeting.stephens_maccall import Patterns
+from models_py.trips.rows import Factor, Rows
 
 _TRIPS = "(select * from marts.analysis_trips where analysis = $analysis)"
 

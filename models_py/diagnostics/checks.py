@@ -5,13 +5,13 @@ from functools import cache
 
 import numpy as np
 
+from models_py.analysis import Standardized
 from models_py.diagnostics.refits import mohns_rho
 from models_py.diagnostics.samples import vessels_by_species
 from models_py.diagnostics.small_counts import small_count_notes
 from models_py.diagnostics.vessels import Counts, Vessels, fewest
 from models_py.errors import listed
-from models_py.results import Note, Record
-from models_py.standardization import Standardized
+from models_py.methods.fits import Note, Record
 
 THIN_YEAR_POSITIVES = 10
 POSITIVE_RANGE = (0.2, 0.8)

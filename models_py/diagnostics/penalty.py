@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from models_py.dick.parts import fit_presence
+from models_py.design.formula import Formula
+from models_py.design.points import Grid
 from models_py.errors import EstimationError
-from models_py.formula import Formula
-from models_py.grid import Grid
-from models_py.presence import SEPARATED_FITS
-from models_py.results import Fit, Note
-from models_py.rows import Floats, Rows
+from models_py.methods.delta import SEPARATED_FITS
+from models_py.methods.dick.parts import fit_presence
+from models_py.methods.fits import Fit, Note
 from models_py.settings import ModelSettings
+from models_py.trips.rows import Floats, Rows
 
 _OTHERS = {"firth": "Firth's fit", "r_glm": "what R's glm gives", "limit": "the unpenalised limit"}
 

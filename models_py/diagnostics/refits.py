@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from models_py.analysis import Standardized, subsetted
+from models_py.design.formula import YEAR, Formula
 from models_py.diagnostics.vessels import Vessels
 from models_py.errors import EstimationError
-from models_py.formula import YEAR, Formula
-from models_py.methods import refit_model
-from models_py.preparation import prepare
-from models_py.results import Fit, Record
-from models_py.rows import Rows
-from models_py.standardization import Standardized, subsetted
+from models_py.methods.fits import Fit, Record
+from models_py.methods.fitting import refit_model
+from models_py.trips.preparation import prepare
+from models_py.trips.rows import Rows
 
 _KEPT_MULTIPLES = (0.5, 0.75, 1.25, 1.5)
 

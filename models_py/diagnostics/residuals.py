@@ -8,10 +8,10 @@ from scipy.special import betaincc, gammainc, gammaincc, ndtr, ndtri
 
 from models_py.diagnostics.samples import MAX_LISTED_LEVELS
 from models_py.diagnostics.vessels import Vessels
-from models_py.glm import tweedie
-from models_py.glm.negative_binomial import log_ratio
-from models_py.results import Part, Record
-from models_py.rows import Factor, Floats, Rows
+from models_py.families import tweedie_series as tweedie
+from models_py.families.rising_factorials import log_ratio
+from models_py.methods.fits import Part, Record
+from models_py.trips.rows import Factor, Floats, Rows
 
 MAX_RESIDUALS = 50_000  # beyond this, a seeded sample
 SEED = 1996

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from models_py.results import Fit, Note
-from models_py.rows import Rows
+from models_py.methods.fits import Fit, Note
+from models_py.trips.rows import Rows
 
 _LARGE_SHARE = 0.25
 _FLOOR_SHARE, _FLOOR_WIDTH = 1 / 3, 2.5

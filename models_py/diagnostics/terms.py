@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from models_py.design.formula import YEAR, Term
 from models_py.diagnostics.vessels import Counts, Vessels, fewest
-from models_py.formula import YEAR, Term
-from models_py.results import Part, Record
-from models_py.rows import Floats, Rows
+from models_py.methods.fits import Part, Record
+from models_py.trips.rows import Floats, Rows
 
 _EFFECT_POINTS = 40
 

@@ -6,8 +6,8 @@ from typing import TypedDict
 
 import numpy as np
 
-from models_py.preparation import Prepared
-from models_py.rows import Booleans, Integers, Rows, renumber, representatives
+from models_py.trips.preparation import Prepared
+from models_py.trips.rows import Booleans, Integers, Rows, renumber, representatives
 
 
 class Counts(TypedDict):

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from models_py.bootstrap import bootstrapped
+from models_py.analysis import index_table, standardize_sample
 from models_py.errors import EstimationError
-from models_py.results import confidence_limits
-from models_py.rows import Floats
+from models_py.methods.fits import confidence_limits
+from models_py.resampling.bootstrap import bootstrapped
 from models_py.simulation.scenarios import ABUNDANCE, SCENARIOS
-from models_py.standardization import index_table, standardize_sample
+from models_py.trips.rows import Floats
 
 _COLUMNS = ["index_value", "relative_index", "relative_nominal_cpue", "cv", "relative_cv"]
 

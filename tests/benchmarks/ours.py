@@ -10,12 +10,12 @@ import pandas as pd
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from models_py.lo.parts import PositiveData
-from models_py.methods import fit_model
+from models_py.methods.fitting import fit_model
+from models_py.methods.lo.parts import PositiveData
 from models_py.notebook import rows_of
-from models_py.rows import Rows
 from models_py.settings import ModelSettings, SubsetOptions
-from models_py.stephens_maccall import Patterns, subset_trips
+from models_py.targeting.stephens_maccall import Patterns, subset_trips
+from models_py.trips.rows import Rows
 
 TERMS = "year + area + season + type + party"
 

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from models_py.analysis import Sample, standardize_sample
 from models_py.notebook import rows_of
 from models_py.settings import FitSettings, ModelSettings
-from models_py.standardization import Sample, standardize_sample
 
 
 def make_trips(count=240, seed=0, years=4, interaction_sd=0.0):

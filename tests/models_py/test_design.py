@@ -3,7 +3,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 from models_py import EstimationError, standardize
-from models_py.splines import NaturalSpline
+from models_py.design.splines import NaturalSpline
 from tests.models_py.helpers import fit, make_trips
 
 

@@ -9,8 +9,8 @@ from scipy import optimize, sparse, stats
 from scipy.special import expit, logit
 
 from models_py import EstimationError, standardize
-from models_py.algebra import Matrix
-from models_py.separation import fit_firth
+from models_py.solvers.algebra import Matrix
+from models_py.solvers.separation import fit_firth
 from tests.models_py.helpers import checks_of, fit, make_trips, year_grid
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from models_py.formula import parse_formula
+from models_py.design.formula import parse_formula
 
 
 @pytest.mark.parametrize(

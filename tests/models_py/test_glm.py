@@ -6,12 +6,12 @@ import statsmodels.formula.api as smf
 from scipy import integrate, optimize, stats
 
 from models_py import EstimationError, standardize
-from models_py.design import Design
-from models_py.formula import parse_formula
-from models_py.glm import tweedie
-from models_py.glm.families import FAMILIES
-from models_py.mixed.laplace import Laplace
-from models_py.mixed.system import System
+from models_py.design.formula import parse_formula
+from models_py.design.matrices import Design
+from models_py.families import tweedie_series as tweedie
+from models_py.families.likelihoods import FAMILIES
+from models_py.solvers.laplace import Laplace
+from models_py.solvers.mixed_equations import System
 from tests.models_py.helpers import checks_of, fit, make_trips, sample_of
 
 

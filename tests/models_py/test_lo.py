@@ -8,8 +8,8 @@ import statsmodels.formula.api as smf
 from scipy.special import expit, hyp0f1
 
 from models_py import EstimationError, standardize
-from models_py.lo.index import finney
-from models_py.results import confidence_limits
+from models_py.methods.fits import confidence_limits
+from models_py.methods.lo.index import finney
 from tests.models_py.helpers import checks_of, fit, make_trips
 from tests.paths import SHARED, needs_shared
 

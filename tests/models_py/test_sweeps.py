@@ -13,7 +13,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 from models_py import EstimationError, standardize
-from models_py.glm.negative_binomial import log_rising
+from models_py.families.rising_factorials import log_rising
 from tests.models_py.helpers import fit
 from tests.paths import ROOT
 

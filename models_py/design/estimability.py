@@ -1,0 +1,106 @@
+"""Refuse a design that cannot be estimated, and say which terms or cells are the cause."""
+
+import itertools
+import math
+
+import numpy as np
+
+from models_py.design.formula import YEAR, Term
+from models_py.design.matrices import Design
+from models_py.errors import EstimationError, listed
+from models_py.solvers.algebra import Cholesky, Matrix, independent_columns
+from models_py.trips.rows import Booleans, Floats, Integers, Rows
+
+
+def empty_cells(term: Term, rows: Rows) -> tuple[int, list[str]]:
+    """How many combinations of the term's factors have no row, and the first few of them."""
+    names = [name for name in term.names if name in rows.factors]
+    if len(names) < 2:
+        return 0, []
+    cells = rows.cells(names).rows
+    count = math.prod(len(rows.factors[name].labels) for name in names) - len(cells)
+    seen = set(zip(*(cells.factors[name].codes.tolist() for name in names), strict=True))
+    combinations = itertools.product(*(range(len(rows.factors[name].labels)) for name in names))
+    missing = itertools.islice((codes for codes in combinations if codes not in seen), min(count, 12))
+    return count, [
+        " with ".join(f"{name} {rows.factors[name].labels[code]}" for name, code in zip(names, codes, strict=True))
+        for codes in missing
+    ]
+
+
+def require_estimable(design: Design, matrix: Matrix, cells: Rows, part: str) -> None:
+    gram = matrix.unweighted_gram
+    kept = independent_columns(gram)
+    if len(kept) == design.width:
+        return
+    _require_no_empty_cell(design, cells, part)
+    raise EstimationError(_aliasing_message(design, _null_space(gram, kept), part))
+
+
+def _require_no_empty_cell(design: Design, cells: Rows, part: str) -> None:
+    for term in design.terms:
+        count, examples = empty_cells(term, cells)
+        if count:
+            more = f"; and {count - len(examples)} more" if count > len(examples) else ""
+            trips = "trips" if part == "presence" else "positive trips"
+            raise EstimationError(
+                f"The {part} model cannot estimate {term}: it has no {trips} in {count} empty "
+                f"cell{'s' * (count > 1)} ({'; '.join(examples)}{more}). "
+                f"Group levels, leave the interaction out, or (in lo and glm) make it random: (1|{term})."
+            )
+
+
+def require_finite_means(design: Design, matrix: Matrix, cells: Rows, has_catch: Booleans) -> None:
+    """For a log link: refuse a design in which the mean of some cells without catch can fall to zero for ever."""
+    gram = matrix.gram(has_catch.astype(float))
+    kept = independent_columns(gram)
+    if len(kept) == design.width:
+        return
+    _require_no_empty_cell(design, cells.take(has_catch), "catch")
+    require_estimable(design, matrix, cells, "catch")
+    # Positive trips leave these directions free. Zeros hold one only if it raises some of them as it lowers others.
+    from scipy.optimize import linprog
+
+    null_space = _null_space(gram, kept)
+    changes = np.unique(np.round(matrix.values[np.flatnonzero(~has_catch)] @ null_space, 9), axis=0)
+    fall = linprog(changes.sum(axis=0), changes, np.zeros(len(changes)), bounds=(-1, 1))
+    if not fall.success or fall.fun < -1e-6:
+        terms = _terms_moved(design, null_space @ fall.x[:, None] if fall.success else null_space)
+        raise EstimationError(
+            f"The catch model has no finite estimate: {' and '.join(map(str, terms))} can bring some trips without "
+            "catch ever nearer to zero, and no positive trip holds them. Group sparse levels, or leave a term out."
+        )
+
+
+def _null_space(gram: Floats, kept: Integers) -> Floats:
+    aliased = np.setdiff1d(np.arange(len(gram)), kept)
+    null_space = np.zeros((len(gram), len(aliased)))
+    null_space[kept] = Cholesky(gram[np.ix_(kept, kept)]).solve(gram[np.ix_(kept, aliased)])
+    null_space[aliased, np.arange(len(aliased))] = -1
+    return null_space
+
+
+def _terms_moved(design: Design, directions: Floats) -> list[Term]:
+    return [term for term in design.terms if (np.abs(directions[design.columns_of(term)]) > 1e-6).any()]
+
+
+def _aliasing_message(design: Design, null_space: Floats, part: str) -> str:
+    terms = _terms_moved(design, null_space)
+    among = " on the positive trips" * (part == "positive")
+    if YEAR in terms:
+        years = design.levels["year"]
+        shifts = np.round(design.averaged({"year": np.arange(len(years))}) @ null_space, 6) + 0.0
+        _, group, sizes = np.unique(shifts, axis=0, return_inverse=True, return_counts=True)
+        apart = [year for year, own in zip(years, group.ravel(), strict=True) if own != sizes.argmax()]
+        others = " and ".join(str(term) for term in terms if term != YEAR)
+        return (
+            f"The {part} model cannot estimate year {listed(apart, 20)}: year is aliased with {others}{among}, so "
+            "these "
+            f"years cannot be compared with the others. Group levels of {others}, or leave it or the years out."
+        )
+    if len(terms) == 1:
+        return f"The {part} model cannot estimate {terms[0]}: it does not vary enough. Leave it out, or simplify it."
+    return (
+        f"The {part} model cannot tell {' from '.join(map(str, terms))}: they are aliased{among}, as month is "
+        "with season. Keep only one of them."
+    )

@@ -1,0 +1,70 @@
+"""What `dick` and `lo` share in the presence part: its cells, and the naming of separation."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from models_py.design.estimability import require_estimable
+from models_py.design.formula import Formula
+from models_py.design.matrices import Design
+from models_py.errors import listed
+from models_py.methods.fits import Note
+from models_py.solvers.algebra import Matrix
+from models_py.trips.rows import Booleans, Cells, Floats, Rows
+
+SEPARATED_FITS = {
+    "firth": "fitted with Firth's penalty",
+    "limit": "fitted to its limit, without a penalty",
+    "r_glm": "fitted without a penalty, stopping where R's glm does",
+}
+
+
+@dataclass(frozen=True)
+class PresenceData:
+    design: Design
+    cells: Cells
+    matrix: Matrix
+    successes: Floats
+
+    @classmethod
+    def of(cls, rows: Rows, formula: Formula) -> "PresenceData":
+        design, cells = Design(formula.fixed, rows), rows.cells(formula.names)
+        matrix = design.matrix(cells.rows)
+        require_estimable(design, matrix, cells.rows, "presence")
+        return cls(design, cells, matrix, cells.sum(rows.is_positive))
+
+    @property
+    def trials(self) -> Floats:
+        return self.cells.sizes
+
+    def separation_note(self, is_separated: Booleans, way: str) -> Note:
+        """Name the levels, and then the pairs of levels, that are separated and all positive or all zero."""
+        cells, names, levels = self.cells.rows, [], []
+        unexplained = is_separated.copy()
+        for crossing in [
+            *itertools.combinations(self.design.levels, 1),
+            *itertools.combinations(self.design.levels, 2),
+        ]:
+            factor = cells.crossed(crossing)
+            is_pure = (factor.count(self.successes) == 0) | (factor.count(self.trials - self.successes) == 0)
+            for code in np.flatnonzero(is_pure & (factor.count(~is_separated) == 0) & (factor.count(unexplained) > 0)):
+                cell = int((factor.codes == code).argmax())
+                own = [(name, cells.factors[name].labels[cells.factors[name].codes[cell]]) for name in crossing]
+                names.append(" with ".join(f"{name} {label}" for name, label in own))
+                levels.append((":".join(crossing), factor.labels[code]))
+                unexplained &= factor.codes != code
+        if unexplained.any():
+            names.append("a combination of terms")
+        message = f"The presence model is separated, and was {SEPARATED_FITS[way]}."
+        return Note("separation", message, f"All or none positive: {listed(names)}.", tuple(levels))
+
+
+def all_positive_years(rows: Rows) -> tuple[str, ...]:
+    zeros = rows.year.count(~rows.is_positive)
+    return tuple(year for year, count in zip(rows.year.labels, zeros, strict=True) if not count)
+
+
+def all_positive_note(years: tuple[str, ...], treatment: str) -> Note:
+    message = f"Every row is positive in {len(years)} year{'s' * (len(years) > 1)}, so {treatment}."
+    return Note("all_positive_years", message, f"Years: {listed(years, 40)}.", tuple(("year", year) for year in years))

@@ -1,0 +1,71 @@
+"""From prepared rows to the delta-GLM index."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from models_py.design.formula import Formula
+from models_py.design.points import Grid
+from models_py.errors import EstimationError, listed
+from models_py.methods.dick.jackknife import jackknife
+from models_py.methods.dick.parts import PositiveModel, PresenceModel, fit_positive, fit_presence
+from models_py.methods.dick.selection import select_terms
+from models_py.methods.fits import Fit, Record
+from models_py.settings import ModelSettings
+from models_py.trips.rows import Rows
+
+
+def fit_dick(rows: Rows, model: ModelSettings, with_uncertainty: bool) -> Fit:
+    formulas, steps = model.formulas, list[Record]()
+
+    def chosen(part: str, family: str) -> Formula:
+        if model.selection == "none":
+            return formulas[part]
+        formula, tried = select_terms(rows, formulas[part], family)
+        steps.extend(tried)
+        return formula
+
+    presence = fit_presence(rows, chosen("presence", "binomial"), model.separation)
+    families = ["lognormal", "gamma"] if model.family == "best" else [model.family or "lognormal"]
+    candidates = [fit_positive(rows.positives, chosen("positive", family), family) for family in families]
+    positive = min(candidates, key=lambda candidate: candidate.fit.aic)
+    if len(candidates) == 1:
+        other = "gamma" if families == ["lognormal"] else "lognormal"
+        with suppress(EstimationError):  # fitted only to be shown beside the chosen family
+            candidates.append(fit_positive(rows.positives, positive.part.formula, other))
+
+    grid = Grid.of(rows, model.area_weights)
+    fit = _assemble(rows, presence, positive, grid, with_uncertainty)
+    fit.tables["selection_steps"] = steps
+    fit.tables["family_comparison"] = [
+        {
+            "family": candidate.part.family,
+            "terms": candidate.part.formula.labels,
+            "aic": candidate.fit.aic,
+            "is_chosen": candidate is positive,
+        }
+        for candidate in candidates
+    ]
+    return fit
+
+
+def refit_dick(rows: Rows, model: ModelSettings, formulas: dict[str, Formula], family: str) -> Fit:
+    presence = fit_presence(rows, formulas["presence"], model.separation)
+    positive = fit_positive(rows.positives, formulas["positive"], family)
+    return _assemble(rows, presence, positive, Grid.of(rows, model.area_weights), with_uncertainty=False)
+
+
+def _assemble(rows: Rows, presence: PresenceModel, positive: PositiveModel, grid: Grid, with_uncertainty: bool) -> Fit:
+    probability = presence.probability(grid)
+    if presence.way == "limit" and (vanishing := grid.total(probability) == 0).any():
+        years = listed(np.array(rows.year.labels)[vanishing])
+        raise EstimationError(
+            f"At its limit, the separated presence model has no catch in year {years}. "
+            "Group the separated levels, or use separation: firth or r_glm."
+        )
+    index = grid.total(probability * positive.mean(grid))
+    fit = Fit([presence.part, positive.part], rows.year.labels, index, notes=list(presence.notes))
+    if with_uncertainty:
+        fit.uncertainty, notes = jackknife(rows, presence, positive, grid)
+        fit.notes += notes
+    return fit

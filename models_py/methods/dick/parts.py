@@ -1,0 +1,115 @@
+"""The two regressions of the delta-GLM."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from models_py.design.estimability import require_estimable
+from models_py.design.formula import Formula
+from models_py.design.matrices import Design
+from models_py.design.points import Grid
+from models_py.errors import EstimationError
+from models_py.methods.delta import PresenceData, all_positive_note, all_positive_years
+from models_py.methods.fits import Note, Part
+from models_py.solvers.algebra import Cholesky, Matrix
+from models_py.solvers.logistic import bernoulli_deviance, fit_logistic
+from models_py.solvers.lognormal_gamma import PositiveFit, PositiveSums, fit_gamma, fit_lognormal
+from models_py.solvers.separation import SeparatedFit, fit_separated
+from models_py.trips.rows import Booleans, Floats, Rows
+
+
+@dataclass(frozen=True)
+class PresenceModel:
+    part: Part
+    data: PresenceData | None  # None where every row is positive
+    is_fitted: Booleans  # rows that are in `data`
+    notes: list[Note]
+    way: str  # the setting `separation`
+    direction: Floats | None = None  # see SeparatedFit
+
+    def is_certain(self, grid: Grid) -> Booleans:
+        return grid.points.year.codes_in(self.part.certain_years) >= 0
+
+    def probability(self, grid: Grid) -> Floats:
+        eta = SeparatedFit(self.part.coefficients, self.direction).linear_predictor(grid.contrasts(self.part.design))
+        return np.where(self.is_certain(grid), 1.0, expit(eta))
+
+
+def fit_presence(rows: Rows, formula: Formula, way: str, is_separated: bool = False) -> PresenceModel:
+    """`is_separated` asks for that treatment whatever these rows show, as a replicate of a separated fit needs."""
+    certain = all_positive_years(rows)
+    notes = [all_positive_note(certain, "the probability of a catch is 1 there")] if certain else []
+    is_fitted = rows.year.codes_in(certain) < 0
+    whole = Design(formula.fixed, rows)
+    if not is_fitted.any():
+        zeros = np.zeros(whole.width)
+        part = Part(
+            "presence", "binomial", formula, whole, zeros, np.diag(zeros), aic=2.0 * whole.width, certain_years=certain
+        )
+        return PresenceModel(part, None, is_fitted, notes, way)
+
+    data = _without_certain_years(rows, formula, is_fitted, whole) if certain else None
+    if data is None:
+        data, is_fitted = PresenceData.of(rows, formula), np.ones(len(rows), bool)
+    fit = fit_logistic(data.matrix, data.successes, data.trials)
+    coefficients, deviance, direction = fit.coefficients, fit.deviance, None
+    if is_separated := is_separated or bool(fit.is_separated.any()):
+        notes.append(data.separation_note(fit.is_separated, way))
+        if way != "firth" and not is_fitted.all():  # the path is that of a fit to every row
+            data, is_fitted = PresenceData.of(rows, formula), np.ones(len(rows), bool)
+        separated = fit_separated(way, data.matrix, data.successes[:, None], data.trials[:, None])
+        coefficients = separated.coefficients[:, 0]
+        direction = None if separated.direction is None else separated.direction[:, 0]
+        eta = data.matrix.values @ coefficients
+        deviance = bernoulli_deviance(eta, data.successes, data.trials)
+        information = Cholesky(data.matrix.gram(data.trials * np.maximum(expit(eta) * expit(-eta), 1e-12)))
+    else:
+        information = fit.information
+    part = Part(
+        "presence",
+        "binomial",
+        formula,
+        data.design,
+        coefficients,
+        information.inverse(),
+        aic=deviance + 2 * whole.width,
+        separation=way if is_separated else None,
+        certain_years=certain,
+    )
+    return PresenceModel(part, data, is_fitted, notes, way, direction)
+
+
+def _without_certain_years(rows: Rows, formula: Formula, is_fitted: Booleans, whole: Design) -> PresenceData | None:
+    """Years at probability 1 tell nothing of the other terms, so they are left out, unless a level goes with them."""
+    try:
+        data = PresenceData.of(rows.take(is_fitted), formula)
+    except EstimationError:
+        return None
+    data.design.means = whole.means
+    is_whole = all(labels == whole.levels[name] for name, labels in data.design.levels.items() if name != "year")
+    return data if is_whole else None
+
+
+@dataclass(frozen=True)
+class PositiveModel:
+    part: Part
+    matrix: Matrix
+    sums: PositiveSums
+    fit: PositiveFit
+
+    def mean(self, grid: Grid) -> Floats:
+        correction = self.fit.dispersion / 2 if self.part.family == "lognormal" else 0
+        return np.exp(grid.contrasts(self.part.design) @ self.part.coefficients + correction)
+
+
+def fit_positive(positives: Rows, formula: Formula, family: str) -> PositiveModel:
+    design, cells = Design(formula.fixed, positives), positives.cells(formula.names)
+    matrix, sums = design.matrix(cells.rows), PositiveSums(cells, positives.cpue)
+    require_estimable(design, matrix, cells.rows, "positive")
+    fit = fit_lognormal(matrix, sums) if family == "lognormal" else fit_gamma(matrix, sums)
+    covariance = fit.dispersion * fit.information.inverse()
+    part = Part(
+        "positive", family, formula, design, fit.coefficients, covariance, dispersion=fit.dispersion, aic=fit.aic
+    )
+    return PositiveModel(part, matrix, sums, fit)

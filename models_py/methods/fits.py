@@ -1,0 +1,129 @@
+"""What a fit gives back."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from models_py.design.formula import Formula, Term
+from models_py.design.matrices import Design
+from models_py.trips.rows import Floats, Rows
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something a reviewer should know. `message` names no level; `detail` may, and `levels` says which."""
+
+    check: str
+    message: str
+    detail: str = ""
+    levels: tuple[tuple[str, str], ...] = ()  # (factor, label)
+
+    def __str__(self) -> str:
+        return f"{self.message} {self.detail}".strip()
+
+
+@dataclass(frozen=True)
+class RandomEffects:
+    term: Term
+    labels: tuple[str, ...]
+    values: Floats
+    variance: float
+
+
+@dataclass(frozen=True)
+class Part:
+    """One fitted regression: `presence`, `positive`, or `catch`."""
+
+    name: str
+    family: str
+    formula: Formula
+    design: Design
+    coefficients: Floats
+    covariance: Floats
+    random: tuple[RandomEffects, ...] = ()
+    dispersion: float | None = None  # residual variance, φ, 1 / shape, or 1 / θ
+    power: float | None = None  # Tweedie
+    aic: float | None = None
+    bic: float | None = None
+    neg2_reml: float | None = None
+    separation: str | None = None  # presence: how it was fitted, if it is separated
+    certain_years: tuple[str, ...] = ()  # presence: years at probability 1, which `design` lacks
+
+    @property
+    def is_firth(self) -> bool:
+        return self.separation == "firth"
+
+    def as_written(self) -> tuple[Floats, Floats]:
+        """The coefficients and their covariance, for covariates in their own units and origin."""
+        convert = self.design.to_written
+        return convert @ self.coefficients, convert @ self.covariance @ convert.T
+
+    def knows(self, rows: Rows) -> np.ndarray:
+        return self.design.knows(rows) | self._is_certain(rows)
+
+    def _is_certain(self, rows: Rows) -> np.ndarray:
+        return rows.year.codes_in(self.certain_years) >= 0
+
+    def contribution(self, effects: RandomEffects, rows: Rows) -> tuple[Floats, np.ndarray]:
+        """Each row's predicted random effect (0 for a level not fitted), and whether its level was fitted."""
+        codes = rows.crossed(effects.term.names).codes_in(effects.labels)
+        return np.where(codes >= 0, effects.values[codes], 0.0), codes >= 0
+
+    def linear_predictor(self, rows: Rows) -> Floats:
+        """Per unit of effort, with predicted random effects."""
+        cells = rows.cells(self.formula.names)
+        eta = self.design.matrix(cells.rows).values @ self.coefficients
+        for effects in self.random:
+            eta += self.contribution(effects, cells.rows)[0]
+        return np.where(self._is_certain(cells.rows), np.inf, eta)[cells.index]
+
+    def expected(self, rows: Rows) -> Floats:
+        """The mean response. A random level that was not fitted is integrated out."""
+        eta = self.linear_predictor(rows)
+        unknown = np.zeros(len(rows))
+        for effects in self.random:
+            unknown += effects.variance * ~self.contribution(effects, rows)[1]
+        if self.family == "binomial":
+            nodes, weights = np.polynomial.hermite_e.hermegauss(15)
+            mixture = sum(w * expit(eta + np.sqrt(unknown) * node) for node, w in zip(nodes, weights, strict=True))
+            return np.asarray(mixture / weights.sum())
+        residual = self.dispersion if self.family == "lognormal" and self.dispersion else 0
+        return np.exp(eta + (unknown + residual) / 2)
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    se: Floats
+    relative_cv: Floats
+    # The covariance of the index that comes from each random term's effects being what they happen to be.
+    held: list[tuple[Term, Floats]] = field(default_factory=list)
+
+
+@dataclass
+class Fit:
+    parts: list[Part]
+    years: tuple[str, ...]
+    index: Floats
+    uncertainty: Uncertainty | None = None  # None where only the point estimate was asked for
+    notes: list[Note] = field(default_factory=list)
+    tables: dict[str, list[Record]] = field(default_factory=dict)
+
+    @property
+    def formulas(self) -> dict[str, Formula]:
+        return {part.name: part.formula for part in self.parts}
+
+
+def relative_cv(index: Floats, covariance: Floats) -> Floats:
+    """The CV of index / mean index, by the delta method."""
+    jacobian = np.diag(1 / index) - 1 / index.sum()
+    return np.sqrt(np.maximum(((jacobian @ covariance) * jacobian).sum(axis=1), 0))
+
+
+def confidence_limits(value: Floats, cv: Floats, method: str) -> tuple[Floats, Floats]:
+    """Lognormal 95% limits. The SAS programs behind `lo` round z to 2."""
+    spread = np.exp((2.0 if method == "lo" else 1.959964) * np.sqrt(np.log1p(cv**2)))
+    return value / spread, value * spread

@@ -1,0 +1,48 @@
+"""From prepared rows to the `lo` index."""
+
+from models_py.design.formula import YEAR, Formula
+from models_py.design.points import Grid
+from models_py.methods.fits import Fit, Note, Record
+from models_py.methods.lo.index import lo_index
+from models_py.methods.lo.parts import MixedModel, PositiveData, fit_presence
+from models_py.methods.lo.selection import ForwardSelection
+from models_py.methods.lo.tables import ladder, type3_tests
+from models_py.methods.prediction import predict
+from models_py.settings import ModelSettings
+from models_py.trips.rows import Rows
+
+
+def fit_lo(rows: Rows, model: ModelSettings) -> Fit:
+    formulas, steps = model.formulas, list[Record]()
+    if model.selection == "forward_deviance":
+        for part, part_rows in (("presence", rows), ("positive", rows.positives)):
+            selection = ForwardSelection(part, part_rows, model)
+            formulas[part] = selection.run()
+            steps += selection.steps
+    presence = fit_presence(rows, formulas["presence"])
+    data = PositiveData(rows.positives, formulas["positive"])
+    positive = data.fit(formulas["positive"].random)
+
+    fit = _assemble(rows, model, presence, positive, model.variance)
+    fit.tables["selection_steps"] = steps
+    fit.tables["type3_tests"] = type3_tests(presence) + type3_tests(positive)
+    fit.tables["mixed_model_ladder"] = ladder(data, positive)
+    if model.variance == "pre_2013":
+        message = "The pre_2013 variance changes with the unit of CPUE. It is only for matching old assessments."
+        fit.notes.append(Note("variance_form", message))
+    return fit
+
+
+def refit_lo(rows: Rows, model: ModelSettings, formulas: dict[str, Formula]) -> Fit:
+    positive = PositiveData(rows.positives, formulas["positive"]).fit(formulas["positive"].random)
+    return _assemble(rows, model, fit_presence(rows, formulas["presence"]), positive, "independent")
+
+
+def _assemble(rows: Rows, model: ModelSettings, presence: MixedModel, positive: MixedModel, variance: str) -> Fit:
+    grid = Grid.of(rows, model.area_weights)
+    chance = predict(presence.part, grid, presence.fit.factored, presence.fit.scale)
+    rate = predict(positive.part, grid, positive.fit.factored, positive.fit.scale, model.margins == "observed")
+    # Once an area's own effect is predicted, its mean rests on its trips, as in a fixed interaction.
+    df = positive.residual_df if rate.has_area_effects else positive.denominator_df(YEAR)
+    index, uncertainty = lo_index(grid, chance, rate, positive.fit.scale, df, variance)
+    return Fit([presence.part, positive.part], rows.year.labels, index, uncertainty, list(presence.notes))

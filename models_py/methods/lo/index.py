@@ -1,0 +1,68 @@
+"""From the year means of the two parts to the index and its variance."""
+
+import numpy as np
+from scipy.special import expit
+
+from models_py.design.points import Grid
+from models_py.errors import EstimationError, listed
+from models_py.methods.fits import Uncertainty, relative_cv
+from models_py.methods.prediction import Prediction
+from models_py.trips.rows import Floats
+
+
+def finney(df: int, t: Floats) -> Floats:
+    """0F1(; df/2; df t/2) by its series, which tends to exp(t) as df grows. SciPy's overflows at large df."""
+    total, term = np.ones_like(t), np.ones_like(t)
+    for k in range(1, 2000):
+        term = term * (df * t / 2) / (k * (df / 2 + k - 1))
+        total = total + term
+        if (np.abs(term) <= 1e-17 * np.abs(total)).all():
+            break
+    return total
+
+
+def lo_index(
+    grid: Grid, presence: Prediction, positive: Prediction, residual_variance: float, df: int, form: str
+) -> tuple[Floats, Uncertainty]:
+    if df < 1:
+        raise EstimationError(
+            "Year has no denominator df in the positive model, so Lo's correction is undefined. "
+            "Put the coarser of two nested random terms first, or leave one out."
+        )
+    probability, v = expit(presence.mean), positive.estimation_variance
+    g1, g2 = finney(df, (residual_variance - v) / 2), finney(df, residual_variance - 2 * v)
+    rate = np.exp(positive.mean) * g1
+    # An unobserved cell of a weighted area adds its random effect's variance.
+    full_v = positive.covariance.diagonal()
+    rate_variance = np.exp(2 * positive.mean) * (g1**2 - g2) * full_v / v
+    _require_positive(grid, grid.total((~((g1 > 0) & (rate_variance > 0))).astype(float)) == 0, "Lo's bias correction")
+
+    index = grid.total(probability * rate)
+    from_presence = grid.total_covariance(rate * probability * (1 - probability), presence.covariance)
+    from_positive = grid.total_covariance(probability * np.sqrt(rate_variance / full_v), positive.covariance)
+    variance = from_presence.diagonal() + from_positive.diagonal()
+    if form != "independent":
+        r = _correlation(grid.total(probability), grid.total(np.exp(positive.mean + v / 2)))
+        cross = r * np.sqrt(from_presence.diagonal() * from_positive.diagonal())  # p c r sqrt(Vp Vc)
+        variance = variance + (2 * cross if form == "correlated" else cross / index)
+        _require_positive(grid, variance > 0, f"The {form} variance", "Use variance: independent.")
+    # Vc also holds the variance of s², which all years share, and which so cancels in I / mean I.
+    of_trend = from_presence + grid.total_covariance(probability * rate, positive.covariance)
+    held = grid.held_covariances(
+        (rate * probability * (1 - probability), presence.held), (probability * rate, positive.held)
+    )
+    return index, Uncertainty(np.sqrt(variance), relative_cv(index, of_trend), held)
+
+
+def _correlation(first: Floats, second: Floats) -> float:
+    if min(np.ptp(first) / first.mean(), np.ptp(second) / second.mean()) < 1e-9:
+        return 0.0
+    return float(np.corrcoef(first, second)[0, 1])
+
+
+def _require_positive(
+    grid: Grid, is_sound: np.ndarray, what: str, remedy: str = "Its mean is too uncertain: use fewer terms."
+) -> None:
+    if not is_sound.all():
+        years = np.array(grid.points.year.labels)[~is_sound]
+        raise EstimationError(f"{what} is not positive in year {listed(years)}. {remedy}")

@@ -1,0 +1,103 @@
+"""A seeded bootstrap of the index, by trip within year or by vessel."""
+
+import numpy as np
+
+from models_py.analysis import Sample, Standardized, subsetted
+from models_py.design.formula import Term, names_in
+from models_py.errors import EstimationError
+from models_py.methods.fits import Fit, Note, Uncertainty, relative_cv
+from models_py.settings import BootstrapSettings
+from models_py.trips.rows import Factor, Floats, Integers, Rows, combine
+
+_MAX_FAILED_SHARE = 0.2
+
+
+def bootstrapped(result: Standardized, options: BootstrapSettings) -> Standardized:
+    """The same result with the bootstrap's standard errors. Terms are not selected again."""
+    repeats_subset = options.repeat_subset and result.selected.subset is not None
+    pool = result.sample if repeats_subset else Sample(result.selected.prepared.trips)
+    resampler = _Resampler(pool, options.by, result.settings.model.random_names)
+    replicates, last_error = [], ""
+    for seed in np.random.SeedSequence(options.seed).spawn(options.replicates):
+        try:
+            drawn = resampler.draw(np.random.default_rng(seed))
+            replicates.append(
+                _replicate(result, subsetted(drawn, result.settings)[1] if repeats_subset else drawn.trips)
+            )
+        except EstimationError as error:
+            last_error = str(error)
+    failed = options.replicates - len(replicates)
+    if failed > _MAX_FAILED_SHARE * options.replicates:
+        raise EstimationError(
+            f"{failed} of {options.replicates} bootstrap replicates could not be fitted, so their spread would "
+            f"understate the CV. Group sparse levels or raise min_positives. The last failure: {last_error}"
+        )
+    indices = np.array(replicates)
+    relative = indices / indices.mean(axis=1, keepdims=True)
+    index = result.fit.index
+    # Every resample has the same year × area effects, so its spread lacks their variance. The model supplies it.
+    terms = result.fit.uncertainty.held if result.fit.uncertainty else []
+    held = sum((own for term, own in terms if not resampler.redraws(term)), np.zeros((len(index), len(index))))
+    se = np.sqrt(indices.var(axis=0, ddof=1) + held.diagonal())
+    of_trend = np.hypot(relative.std(axis=0, ddof=1) / (index / index.mean()), relative_cv(index, held))
+    message = f"{failed} of {options.replicates} bootstrap replicates could not be fitted, and were left out."
+    return result.with_uncertainty(Uncertainty(se, of_trend), [Note("bootstrap", message)] if failed else [])
+
+
+def _replicate(result: Standardized, trips: Rows) -> Floats:
+    """The index over the same years and levels as the original, or an error."""
+    is_known = np.ones(len(trips), bool)
+    original = result.selected.prepared.trips
+    for name in result.settings.model.fixed_names:
+        if name in trips.factors:
+            is_known &= trips.factors[name].codes_in(original.factors[name].labels) >= 0
+    fit = result.refit(trips if is_known.all() else trips.take(is_known), min_positives=1)
+    if fit.years != result.fit.years or _levels(fit) != _levels(result.fit):
+        raise EstimationError("A year or level had no positive trip.")
+    return fit.index
+
+
+def _levels(fit: Fit) -> list[tuple[str, ...]]:
+    names = names_in(term for part in fit.parts for term in part.formula.fixed)
+    return [
+        part.design.levels[name] for part in fit.parts for name in names if name in part.design.levels.keys() - {"year"}
+    ]
+
+
+class _Resampler:
+    def __init__(self, pool: Sample, by: str, random_names: tuple[str, ...]) -> None:
+        trips = pool.trips
+        self.pool, self.by = pool, by
+        if by == "vessel" and (trips.vessels is None or (trips.vessels < 0).any()):
+            raise EstimationError(
+                "A bootstrap by vessel needs a vessel_id on every trip. Filter out those without, or use by: trip."
+            )
+        groups = trips.year.codes if by == "trip" or trips.vessels is None else trips.vessels
+        self.order = np.argsort(groups, kind="stable")
+        _, self.starts, self.sizes = np.unique(groups[self.order], return_index=True, return_counts=True)
+        # A vessel drawn twice counts as two vessels in any random effect whose levels each belong to one vessel.
+        self.nested = [
+            name
+            for name in random_names
+            if by == "vessel" and name != "year" and trips.group([name], groups)[1] == len(trips.factors[name].labels)
+        ]
+
+    def redraws(self, term: Term) -> bool:
+        """Whether a resample draws this random term's levels anew."""
+        return bool(set(term.names) & set(self.nested))
+
+    def draw(self, generator: np.random.Generator) -> Sample:
+        if self.by == "trip":
+            offsets = generator.integers(np.repeat(self.sizes, self.sizes))
+            return self.pool.take(self.order[np.repeat(self.starts, self.sizes) + offsets])
+        chosen = generator.integers(len(self.sizes), size=len(self.sizes))
+        sizes = self.sizes[chosen]
+        copy: Integers = np.repeat(np.arange(len(chosen)), sizes)
+        within = np.arange(sizes.sum()) - (np.cumsum(sizes) - sizes)[copy]
+        drawn = self.pool.take(self.order[self.starts[chosen][copy] + within])
+        trips = drawn.trips
+        for name in self.nested:
+            factor = trips.factors[name]
+            codes, count = combine([(copy, len(chosen)), (factor.codes, len(factor.labels))], len(copy))
+            trips = trips.with_factor(name, Factor(codes, tuple(map(str, range(count)))))
+        return Sample(trips, drawn.patterns)

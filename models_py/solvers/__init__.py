@@ -1,0 +1,1 @@
+"""Linear algebra and optimisers. They know nothing of years or indices."""

@@ -1,0 +1,123 @@
+"""Sparse design matrices, and the small dense solves that go with them."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from models_py.trips.rows import Floats, Integers
+
+_MAX_STORED_PAIRS = 8_000_000
+_RANK_TOLERANCE = 1e-9
+
+
+class Matrix:
+    """A sparse X that makes X'WX quickly for many W."""
+
+    def __init__(self, values: sparse.csr_array) -> None:
+        self.values = values
+        self.transposed = values.T
+        self.height, self.width = values.shape
+
+    @cached_property
+    def pairs(self) -> sparse.coo_array:
+        """P such that P @ w is the flattened upper triangle of X' diag(w) X."""
+        x = self.values
+        x.sort_indices()
+        lengths = np.diff(x.indptr)
+        row = np.repeat(np.arange(self.height, dtype=np.int32), lengths)
+        following = np.repeat(x.indptr[1:], lengths) - np.arange(x.nnz)
+        left = np.repeat(np.arange(x.nnz), following)
+        right = left + np.arange(len(left)) - np.repeat(np.cumsum(following) - following, following)
+        flat = x.indices[left].astype(np.int32) * self.width + x.indices[right].astype(np.int32)
+        return sparse.coo_array((x.data[left] * x.data[right], (flat, row[left])), (self.width**2, self.height))
+
+    @cached_property
+    def _has_few_pairs(self) -> bool:
+        lengths = np.diff(self.values.indptr).astype(float)
+        return bool(lengths @ (lengths + 1) / 2 <= _MAX_STORED_PAIRS)
+
+    def gram(self, weights: Floats) -> Floats:
+        if not self._has_few_pairs:
+            return (self.transposed @ scale_rows(self.values, weights)).toarray()
+        upper = np.reshape(self.pairs @ weights, (self.width, self.width))
+        gram = upper + upper.T
+        gram.flat[:: self.width + 1] /= 2
+        return gram
+
+    @cached_property
+    def unweighted_gram(self) -> Floats:
+        return self.gram(np.ones(self.height))
+
+    def quadratic_forms(self, symmetric: Floats) -> Floats:
+        """x' A x for each row x."""
+        if self._has_few_pairs:
+            return self.pairs.T @ (2 * symmetric - np.diag(np.diag(symmetric))).ravel()
+        step = max(1, 2_000_000 // self.width)
+        blocks = (self.values[start : start + step] for start in range(0, self.height, step))
+        return np.concatenate([block.multiply(block @ symmetric).sum(axis=1) for block in blocks])
+
+
+def scale_rows(matrix: sparse.csr_array, weights: Floats) -> sparse.csr_array:
+    data = matrix.data * np.repeat(weights, np.diff(matrix.indptr))
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def indicators(codes: Integers, levels: int) -> sparse.csr_array:
+    return sparse.csr_array(
+        (np.ones(len(codes)), codes.astype(np.int32), np.arange(len(codes) + 1)), (len(codes), levels)
+    )
+
+
+class Cholesky:
+    """A factored positive definite matrix. Raises LinAlgError for any other."""
+
+    def __init__(self, matrix: Floats) -> None:
+        self.lower: Floats
+        self.lower, failure = lapack.dpotrf(matrix, lower=True) if len(matrix) else (matrix, 0)
+        if failure or not np.isfinite(self.lower.diagonal()).all():
+            raise np.linalg.LinAlgError("the matrix is not positive definite")
+
+    def solve(self, right: Floats) -> Floats:
+        return lapack.dpotrs(self.lower, right, lower=True)[0] if len(right) else right
+
+    def inverse(self) -> Floats:
+        if not len(self.lower):
+            return self.lower
+        lower = lapack.dpotri(self.lower, lower=True)[0]
+        return lower + np.tril(lower, -1).T
+
+    @property
+    def log_determinant(self) -> float:
+        return 2 * float(np.log(self.lower.diagonal()).sum())
+
+
+def independent_columns(gram: Floats, scale: Floats | None = None) -> Integers:
+    """The columns that are not combinations of earlier ones, judged against their squared lengths `scale`."""
+    lengths = np.sqrt(gram.diagonal() if scale is None else scale)
+    present = np.flatnonzero(lengths > 0)
+    unit = gram[np.ix_(present, present)] / np.outer(lengths[present], lengths[present])
+    lower, failure = lapack.dpotrf(unit, lower=True) if len(present) else (unit, 0)
+    if not failure and (lower.diagonal() ** 2 > _RANK_TOLERANCE).all():
+        return present
+    kept: list[int] = []
+    lower = np.zeros_like(unit)
+    for column in range(len(unit)):
+        rank = len(kept)
+        residual = unit[column:, column] - lower[column:, :rank] @ lower[column, :rank]
+        if residual[0] > _RANK_TOLERANCE:
+            lower[column:, rank] = residual / np.sqrt(residual[0])
+            kept.append(column)
+    return present[kept]
+
+
+def rank_of(gram: Floats, scale: Floats) -> int:
+    """The rank of a cross-product whose columns had squared lengths `scale` before any projection."""
+    if not len(gram):
+        return 0
+    lengths = np.sqrt(np.where(scale > 0, scale, 1))
+    unit = gram / np.outer(lengths, lengths)
+    if unit.diagonal().max() <= _RANK_TOLERANCE:
+        return 0
+    return int(lapack.dpstrf(unit, tol=_RANK_TOLERANCE, lower=True)[2])

@@ -1,0 +1,110 @@
+"""Three ways to fit a separated logistic regression, whose likelihood has no maximum.
+
+Each takes a batch of data sets: counts are rows × batch, and coefficients come back as columns × batch.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit
+
+from models_py.errors import EstimationError
+from models_py.solvers.algebra import Matrix
+from models_py.solvers.logistic import NOT_CONVERGED
+from models_py.trips.rows import Floats
+
+_FIRTH_ITERATIONS = 1_000
+# The relative change in deviance at which to stop, and the most iterations. R's are those of glm.control().
+_STOPS = {"r_glm": (1e-8, 25), "limit": (1e-10, 100)}
+_DRIFT = 1e-4  # a linear predictor that moves by more than this in a step is on its way to infinity
+
+
+@dataclass(frozen=True)
+class SeparatedFit:
+    coefficients: Floats
+    direction: Floats | None = None  # in which they go on for ever, where the limit is wanted
+
+    def linear_predictor(self, contrasts: Floats) -> Floats:
+        eta = contrasts @ self.coefficients
+        if self.direction is None:
+            return eta
+        drift = contrasts @ self.direction
+        return np.where(np.abs(drift) > _DRIFT, np.copysign(np.inf, drift), eta)
+
+
+def fit_separated(
+    way: str, matrix: Matrix, successes: Floats, trials: Floats, start: Floats | None = None
+) -> SeparatedFit:
+    """`way` is a value of the setting `separation`. Only Firth's fit may start elsewhere: the others follow a path."""
+    if way == "firth":
+        return SeparatedFit(fit_firth(matrix, successes, trials, start))
+    coefficients, step = _iterate(matrix, successes, trials, *_STOPS[way])
+    return SeparatedFit(coefficients, step if way == "limit" else None)
+
+
+def _informations(pairs: sparse.csr_array, weights: Floats, width: int) -> Floats:
+    upper = (pairs @ weights).T.reshape(-1, width, width)
+    return upper + np.triu(upper, 1).transpose(0, 2, 1)
+
+
+def _iterate(matrix: Matrix, successes: Floats, trials: Floats, tolerance: float, most: int) -> tuple[Floats, Floats]:
+    """Reweighted least squares on single trials, from 3/4 for a success and 1/4 for a failure, and its last step."""
+    pairs, failures = matrix.pairs.tocsr(), trials - successes
+    coefficients, last_step = np.zeros((2, matrix.width, trials.shape[1]))
+    weights = trials * 3 / 16
+    residuals = (successes - failures) * (np.log(3) * 3 / 16 + 1 / 4)  # in the first step, weight × working response
+    deviance, unsettled = 2 * np.log(4 / 3) * trials.sum(axis=0), np.arange(trials.shape[1])
+    for _ in range(most):
+        try:
+            score = (matrix.transposed @ residuals).T[:, :, None]
+            last_step[:, unsettled] = np.linalg.solve(_informations(pairs, weights, matrix.width), score)[:, :, 0].T
+        except np.linalg.LinAlgError:
+            break
+        coefficients[:, unsettled] += last_step[:, unsettled]
+        eta = matrix.values @ coefficients[:, unsettled]
+        losses = successes[:, unsettled] * np.logaddexp(0, -eta) + failures[:, unsettled] * np.logaddexp(0, eta)
+        previous, deviance = deviance, 2 * losses.sum(axis=0)
+        goes_on = ~(np.abs(deviance - previous) < tolerance * (deviance + 0.1))
+        unsettled, eta, deviance = unsettled[goes_on], eta[:, goes_on], deviance[goes_on]
+        if not len(unsettled):
+            return coefficients, last_step
+        yes, no = expit(eta), expit(-eta)
+        weights, residuals = (
+            trials[:, unsettled] * yes * no,
+            successes[:, unsettled] * no - failures[:, unsettled] * yes,
+        )
+    raise EstimationError(NOT_CONVERGED)
+
+
+def fit_firth(matrix: Matrix, successes: Floats, trials: Floats, start: Floats | None = None) -> Floats:
+    """Firth's (1993) estimates for a batch of data sets: counts are rows × batch, the result columns × batch."""
+    width, batch = matrix.width, successes.shape[1]
+    pairs = matrix.pairs.tocsr()
+    doubled = (2 - np.eye(width)).ravel()
+    coefficients = np.zeros((width, batch)) if start is None else np.repeat(start[:, None], batch, axis=1)
+    unsettled = np.arange(batch)
+    for _ in range(_FIRTH_ITERATIONS):
+        fitted = expit(matrix.values @ coefficients[:, unsettled])
+        weights = trials[:, unsettled] * fitted * (1 - fitted)
+        try:
+            inverse = np.linalg.inv(_informations(pairs, weights, width))
+        except np.linalg.LinAlgError:
+            break
+        leverage = weights * (pairs.T @ (inverse.reshape(len(unsettled), -1) * doubled).T)
+        score = matrix.transposed @ (
+            successes[:, unsettled] - trials[:, unsettled] * fitted + leverage * (0.5 - fitted)
+        )
+        # The penalty adds `leverage` trials to each row. The step length allows for their information,
+        # without which a cell of one trial makes the iteration swing.
+        step = np.einsum("bij,jb->ib", inverse, score)
+        change = matrix.values @ step
+        plain = (weights * change**2).sum(axis=0)
+        added = (leverage * fitted * (1 - fitted) * change**2).sum(axis=0)
+        largest = np.abs(change).max(axis=0)
+        length = np.minimum((plain + 1e-300) / (plain + added + 1e-300), 2 / np.maximum(largest, 1e-300))
+        coefficients[:, unsettled] += step * length
+        unsettled = unsettled[~(largest < 1e-9)]
+        if not len(unsettled):
+            return coefficients
+    raise EstimationError(NOT_CONVERGED)

@@ -1,0 +1,88 @@
+"""One analysis, from its trips to all of its result tables."""
+
+from collections import defaultdict
+
+from threadpoolctl import threadpool_limits
+
+from models_py.analysis import Sample, Standardized, index_table, standardize_sample
+from models_py.diagnostics import residuals, samples, terms
+from models_py.diagnostics.checks import check_records
+from models_py.diagnostics.confirmation import confirm
+from models_py.diagnostics.refits import refit_tables
+from models_py.diagnostics.vessels import Vessels
+from models_py.methods.fits import Part, Record
+from models_py.resampling.bootstrap import bootstrapped
+from models_py.settings import FitSettings
+from models_py.trips.preparation import Prepared
+from models_py.trips.rows import Rows
+
+Tables = dict[str, list[Record]]
+
+
+def analyse(sample: Sample, settings: FitSettings) -> Tables:
+    """Rows for each table of the `results` schema. Raises EstimationError where there is no index."""
+    # The matrices are small, so BLAS threads only get in the way of the jackknife's own.
+    with threadpool_limits(1):
+        result = standardize_sample(sample, settings)
+        if settings.bootstrap:
+            result = bootstrapped(result, settings.bootstrap)
+        return _tables(result)
+
+
+def _tables(result: Standardized) -> Tables:
+    prepared, method = result.selected.prepared, result.settings.model.method
+    tables: Tables = defaultdict(list, {name: list(rows) for name, rows in result.fit.tables.items()})
+    tables["indices"] = _index_records(result)
+    tables["sample_sizes"] = list(samples.sample_sizes(prepared.trips))
+    tables["dropped_levels"] = list(samples.dropped_levels(result.selected))
+    tables["group_shares"] = list(samples.group_shares(result))
+    if subset := result.selected.subset:
+        tables |= samples.subset_tables(result.sample, subset)
+        tables["selection_steps"][:0] = samples.subset_removals(subset)
+    dispersions = {}
+    for part in result.fit.parts:
+        if (dispersion := _add_part(tables, part, prepared, method)) is not None:
+            dispersions[part.name] = dispersion
+    catchers = Vessels.of_part(prepared, "positive")
+    tables["log_cpue_histogram"] = list(residuals.log_cpue_histogram(prepared.rows.positives, catchers))
+    tables |= refit_tables(result)
+    confirmed = [method == "dick" and confirm(part, _rows_of(part, prepared)) for part in result.fit.parts]
+    tables["checks"] = check_records(result, tables, dispersions, all(confirmed))
+    return dict(tables)
+
+
+def _index_records(result: Standardized) -> list[Record]:
+    trips = result.selected.prepared.trips
+    counts = Vessels.of(trips).by_level(trips, "year").values()
+    return [{**row, **own} for row, own in zip(index_table(result).to_dict("records"), counts, strict=True)]
+
+
+def _rows_of(part: Part, prepared: Prepared) -> Rows:
+    return prepared.rows.positives if part.name == "positive" else prepared.rows
+
+
+def _add_part(tables: Tables, part: Part, prepared: Prepared, method: str) -> float | None:
+    """Add one part's tables. Returns its variance over what its family allows, where that can be told."""
+    rows, vessels = _rows_of(part, prepared), Vessels.of_part(prepared, part.name)
+    tables["models"].append(terms.model_record(part, rows, vessels))
+    tables["variance_components"] += terms.variance_components(part, method)
+    if not part.covariance.any():  # every row is positive, and there was nothing to fit
+        return None
+    tables["coefficients"] += terms.coefficients(part, rows, vessels)
+    if part.is_firth or not part.separation:  # or else some effects are infinite
+        tables["effects"] += terms.effects(part, rows, vessels)
+        summary, yearly = terms.influence(part, rows, vessels)
+        tables["influence"] += summary
+        tables["influence_years"] += yearly
+    pearson, quantile = residuals.residuals_of(part, rows, vessels)
+    for kind in (pearson, quantile):
+        tables["residual_summaries"] += residuals.summaries(part, kind)
+        tables["residual_quantiles"] += residuals.normal_quantiles(part, kind)
+    if part.family in ("tweedie", "negative_binomial"):
+        tables["zero_shares"] += residuals.zero_shares(part, rows, vessels)
+    if method == "lo":
+        return part.dispersion if part.family == "binomial" else None
+    residual_df = len(pearson.values) - part.design.width
+    if part.family in ("lognormal", "gamma") or residual_df < 1:
+        return None
+    return float(pearson.values @ pearson.values) / residual_df

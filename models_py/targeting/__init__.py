@@ -1,0 +1,1 @@
+"""Which trips could have caught the species."""

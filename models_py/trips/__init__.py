@@ -1,0 +1,1 @@
+"""Trips as coded arrays, their cells, and their preparation for a fit."""
