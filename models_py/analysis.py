@@ -7,8 +7,9 @@ import pandas as pd
 
 from models_py.diagnostics.penalty import with_separation_sizes
 from models_py.errors import EstimationError, InsufficientDataError
-from models_py.methods.fits import Fit, Note, Uncertainty, confidence_limits
+from models_py.methods.fits import Fit, Uncertainty, confidence_limits
 from models_py.methods.fitting import fit_model, refit_model
+from models_py.notes import Note
 from models_py.settings import FitSettings
 from models_py.targeting.stephens_maccall import Patterns, Subset, subset_trips
 from models_py.trips.preparation import Prepared, prepare, require_modest_size

@@ -1,11 +1,12 @@
 """What an analysis may ask of the statistics. The field descriptions become the YAML's JSON Schema."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from models_py.design.formula import Formula, names_in, parse_formula
 from models_py.limits import MAX_WEIGHTED_AREAS
+from models_py.methods import METHODS
 
 
 class Settings(BaseModel):
@@ -20,14 +21,16 @@ def _parses(text: str) -> str:
 FormulaText = Annotated[str, AfterValidator(_parses)]
 Name = Annotated[str, Field(min_length=1), AfterValidator(lambda name: name.strip().lower())]
 
-_FAMILIES = {
-    "dick": ("lognormal", "gamma", "best"),
-    "lo": ("lognormal",),
-    "glm": ("tweedie", "negative_binomial", "lognormal", "gamma"),
-}
-_SELECTION = {"dick": "backward_aic", "lo": "forward_deviance", "glm": None}
+if TYPE_CHECKING:
+    MethodName = str
+    FamilyName = str
+else:
+    MethodName = Literal[tuple(METHODS)]
+    FamilyName = Literal[tuple(dict.fromkeys(name for method in METHODS.values() for name in method.families))]
+
+_KEY_OWNERS = {key: method.name for method in METHODS.values() for key in method.own_keys}
 _FORWARD_KEYS = ("start_from_year", "max_p_value", "min_deviance_reduction")
-METHOD_KEYS = ("family", "selection", "margins", "variance", "separation", *_FORWARD_KEYS)
+METHOD_KEYS = ("family", "selection", *_KEY_OWNERS, *_FORWARD_KEYS)
 
 
 class AreaWeights(Settings):
@@ -44,11 +47,11 @@ class AreaWeights(Settings):
 
 
 class ModelSettings(Settings):
-    method: Literal["dick", "lo", "glm"] = Field(description="Delta-GLM, delta-lognormal mixed model, or one GLM.")
+    method: MethodName = Field(description="Delta-GLM, delta-lognormal mixed model, or one GLM.")
     presence: FormulaText | None = Field(None, description="Terms for the proportion positive (dick, lo).")
     positive: FormulaText | None = Field(None, description="Terms for positive CPUE (dick, lo).")
     formula: FormulaText | None = Field(None, description="Terms for glm, or for both parts of dick and lo.")
-    family: Literal["lognormal", "gamma", "best", "tweedie", "negative_binomial"] | None = Field(
+    family: FamilyName | None = Field(
         None, description="dick: lognormal (default), gamma, best. glm: tweedie, negative_binomial, lognormal, gamma."
     )
     selection: Literal["none", "backward_aic", "forward_deviance"] = Field(
@@ -69,9 +72,8 @@ class ModelSettings(Settings):
     @property
     def formulas(self) -> dict[str, Formula]:
         """By part: `presence` and `positive`, or `catch`."""
-        if self.method == "glm":
-            return {"catch": parse_formula(self.formula or "")}
-        return {part: parse_formula(getattr(self, part) or self.formula or "") for part in ("presence", "positive")}
+        parts = METHODS[self.method].parts
+        return {part: parse_formula(getattr(self, part, None) or self.formula or "") for part in parts}
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -88,14 +90,15 @@ class ModelSettings(Settings):
     @model_validator(mode="after")
     def _suits_method(self) -> Self:
         self._check_formulas()
-        method = self.method
-        if self.family not in _FAMILIES[method] and (self.family or method == "glm"):
-            raise ValueError(f"method {method} needs family to be one of: {', '.join(_FAMILIES[method])}")
-        if self.selection not in ("none", _SELECTION[method]):
-            raise ValueError(f"method {method} cannot use {self.selection}. Use {_SELECTION[method] or 'no selection'}")
+        method = METHODS[self.method]
+        if self.family not in method.families and (self.family or method.needs_family):
+            raise ValueError(f"method {method.name} needs family to be one of: {', '.join(method.families)}")
+        if self.selection not in ("none", method.selection):
+            offer = method.selection or "no selection"
+            raise ValueError(f"method {method.name} cannot use {self.selection}. Use {offer}")
         changed = self.model_dump(exclude_defaults=True)
-        for key, owner in (("margins", "lo"), ("variance", "lo"), ("separation", "dick")):
-            if key in changed and method != owner:
+        for key, owner in _KEY_OWNERS.items():
+            if key in changed and method.name != owner:
                 raise ValueError(f"{key} is a setting of method {owner}. Remove it")
         for key in _FORWARD_KEYS:
             if key in changed and self.selection != "forward_deviance":
@@ -108,14 +111,18 @@ class ModelSettings(Settings):
         return self
 
     def _check_formulas(self) -> None:
-        if self.method == "glm" and (self.presence or self.positive or not self.formula):
-            raise ValueError("method glm takes one formula, not presence and positive. Write formula: year + ...")
+        method = METHODS[self.method]
+        if len(method.parts) == 1 and (self.presence or self.positive or not self.formula):
+            raise ValueError(
+                f"method {method.name} takes one formula, not presence and positive. Write formula: year + ..."
+            )
         if not self.formula and not (self.presence and self.positive):
             raise ValueError(f"method {self.method} needs presence and positive, or one formula for both")
         if self.formula and self.presence and self.positive:
             raise ValueError("formula has no effect beside presence and positive. Remove it")
-        if self.method == "dick" and self.random_names:
-            raise ValueError("method dick has no random effects. Make the term fixed, or use method lo or glm")
+        if self.random_names and not method.has_random_effects:
+            others = " or ".join(name for name, other in METHODS.items() if other.has_random_effects)
+            raise ValueError(f"method {method.name} has no random effects. Make the term fixed, or use method {others}")
         terms = [term for formula in self.formulas.values() for term in formula.fixed]
         if self.selection == "forward_deviance" and any(len(term.variables) > 2 for term in terms):
             raise ValueError("forward_deviance tries main effects and two-way interactions. Remove the higher ones")

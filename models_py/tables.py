@@ -1,4 +1,4 @@
-"""One analysis, from its trips to all of its result tables."""
+"""The way in for a run: one analysis's trips in, and the rows of all its result tables out."""
 
 from collections import defaultdict
 
@@ -10,6 +10,7 @@ from models_py.diagnostics.checks import check_records
 from models_py.diagnostics.confirmation import confirm
 from models_py.diagnostics.refits import refit_tables
 from models_py.diagnostics.vessels import Vessels
+from models_py.methods import METHODS
 from models_py.methods.fits import Part, Record
 from models_py.resampling.bootstrap import bootstrapped
 from models_py.settings import FitSettings
@@ -30,7 +31,7 @@ def analyse(sample: Sample, settings: FitSettings) -> Tables:
 
 
 def _tables(result: Standardized) -> Tables:
-    prepared, method = result.selected.prepared, result.settings.model.method
+    prepared, method = result.selected.prepared, METHODS[result.settings.model.method]
     tables: Tables = defaultdict(list, {name: list(rows) for name, rows in result.fit.tables.items()})
     tables["indices"] = _index_records(result)
     tables["sample_sizes"] = list(samples.sample_sizes(prepared.trips))
@@ -41,12 +42,14 @@ def _tables(result: Standardized) -> Tables:
         tables["selection_steps"][:0] = samples.subset_removals(subset)
     dispersions = {}
     for part in result.fit.parts:
-        if (dispersion := _add_part(tables, part, prepared, method)) is not None:
+        if (dispersion := _add_part(tables, part, prepared)) is not None:
             dispersions[part.name] = dispersion
     catchers = Vessels.of_part(prepared, "positive")
     tables["log_cpue_histogram"] = list(residuals.log_cpue_histogram(prepared.rows.positives, catchers))
     tables |= refit_tables(result)
-    confirmed = [method == "dick" and confirm(part, _rows_of(part, prepared)) for part in result.fit.parts]
+    confirmed = [
+        method.is_confirmed_by_statsmodels and confirm(part, _rows_of(part, prepared)) for part in result.fit.parts
+    ]
     tables["checks"] = check_records(result, tables, dispersions, all(confirmed))
     return dict(tables)
 
@@ -61,11 +64,11 @@ def _rows_of(part: Part, prepared: Prepared) -> Rows:
     return prepared.rows.positives if part.name == "positive" else prepared.rows
 
 
-def _add_part(tables: Tables, part: Part, prepared: Prepared, method: str) -> float | None:
+def _add_part(tables: Tables, part: Part, prepared: Prepared) -> float | None:
     """Add one part's tables. Returns its variance over what its family allows, where that can be told."""
     rows, vessels = _rows_of(part, prepared), Vessels.of_part(prepared, part.name)
     tables["models"].append(terms.model_record(part, rows, vessels))
-    tables["variance_components"] += terms.variance_components(part, method)
+    tables["variance_components"] += terms.variance_components(part)
     if not part.covariance.any():  # every row is positive, and there was nothing to fit
         return None
     tables["coefficients"] += terms.coefficients(part, rows, vessels)
@@ -78,11 +81,11 @@ def _add_part(tables: Tables, part: Part, prepared: Prepared, method: str) -> fl
     for kind in (pearson, quantile):
         tables["residual_summaries"] += residuals.summaries(part, kind)
         tables["residual_quantiles"] += residuals.normal_quantiles(part, kind)
-    if part.family in ("tweedie", "negative_binomial"):
+    if part.distribution.fits_zeros:
         tables["zero_shares"] += residuals.zero_shares(part, rows, vessels)
-    if method == "lo":
-        return part.dispersion if part.family == "binomial" else None
+    if part.has_free_scale:
+        return part.dispersion
     residual_df = len(pearson.values) - part.design.width
-    if part.family in ("lognormal", "gamma") or residual_df < 1:
+    if not part.distribution.can_be_overdispersed or residual_df < 1:
         return None
     return float(pearson.values @ pearson.values) / residual_df

@@ -2,19 +2,12 @@
 
 from flows.report.content import Content
 from flows.sql import Record
+from models_py.methods import METHODS
+from models_py.methods.protocol import Wording
 
 _THRESHOLDS = {
     "match_count": "chosen so that the number of trips kept was closest to the number that caught the target",
     "min_errors": "chosen to give the fewest false positives and false negatives together",
-}
-_VARIANCES = {
-    "independent": "treats the two parts as independent",
-    "correlated": "includes the correlation over years between the two parts",
-    "pre_2013": "is the form that the SAS program used before 2013, which depends on the unit of CPUE",
-}
-_UNPENALISED = {
-    "limit": "Under any separation it was fitted to its limit, without a penalty.",
-    "r_glm": "Under any separation it was fitted without a penalty, stopping where R's glm does.",
 }
 
 
@@ -90,50 +83,8 @@ def _subsetting(subset: Record, regions: list[Record]) -> str:
 
 def _models(content: Content) -> list[str]:
     model, parts = content.settings["model"], content.tables["models"]
-    last, rows = parts[-1], "cells" if model["aggregate"] else "trips"
-    terms = [" + ".join(part["terms"]) for part in parts]
-    family = last["family"].replace("_", " ").replace("tweedie", "Tweedie")
-    if model["method"] == "glm":
-        extra = (
-            f" (power {last['power']:.3f})"
-            if last["power"]
-            else f" (θ = {last['theta']:.3g}, with ln effort as an offset)"
-            if last["theta"]
-            else ""
-        )
-        sentences = [
-            (
-                f"A {family} model{extra} with a log link was fitted by maximum likelihood to "
-                f"{last['observations']:,} {rows}, with the terms {terms[0]}."
-            )
-        ]
-        sentences.append("Random intercepts were integrated out by the Laplace approximation." * ("|" in terms[0]))
-    else:
-        is_lo = model["method"] == "lo"
-        sentences = [
-            (
-                f"A delta-{family} {'mixed model (Lo et al. 1992)' if is_lo else 'GLM (Dick 2004)'} was fitted to "
-                f"{parts[0]['observations']:,} {rows}, of which {last['observations']:,} were positive."
-            ),
-            (
-                f"Presence was binomial with a logit link{', fitted by restricted pseudo-likelihood' * is_lo}, "
-                f"with the terms {terms[0]}."
-            ),
-            "It was separated, so Firth's penalty was applied." * parts[0]["is_firth"],
-            _UNPENALISED.get(model.get("separation", ""), ""),
-            f"Positive CPUE was {family}{', fitted by REML' * is_lo}, with the terms {terms[1]}.",
-            "That family had the lower AIC of lognormal and gamma." * (model.get("family") == "best"),
-        ]
-    if model["selection"] == "backward_aic":
-        sentences.append("The terms of each part were chosen by backward selection on AIC, keeping year.")
-    if model["selection"] == "forward_deviance":
-        sentences.append(
-            "The terms of each part were chosen by forward selection from "
-            f"{'year' if model['start_from_year'] else 'the intercept'}: a term was added "
-            f"if p < {model['max_p_value']:g} and deviance per df fell by at least "
-            f"{100 * model['min_deviance_reduction']:g}%. "
-            "Chosen interactions with year were then tried as random effects."
-        )
+    wording = _wording(content)
+    sentences = list(wording.models)
     covariates = list(dict.fromkeys(name for part in parts for name in part["covariates"]))
     weighting = (
         "equally in the presence part, and by their shares of positive trips in the positive part"
@@ -149,14 +100,12 @@ def _models(content: Content) -> list[str]:
             f"Each level of {areas['factor']} was predicted, with its own random effects if any, "
             "and the predictions were summed with the given weights."
         )
-    if last["family"] == "lognormal":
-        corrections = {
-            "dick": "The lognormal mean was corrected by exp(s²/2).",
-            "lo": "The lognormal mean has Lo's bias correction.",
-            "glm": "The index is a geometric mean.",
-        }
-        sentences.append(corrections[model["method"]])
-    return sentences
+    return [*sentences, wording.lognormal_mean * (parts[-1]["family"] == "lognormal")]
+
+
+def _wording(content: Content) -> Wording:
+    model = content.settings["model"]
+    return METHODS[model["method"]].wording(model, content.tables["models"])
 
 
 def _uncertainty(content: Content) -> list[str]:
@@ -167,15 +116,8 @@ def _uncertainty(content: Content) -> list[str]:
             f"come from {bootstrap['replicates']} bootstrap resamples of {unit} (seed "
             f"{bootstrap['seed']}){', each of which repeated the subsetting' * bootstrap['repeat_subset']}"
         )
-    elif model["method"] == "dick":
-        source = (
-            "come from the exact jackknife, "
-            f"which left out each {'cell' if model['aggregate'] else 'trip'} in turn and refitted both parts"
-        )
-    elif model["method"] == "lo":
-        source = f"come from Lo's variance, which here {_VARIANCES[model['variance']]}"
     else:
-        source = "come from the curvature of the likelihood"
+        source = f"come from {_wording(content).cv_source}"
     has_held_effects = bool(bootstrap) and any(
         "|" in term for part in content.tables["models"] for term in part["terms"]
     )
@@ -185,5 +127,5 @@ def _uncertainty(content: Content) -> list[str]:
         f"The CVs {source}.",
         "The model's own variance was added for any random effects that resampling holds fixed." * has_held_effects,
         f"They leave out {_joined(left_out)}.",
-        f"The 95% limits are lognormal, with z = {2 if model['method'] == 'lo' else 1.96}.",
+        f"The 95% limits are lognormal, with z = {METHODS[model['method']].z:.3g}.",
     ]

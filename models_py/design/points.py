@@ -12,12 +12,12 @@ from models_py.trips.rows import Factor, Floats, Rows
 
 
 @dataclass(frozen=True)
-class Grid:
-    points: Rows  # ordered by year, then area
+class PredictionPoints:
+    rows: Rows  # ordered by year, then area
     weights: Floats  # one for each area
 
     @classmethod
-    def of(cls, rows: Rows, area_weights: AreaWeights | None) -> "Grid":
+    def of(cls, rows: Rows, area_weights: AreaWeights | None) -> "PredictionPoints":
         years = rows.year.labels
         weights = _weights_by_level(rows, area_weights) if area_weights else {"": 1.0}
         factors = {"year": Factor(np.repeat(np.arange(len(years)), len(weights)), years)}
@@ -28,9 +28,9 @@ class Grid:
 
     def contrasts(self, design: Design, observed_margins: bool = False) -> Floats:
         """L such that L b is the year mean at each point."""
-        factors = self.points.factors
+        factors = self.rows.factors
         at = {name: factors[name].codes_in(design.levels[name]) for name in factors if name in design.levels}
-        return design.averaged(at or {"year": self.points.year.codes}, observed_margins)
+        return design.averaged(at or {"year": self.rows.year.codes}, observed_margins)
 
     def total(self, values: Floats) -> Floats:
         """Sum over areas: the first axis goes from points to years."""

@@ -11,7 +11,8 @@ from models_py.diagnostics.samples import vessels_by_species
 from models_py.diagnostics.small_counts import small_count_notes
 from models_py.diagnostics.vessels import Counts, Vessels, fewest
 from models_py.errors import listed
-from models_py.methods.fits import Note, Record
+from models_py.methods.fits import Record
+from models_py.notes import Note
 
 THIN_YEAR_POSITIVES = 10
 POSITIVE_RANGE = (0.2, 0.8)
@@ -108,7 +109,7 @@ def _findings(result: Standardized, tables: dict[str, list[Record]], dispersions
     for part, ratio in dispersions.items():
         if ratio > MAX_DISPERSION:
             yield Note("overdispersion", f"The {part} model varies {ratio:.1f} times as much as its family allows.")
-        if ratio < MIN_PHI and result.settings.model.method == "lo":
+        if ratio < MIN_PHI and any(own.has_free_scale for own in result.fit.parts if own.name == part):
             yield Note(
                 "underdispersion", f"φ is {ratio:.2g}, which shrinks the presence variance below the binomial's."
             )

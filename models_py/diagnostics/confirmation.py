@@ -21,19 +21,13 @@ def confirm(part: Part, rows: Rows) -> bool:
     if len(cells) * part.design.width > _MAX_DENSE_ELEMENTS:
         return False
     # Imported here because it takes longer than most fits.
-    from statsmodels.genmod import families
     from statsmodels.genmod.generalized_linear_model import GLM
 
-    if part.family == "binomial":
-        family, response = families.Binomial(), cells.sum(rows.is_positive)
-    elif part.family == "gamma":
-        family, response = families.Gamma(families.links.Log()), cells.sum(rows.cpue)
-    else:
-        family, response = families.Gaussian(), cells.sum(np.log(rows.cpue))
+    family, response = part.distribution.in_statsmodels(rows)
     matrix = part.design.matrix(cells.rows).values.toarray()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a saturated model fits perfectly, which statsmodels warns of
-        model = GLM(response / cells.sizes, matrix, family, var_weights=cells.sizes)
+        model = GLM(cells.sum(response) / cells.sizes, matrix, family, var_weights=cells.sizes)
         theirs = model.fit(part.coefficients, maxiter=2, scale=1.0).params
     if np.abs(matrix @ (theirs - part.coefficients)).max() > 1e-5:
         raise EstimationError(f"statsmodels does not confirm the fit of the {part.name} model. Use fewer terms.")

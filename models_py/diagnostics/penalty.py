@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from models_py.design.formula import Formula
-from models_py.design.points import Grid
+from models_py.design.points import PredictionPoints
 from models_py.errors import EstimationError
 from models_py.methods.delta import SEPARATED_FITS
 from models_py.methods.dick.parts import fit_presence
-from models_py.methods.fits import Fit, Note
+from models_py.methods.fits import Fit
+from models_py.notes import Note
 from models_py.settings import ModelSettings
 from models_py.trips.rows import Floats, Rows
 
@@ -21,12 +22,12 @@ def with_separation_sizes(fit: Fit, rows: Rows, model: ModelSettings) -> Fit:
     presence = fit.parts[0]
     if not (way := presence.separation):
         return fit
-    grid = Grid.of(rows, model.area_weights)
+    points = PredictionPoints.of(rows, model.area_weights)
     fixed = Formula(presence.formula.fixed)
-    rate = np.exp(grid.contrasts(fit.parts[1].design) @ fit.parts[1].coefficients)
+    rate = np.exp(points.contrasts(fit.parts[1].design) @ fit.parts[1].coefficients)
 
     def index_by(other: str) -> Floats:
-        return grid.total(fit_presence(rows, fixed, other).probability(grid) * rate)
+        return points.total(fit_presence(rows, fixed, other).probability(points) * rate)
 
     sizes: dict[str, list[str]] = {}
     for other in (name for name in _OTHERS if name != way):

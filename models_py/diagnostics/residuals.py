@@ -4,12 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincc, gammainc, gammaincc, ndtr, ndtri
+from scipy.special import ndtr, ndtri
 
 from models_py.diagnostics.samples import MAX_LISTED_LEVELS
 from models_py.diagnostics.vessels import Vessels
-from models_py.families import tweedie_series as tweedie
-from models_py.families.rising_factorials import log_ratio
 from models_py.methods.fits import Part, Record
 from models_py.trips.rows import Factor, Floats, Rows
 
@@ -34,54 +32,16 @@ def residuals_of(part: Part, rows: Rows, vessels: Vessels) -> tuple[Residuals, R
     if len(rows) > MAX_RESIDUALS:
         positions = np.sort(generator.choice(len(rows), MAX_RESIDUALS, replace=False))
         sample, sample_vessels = rows.take(positions), vessels.take(positions)
-    mean = part.expected(sample)
-    below, up_to = _probabilities(part, sample, mean)
+    mean, family = part.expected(sample), part.distribution
+    below, up_to = family.probabilities(sample, mean)
     uniform = np.clip(below + generator.random(len(sample)) * (up_to - below), 1e-15, 1 - 1e-15)
     quantile = Residuals("quantile", sample, mean, ndtri(uniform), sample_vessels)
-    if part.family != "binomial":
-        return Residuals("pearson", sample, mean, _pearson(part, sample, mean), sample_vessels), quantile
+    if not family.is_binary:
+        return Residuals("pearson", sample, mean, family.pearson(sample, mean), sample_vessels), quantile
     cells = rows.cells(part.formula.names)
     chance = part.expected(cells.rows)
-    spread = np.sqrt(np.maximum(cells.sizes * chance * (1 - chance), 1e-12))
-    values = (cells.sum(rows.is_positive) - cells.sizes * chance) / spread
+    values = cells.sum(family.pearson(rows, chance[cells.index])) / np.sqrt(cells.sizes)
     return Residuals("pearson", cells.rows, chance, values, vessels.grouped(cells.index, len(cells))), quantile
-
-
-def _dispersion(part: Part) -> float:
-    return 1.0 if part.dispersion is None else part.dispersion
-
-
-def _counts_under(limit: Floats, mean: Floats, alpha: float) -> Floats:
-    """P(Y < limit) for the negative binomial, or for the Poisson."""
-    return betaincc(limit, 1 / alpha, alpha * mean / (1 + alpha * mean)) if alpha else gammaincc(limit, mean)
-
-
-def _pearson(part: Part, rows: Rows, mean: Floats) -> Floats:
-    dispersion = _dispersion(part)
-    if part.family == "lognormal":
-        return (np.log(rows.cpue / mean) + dispersion / 2) / np.sqrt(dispersion)
-    if part.family == "negative_binomial":
-        count = mean * rows.effort
-        return (rows.catch - count) / np.sqrt(count + dispersion * count**2)
-    return (rows.cpue - mean) / np.sqrt(dispersion * mean ** (part.power or 2))
-
-
-def _probabilities(part: Part, rows: Rows, mean: Floats) -> tuple[Floats, Floats]:
-    """P(Y < y) and P(Y <= y) under the fit."""
-    dispersion = _dispersion(part)
-    if part.family == "binomial":
-        return np.where(rows.is_positive, 1 - mean, 0), np.where(rows.is_positive, 1, 1 - mean)
-    if part.family == "negative_binomial":
-        below = _counts_under(np.maximum(rows.catch, 1), mean * rows.effort, dispersion)
-        return below * rows.is_positive, _counts_under(rows.catch + 1, mean * rows.effort, dispersion)
-    if part.power:
-        up_to = tweedie.cumulative(rows.cpue, mean, dispersion, part.power)
-        return up_to * rows.is_positive, up_to
-    if part.family == "gamma":
-        up_to = gammainc(1 / dispersion, rows.cpue / (mean * dispersion))
-    else:
-        up_to = ndtr(_pearson(part, rows, mean))
-    return up_to, up_to
 
 
 def summaries(part: Part, residuals: Residuals) -> Iterator[Record]:
@@ -155,11 +115,7 @@ def log_cpue_histogram(positives: Rows, vessels: Vessels) -> Iterator[Record]:
 
 def zero_shares(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
     """The observed share of zeros by year, beside that of 500 data sets simulated from the fit."""
-    mean, dispersion = part.expected(rows), _dispersion(part)
-    if part.power:
-        chance = np.exp(-tweedie.poisson_rate(mean, dispersion, part.power))
-    else:
-        chance = np.exp(-mean * rows.effort * log_ratio(dispersion * mean * rows.effort))
+    chance = part.distribution.zero_chance(rows, part.expected(rows))
     generator = np.random.default_rng(SEED)
     for code, (year, count) in enumerate(vessels.by_level(rows, "year").items()):
         is_own = rows.year.codes == code

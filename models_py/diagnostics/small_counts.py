@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from models_py.methods.fits import Fit, Note
+from models_py.methods.fits import Fit
+from models_py.notes import Note
 from models_py.trips.rows import Rows
 
 _LARGE_SHARE = 0.25

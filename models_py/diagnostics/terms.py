@@ -23,15 +23,16 @@ def model_record(part: Part, rows: Rows, vessels: Vessels) -> Record:
         "neg2_reml": part.neg2_reml,
         "observations": len(rows),
         "dispersion": part.dispersion,
-        "power": part.power,
-        "theta": 1 / part.dispersion if part.family == "negative_binomial" and part.dispersion else None,
+        "power": None,
+        "theta": None,
+        **part.distribution.parameters(),
         "is_firth": part.is_firth,
         "covariates": list(part.design.means),
         **vessels.total(),
     }
 
 
-def variance_components(part: Part, method: str) -> Iterator[Record]:
+def variance_components(part: Part) -> Iterator[Record]:
     for effects in part.random:
         yield {
             "part": part.name,
@@ -39,7 +40,7 @@ def variance_components(part: Part, method: str) -> Iterator[Record]:
             "variance": effects.variance,
             "levels": len(effects.labels),
         }
-    if method == "lo" or part.family == "lognormal":
+    if part.has_free_scale or part.distribution.has_residual_variance:
         yield {"part": part.name, "term": "residual", "variance": part.dispersion}
 
 

@@ -1,1 +1,16 @@
-"""The families."""
+"""The distributions that are fitted, each with all of its behaviour in one class."""
+
+from models_py.families.binomial import Binomial
+from models_py.families.family import Family
+from models_py.families.gamma import Gamma
+from models_py.families.lognormal import Lognormal
+from models_py.families.negative_binomial import NegativeBinomial
+from models_py.families.tweedie import Tweedie
+
+FAMILIES: dict[str, type[Family]] = {
+    Binomial.name: Binomial,
+    Gamma.name: Gamma,
+    Lognormal.name: Lognormal,
+    NegativeBinomial.name: NegativeBinomial,
+    Tweedie.name: Tweedie,
+}

@@ -9,7 +9,7 @@ from models_py.design.estimability import require_estimable
 from models_py.design.formula import Formula
 from models_py.design.matrices import Design
 from models_py.errors import listed
-from models_py.methods.fits import Note
+from models_py.notes import Note
 from models_py.solvers.algebra import Matrix
 from models_py.trips.rows import Booleans, Cells, Floats, Rows
 

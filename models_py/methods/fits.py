@@ -4,34 +4,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from models_py.design.formula import Formula, Term
 from models_py.design.matrices import Design
+from models_py.families import FAMILIES, Family
+from models_py.methods import METHODS
+from models_py.notes import Note
+from models_py.solvers.mixed_equations import RandomEffects
 from models_py.trips.rows import Floats, Rows
 
 Record = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Note:
-    """Something a reviewer should know. `message` names no level; `detail` may, and `levels` says which."""
-
-    check: str
-    message: str
-    detail: str = ""
-    levels: tuple[tuple[str, str], ...] = ()  # (factor, label)
-
-    def __str__(self) -> str:
-        return f"{self.message} {self.detail}".strip()
-
-
-@dataclass(frozen=True)
-class RandomEffects:
-    term: Term
-    labels: tuple[str, ...]
-    values: Floats
-    variance: float
 
 
 @dataclass(frozen=True)
@@ -46,12 +28,17 @@ class Part:
     covariance: Floats
     random: tuple[RandomEffects, ...] = ()
     dispersion: float | None = None  # residual variance, φ, 1 / shape, or 1 / θ
+    has_free_scale: bool = False  # `dispersion` is a φ that multiplies the variance which the family would fix
     power: float | None = None  # Tweedie
     aic: float | None = None
     bic: float | None = None
     neg2_reml: float | None = None
     separation: str | None = None  # presence: how it was fitted, if it is separated
     certain_years: tuple[str, ...] = ()  # presence: years at probability 1, which `design` lacks
+
+    @property
+    def distribution(self) -> Family:
+        return FAMILIES[self.family](1.0 if self.dispersion is None else self.dispersion, self.power)
 
     @property
     def is_firth(self) -> bool:
@@ -87,12 +74,7 @@ class Part:
         unknown = np.zeros(len(rows))
         for effects in self.random:
             unknown += effects.variance * ~self.contribution(effects, rows)[1]
-        if self.family == "binomial":
-            nodes, weights = np.polynomial.hermite_e.hermegauss(15)
-            mixture = sum(w * expit(eta + np.sqrt(unknown) * node) for node, w in zip(nodes, weights, strict=True))
-            return np.asarray(mixture / weights.sum())
-        residual = self.dispersion if self.family == "lognormal" and self.dispersion else 0
-        return np.exp(eta + (unknown + residual) / 2)
+        return self.distribution.mean(eta, unknown)
 
 
 @dataclass(frozen=True)
@@ -124,6 +106,6 @@ def relative_cv(index: Floats, covariance: Floats) -> Floats:
 
 
 def confidence_limits(value: Floats, cv: Floats, method: str) -> tuple[Floats, Floats]:
-    """Lognormal 95% limits. The SAS programs behind `lo` round z to 2."""
-    spread = np.exp((2.0 if method == "lo" else 1.959964) * np.sqrt(np.log1p(cv**2)))
+    """Lognormal 95% limits."""
+    spread = np.exp(METHODS[method].z * np.sqrt(np.log1p(cv**2)))
     return value / spread, value * spread

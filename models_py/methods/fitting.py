@@ -1,4 +1,4 @@
-"""One way in to the three methods."""
+"""Fit by any method, and refuse what none can fit or what is not finite."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,10 +7,8 @@ import numpy as np
 
 from models_py.design.formula import Formula
 from models_py.errors import EstimationError, listed
-from models_py.methods.dick.fit import fit_dick, refit_dick
+from models_py.methods import METHODS
 from models_py.methods.fits import Fit
-from models_py.methods.glm.fit import fit_glm
-from models_py.methods.lo.fit import fit_lo, refit_lo
 from models_py.settings import ModelSettings
 from models_py.trips.rows import Rows
 
@@ -29,12 +27,7 @@ def _numerical_failures() -> Iterator[None]:
 def fit_model(rows: Rows, model: ModelSettings, with_uncertainty: bool = True) -> Fit:
     """Select terms, fit and standardize."""
     _require_fittable(rows, model)
-    if model.method == "dick":
-        fit = fit_dick(rows, model, with_uncertainty)
-    elif model.method == "lo":
-        fit = fit_lo(rows, model)
-    else:
-        fit = fit_glm(rows, model, model.formulas["catch"], with_uncertainty)
+    fit = METHODS[model.method].fit(rows, model, with_uncertainty)
     is_sound = np.isfinite(fit.index) & (fit.index > 0)
     if fit.uncertainty and with_uncertainty:
         is_sound &= np.isfinite(fit.uncertainty.se) & np.isfinite(fit.uncertainty.relative_cv)
@@ -48,12 +41,7 @@ def fit_model(rows: Rows, model: ModelSettings, with_uncertainty: bool = True) -
 def refit_model(rows: Rows, model: ModelSettings, fit: Fit, formulas: dict[str, Formula] | None = None) -> Fit:
     """The index alone, on other rows or with other terms, in the family that `fit` chose and without selection."""
     _require_fittable(rows, model)
-    formulas = formulas or fit.formulas
-    if model.method == "dick":
-        return refit_dick(rows, model, formulas, fit.parts[-1].family)
-    if model.method == "lo":
-        return refit_lo(rows, model, formulas)
-    return fit_glm(rows, model, formulas["catch"], with_uncertainty=False)
+    return METHODS[model.method].refit(rows, model, fit, formulas or fit.formulas)
 
 
 def _require_fittable(rows: Rows, model: ModelSettings) -> None:

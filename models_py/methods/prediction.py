@@ -1,11 +1,11 @@
-"""A mixed model's linear predictor over a grid of years and areas, with its covariance."""
+"""A mixed model's linear predictor at the points of years and areas, with its covariance."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from models_py.design.formula import Term
-from models_py.design.points import Grid
+from models_py.design.points import PredictionPoints
 from models_py.methods.fits import Part
 from models_py.solvers.mixed_equations import Factored
 from models_py.trips.rows import Floats
@@ -20,17 +20,19 @@ class Prediction:
     held: dict[Term, Floats]  # the part of the covariance that is due to each random term's effects
 
 
-def predict(part: Part, grid: Grid, factored: Factored, scale: float, observed_margins: bool = False) -> Prediction:
+def predict(
+    part: Part, points: PredictionPoints, factored: Factored, scale: float, observed_margins: bool = False
+) -> Prediction:
     """Random effects are zero, except those of the weighted areas themselves, which take their predicted values."""
-    contrasts = grid.contrasts(part.design, observed_margins)
+    contrasts = points.contrasts(part.design, observed_margins)
     mean = contrasts @ part.coefficients
     system = factored.system
     everything = np.zeros((len(mean), system.width))
     everything[:, system.fixed] = contrasts
     unobserved: dict[Term, Floats] = {}
     for effects, span in zip(part.random, system.spans, strict=True):
-        if set(effects.term.names) <= set(grid.points.factors):
-            levels = grid.points.crossed(effects.term.names)
+        if set(effects.term.names) <= set(points.rows.factors):
+            levels = points.rows.crossed(effects.term.names)
             codes = levels.codes_in(effects.labels)
             is_seen = codes >= 0
             everything[is_seen, span.start + codes[is_seen]] = 1

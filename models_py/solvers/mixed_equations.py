@@ -14,11 +14,18 @@ from scipy import sparse
 from models_py.design.formula import Term
 from models_py.errors import EstimationError
 from models_py.limits import MAX_DENSE_EFFECTS
-from models_py.methods.fits import RandomEffects
 from models_py.solvers.algebra import Cholesky, Matrix, indicators, rank_of
 from models_py.trips.rows import Floats, Rows
 
 _MAX_BORDER = 50_000_000
+
+
+@dataclass(frozen=True)
+class RandomEffects:
+    term: Term
+    labels: tuple[str, ...]
+    values: Floats
+    variance: float
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from scipy.special import expit, xlogy
 
 from models_py.errors import EstimationError, listed
 from models_py.limits import MAX_SUBSET_SPECIES
-from models_py.methods.fits import Note
+from models_py.notes import Note
 from models_py.settings import SubsetOptions
 from models_py.solvers.algebra import Matrix, independent_columns
 from models_py.solvers.logistic import LogisticFit, fit_logistic

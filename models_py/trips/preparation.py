@@ -6,7 +6,7 @@ import numpy as np
 
 from models_py.errors import EstimationError, listed
 from models_py.limits import MAX_FIXED_LEVELS, MAX_RANDOM_LEVELS
-from models_py.methods.fits import Note
+from models_py.notes import Note
 from models_py.settings import ModelSettings
 from models_py.trips.rows import Booleans, Integers, Rows
 

@@ -8,8 +8,9 @@ from scipy import integrate, optimize, stats
 from models_py import EstimationError, standardize
 from models_py.design.formula import parse_formula
 from models_py.design.matrices import Design
+from models_py.families import FAMILIES
 from models_py.families import tweedie_series as tweedie
-from models_py.families.likelihoods import FAMILIES
+from models_py.methods import METHODS
 from models_py.solvers.laplace import Laplace
 from models_py.solvers.mixed_equations import System
 from tests.models_py.helpers import checks_of, fit, make_trips, sample_of
@@ -102,7 +103,7 @@ def test_laplace_is_close_to_exact_integration():
     assert part.aic == pytest.approx(-2 * total + 2 * 8, abs=0.05)
 
 
-@pytest.mark.parametrize("family", list(FAMILIES))
+@pytest.mark.parametrize("family", METHODS["glm"].families)
 def test_the_laplace_gradient_equals_finite_differences(family):
     trips = make_trips(300) if family in ("tweedie", "negative_binomial") else make_trips(300).query("catch > 0")
     text = "area + (1|vessel) + (1|year:area)"
@@ -110,7 +111,7 @@ def test_the_laplace_gradient_equals_finite_differences(family):
     rows = sample_of(
         trips, {"method": "lo", "formula": text}, "fish" if family == "negative_binomial" else "catch"
     ).trips
-    likelihood = FAMILIES[family](rows, formula.names)
+    likelihood = FAMILIES[family].likelihood(rows, formula.names)
     cells = likelihood.cells.rows
     matrix = Design(formula.fixed, rows).matrix(cells)
     laplace = Laplace(likelihood, matrix, System(formula.random, cells, None), System(formula.random, cells, matrix))

@@ -5,10 +5,10 @@ from contextlib import suppress
 import numpy as np
 
 from models_py.design.formula import Formula
-from models_py.design.points import Grid
+from models_py.design.points import PredictionPoints
 from models_py.errors import EstimationError, listed
 from models_py.methods.dick.jackknife import jackknife
-from models_py.methods.dick.parts import PositiveModel, PresenceModel, fit_positive, fit_presence
+from models_py.methods.dick.parts import POSITIVE_FITS, PositiveModel, PresenceModel, fit_positive, fit_presence
 from models_py.methods.dick.selection import select_terms
 from models_py.methods.fits import Fit, Record
 from models_py.settings import ModelSettings
@@ -26,16 +26,15 @@ def fit_dick(rows: Rows, model: ModelSettings, with_uncertainty: bool) -> Fit:
         return formula
 
     presence = fit_presence(rows, chosen("presence", "binomial"), model.separation)
-    families = ["lognormal", "gamma"] if model.family == "best" else [model.family or "lognormal"]
+    families = list(POSITIVE_FITS) if model.family == "best" else [model.family or "lognormal"]
     candidates = [fit_positive(rows.positives, chosen("positive", family), family) for family in families]
     positive = min(candidates, key=lambda candidate: candidate.fit.aic)
-    if len(candidates) == 1:
-        other = "gamma" if families == ["lognormal"] else "lognormal"
+    for other in (family for family in POSITIVE_FITS if family not in families):
         with suppress(EstimationError):  # fitted only to be shown beside the chosen family
             candidates.append(fit_positive(rows.positives, positive.part.formula, other))
 
-    grid = Grid.of(rows, model.area_weights)
-    fit = _assemble(rows, presence, positive, grid, with_uncertainty)
+    points = PredictionPoints.of(rows, model.area_weights)
+    fit = _assemble(rows, presence, positive, points, with_uncertainty)
     fit.tables["selection_steps"] = steps
     fit.tables["family_comparison"] = [
         {
@@ -52,20 +51,22 @@ def fit_dick(rows: Rows, model: ModelSettings, with_uncertainty: bool) -> Fit:
 def refit_dick(rows: Rows, model: ModelSettings, formulas: dict[str, Formula], family: str) -> Fit:
     presence = fit_presence(rows, formulas["presence"], model.separation)
     positive = fit_positive(rows.positives, formulas["positive"], family)
-    return _assemble(rows, presence, positive, Grid.of(rows, model.area_weights), with_uncertainty=False)
+    return _assemble(rows, presence, positive, PredictionPoints.of(rows, model.area_weights), with_uncertainty=False)
 
 
-def _assemble(rows: Rows, presence: PresenceModel, positive: PositiveModel, grid: Grid, with_uncertainty: bool) -> Fit:
-    probability = presence.probability(grid)
-    if presence.way == "limit" and (vanishing := grid.total(probability) == 0).any():
+def _assemble(
+    rows: Rows, presence: PresenceModel, positive: PositiveModel, points: PredictionPoints, with_uncertainty: bool
+) -> Fit:
+    probability = presence.probability(points)
+    if presence.way == "limit" and (vanishing := points.total(probability) == 0).any():
         years = listed(np.array(rows.year.labels)[vanishing])
         raise EstimationError(
             f"At its limit, the separated presence model has no catch in year {years}. "
             "Group the separated levels, or use separation: firth or r_glm."
         )
-    index = grid.total(probability * positive.mean(grid))
+    index = points.total(probability * positive.mean(points))
     fit = Fit([presence.part, positive.part], rows.year.labels, index, notes=list(presence.notes))
     if with_uncertainty:
-        fit.uncertainty, notes = jackknife(rows, presence, positive, grid)
+        fit.uncertainty, notes = jackknife(rows, presence, positive, points)
         fit.notes += notes
     return fit

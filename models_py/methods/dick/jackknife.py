@@ -5,13 +5,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit
 
-from models_py.design.points import Grid
+from models_py.design.points import PredictionPoints
 from models_py.errors import EstimationError
 from models_py.limits import MAX_JACKKNIFE_WORK
 from models_py.methods.delta import SEPARATED_FITS, PresenceData
 from models_py.methods.dick.parts import PositiveModel, PresenceModel, fit_presence
 from models_py.methods.dick.refits import LeaveOneOut, in_blocks
-from models_py.methods.fits import Note, Part, Uncertainty
+from models_py.methods.fits import Part, Uncertainty
+from models_py.notes import Note
 from models_py.solvers.algebra import Matrix
 from models_py.solvers.lognormal_gamma import gamma_coefficients
 from models_py.solvers.separation import fit_separated
@@ -19,28 +20,28 @@ from models_py.trips.rows import Floats, Integers, Rows, combine, representative
 
 
 def jackknife(
-    rows: Rows, presence: PresenceModel, positive: PositiveModel, grid: Grid
+    rows: Rows, presence: PresenceModel, positive: PositiveModel, points: PredictionPoints
 ) -> tuple[Uncertainty, list[Note]]:
     _require_spare_rows(rows.positives, positive)
     # Rows alike in both parts' cells and in CPUE give the same replicate, so each kind is refitted once.
-    variant, probabilities, notes = _presence_replicates(rows, presence, grid)
+    variant, probabilities, notes = _presence_replicates(rows, presence, points)
     cell, cpue = positive.sums.cells.index, positive.sums.cpue
     positive_variant = variant[rows.is_positive]
     keys = [(cell, len(positive.sums.cells)), (positive_variant, probabilities.shape[1]), value_codes(cpue)]
     kind, kinds = combine(keys, len(cpue))
     first, copies = representatives(kind, kinds), np.bincount(kind)
 
-    mean = positive.mean(grid)
-    index = grid.total(probabilities[:, 0] * mean)
+    mean = positive.mean(points)
+    index = points.total(probabilities[:, 0] * mean)
     centre = np.concatenate([index, index / index.mean()])[:, None]
 
     def moments(predicted: Floats, counts: Integers) -> Floats:
-        replicates = grid.total(predicted)
+        replicates = points.total(predicted)
         deviations = np.vstack([replicates, replicates / replicates.mean(axis=0)]) - centre
         return np.array([deviations @ counts, deviations**2 @ counts])
 
     is_gamma = positive.part.family == "gamma"
-    means_without = _gamma_means(positive, grid, kinds) if is_gamma else _lognormal_means(positive, grid)
+    means_without = _gamma_means(positive, points, kinds) if is_gamma else _lognormal_means(positive, points)
 
     def positive_moments(block: slice) -> Floats:
         left_out = first[block]
@@ -74,10 +75,12 @@ def _require_affordable(work: float, cells: int) -> None:
         )
 
 
-def _presence_replicates(rows: Rows, presence: PresenceModel, grid: Grid) -> tuple[Integers, Floats, list[Note]]:
+def _presence_replicates(
+    rows: Rows, presence: PresenceModel, points: PredictionPoints
+) -> tuple[Integers, Floats, list[Note]]:
     """Each row's variant of the presence fit, and points × variants of probabilities. Variant 0 is the full fit."""
     variant = np.zeros(len(rows), np.int64)
-    full = presence.probability(grid)[:, None]
+    full = presence.probability(points)[:, None]
     if (data := presence.data) is None:
         return variant, full, []
     fitted = np.flatnonzero(presence.is_fitted)
@@ -89,12 +92,12 @@ def _presence_replicates(rows: Rows, presence: PresenceModel, grid: Grid) -> tup
 
     width, is_separated = data.matrix.width, presence.part.separation is not None
     _require_affordable(kinds * (len(data.cells) + is_separated * width**3 / 20), len(data.cells))
-    contrasts = grid.contrasts(data.design)
+    contrasts = points.contrasts(data.design)
     refit = (_separated_refits if is_separated else _binomial_refits)(data, presence.part, contrasts, cell, outcome)
     probabilities = expit(np.hstack(list(in_blocks(refit, kinds, max(len(data.cells), is_separated * width**2)))))
     needs_own_fit = np.isnan(probabilities).any(axis=0)
     needs_own_fit |= (outcome == 0) & (rows.year.count(~rows.is_positive) == 1)[rows.year.codes[left_out]]
-    probabilities[presence.is_certain(grid)] = 1
+    probabilities[presence.is_certain(points)] = 1
     newly_separated = 0
     for replicate in np.flatnonzero(needs_own_fit):
         try:
@@ -109,7 +112,7 @@ def _presence_replicates(rows: Rows, presence: PresenceModel, grid: Grid) -> tup
                 f"The jackknife cannot be done, because one row holds up the model. {error}"
             ) from None
         model.part.design.means = data.design.means
-        probabilities[:, replicate] = model.probability(grid)
+        probabilities[:, replicate] = model.probability(points)
         newly_separated += bool(model.part.separation) and not is_separated
     message = (
         f"Leaving out one row separated the presence model in {newly_separated} jackknife refits, "
@@ -162,10 +165,10 @@ def _separated_refits(
     return refit
 
 
-def _lognormal_means(positive: PositiveModel, grid: Grid) -> Callable[[Integers], Floats]:
+def _lognormal_means(positive: PositiveModel, points: PredictionPoints) -> Callable[[Integers], Floats]:
     """Points × replicates of mean positive CPUE, by the rank-one update of least squares."""
     matrix, sums, fit = positive.matrix, positive.sums, positive.fit
-    inverse, contrasts = fit.information.inverse(), grid.contrasts(positive.part.design)
+    inverse, contrasts = fit.information.inverse(), points.contrasts(positive.part.design)
     leverage, fitted = matrix.quadratic_forms(inverse), matrix.values @ fit.coefficients
     pull, year_means = inverse @ contrasts.T, contrasts @ fit.coefficients
     residual_df = len(sums.cpue) - 1 - fit.rank
@@ -180,11 +183,11 @@ def _lognormal_means(positive: PositiveModel, grid: Grid) -> Callable[[Integers]
     return means
 
 
-def _gamma_means(positive: PositiveModel, grid: Grid, kinds: int) -> Callable[[Integers], Floats]:
+def _gamma_means(positive: PositiveModel, points: PredictionPoints, kinds: int) -> Callable[[Integers], Floats]:
     matrix: Matrix = positive.matrix
     sums, coefficients = positive.sums, positive.fit.coefficients
     _require_affordable(kinds * matrix.height, matrix.height)
-    contrasts, inverse_mean = grid.contrasts(positive.part.design), np.exp(-(matrix.values @ coefficients))
+    contrasts, inverse_mean = points.contrasts(positive.part.design), np.exp(-(matrix.values @ coefficients))
     ratio, sizes = sums.total * inverse_mean, sums.cells.sizes
 
     def residuals(shift: Floats) -> Floats:  # Σy / μ - n, in place

@@ -1,5 +1,6 @@
 """The two regressions of the delta-GLM."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,15 +9,21 @@ from scipy.special import expit
 from models_py.design.estimability import require_estimable
 from models_py.design.formula import Formula
 from models_py.design.matrices import Design
-from models_py.design.points import Grid
+from models_py.design.points import PredictionPoints
 from models_py.errors import EstimationError
 from models_py.methods.delta import PresenceData, all_positive_note, all_positive_years
-from models_py.methods.fits import Note, Part
+from models_py.methods.fits import Part
+from models_py.notes import Note
 from models_py.solvers.algebra import Cholesky, Matrix
 from models_py.solvers.logistic import bernoulli_deviance, fit_logistic
 from models_py.solvers.lognormal_gamma import PositiveFit, PositiveSums, fit_gamma, fit_lognormal
 from models_py.solvers.separation import SeparatedFit, fit_separated
 from models_py.trips.rows import Booleans, Floats, Rows
+
+POSITIVE_FITS: dict[str, Callable[[Matrix, PositiveSums], PositiveFit]] = {
+    "lognormal": fit_lognormal,
+    "gamma": fit_gamma,
+}
 
 
 @dataclass(frozen=True)
@@ -28,12 +35,12 @@ class PresenceModel:
     way: str  # the setting `separation`
     direction: Floats | None = None  # see SeparatedFit
 
-    def is_certain(self, grid: Grid) -> Booleans:
-        return grid.points.year.codes_in(self.part.certain_years) >= 0
+    def is_certain(self, points: PredictionPoints) -> Booleans:
+        return points.rows.year.codes_in(self.part.certain_years) >= 0
 
-    def probability(self, grid: Grid) -> Floats:
-        eta = SeparatedFit(self.part.coefficients, self.direction).linear_predictor(grid.contrasts(self.part.design))
-        return np.where(self.is_certain(grid), 1.0, expit(eta))
+    def probability(self, points: PredictionPoints) -> Floats:
+        eta = SeparatedFit(self.part.coefficients, self.direction).linear_predictor(points.contrasts(self.part.design))
+        return np.where(self.is_certain(points), 1.0, expit(eta))
 
 
 def fit_presence(rows: Rows, formula: Formula, way: str, is_separated: bool = False) -> PresenceModel:
@@ -98,16 +105,15 @@ class PositiveModel:
     sums: PositiveSums
     fit: PositiveFit
 
-    def mean(self, grid: Grid) -> Floats:
-        correction = self.fit.dispersion / 2 if self.part.family == "lognormal" else 0
-        return np.exp(grid.contrasts(self.part.design) @ self.part.coefficients + correction)
+    def mean(self, points: PredictionPoints) -> Floats:
+        return self.part.distribution.mean(points.contrasts(self.part.design) @ self.part.coefficients)
 
 
 def fit_positive(positives: Rows, formula: Formula, family: str) -> PositiveModel:
     design, cells = Design(formula.fixed, positives), positives.cells(formula.names)
     matrix, sums = design.matrix(cells.rows), PositiveSums(cells, positives.cpue)
     require_estimable(design, matrix, cells.rows, "positive")
-    fit = fit_lognormal(matrix, sums) if family == "lognormal" else fit_gamma(matrix, sums)
+    fit = POSITIVE_FITS[family](matrix, sums)
     covariance = fit.dispersion * fit.information.inverse()
     part = Part(
         "positive", family, formula, design, fit.coefficients, covariance, dispersion=fit.dispersion, aic=fit.aic

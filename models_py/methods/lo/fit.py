@@ -1,13 +1,14 @@
 """From prepared rows to the `lo` index."""
 
 from models_py.design.formula import YEAR, Formula
-from models_py.design.points import Grid
-from models_py.methods.fits import Fit, Note, Record
+from models_py.design.points import PredictionPoints
+from models_py.methods.fits import Fit, Record
 from models_py.methods.lo.index import lo_index
 from models_py.methods.lo.parts import MixedModel, PositiveData, fit_presence
 from models_py.methods.lo.selection import ForwardSelection
 from models_py.methods.lo.tables import ladder, type3_tests
 from models_py.methods.prediction import predict
+from models_py.notes import Note
 from models_py.settings import ModelSettings
 from models_py.trips.rows import Rows
 
@@ -39,10 +40,10 @@ def refit_lo(rows: Rows, model: ModelSettings, formulas: dict[str, Formula]) -> 
 
 
 def _assemble(rows: Rows, model: ModelSettings, presence: MixedModel, positive: MixedModel, variance: str) -> Fit:
-    grid = Grid.of(rows, model.area_weights)
-    chance = predict(presence.part, grid, presence.fit.factored, presence.fit.scale)
-    rate = predict(positive.part, grid, positive.fit.factored, positive.fit.scale, model.margins == "observed")
+    points = PredictionPoints.of(rows, model.area_weights)
+    chance = predict(presence.part, points, presence.fit.factored, presence.fit.scale)
+    rate = predict(positive.part, points, positive.fit.factored, positive.fit.scale, model.margins == "observed")
     # Once an area's own effect is predicted, its mean rests on its trips, as in a fixed interaction.
     df = positive.residual_df if rate.has_area_effects else positive.denominator_df(YEAR)
-    index, uncertainty = lo_index(grid, chance, rate, positive.fit.scale, df, variance)
+    index, uncertainty = lo_index(points, chance, rate, positive.fit.scale, df, variance)
     return Fit([presence.part, positive.part], rows.year.labels, index, uncertainty, list(presence.notes))

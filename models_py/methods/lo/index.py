@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from models_py.design.points import Grid
+from models_py.design.points import PredictionPoints
 from models_py.errors import EstimationError, listed
 from models_py.methods.fits import Uncertainty, relative_cv
 from models_py.methods.prediction import Prediction
@@ -22,7 +22,7 @@ def finney(df: int, t: Floats) -> Floats:
 
 
 def lo_index(
-    grid: Grid, presence: Prediction, positive: Prediction, residual_variance: float, df: int, form: str
+    points: PredictionPoints, presence: Prediction, positive: Prediction, residual_variance: float, df: int, form: str
 ) -> tuple[Floats, Uncertainty]:
     if df < 1:
         raise EstimationError(
@@ -35,20 +35,22 @@ def lo_index(
     # An unobserved cell of a weighted area adds its random effect's variance.
     full_v = positive.covariance.diagonal()
     rate_variance = np.exp(2 * positive.mean) * (g1**2 - g2) * full_v / v
-    _require_positive(grid, grid.total((~((g1 > 0) & (rate_variance > 0))).astype(float)) == 0, "Lo's bias correction")
+    _require_positive(
+        points, points.total((~((g1 > 0) & (rate_variance > 0))).astype(float)) == 0, "Lo's bias correction"
+    )
 
-    index = grid.total(probability * rate)
-    from_presence = grid.total_covariance(rate * probability * (1 - probability), presence.covariance)
-    from_positive = grid.total_covariance(probability * np.sqrt(rate_variance / full_v), positive.covariance)
+    index = points.total(probability * rate)
+    from_presence = points.total_covariance(rate * probability * (1 - probability), presence.covariance)
+    from_positive = points.total_covariance(probability * np.sqrt(rate_variance / full_v), positive.covariance)
     variance = from_presence.diagonal() + from_positive.diagonal()
     if form != "independent":
-        r = _correlation(grid.total(probability), grid.total(np.exp(positive.mean + v / 2)))
+        r = _correlation(points.total(probability), points.total(np.exp(positive.mean + v / 2)))
         cross = r * np.sqrt(from_presence.diagonal() * from_positive.diagonal())  # p c r sqrt(Vp Vc)
         variance = variance + (2 * cross if form == "correlated" else cross / index)
-        _require_positive(grid, variance > 0, f"The {form} variance", "Use variance: independent.")
+        _require_positive(points, variance > 0, f"The {form} variance", "Use variance: independent.")
     # Vc also holds the variance of s², which all years share, and which so cancels in I / mean I.
-    of_trend = from_presence + grid.total_covariance(probability * rate, positive.covariance)
-    held = grid.held_covariances(
+    of_trend = from_presence + points.total_covariance(probability * rate, positive.covariance)
+    held = points.held_covariances(
         (rate * probability * (1 - probability), presence.held), (probability * rate, positive.held)
     )
     return index, Uncertainty(np.sqrt(variance), relative_cv(index, of_trend), held)
@@ -61,8 +63,11 @@ def _correlation(first: Floats, second: Floats) -> float:
 
 
 def _require_positive(
-    grid: Grid, is_sound: np.ndarray, what: str, remedy: str = "Its mean is too uncertain: use fewer terms."
+    points: PredictionPoints,
+    is_sound: np.ndarray,
+    what: str,
+    remedy: str = "Its mean is too uncertain: use fewer terms.",
 ) -> None:
     if not is_sound.all():
-        years = np.array(grid.points.year.labels)[~is_sound]
+        years = np.array(points.rows.year.labels)[~is_sound]
         raise EstimationError(f"{what} is not positive in year {listed(years)}. {remedy}")

@@ -11,7 +11,8 @@ from models_py.design.formula import Formula, Term
 from models_py.design.matrices import Design
 from models_py.errors import EstimationError
 from models_py.methods.delta import PresenceData, all_positive_note, all_positive_years
-from models_py.methods.fits import Note, Part
+from models_py.methods.fits import Part
+from models_py.notes import Note
 from models_py.solvers.algebra import Cholesky, Matrix
 from models_py.solvers.logistic import fit_logistic
 from models_py.solvers.lognormal_gamma import PositiveSums, fit_lognormal
@@ -63,7 +64,9 @@ def fit_presence(rows: Rows, formula: Formula) -> MixedModel:
     if is_scale_held:
         notes.append(Note("held_dispersion", "No residual df remain in the presence model, so φ is held at 1."))
     fit = fit_pseudo_likelihood(system, successes, trials, is_scale_held)
-    part = _part("presence", "binomial", formula, data.design, fit, separation="firth" if is_firth else None)
+    part = _part(
+        "presence", "binomial", formula, data.design, fit, has_free_scale=True, separation="firth" if is_firth else None
+    )
     return MixedModel(part, fit, ranks, residual_df, notes)
 
 

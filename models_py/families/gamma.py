@@ -1,0 +1,45 @@
+"""Positive CPUE with a constant CV."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import digamma, gammainc, gammaln
+
+from models_py.families.family import Family
+from models_py.families.likelihoods import PositiveLikelihood
+from models_py.solvers.laplace import Kernel
+from models_py.trips.rows import Floats, Rows
+
+
+class Gamma(Family):
+    name, can_be_overdispersed = "gamma", False
+
+    @classmethod
+    def likelihood(cls, rows: Rows, names: tuple[str, ...]) -> "GammaLikelihood":
+        return GammaLikelihood(rows, names)
+
+    def pearson(self, rows: Rows, mean: Floats) -> Floats:
+        return (rows.cpue / mean - 1) / np.sqrt(self.dispersion)
+
+    def probabilities(self, rows: Rows, mean: Floats) -> tuple[Floats, Floats]:
+        up_to = gammainc(1 / self.dispersion, rows.cpue / (mean * self.dispersion))
+        return up_to, up_to
+
+    def in_statsmodels(self, rows: Rows) -> tuple[Any, Floats]:
+        from statsmodels.genmod import families
+
+        return families.Gamma(families.links.Log()), rows.cpue
+
+
+class GammaLikelihood(PositiveLikelihood):
+    """shape = ln(1 / gamma shape)."""
+
+    def kernel(self, eta: Floats, shape: Floats) -> Kernel:
+        a = np.exp(-shape[0])
+        weight = a * self.cpue_total * np.exp(-eta)
+        return Kernel(-weight.sum() - a * (self.sizes @ eta), weight - a * self.sizes, weight, -weight)
+
+    def normaliser(self, shape: Floats) -> tuple[float, Floats]:
+        a, count = np.exp(-shape[0]), len(self.rows)
+        value = count * (a * np.log(a) - gammaln(a)) + (a - 1) * self.log_total
+        return float(value), np.array([-a * (count * (np.log(a) + 1 - digamma(a)) + self.log_total)])

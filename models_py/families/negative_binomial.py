@@ -1,0 +1,98 @@
+"""Counts with a variance of μ + μ²/θ. The dispersion is 1/θ, and is 0 for Poisson counts."""
+
+import numpy as np
+from scipy.special import betaincc, gammaincc, gammaln
+
+from models_py.errors import EstimationError
+from models_py.families.family import Family
+from models_py.families.likelihoods import CellLikelihood
+from models_py.families.rising_factorials import log_ratio, log_ratio_slope, log_rising
+from models_py.notes import Note
+from models_py.solvers.laplace import Kernel, Slope
+from models_py.trips.rows import Floats, Rows
+
+
+class NegativeBinomial(Family):
+    name, fits_zeros = "negative_binomial", True
+
+    @classmethod
+    def likelihood(cls, rows: Rows, names: tuple[str, ...]) -> "NegativeBinomialLikelihood":
+        return NegativeBinomialLikelihood(rows, names)
+
+    def pearson(self, rows: Rows, mean: Floats) -> Floats:
+        count = mean * rows.effort
+        return (rows.catch - count) / np.sqrt(count + self.dispersion * count**2)
+
+    def probabilities(self, rows: Rows, mean: Floats) -> tuple[Floats, Floats]:
+        count, alpha = mean * rows.effort, self.dispersion
+
+        def under(limit: Floats) -> Floats:
+            return betaincc(limit, 1 / alpha, alpha * count / (1 + alpha * count)) if alpha else gammaincc(limit, count)
+
+        return under(np.maximum(rows.catch, 1)) * rows.is_positive, under(rows.catch + 1)
+
+    def zero_chance(self, rows: Rows, mean: Floats) -> Floats:
+        count = mean * rows.effort
+        return np.exp(-count * log_ratio(self.dispersion * count))
+
+    def parameters(self) -> dict[str, float | None]:
+        return {"theta": 1 / self.dispersion if self.dispersion else None}
+
+    def notes(self, rows: Rows) -> list[Note]:
+        if self.dispersion * rows.catch.mean() >= 0.01:
+            return []
+        size = "very large" if self.dispersion else "very large (infinite)"
+        return [Note("zero_variances", f"θ is {size}: the counts vary no more than Poisson counts do.")]
+
+
+class NegativeBinomialLikelihood(CellLikelihood):
+    """shape = ln(1 + α × the mean count), with α = 1/θ. At its bound of 0 the counts are Poisson.
+
+    η is per unit of effort.
+    """
+
+    lower: Floats = np.zeros(1)
+
+    def __init__(self, rows: Rows, names: tuple[str, ...]) -> None:
+        if fractions := int((np.abs(rows.catch - np.round(rows.catch)) > 1e-9).sum()):
+            raise EstimationError(
+                f"The negative binomial is for counts, and {fractions:,} catches are not whole numbers. "
+                "Use family: tweedie for weights or apportioned catch."
+            )
+        super().__init__(rows, rows.cells(names, rows.effort))
+        self.offset, self.total = np.log(self.cells.rows.effort), self.cells.sum(rows.catch)
+        self.values, self.counts = np.unique(rows.catch[rows.is_positive], return_counts=True)
+        self.mean_count = float(rows.catch.mean())
+
+    def _alpha(self, shape: Floats) -> float:
+        return float(np.expm1(shape[0])) / self.mean_count
+
+    def describe(self, shape: Floats) -> dict[str, float]:
+        return {"dispersion": self._alpha(shape)}
+
+    def start(self, mean: Floats) -> Floats:
+        means = mean[self.cells.index] * self.rows.effort
+        alpha = max(((self.rows.catch - means) ** 2 - means).sum() / (means @ means), 0)
+        return np.log1p([max(alpha * self.mean_count, 0.1)])
+
+    def kernel(self, eta: Floats, shape: Floats) -> Kernel:
+        alpha, log_mean = self._alpha(shape), eta + self.offset
+        mean = np.exp(log_mean)
+        shrink = 1 / (1 + alpha * mean)
+        exposure = (self.sizes + alpha * self.total) * mean
+        weight = exposure * shrink**2
+        value = float(self.total @ log_mean - exposure @ log_ratio(alpha * mean))
+        return Kernel(value, self.total - exposure * shrink, weight, weight * (2 * shrink - 1))
+
+    def slopes(self, eta: Floats, shape: Floats, kernel: Kernel) -> list[Slope]:
+        alpha, mean = self._alpha(shape), np.exp(eta + self.offset)
+        shrunk, stretch = mean / (1 + alpha * mean), alpha + 1 / self.mean_count
+        value = -self.total @ shrunk - (self.sizes * mean**2) @ log_ratio_slope(alpha * mean)
+        weight = shrunk * (self.total / (1 + alpha * mean) - 2 * kernel.weight)
+        return [Slope(stretch * value, -stretch * shrunk * kernel.score, stretch * weight)]
+
+    def normaliser(self, shape: Floats) -> tuple[float, Floats]:
+        alpha = self._alpha(shape)
+        rising, slope = log_rising(self.values, alpha)
+        stretch = alpha + 1 / self.mean_count
+        return float(self.counts @ (rising - gammaln(self.values + 1))), np.array([stretch * self.counts @ slope])

@@ -1,0 +1,98 @@
+"""CPUE with zeros, and a variance of φ μᵖ."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+
+from models_py.families.family import Family
+from models_py.families.likelihoods import CellLikelihood
+from models_py.families.tweedie_series import cumulative, log_series, poisson_rate
+from models_py.notes import Note
+from models_py.solvers.laplace import Kernel, Slope
+from models_py.trips.rows import Floats, Rows
+
+POWER_LIMITS = (1.01, 1.99)
+
+
+@dataclass(frozen=True)
+class Tweedie(Family):
+    power: float = 1.5
+
+    name, fits_zeros = "tweedie", True
+
+    @classmethod
+    def likelihood(cls, rows: Rows, names: tuple[str, ...]) -> "TweedieLikelihood":
+        return TweedieLikelihood(rows, names)
+
+    def pearson(self, rows: Rows, mean: Floats) -> Floats:
+        return (rows.cpue - mean) / np.sqrt(self.dispersion * mean**self.power)
+
+    def probabilities(self, rows: Rows, mean: Floats) -> tuple[Floats, Floats]:
+        up_to = cumulative(rows.cpue, mean, self.dispersion, self.power)
+        return up_to * rows.is_positive, up_to
+
+    def zero_chance(self, rows: Rows, mean: Floats) -> Floats:
+        return np.exp(-poisson_rate(mean, self.dispersion, self.power))
+
+    def parameters(self) -> dict[str, float | None]:
+        return {"power": self.power}
+
+    def notes(self, rows: Rows) -> list[Note]:
+        if POWER_LIMITS[0] + 1e-6 < self.power < POWER_LIMITS[1] - 1e-6:
+            return []
+        like = "counts" if self.power < 1.5 else "gamma variables"
+        return [Note("tweedie_power", f"The Tweedie power is at its limit of {self.power:.2f}: CPUE are like {like}.")]
+
+    def variance_inflation(self, rows: Rows, fitted: Callable[[], Floats], residual_df: int) -> float:
+        """At the lowest power, φ measures the spacing of the values, not their spread. Pearson's χ²/df stands in."""
+        if self.power > POWER_LIMITS[0] + 1e-6:
+            return 1.0
+        return max(1.0, float((self.pearson(rows, fitted()) ** 2).sum()) / max(residual_df, 1))
+
+
+class TweedieLikelihood(CellLikelihood):
+    """shape = (ln φ, logit(p - 1))."""
+
+    lower: Floats = np.array([-np.inf, logit(POWER_LIMITS[0] - 1)])
+    upper: Floats = np.array([np.inf, logit(POWER_LIMITS[1] - 1)])
+
+    def __init__(self, rows: Rows, names: tuple[str, ...]) -> None:
+        super().__init__(rows, rows.cells(names))
+        # Measured against the mean CPUE, φ hardly moves with p, and the search is the same in every unit.
+        self.unit = float(rows.cpue.mean())
+        self.values, self.counts = np.unique(rows.cpue[rows.is_positive], return_counts=True)
+        self._normalisers: dict[bytes, Floats] = {}
+
+    def describe(self, shape: Floats) -> dict[str, float]:
+        power = 1 + float(expit(shape[1]))
+        return {"dispersion": float(np.exp(shape[0]) * self.unit ** (2 - power)), "power": power}
+
+    def start(self, mean: Floats) -> Floats:
+        means = mean[self.cells.index]
+        return np.array([np.log(np.mean((self.rows.cpue - means) ** 2 / means**1.5) / self.unit**0.5), 0.0])
+
+    def kernel(self, eta: Floats, shape: Floats) -> Kernel:
+        dispersion, p = self.describe(shape).values()
+        observed = self.cpue_total * np.exp((1 - p) * eta) / dispersion
+        expected = self.sizes * np.exp((2 - p) * eta) / dispersion
+        value = observed.sum() / (1 - p) - expected.sum() / (2 - p)
+        weight = (p - 1) * observed + (2 - p) * expected
+        return Kernel(value, observed - expected, weight, (2 - p) ** 2 * expected - (p - 1) ** 2 * observed)
+
+    def slopes(self, eta: Floats, shape: Floats, kernel: Kernel) -> list[Slope]:
+        p = self.describe(shape)["power"]
+        expected = kernel.weight - (p - 1) * kernel.score
+        observed, stretch = kernel.score + expected, (p - 1) * (2 - p)
+        centred = eta - np.log(self.unit)  # both fall with p at this rate
+        value = observed @ (1 / (1 - p) - centred) / (1 - p) - expected @ (1 / (2 - p) - centred) / (2 - p)
+        score, weight = -centred * kernel.score, kernel.score - centred * kernel.weight
+        return [Slope.of_log_dispersion(kernel), Slope(stretch * value, stretch * score, stretch * weight)]
+
+    def normaliser(self, shape: Floats) -> tuple[float, Floats]:
+        key, described = shape.tobytes(), self.describe(shape)
+        if key not in self._normalisers:
+            self._normalisers[key] = log_series(self.values, **described) @ self.counts
+        (value, by_scale, by_power), p = self._normalisers[key], described["power"]
+        return value, np.array([by_scale, (by_power - by_scale * np.log(self.unit)) * (p - 1) * (2 - p)])
