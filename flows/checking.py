@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from flows.errors import InputError
-from flows.intake.loading import load_workspace
+from flows.intake.loading import Loaded, load_workspace
 from flows.sql import records
 from flows.warehouse.building import build_marts
 from flows.warehouse.connections import writing
@@ -49,5 +49,18 @@ def check_workspace(layout: Layout, progress: Callable[[str], None]) -> Verdict:
                     check.get("detail") or f"{name}: {check['message']}" for check in data_checks(db, name, plan.notes)
                 ]
                 warnings += [f"{name}: the filters leave no trip."] * (not counts["kept"])
+    warnings += _unused_flaws(loaded)
     problems = loaded.all_problems + ["analyses/ has no .yml file. Write one for each index."] * (not workspace.names)
     return Verdict(problems, list(dict.fromkeys(warnings)), trips)
+
+
+def _unused_flaws(loaded: Loaded) -> list[str]:
+    """Bad values that stop nothing today, and would stop the first analysis to use their column."""
+    problems = "\n".join(loaded.all_problems)
+    return [
+        f"{column.flaw} No analysis uses this column."
+        for source in loaded.sources.values()
+        for columns in (source.trips.columns, source.catch.columns, source.species_columns)
+        for column in columns.values()
+        if column.flaw and column.flaw not in problems
+    ]

@@ -37,7 +37,7 @@
 {%- endmacro %}
 
 {% macro sum_of(columns) -%}
-    {% for name in columns %}{{ quoted(name) }}{{ " + " if not loop.last }}{% else %}null{% endfor %}
+    {% for name in columns %}cast({{ quoted(name) }} as double){{ " + " if not loop.last }}{% else %}null{% endfor %}
 {%- endmacro %}
 
 {% macro finite(value) -%}

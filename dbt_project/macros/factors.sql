@@ -14,9 +14,9 @@
     {%- endif -%}
 {%- endmacro %}
 
-{# The value itself as text: 7.0 is written 7. #}
+{# The value itself as text: 7.0 is written 7, but a code keeps its spelling. #}
 {% macro as_label(factor) -%}
-    {%- if factor.is_number -%}
+    {%- if factor.is_number and not factor.is_code -%}
         regexp_replace(cast({{ finite(quoted(factor.column)) }} as varchar), '\.0$', '')
     {%- else -%}
         cast({{ quoted(factor.column) }} as varchar)

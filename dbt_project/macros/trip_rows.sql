@@ -15,8 +15,8 @@
 {%- endmacro %}
 
 {# One of the columns that not every source has. #}
-{% macro if_present(analysis, name) -%}
-    {{ agreed(analysis, name) if name in analysis.get('has', []) else 'null' }}
+{% macro if_present(analysis, name, value=none) -%}
+    {{ agreed(analysis, value or name) if name in analysis.get('has', []) else 'null' }}
 {%- endmacro %}
 
 {# The sum over the rows, and NULL if any row lacks its part. #}

@@ -8,12 +8,16 @@
     {%- elif rule.kind == 'one_per_trip' -%}
         {{ has_one_of_each(analysis, rule) }}
     {%- elif rule.kind == 'late_reports' -%}
-        {{ on_every_row(analysis, quoted(rule.column) ~ ' - "date" <= ' ~ rule.days) }}
+        {{ on_every_row(analysis, day_of(rule.column) ~ ' - ' ~ day_of('date') ~ ' <= ' ~ rule.days) }}
     {%- elif rule.kind == 'closed_seasons' -%}
         {{ on_every_row(analysis, is_open_season(analysis, rule)) }}
     {%- elif rule.kind == 'stated_target' -%}
         {{ on_every_row(analysis, states_species(rule.column, rule.species)) }}
     {%- endif -%}
+{%- endmacro %}
+
+{% macro day_of(column) -%}
+    cast({{ quoted(column) }} as date)
 {%- endmacro %}
 
 {% macro in_years(analysis, rule) -%}
@@ -37,7 +41,7 @@
     "date" is not null and not exists (
         select 1 from closures as _closure
         where _closure._analysis = {{ literal(analysis.name) }} and _closure._step = {{ rule.step }}
-            and _closure._day = "date"
+            and _closure._day = {{ day_of('date') }}
             {%- if rule.area %}
             and coalesce(_closure._area = lower({{ as_label(rule.area) }}), true)
             {%- endif %}

@@ -1,5 +1,5 @@
-{# Everything that one analysis needs to know of each trip, apart from its catch. #}
-{% macro trip_values(analysis, trip_rows) -%}
+{# Everything that one analysis needs to know of each trip, apart from the catch that it measures. #}
+{% macro trip_values(analysis, trip_rows, catch_records) -%}
     with own_rows as not materialized (
         select trip_id {{ own_columns(analysis.columns) }}
         from {{ trip_rows }}
@@ -28,7 +28,7 @@
             trip_id as _trip_id,
             cast({{ agreed(analysis, '"year"') }} as integer) as _year,
             cast({{ if_present(analysis, 'month') }} as integer) as _month,
-            cast({{ if_present(analysis, 'date') }} as date) as _trip_date,
+            cast({{ if_present(analysis, 'date', day_of('date')) }} as date) as _trip_date,
             cast({{ if_present(analysis, 'vessel_id') }} as varchar) as _vessel_id,
             cast({{ if_present(analysis, 'latitude') }} as double) as _latitude,
             cast({{ if_present(analysis, 'longitude') }} as double) as _longitude
@@ -62,9 +62,9 @@
             {{ agreed(analysis, finite(quoted(analysis.bag_limit.per))) if analysis.bag_limit.per else 1 }} as _bag_anglers
             {%- endif %}
             {%- if analysis.target_column %},
-            {{ on_every_row(analysis, states_species(analysis.target_column, analysis.target_species)) }} as _has_stated_target
+            {{ on_every_row(analysis, states_species(analysis.target_column, analysis.stated_targets)) }} as _has_stated_target
             {%- endif %}
-        from derived_rows
+        from {{ '(' ~ with_target_amounts(analysis, 'derived_rows', catch_records) ~ ')' if analysis.target_amounts else 'derived_rows' }}
         {{ 'group by trip_id' if analysis.has_several_rows }}
     )
 

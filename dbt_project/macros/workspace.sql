@@ -9,12 +9,19 @@ An analysis has:
   has               which of month, date, vessel_id, latitude and longitude there are
   has_several_rows  whether a trip may have several rows; `additive` lists the columns that they split
   derived           name, and an expression, or a column and groups
-  measure           key, source, catch (SQL), harvest and released (columns), columns (name: type)
-  effort            SQL; is_effort_additive says whether it uses an additive column
-  factors           name, column, is_number, unknown, and groups, ranges, or breaks with levels
+  measure           key, source, catch (SQL), harvest and released (columns), columns (name: type), and amounts:
+                    those of the columns that must not be negative
+  effort            SQL, which is NULL where an ingredient is negative; is_effort_additive says whether it uses an additive column
+  factors           name, column, is_number, is_code (text that sorts as a number), unknown, and groups, ranges, or
+                    breaks with levels
   covariates        column names; fixed_names lists the variables of the fixed terms
   rules             step, name, kind, and the rule's own keys
-  target_species, target_column, bag_limit, apportion_area
+  target_species    as the catch spells them; target_amounts lists the catch columns that a `keep` tests
+  target_column     with stated_targets: how that column spells the target, in capitals
+  bag_limit, apportion_area
+
+The SQL is the user's own, except where codes, times or letter case need more. It counts on `collate nocase`, which
+own_columns gives to every column of text.
 #}
 
 {% macro read_plans(kind) %}

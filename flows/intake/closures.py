@@ -8,7 +8,7 @@ from flows.errors import InputError, nearest
 from flows.intake.reading import read_table
 from flows.intake.text_tables import TextTable
 from flows.sql import Connection, Record, records
-from flows.workspace.fields import species_key
+from flows.workspace.fields import code_key, fold_case, species_key
 from flows.workspace.filters import ClosedSeasons
 from flows.workspace.layout import Layout
 
@@ -16,7 +16,13 @@ _COLUMNS = ("start_date", "end_date", "area", "species_group", "every_year")
 
 
 def read_closures(
-    db: Connection, layout: Layout, rule: ClosedSeasons, groups: dict[str, list[str]], species: list[str], scratch: Path
+    db: Connection,
+    layout: Layout,
+    rule: ClosedSeasons,
+    groups: dict[str, list[str]],
+    species: list[str],
+    scratch: Path,
+    notes: list[str],
 ) -> list[Record]:
     """A row for each closure and species. No area means everywhere, and no species means all."""
 
@@ -33,19 +39,24 @@ def read_closures(
 
     files = {layout.label(path): path for path in layout.find(rule.path)}
     table = read_table(db, files, rule, ["start_date"], scratch, required)
-    by_name = {name.lower(): members for name, members in groups.items()}
+    if flaws := [column.flaw for name, column in table.columns.items() if name in _COLUMNS and column.flaw]:
+        raise InputError(*flaws)
+    notes += table.notes + [note for name in _COLUMNS if name in table.columns for note in table.columns[name].notes]
+    by_name = {fold_case(name): members for name, members in groups.items()}
+    known = {code_key(name) for name in species}
+    days = "cast(start_date as date) as start_date, cast(end_date as date) as end_date"
     closures = []
-    for row in records(db, f"select * from ({table.query}) order by _file, _row"):
+    for row in records(db, f"select * replace ({days}) from ({table.query}) order by _file, _row"):
         place = f"{list(files)[row['_file']]}, row {row['_row']}"
         named = row.get("species_group")
-        if named and named.lower() not in by_name and species_key(named) not in species:
+        if named and fold_case(named) not in by_name and code_key(named) not in known:
             raise InputError(
                 f"{place}, column species_group: '{named}' is neither a group nor a species. "
                 f"{nearest(named, [*groups, *species])}"
             )
         common = {"start_date": row["start_date"], "end_date": row["end_date"], "area": row.get("area")}
         common["is_yearly"] = _is_yearly(place, row["start_date"], row["end_date"], row.get("every_year"))
-        members = by_name.get(named.lower(), [species_key(named)]) if named else []
+        members = by_name.get(fold_case(named), [species_key(named)]) if named else []
         closures += [{**common, "species": member} for member in members] or [common]
     return closures
 

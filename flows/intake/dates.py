@@ -3,39 +3,48 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, time, timedelta, tzinfo
+
+from flows.intake.clocks import DAY_SECONDS, clock_seconds
+from flows.workspace.sources import FileSettings
+from flows.workspace.surroundings import latest_year, zone_named
 
 _MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august"]
 _MONTHS += ["september", "october", "november", "december"]
-_TIME = re.compile(r"[ t:_]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d(:?\d\d)?)?$")
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|([12]\d{3})(\d\d)(\d\d)(?:t?\d{4}|t?\d{6})?")
+_TIME = re.compile(
+    r"(.+?)(?:,? +|[t:_]|(?<=[a-z]{3}\d{4}))(\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)?)"
+    r" ?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?"
+)
+_PACKED_TIME = re.compile(r"([12]\d{7})t?(\d\d)(\d\d)(\d\d)?")
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|([12]\d{3})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
 _DAY_THEN_NAME = re.compile(r"(\d\d?)\.?[- /]?([a-z]{3,9})\.?[- /]?(\d{4}|\d\d)")
 _NAME_THEN_DAY = re.compile(r"([a-z]{3,9})\.? (\d\d?),? (\d{4})")
 _SHORT_YEAR = re.compile(r"\d\d?[-/. ]*([a-z]+|(?<=[-/. ])\d\d?(?=[-/.]))[-/. ]*\d\d")
 _SERIAL = re.compile(r"-?\d{1,5}([.,]\d+)?|\d{9,10}")
 _ORIGINS = {"excel": date(1899, 12, 30), "sas": date(1960, 1, 1)}
-_EARLIEST_SERIAL = date(1950, 1, 1)
+_EARLIEST_SERIAL_YEAR = 1950
 
 _MEANINGS = {"dmy": "day first", "mdy": "month first", "excel": "Excel serial numbers", "sas": "SAS serial numbers"}
 _RIVALS = (("dmy", "mdy"), ("excel", "sas"))
 
 
 class UnreadableDateError(Exception):
-    def __init__(self, file: int, value: str, problem: str) -> None:
-        self.file, self.value, self.problem = file, value, problem
+    def __init__(self, values: list[tuple[int, str]], problem: str) -> None:
+        self.values, self.problem = values, problem
 
 
 @dataclass(frozen=True)
 class DateColumn:
-    dates: dict[tuple[int, str], date]  # by file and text
+    dates: dict[tuple[int, str], datetime]  # by file and text
     assumptions: list[str]
+    has_bare_days: bool  # written without a time
 
 
 def _make(year: str, month: str, day: str) -> date | None:
     number = int(year)
     if len(year) == 2:  # a logbook is never from the future
-        number += 2000 if 2000 + number <= date.today().year + 1 else 1900
+        number += 2000 if 2000 + number <= latest_year() else 1900
     if not month.isdecimal():
         month = str(next((n for n, name in enumerate(_MONTHS, 1) if name.startswith(month)), 0))
     try:
@@ -44,9 +53,43 @@ def _make(year: str, month: str, day: str) -> date | None:
         return None
 
 
-def readings(text: str) -> dict[str, date]:
-    """What a value could mean, by format. The format is empty where there is no doubt."""
-    value = _TIME.sub("", text.lower())
+def _split(text: str) -> tuple[str, float | None, str]:
+    """The day, the seconds since its midnight, and the offset from UTC, as far as they are written."""
+    text = " ".join(text.lower().split())
+    if match := _TIME.fullmatch(text):
+        return match[1], clock_seconds(match[2].strip()), match[3] or ""
+    if match := _PACKED_TIME.fullmatch(text):
+        return match[1], clock_seconds(":".join(match.groups("00")[1:])), ""
+    return text, None, ""
+
+
+def readings(text: str, zone: tzinfo | None = None) -> dict[str, datetime]:
+    """What a value could mean, by format, which is empty where there is no doubt.
+
+    The time is that on the writer's clock. Only if `zone` is given is one with an offset moved there.
+    """
+    if clock_seconds(text) is not None:
+        return {}
+    value, seconds, offset = _split(text)
+    if _SERIAL.fullmatch(value):
+        number = float(value.replace(",", "."))
+        if number >= 1e8:  # a SAS datetime, in seconds
+            return {"sas": datetime.combine(_ORIGINS["sas"], time()) + timedelta(seconds=number)}
+        days = {name: origin + timedelta(number // 1) for name, origin in _ORIGINS.items()}
+        seconds = seconds or round(number % 1 * DAY_SECONDS)
+    else:
+        days = _days(value)
+    if not seconds or seconds > DAY_SECONDS:
+        seconds = 0
+    since_midnight = timedelta(seconds=min(seconds, DAY_SECONDS - 0.001))  # 24:00 is on the day that was written
+    moments = {name: datetime.combine(day, time()) + since_midnight for name, day in days.items()}
+    if zone and offset:
+        written = zone_named(f"{offset[:3]}:{offset[3:].lstrip(':') or '00'}" if offset[0] in "+-" else "UTC")
+        return {name: at.replace(tzinfo=written).astimezone(zone).replace(tzinfo=None) for name, at in moments.items()}
+    return moments
+
+
+def _days(value: str) -> dict[str, date]:
     found: dict[str, date | None] = {}
     if match := _YEAR_FIRST.fullmatch(value):
         found[""] = _make(*filter(None, match.groups()))
@@ -56,27 +99,25 @@ def readings(text: str) -> dict[str, date]:
         found[""] = _make(match[3], match[2], match[1])
     elif match := _NAME_THEN_DAY.fullmatch(value):
         found[""] = _make(match[3], match[1], match[2])
-    elif _SERIAL.fullmatch(value):
-        number = float(value.replace(",", "."))
-        if number >= 1e8:  # a SAS datetime, in seconds
-            return {"sas": _ORIGINS["sas"] + timedelta(number // 86_400)}
-        found = {name: origin + timedelta(number // 1) for name, origin in _ORIGINS.items()}
     return {name: day for name, day in found.items() if day}
 
 
 def read_dates(
-    values: Iterable[tuple[int, str]], setting: str | None, years_agree: Callable[[dict[tuple[int, str], date]], bool]
+    values: Iterable[tuple[int, str]],
+    settings: FileSettings,
+    years_agree: Callable[[dict[tuple[int, str], datetime]], bool],
 ) -> DateColumn:
     """`values` are distinct (file, text). `years_agree` says whether a year column bears out a reading."""
-    options = {key: readings(key[1]) for key in values}
-    for (file, text), own in options.items():
-        if not own:
-            raise UnreadableDateError(file, text, "is not a date. Correct it")
+    setting, zone = settings.date_format, zone_named(settings.timezone or "")
+    options = {key: readings(key[1], zone) for key in values}
+    if bad := [key for key, own in options.items() if not own]:
+        raise UnreadableDateError(bad, "is not a date. Correct it, or list it under `missing`")
     dates = {key: own[""] for key, own in options.items() if "" in own}
-    has_short_years = any(_SHORT_YEAR.fullmatch(_TIME.sub("", text.lower())) for _, text in options)
+    written = {(day, seconds is not None) for day, seconds, _ in (_split(text) for _, text in options)}
+    has_short_years = any(_SHORT_YEAR.fullmatch(day) for day, _ in written)
     assumptions = ["has two-digit years, each read as the latest that is not beyond next year"] * has_short_years
     for rivals in _RIVALS:
-        by_file: dict[int, dict[tuple[int, str], dict[str, date]]] = {}
+        by_file: dict[int, dict[tuple[int, str], dict[str, datetime]]] = {}
         for key, own in options.items():
             if own.keys() & set(rivals):
                 by_file.setdefault(key[0], {})[key] = own
@@ -84,28 +125,29 @@ def read_dates(
         settled = {formats[0] for formats in possible.values() if len(formats) == 1}
         for file, formats in possible.items():
             own_values = by_file[file]
-            doubtful = next((text for (_, text), own in own_values.items() if len(set(own.values())) > 1), None)
+            doubtful = [key for key, own in own_values.items() if len(set(own.values())) > 1]
             if len(formats) > 1 and doubtful and len(settled) != 1:
                 choices = " or ".join(f"`date_format: {name}` ({_MEANINGS[name]})" for name in rivals)
-                raise UnreadableDateError(file, doubtful, f"is ambiguous, and so is the whole column. Set {choices}")
+                raise UnreadableDateError(doubtful, f"is ambiguous, and so is the whole column. Set {choices}")
             chosen = formats[0] if len(formats) == 1 or not doubtful else next(iter(settled))
             dates |= {key: own[chosen] for key, own in own_values.items()}
             if chosen in _ORIGINS and chosen != setting:
                 assumptions.append(f"was read as {_MEANINGS[chosen]}. Set `date_format` to confirm it")
-    return DateColumn(dates, list(dict.fromkeys(assumptions)))
+    has_bare_days = any(not (is_timed or _SERIAL.fullmatch(day)) for day, is_timed in written)
+    return DateColumn(dates, list(dict.fromkeys(assumptions)), has_bare_days)
 
 
 def _possible(
-    options: dict[tuple[int, str], dict[str, date]],
+    options: dict[tuple[int, str], dict[str, datetime]],
     rivals: tuple[str, str],
     setting: str | None,
-    years_agree: Callable[[dict[tuple[int, str], date]], bool],
+    years_agree: Callable[[dict[tuple[int, str], datetime]], bool],
 ) -> list[str]:
-    latest = date.today() + timedelta(366)
+    latest = latest_year()
 
-    def fits(name: str, own: dict[str, date]) -> bool:
+    def fits(name: str, own: dict[str, datetime]) -> bool:
         is_guessed_serial = name in _ORIGINS and name != setting
-        return name in own and (not is_guessed_serial or _EARLIEST_SERIAL <= own[name] <= latest)
+        return name in own and (not is_guessed_serial or _EARLIEST_SERIAL_YEAR <= own[name].year <= latest)
 
     names = [setting] if setting in rivals else list(rivals)
     misfits = {name: [key for key, own in options.items() if not fits(name, own)] for name in names}
@@ -113,7 +155,7 @@ def _possible(
     if not possible:
         likeliest = min(names, key=lambda name: len(misfits[name]))
         problem = f"is not a date when the column is read as {_MEANINGS[likeliest]}. Correct it, or set `date_format`"
-        raise UnreadableDateError(*misfits[likeliest][0], problem)
+        raise UnreadableDateError(misfits[likeliest], problem)
     if len(possible) > 1 and rivals[0] in _ORIGINS:
         return [name for name in possible if years_agree({key: own[name] for key, own in options.items()})] or possible
     return possible

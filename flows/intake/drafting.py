@@ -76,7 +76,9 @@ def draft_files(root: Path, written: list[Path]) -> dict[str, bytes]:
 def _read(db: Connection, path: Path, number: int, scratch: Path) -> _Table:
     table = read_table(db, {path.name: path}, FileSettings(path=[path.name]), [], scratch, lambda _: {})
     db.execute(f"create table file_{number} as {table.query}")
-    return _Table(path, f"file_{number}", {name: column.type for name, column in table.columns.items()})
+    return _Table(
+        path, f"file_{number}", {name: column.number_type or column.type for name, column in table.columns.items()}
+    )
 
 
 def _draft(db: Connection, root: Path, tables: list[_Table]) -> dict[str, bytes]:
@@ -114,11 +116,8 @@ def _draft(db: Connection, root: Path, tables: list[_Table]) -> dict[str, bytes]
         )
         amount = catch[0].find("amount", is_number=True) or numbers[-1]
     else:
-        [counts] = records(
-            db,
-            f"select count(nullif(columns(lambda name: list_contains(?, name)), 0)) from {catch[0].relation}",
-            [numbers],
-        )
+        each = "cast(columns(lambda name: list_contains(?, name)) as double)"
+        [counts] = records(db, f"select count(nullif({each}, 0)) from {catch[0].relation}", [numbers])
         species, amount = [max(counts, key=lambda name: counts[name]).upper()], WIDE_AMOUNT
     name = re.sub("[^a-z0-9]+", "_", "".join(species).lower()).strip("_") or "my_index"
     taken = [keys[0], *trips[0].mapping("date", "year", "vessel_id", "species").values()]

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from flows.errors import InputError
-from flows.intake.expressions import forbidden_functions
+from flows.intake.expressions.parsing import forbidden_functions
 from flows.intake.plans import Plan, Planner
 from flows.intake.profiles import SourceProfile
-from flows.intake.sources import load_source, relation_of
+from flows.intake.sources import ROLES, load_source, relation_of
+from flows.intake.survey import TEMPORARY_TABLES
 from flows.sql import Connection, identifier, insert_records, values
 from flows.workspace.layout import Layout
 from flows.workspace.reading import SourceFiles, Workspace
@@ -84,7 +85,8 @@ def _scratch(db: Connection, parent: Path) -> Iterator[Path]:
     db.execute("set disabled_optimizers = 'join_order,build_side_probe_side'")
     try:
         yield folder
-        db.execute("drop table if exists temp.intake_values; drop table if exists temp.intake_dates")
+        for table in TEMPORARY_TABLES:
+            db.execute(f"drop table if exists temp.{table}")
         db.execute("reset disabled_optimizers")
     finally:
         shutil.rmtree(folder, ignore_errors=True)
@@ -93,10 +95,10 @@ def _scratch(db: Connection, parent: Path) -> Iterator[Path]:
 def _forget_other_sources(db: Connection, workspace: Workspace) -> None:
     names = [*workspace.sources, *workspace.source_problems]
     db.execute("delete from raw.sources where not list_contains(?, name)", [names])
-    wanted = {relation_of(name, role) for name in names for role in ("trips", "catch")}
+    wanted = {relation_of(name, role) for name in names for role in ROLES}
     query = (
         "select table_name from duckdb_tables() where schema_name = 'raw' and regexp_matches(table_name, "
-        "'^(trips|catch)_.*_[0-9a-f]{6}$')"
+        "'^(trips|catch|unnamed)_.*_[0-9a-f]{6}$')"
     )
     for table in values(db, query):
         if f"raw.{table}" not in wanted:

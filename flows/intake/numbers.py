@@ -1,5 +1,11 @@
 """Numbers with either decimal mark, and with thousands separators."""
 
+import re
+from dataclasses import dataclass
+
+from flows.intake.formats.grids import TextGrid
+from flows.sql import Record
+
 _SPACES = "[ '’\u00a0\u202f]"
 
 
@@ -19,3 +25,48 @@ def number_sql(text: str, decimal: str) -> str:
     dropped = "." if decimal == "comma" else ","
     tidy = f"translate({text}, '−{',' if decimal == 'comma' else '.'}{dropped} ''’\u00a0\u202f', '-.')"
     return f"cast({tidy} as double)"
+
+
+def marker_number(marker: str) -> float | None:
+    """The number that a marker of missing values stands for, if any."""
+    is_number = re.fullmatch(r"[-+]?\d*[.,]?\d+([eE][-+]?\d{1,2})?", marker.strip())
+    return float(marker.replace(",", ".")) if is_number else None
+
+
+@dataclass(frozen=True)
+class MarkChoice:
+    mark: str | None
+    assumption: str = ""
+    problem: str = ""
+    bad: str = ""  # the values that have the problem, as a condition on intake_values
+
+
+class DecimalMarks:
+    """Decides from the setting, or one column of one file, or the other columns and files, or the file's format."""
+
+    def __init__(self, setting: str | None, summaries: dict[str, list[Record]]) -> None:
+        self.setting = setting
+        numeric = [file for files in summaries.values() for file in files if file["is_numeric"]]
+        self.evidence = {mark for file in numeric for mark in PATTERNS if file[f"only_{mark}"]}
+
+    def choose(self, summary: Record, grid: TextGrid) -> MarkChoice:
+        doubtful = summary["either_with_comma"] or summary["either_with_point"]
+        if mark := self.setting or next((mark for mark in PATTERNS if summary[f"only_{mark}"]), None):
+            if summary["only_comma" if mark == "point" else "only_point"]:
+                problem = f"is not a number with a decimal {mark}. Correct it"
+                return MarkChoice(mark, problem=problem, bad=f"not is_{mark}")
+            return MarkChoice(mark)
+        if not doubtful:
+            return MarkChoice("point")
+        if self.evidence == {"comma"} and grid.has_types:
+            return MarkChoice("comma", f"has '{doubtful}', read with a decimal comma. Set `decimal` to confirm it")
+        if grid.decimal and not self.evidence and (example := summary["either_with_comma"]):
+            return MarkChoice(
+                "point", f"has '{example}', read with the comma marking thousands. Set `decimal` to confirm it"
+            )
+        if grid.decimal and "comma" not in self.evidence:
+            return MarkChoice(grid.decimal)
+        if not grid.decimal and len(self.evidence) == 1:
+            return MarkChoice(min(self.evidence))
+        problem = "could hold a decimal mark or thousands. Set `decimal: point` or `decimal: comma`"
+        return MarkChoice(None, problem=problem, bad="regexp_matches(value, '[.,]')")

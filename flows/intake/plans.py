@@ -7,16 +7,20 @@ from pathlib import Path
 
 from flows.errors import InputError, nearest
 from flows.fingerprints import hash_value
+from flows.intake.amounts import check_unnamed, note_false_zeros
 from flows.intake.closures import read_closures
-from flows.intake.expressions import Scope, kind_of
+from flows.intake.expressions.parsing import kind_of, referenced_columns
+from flows.intake.expressions.scope import Scope
+from flows.intake.expressions.signs import guarded_effort
+from flows.intake.levels import area_labels, label_of, look_up, plan_factor, stated_as
+from flows.intake.positions import position_notes
 from flows.intake.profiles import SourceProfile
 from flows.intake.species_roles import SpeciesRoles
-from flows.sql import Connection, Record, identifier, values
-from flows.workspace.factors import Derived, FactorSettings
+from flows.sql import Connection, Record
+from flows.workspace.factors import FactorSettings
 from flows.workspace.filters import ClosedSeasons, Filter
 from flows.workspace.layout import Layout
 from flows.workspace.reading import Analysis
-from models_py.errors import listed
 
 
 @dataclass
@@ -41,18 +45,22 @@ class Planner:
     ) -> None:
         self.db, self.layout, self.analysis, self.source, self.scratch = db, layout, analysis, source, scratch
         self.settings = analysis.settings
-        self.trips, self.catch = Scope(db, source.trips, forbidden), Scope(db, source.catch, forbidden)
         self.plan = Plan({"name": analysis.name, "source": analysis.source.name}, notes=list(source.notes))
-        self.roles = SpeciesRoles(analysis, source.species, self.plan.species, self.plan.notes)
+        self.trips = Scope(db, source.trips, forbidden, self.plan.notes)
+        self.catch = Scope(db, source.catch, forbidden, self.plan.notes)
+        self.roles = SpeciesRoles(analysis, source, self.plan.species, self.plan.notes)
         self.problems: list[str] = []
 
     def run(self) -> Plan:
         """Raises InputError with every problem found."""
         plan = self.plan.settings
-        plan["derived"] = []
+        plan["derived"] = self.trips.derived
         for name, derived in self.settings.derived.items():
             with self._at("derived", name):
-                plan["derived"].append(self._derived(name, derived))
+                if derived.expression:
+                    self.trips.derive(name, derived.expression)
+                else:
+                    look_up(self.trips, name, derived.column or "", derived.lookup or {})
         if not self.problems:  # or else each use of a broken column would be reported too
             self._measures()
             self._variables()
@@ -66,6 +74,8 @@ class Planner:
             name for name, kind in optional.items() if kind_of(self.trips.types.get(name, "BOOLEAN")) == kind
         ]
         always = [name for name in ("year", *plan["has"]) if name in self.source.trips.columns]
+        self.plan.notes += self.source.trips.columns["year"].notes + position_notes(self.db, self.source.trips)
+        self.plan.notes = list(dict.fromkeys(self.plan.notes))
         plan["columns"] = self.trips.used | {name: self.trips.types[name] for name in always}
         plan["columns"].pop("trip_id", None)
         plan["has_several_rows"] = bool(self.analysis.source.settings.trips.row_per)
@@ -80,54 +90,30 @@ class Planner:
             path = ".".join(part for part in key if isinstance(part, str))
             self.problems += [f"{self.analysis.document.place(*key)}: {path}: {problem}" for problem in error.problems]
 
-    def _matched(self, column: str, written: list[str]) -> list[float] | list[str]:
-        """Values as SQL compares them with this column: numbers with numbers, and text in lower case."""
-        try:
-            numbers = [
-                float(value) for value in written if value.strip().lower() not in ("nan", "inf", "-inf", "infinity")
-            ]
-        except ValueError:
-            numbers = []
-        stored = self.source.trips.columns.get(column)
-        is_numeric = len(numbers) == len(written)
-        if self.trips.column(column, "number" if is_numeric and stored and stored.misfit else None) != "number":
-            return [" ".join(value.lower().split()) for value in written]
-        if not is_numeric:
-            raise InputError(f"{column} holds numbers, and not all of {listed(written)} are numbers. Correct them.")
-        return numbers
-
-    def _derived(self, name: str, derived: Derived) -> Record:
-        if derived.expression:
-            self.trips.derive(name, derived.expression, *self.trips.expression(derived.expression))
-            return {"name": name, "expression": derived.expression}
-        column, lookup = derived.column or "", derived.lookup or {}
-        is_numeric = all(isinstance(value, float) for value in lookup.values())
-        results = [value if is_numeric or isinstance(value, str) else f"{value:.15g}" for value in lookup.values()]
-        cases = [
-            {"values": [key], "label": result}
-            for key, result in zip(self._matched(column, list(lookup)), results, strict=True)
-        ]
-        sql_type = "DOUBLE" if is_numeric else "VARCHAR"
-        self.trips.derive(name, f"cast(null as {sql_type})", sql_type, self.trips.sources_of([column]))
-        return {"name": name, "column": column, "groups": cases}
-
     def _measures(self) -> None:
-        plan, settings = self.plan.settings, self.settings
-        measure: Record = {"source": plan["source"], "catch": settings.catch}
+        plan, settings, catch = self.plan.settings, self.settings, self.catch
+        measure: Record = {"source": plan["source"], "catch": None}
         with self._at("catch"):
-            self.catch.expression(settings.catch, "number")
+            measure["catch"], _ = catch.expression(settings.catch, "number")
         for key in ("harvest", "released"):
             measure[key] = getattr(settings.regulations, key)
             for name in measure[key]:
                 with self._at("regulations", key):
-                    self.catch.column(name, "number")
-        measure["columns"] = {
-            name: kind for name, kind in self.catch.used.items() if name not in ("trip_id", "species")
-        }
+                    catch.column(name, "number")
+        measure["columns"] = {name: kind for name, kind in catch.used.items() if name not in ("trip_id", "species")}
+        measure["amounts"] = [name for name in measure["columns"] if self.source.catch.columns[name].is_numeric]
         plan["measure"] = {"key": hash_value(measure)[:12], **measure}
+        plan["target_species"] = self.roles.named(settings.species)
+        if not self.problems:
+            with self._at("catch"):
+                if self.source.unnamed:
+                    check_unnamed(
+                        catch, self.source.unnamed, measure["catch"], measure["harvest"] + measure["released"]
+                    )
+                note_false_zeros(catch, measure["catch"], plan["target_species"], measure["released"])
         with self._at("effort"):
-            sources = self.trips.expression(settings.effort, "number")[1]
-            plan["effort"] = settings.effort
+            effort, sources = self.trips.expression(settings.effort, "number")
+            plan["effort"] = guarded_effort(self.trips, effort)
             plan["is_effort_additive"] = bool(sources & set(self.analysis.source.settings.trips.additive))
 
     def _variables(self) -> None:
@@ -161,32 +147,10 @@ class Planner:
                 self.trips.column("vessel_id")
 
     def _factor(self, name: str, factor: FactorSettings) -> Record:
-        if ":" in name or name.startswith("("):
-            raise InputError("a factor's name cannot hold a colon or start with a bracket. Rename it.")
-        kind = self.trips.column(factor.column, "number" if factor.breaks or factor.ranges else None)
-        planned: Record = {
-            "name": name,
-            "column": factor.column,
-            "is_number": kind == "number",
-            "unknown": factor.unknown,
-            "levels": factor.levels,
-        }
-        if factor.groups:
-            matched = iter(self._matched(factor.column, [value for group in factor.groups.values() for value in group]))
-            planned["groups"] = [
-                {"label": label, "values": [next(matched) for _ in group]} for label, group in factor.groups.items()
-            ]
-        if factor.ranges:
-            planned["ranges"] = [
-                {"label": label, "low": low, "high": high}
-                for label, spans in factor.ranges.items()
-                for low, high in spans
-            ]
-        if factor.breaks:
-            planned["breaks"] = [
-                {"value": value, "closed": side} for value, side in zip(factor.breaks, factor.sides, strict=True)
-            ]
-        return planned
+        weighted = self.settings.model.area_weights
+        return plan_factor(
+            self.trips, name, factor, list(weighted.weights) if weighted and weighted.factor == name else []
+        )
 
     def _require_factor(self, name: str) -> None:
         if name not in self.settings.factors:
@@ -203,6 +167,7 @@ class Planner:
                 "last": last,
             }
         ]
+        plan["target_amounts"] = []
         for number, rule in enumerate(self.settings.filters):
             with self._at("filters", number, rule.kind):
                 rules.append({"name": rule.label(number + 1), "kind": rule.kind, **self._rule(rule, number + 2)})
@@ -219,14 +184,12 @@ class Planner:
     def _rule(self, rule: Filter, step: int) -> Record:
         trips = self.trips
         if rule.keep:
-            trips.expression(rule.keep, "boolean")
-            return {"keep": rule.keep}
+            return {"keep": self._condition(rule.keep)}
         if rule.closed_seasons:
             return self._closed_seasons(rule.closed_seasons, step)
         options: Record = getattr(rule, rule.kind).model_dump(mode="json")
         if rule.one_per_trip:
-            for name in rule.one_per_trip.columns:
-                trips.column(name)
+            options["columns"] = [trips.day(name) for name in rule.one_per_trip.columns]
             for name in rule.one_per_trip.factors:
                 self._require_factor(name)
         elif rule.late_reports:
@@ -235,47 +198,43 @@ class Planner:
         elif rule.outliers and rule.outliers.column:
             trips.column(rule.outliers.column, "number")
         elif rule.stated_target:
-            options["species"] = self.analysis.species(rule.stated_target.species or self.settings.species)
-            self._note_unstated(rule.stated_target.column, options["species"])
+            species = self.roles.named(rule.stated_target.species or self.settings.species)
+            options["species"] = stated_as(trips, rule.stated_target.column, species)
         elif rule.top_vessels or rule.core_fleet:
             trips.column("vessel_id")
             if rule.top_vessels:
                 self.roles.add("vessel_ranking", rule.top_vessels.species)
         return options
 
-    def _distinct_values(self, column: str) -> list[str]:
-        query = (
-            rf"select distinct regexp_replace(upper(cast({identifier(column)} as varchar)), '\.0$', "
-            rf"'') from ({self.trips.query})"
-        )
-        return [value for value in values(self.db, query) if value is not None]
-
-    def _note_unstated(self, column: str, species: list[str]) -> None:
-        self.trips.column(column)
-        stated = self._distinct_values(column)
-        if column in self.source.trips.columns and not set(species) & set(stated):
-            self.plan.notes.append(f"No trip names {listed(species)} in its column {column}.")
+    def _condition(self, sql: str) -> str:
+        """It may test the trip's totals of the target, in catch columns whose names no trip column has."""
+        names = referenced_columns(self.db, sql, self.trips.forbidden)
+        amounts = [name for name in names if name not in self.trips.types and name in self.catch.types]
+        for name in amounts:
+            if self.catch.column(name) != "number":
+                misfit = self.source.catch.misfit_message(self.db, name) or ""
+                raise InputError(f"{name} is a column of the catch, of which `keep` can test only numbers. {misfit}")
+        planned = self.plan.settings["target_amounts"]
+        planned += [name for name in amounts if name not in planned]
+        return self.trips.with_numbers(amounts).expression(sql, "boolean")[0]
 
     def _closed_seasons(self, rule: ClosedSeasons, step: int) -> Record:
         self.trips.column("date")
-        closures = read_closures(self.db, self.layout, rule, self.analysis.groups, self.source.species, self.scratch)
+        groups, known = self.analysis.groups, self.source.species
+        closures = read_closures(self.db, self.layout, rule, groups, known, self.scratch, self.plan.notes)
         areas = list(dict.fromkeys(closure["area"] for closure in closures if closure["area"]))
-        matched = dict(zip(areas, self._matched(rule.area_column, areas), strict=True)) if areas else {}
-        labels = {area: f"{value:.15g}" if isinstance(value, float) else str(value) for area, value in matched.items()}
-        self.plan.closures += [{**closure, "step": step, "area": labels.get(closure["area"])} for closure in closures]
-        if areas and rule.area_column in self.source.trips.columns:
-            seen = set(self._distinct_values(rule.area_column))
-            if unseen := [area for area, label in labels.items() if label.upper() not in seen]:
-                self.plan.notes.append(f"No trip is in {rule.area_column} {listed(unseen)}, which a closure names.")
-        is_number = bool(areas) and self.trips.column(rule.area_column) == "number"
-        return {"area": {"column": rule.area_column, "is_number": is_number} if areas else None}
+        labels = area_labels(self.trips, rule.area_column, areas) if areas else {}
+        for closure in closures:
+            if "species" in closure:
+                closure["species"] = self.roles.spelled(closure["species"])
+            self.plan.closures += [{**closure, "step": step, "area": a} for a in labels.get(closure["area"], [None])]
+        return {"area": label_of(self.trips, rule.area_column) if areas else None}
 
     def _regulations(self) -> None:
         plan, regulations = self.plan.settings, self.settings.regulations
-        plan["target_species"] = self.analysis.species(self.settings.species)
         if regulations.target_column:
             with self._at("regulations", "target_column"):
-                self._note_unstated(regulations.target_column, plan["target_species"])
+                plan["stated_targets"] = stated_as(self.trips, regulations.target_column, plan["target_species"])
                 plan["target_column"] = regulations.target_column
         if bag := regulations.bag_limit:
             plan["bag_limit"] = bag.model_dump()
@@ -289,8 +248,7 @@ class Planner:
                 self.roles.add("share_group", share.species)
         if apportion := self.settings.apportion:
             with self._at("apportion", "area_column"):
-                is_number = self.trips.column(apportion.area_column) == "number"
-                plan["apportion_area"] = {"column": apportion.area_column, "is_number": is_number}
+                plan["apportion_area"] = label_of(self.trips, apportion.area_column)
 
     def _species(self) -> None:
         settings = self.settings
@@ -303,3 +261,5 @@ class Planner:
         if settings.apportion:
             with self._at("apportion"):
                 self.roles.add_apportioning(settings.apportion)
+        with self._at("species"):
+            self.roles.check_used()

@@ -3,23 +3,45 @@
 from pydantic import BaseModel
 
 from flows.errors import nearest
-from flows.sql import Connection, identifier, values
+from flows.intake.numbers import PATTERNS
+from flows.sql import Connection, identifier, literal
 
 NUMERIC_TYPES = ("BIGINT", "DOUBLE")
+DATE_TYPES = ("DATE", "TIMESTAMP")
 
 
-class Misfit(BaseModel):
-    file: str
-    value: str
-    problem: str
+def bad_value(file: str, row: int, heading: str, value: object, problem: str, count: int) -> str:
+    """The message for the first of `count` rows with the same fault."""
+    what = (
+        problem
+        if value is None
+        else f"'{str(value).removesuffix('.0') if isinstance(value, float) else value}' {problem}"
+    )
+    others = {1: "", 2: " (1 more row is like it)"}.get(count, f" ({count - 1:,} more rows are like it)")
+    return f"{file}, row {row}, column {heading}: {what}{others}."
+
+
+def first_bad_row(db: Connection, relation: str, name: str, heading: str, condition: str, problem: str) -> str | None:
+    query = f"select _file, _row, {identifier(name)}, count(*) over () from {relation} where {condition}"
+    found = db.execute(f"{query} order by 1, 2 limit 1").fetchall()
+    return next((bad_value(file, row, heading, value, problem, count) for file, row, value, count in found), None)
 
 
 class ColumnProfile(BaseModel):
     type: str
     heading: str  # as the file writes it
-    misfit: Misfit | None = None
-    is_ambiguous: bool = False
-    lacking: list[str] = []
+    number_type: str | None = None  # of codes such as 007, which are text but can be used as numbers
+    is_text_by_choice: bool = False  # an id, or set by `types`
+    misfit: str | None = None  # why it is text
+    flaw: str | None = None  # why it cannot be used at all
+    lacking: list[str] = []  # files without the column
+    notes: list[str] = []  # for the analyses that use it
+    has_odd_case: bool = False  # `lower` is not enough to compare its text
+    is_partly_timed: bool = False  # some of its dates have no time of day, and stand at midnight
+
+    @property
+    def is_numeric(self) -> bool:
+        return (self.number_type or self.type) in NUMERIC_TYPES
 
 
 class TableProfile(BaseModel):
@@ -35,14 +57,17 @@ class TableProfile(BaseModel):
             )
         return f"the {self.role} table has no column {name}. {nearest(name, [*self.columns, *more])}"
 
+    def first_bad_row(self, db: Connection, name: str, condition: str, problem: str) -> str | None:
+        return first_bad_row(db, self.relation, name, self.columns[name].heading, condition, problem)
+
     def misfit_message(self, db: Connection, name: str) -> str | None:
-        """The place of a value that keeps a text column from being numbers or dates."""
+        """The place of the first value that keeps a text column from being numbers."""
         column = self.columns.get(name)
-        if not column or not (misfit := column.misfit):
+        if not column or column.type != "VARCHAR" or column.is_numeric or column.is_text_by_choice:
             return None
-        query = f"select min(_row) from {self.relation} where _file = ? and lower({identifier(name)}) = lower(?)"
-        [row] = values(db, query, [misfit.file, " ".join(misfit.value.split())])
-        return f"{misfit.file}, row {row}, column {column.heading}: '{misfit.value}' {misfit.problem}."
+        is_text = f"not regexp_full_match({identifier(name)}, {literal('|'.join(PATTERNS.values()))})"
+        problem = "is not a number. Correct it, or list it under `missing`"
+        return column.misfit or self.first_bad_row(db, name, is_text, problem)
 
 
 class SourceProfile(BaseModel):
@@ -50,3 +75,5 @@ class SourceProfile(BaseModel):
     catch: TableProfile
     species: list[str]
     notes: list[str]
+    species_columns: dict[str, ColumnProfile] = {}  # of wide catch, by species
+    unnamed: str | None = None  # the table of catch rows that have no species, if there are any

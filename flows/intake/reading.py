@@ -1,13 +1,16 @@
 """Read files into a typed table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
 
-from flows.errors import InputError
+from flows.errors import InputError, nearest
+from flows.intake.stray_rows import stray_notes, total_rows, unit_rows
+from flows.intake.survey import survey_values
 from flows.intake.text_tables import TextTable, open_table
-from flows.intake.typed_tables import TypedTable, type_table
+from flows.intake.typed_tables import TypedTable, Typing
 from flows.sql import Connection, first_line
 from flows.workspace.sources import FileSettings
 
@@ -19,12 +22,29 @@ def read_table(
     key_names: list[str],
     scratch: Path,
     required_types: Callable[[TextTable], dict[str, str]],
+    trips_named_total: Collection[str] | None = None,
 ) -> TypedTable:
     """`required_types` sees the column names first, and may refuse them. Must not be called in a transaction."""
 
     def attempt(is_careful: bool) -> TypedTable:
         text = open_table(db, files, settings, key_names, scratch, is_careful)
-        return type_table(db, text, required_types(text))
+        required = required_types(text)
+        for key, names in (("types", settings.types), ("missing", settings.column_markers)):
+            for name in (name for name in names if name not in text.columns):
+                label = text.grids[0].label
+                raise InputError(f"`{key}` names {name}, which {label} lacks. {nearest(name, text.columns)}")
+        strays = unit_rows(db, text)
+        text = replace(text, skipped=list(strays))
+        survey = survey_values(db, text)
+        labelled = [name for name, own in survey.summaries.items() if any(file["has_total"] for file in own)]
+        if (labelled or "trip_id" in survey.summaries) and (
+            totals := total_rows(db, text, labelled, trips_named_total)
+        ):
+            strays |= totals
+            text = replace(text, skipped=list(strays))
+            survey = survey_values(db, text)
+        notes = [note for grid in text.grids for note in grid.notes] + stray_notes(text, strays)
+        return Typing(db, text, survey, required).run(notes)
 
     try:
         return attempt(is_careful=False)

@@ -6,17 +6,23 @@ from pathlib import Path
 
 from flows.errors import InputError, nearest
 from flows.fingerprints import hash_value
-from flows.intake.grids import HEADER_SEARCH_ROWS, column_name
-from flows.intake.profiles import NUMERIC_TYPES, ColumnProfile, Misfit, SourceProfile, TableProfile
+from flows.intake.calendars import DATE_PARTS, complete_calendar
+from flows.intake.codes import merged_note, one_spelling
+from flows.intake.formats.cells import ERROR_PATTERN
+from flows.intake.formats.grids import HEADER_SEARCH_ROWS, column_name
+from flows.intake.numbers import marker_number
+from flows.intake.profiles import ColumnProfile, SourceProfile, TableProfile, first_bad_row
 from flows.intake.reading import read_table
+from flows.intake.stray_rows import TOTAL_PATTERN
 from flows.intake.text_tables import TextTable
 from flows.intake.typed_tables import TypedTable
 from flows.sql import Connection, identifier, literal, values
+from flows.workspace.fields import species_key
 from flows.workspace.layout import Layout
 from flows.workspace.reading import SourceFiles
 
 WIDE_AMOUNT = "amount"
-_DATE_PARTS = {"year": (1800, 2200), "month": (1, 12), "day": (1, 31)}
+ROLES = ("trips", "catch", "unnamed")  # the last holds catch rows that have no species
 
 
 def relation_of(source: str, role: str) -> str:
@@ -39,9 +45,13 @@ class _Loader:
                 include=shared, exclude_unset=True
             )
             both |= {"columns": self.catch.columns | self.trips.columns, "types": self.catch.types | self.trips.types}
+            if "missing" in self.trips.model_fields_set & self.catch.model_fields_set:
+                both["missing"] = self.trips.missing + self.catch.missing
             self.trips, self.catch = self.trips.model_copy(update=both), self.catch.model_copy(update=both)
         self.notes: list[str] = []
-        self.set_aside: list[str] = []
+        self.trips_named_total: list[str] | None = None
+        self.species_columns: dict[str, ColumnProfile] = {}
+        self.unnamed: str | None = None
 
     def load(self) -> SourceProfile:
         profiles, problems = {}, []
@@ -53,7 +63,13 @@ class _Loader:
         if problems:
             raise InputError(*dict.fromkeys(problems))
         species = values(self.db, f"select distinct species from {profiles['catch'].relation} order by all")
-        return SourceProfile(**profiles, species=species, notes=list(dict.fromkeys(self.notes)))
+        return SourceProfile(
+            **profiles,
+            species=sorted({*species, *self.species_columns}),
+            notes=list(dict.fromkeys(self.notes)),
+            species_columns=self.species_columns,
+            unnamed=self.unnamed,
+        )
 
     def _files(self, paths: list[Path]) -> dict[str, Path]:
         return {self.layout.label(path): path for path in paths}
@@ -69,7 +85,11 @@ class _Loader:
         profile = self._store(table, "trips", _labelled(table))
         if self.is_one_file:
             self._fold_catch_rows(table, profile)
-        self._derive_dates(table, profile)
+        complete_calendar(self.db, profile)
+        query = f"select distinct lower(trip_id) from {profile.relation} where regexp_matches(trip_id, ?) order by 1"
+        self.trips_named_total = values(self.db, query, [f"(?i){TOTAL_PATTERN}"])
+        for name in self.trips_named_total[:1]:
+            self.notes.append(f"A trip is called '{name}', and has a date. If that row is a total, delete it.")
         vessels = [
             name for name in profile.columns if re.fullmatch(r"(vessel|boat|ves).?(id|name|no|nbr|number)?", name)
         ]
@@ -88,61 +108,24 @@ class _Loader:
         elif self.catch.amounts:
             of_catch = ["species", *self.catch.amounts]
         else:
-            calendar = ("date", "vessel_id", *_DATE_PARTS)
+            calendar = ("date", "vessel_id", *DATE_PARTS)
             others = [
                 name for name in profile.columns if name not in ("trip_id", "species", *calendar, *self.trips.row_per)
             ]
-            profile.set_aside = [name for name in others if self._varies(profile.relation, key, name)]
-            self.set_aside = profile.set_aside
+            profile.set_aside = [name for name in others if self._varies(profile, key, name)]
             of_catch = ["species", *profile.set_aside]
         profile.columns = {name: column for name, column in profile.columns.items() if name not in of_catch}
-        columns = ", ".join(map(identifier, profile.columns))
         # A wide row is a whole trip, so a repeated one is left for the test of unique trips to find.
-        folded = (
-            f"_row, {columns} from {profile.relation}"
-            if self.catch.layout == "wide"
-            else f"min(_row) as _row, {columns} from {profile.relation} group by all"
-        )
+        folded = f"_row, {', '.join(map(identifier, profile.columns))} from {profile.relation}"
+        if self.catch.layout == "long":  # records of one day may each have their time, and the trip has the first
+            columns = ", ".join(f"min({name}) as {name}" for name in map(identifier, ["_row", *profile.columns]))
+            same = ", ".join(_to_the_day(profile, name) for name in profile.columns)
+            folded = f"{columns} from {profile.relation} group by _file, {same}"
         self.db.execute(f"create or replace table {profile.relation} as select _file, {folded}")
 
-    def _varies(self, relation: str, key: str, name: str) -> bool:
-        distinct = f"select distinct {key}, {identifier(name)} from {relation}"
+    def _varies(self, profile: TableProfile, key: str, name: str) -> bool:
+        distinct = f"select distinct {key}, {_to_the_day(profile, name)} from {profile.relation}"
         return bool(values(self.db, f"select 1 from ({distinct}) group by {key} having count(*) > 1 limit 1"))
-
-    def _derive_dates(self, table: TypedTable, profile: TableProfile) -> None:
-        columns = profile.columns
-        numeric = {name for name in _DATE_PARTS if name in columns and columns[name].type in NUMERIC_TYPES}
-        has_parts = "date" not in columns and len(numeric) == 3
-        for name in (name for name in _DATE_PARTS if name in numeric and (name != "day" or has_parts)):
-            low, high = _DATE_PARTS[name]
-            self._refuse(
-                table,
-                profile,
-                name,
-                f"{name} not between {low} and {high} or {name} % 1 <> 0",
-                f"is not a {name} from {low} to {high}",
-            )
-        derived = {}
-        if has_parts:
-            derived["date"] = "try(make_date(cast(year as int), cast(month as int), cast(day as int)))"
-            self._refuse(
-                table,
-                profile,
-                "day",
-                f"year + month + day > 0 and {derived['date']} is null",
-                "is not a day of its month",
-            )
-        for name in ("year", "month") if "date" in columns else ():
-            if name not in columns:
-                derived[name] = f"{name}(date)"
-            elif name in numeric:
-                self.db.execute(f"update {profile.relation} set {name} = {name}(date) where {name} is null")
-        for name, expression in derived.items():
-            columns[name] = ColumnProfile(type="DATE" if name == "date" else "BIGINT", heading=name)
-            self.db.execute(f"alter table {profile.relation} add column {name} {columns[name].type}")
-            self.db.execute(f"update {profile.relation} set {name} = {expression}")
-        for name in {"year", "month"} & columns.keys() if "date" in columns and not columns["date"].lacking else ():
-            columns[name].lacking = []
 
     def _species_columns(self, text: TextTable) -> list[str]:
         names = [column_name(name) for name in self.catch.species_columns]
@@ -162,22 +145,23 @@ class _Loader:
             return dict.fromkeys(self.catch.amounts, "number")
 
         keys = ["trip_id", *self.trips.columns.get("trip_id", [])]
-        table = read_table(self.db, self._files(self.source.catch), self.catch, keys, self.scratch, required)
+        files = self._files(self.source.catch)
+        table = read_table(self.db, files, self.catch, keys, self.scratch, required, self.trips_named_total or [])
+        if self.catch.blank_is_zero:
+            _note_marked_zeros(table)
         if self.catch.layout == "wide":
             return self._store_wide(table)
-        amounts = [name for name, column in table.columns.items() if column.type in NUMERIC_TYPES]
-        zeroed = ", ".join(f"coalesce({identifier(name)}, 0) as {identifier(name)}" for name in amounts)
-        query = (
-            f"select * replace ({zeroed}) from ({_labelled(table)})"
-            if self.catch.blank_is_zero and amounts
-            else _labelled(table)
-        )
+        amounts = [identifier(name) for name, column in table.columns.items() if column.is_numeric]
+        query = _labelled(table)
+        if self.catch.blank_is_zero and amounts:
+            zeroed = ", ".join(f"coalesce({name}, '0') as {name}" for name in amounts)
+            query = f"select * replace ({zeroed}) from ({query})"
         profile = self._store(table, "catch", query)
-        # A trip that caught nothing may have a row without a species. Its other numbers, in one file, are the trip's.
-        counted = self.catch.amounts or [name for name in amounts if name in self.set_aside or not self.is_one_file]
-        has_amount = " or ".join([f"{identifier(name)} <> 0" for name in counted] or ["false"])
-        self._refuse(table, profile, "species", f"species is null and ({has_amount})", "")
-        self.db.execute(f"delete from {profile.relation} where species is null")
+        # A trip that caught nothing may have a row without a species. Each analysis checks its own amounts in them.
+        unnamed = f"from {profile.relation} where species is null"
+        if values(self.db, f"select 1 {unnamed} limit 1"):
+            self.unnamed = relation_of(self.source.name, "unnamed")
+            self.db.execute(f"create or replace table {self.unnamed} as select * {unnamed}; delete {unnamed}")
         self._note_repeats(profile)
         return profile
 
@@ -190,23 +174,34 @@ class _Loader:
             self.notes.append(f"{repeats:,} catch records repeat another in every column, and are added to it.")
 
     def _store_wide(self, table: TypedTable) -> TableProfile:
-        names = self._species_columns(table.text)
-        blank = "0" if self.catch.blank_is_zero else "null"
-        pairs = ", ".join(
-            f"{{species: {literal(name.upper())}, amount: coalesce(cast({identifier(name)} as double), {blank})}}"
-            for name in names
+        """A column with a bad value is left out, and stops only the analyses that use its species."""
+        names, pairs = self._species_columns(table.text), []
+        codes = one_spelling(map(species_key, names))
+        self.notes += [f"{table.text.grids[0].label} {note}." for note in merged_note(codes)]
+        rows = f"({_labelled(table)})"
+        numeric = [name for name in names if not table.columns[name].flaw]
+        lowest = ", ".join(["0", *(f"min({identifier(name)})" for name in numeric)])
+        minima = dict(
+            zip(numeric, self.db.execute(f"select {lowest} from {rows} limit 1").fetchall()[0][1:], strict=True)
         )
-        # Zeros need no row. Those at the top stay, so that a species that was never caught is still known.
+        for name in names:
+            column, species = table.columns[name], codes[species_key(name)]
+            if (minima.get(name) or 0) < 0:
+                problem = "is negative. Correct it. If it is a code for a missing value, list it under `missing`"
+                column.flaw = first_bad_row(self.db, rows, name, column.heading, f"{identifier(name)} < 0", problem)
+            if column.flaw or species not in self.species_columns:
+                self.species_columns[species] = column
+            amount = f"coalesce(cast({identifier(name)} as double), {'0' if self.catch.blank_is_zero else 'null'})"
+            pairs.append(f"{{species: {literal(species)}, amount: {'cast(0 as double)' if column.flaw else amount}}}")
+        # Zeros need no row. Those at the top stay, so that no file is taken for empty.
         query = f"""
             select _file, _row, trip_id, species, amount as {WIDE_AMOUNT}
-            from (select _file, _row, trip_id, unnest([{pairs}], max_depth := 2) from ({_labelled(table)}))
+            from (select _file, _row, trip_id, unnest([{", ".join(pairs)}], max_depth := 2) from {rows})
             where amount is distinct from 0 or _row <= {HEADER_SEARCH_ROWS + 10}
         """
-        long = replace(table, columns={"trip_id": table.columns["trip_id"]})
-        profile = self._store(long, "catch", query)
-        profile.columns["species"] = ColumnProfile(type="VARCHAR", heading="species")
-        profile.columns[WIDE_AMOUNT] = ColumnProfile(type="DOUBLE", heading=WIDE_AMOUNT)
-        return profile
+        columns = {"trip_id": table.columns["trip_id"], "species": ColumnProfile(type="VARCHAR", heading="species")}
+        columns[WIDE_AMOUNT] = ColumnProfile(type="DOUBLE", heading=WIDE_AMOUNT)
+        return self._store(replace(table, columns=columns), "catch", query)
 
     def _store(self, table: TypedTable, role: str, query: str) -> TableProfile:
         relation, text = relation_of(self.source.name, role), table.text
@@ -217,32 +212,35 @@ class _Loader:
             raise InputError(
                 *(f"{label} has a header and no rows. Export it again, or take it out of the path." for label in empty)
             )
-        columns = {
-            name: ColumnProfile(
-                type=column.type,
-                heading=text.heading(name),
-                misfit=column.misfit
-                and Misfit(file=text.grids[column.misfit[0]].label, value=column.misfit[1], problem=column.misfit[2]),
-                is_ambiguous=column.is_ambiguous,
-                lacking=[] if name in text.settings.optional_columns else column.lacking,
-            )
-            for name, column in table.columns.items()
-        }
-        profile = TableProfile(relation=relation, role=role, columns=columns)
-        self._refuse(table, profile, "trip_id", "trip_id is null", "")
+        profile = TableProfile(relation=relation, role=role, columns=table.columns)
+        is_error = f"regexp_full_match(trip_id, {literal(ERROR_PATTERN)})"
+        problems = [
+            profile.first_bad_row(
+                self.db, "trip_id", "trip_id is null", "this is empty. Fill it in, or delete the row"
+            ),
+            profile.first_bad_row(self.db, "trip_id", is_error, "is a spreadsheet error. Mend the formula"),
+        ]
+        # Every analysis rests on these.
+        needed = [name for name in ["vessel_id" if role == "trips" else "species"] if name in profile.columns]
+        if problem := next(filter(None, problems + [profile.columns[name].flaw for name in needed]), None):
+            raise InputError(problem)
+        self.notes += [note for name in needed for note in profile.columns[name].notes]
         return profile
 
-    def _refuse(self, table: TypedTable, profile: TableProfile, column: str, condition: str, problem: str) -> None:
-        query = (
-            f"select _file, _row, {identifier(column)}, "
-            f"count(*) over () from {profile.relation} where {condition} order by all limit 1"
-        )
-        for file, row, value, count in self.db.execute(query).fetchall():
-            what = (
-                "this is empty. Fill it in, or delete the row" if value is None else f"'{value}' {problem}. Correct it"
+
+def _to_the_day(table: TableProfile, name: str) -> str:
+    return f"cast({identifier(name)} as date)" if table.columns[name].type == "TIMESTAMP" else identifier(name)
+
+
+def _note_marked_zeros(table: TypedTable) -> None:
+    """NA often stands for none. A code such as -9, or a failed lookup, does not."""
+    for row in table.marked:
+        if row["name"] in table.columns and (row["value"].startswith("#") or marker_number(row["value"])):
+            column = table.columns[row["name"]]
+            column.notes.append(
+                f"Column {column.heading} of {table.text.grids[row['file']].label} has '{row['value']}' in "
+                f"{row['count']:,} rows, which blank_is_zero makes 0. If those amounts are unknown, leave that key out."
             )
-            others = f" ({count - 1:,} more rows are like it)" if count > 1 else ""
-            raise InputError(f"{file}, row {row}, column {table.text.heading(column)}: {what}{others}.")
 
 
 def _labelled(table: TypedTable) -> str:

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from flows.errors import InputError, nearest
+from flows.intake.profiles import SourceProfile
+from flows.intake.stray_rows import is_total
 from flows.sql import Record
 from flows.workspace.analysis import Apportion
+from flows.workspace.fields import code_key
 from flows.workspace.reading import Analysis
 from models_py.errors import listed
 
@@ -21,15 +24,26 @@ def _letters(name: str) -> str:
 @dataclass
 class SpeciesRoles:
     analysis: Analysis
-    caught: list[str]
+    source: SourceProfile
     rows: list[Record]
     notes: list[str]
 
+    def __post_init__(self) -> None:
+        self.spellings = {code_key(name): name for name in self.source.species}
+
+    def spelled(self, name: str) -> str:
+        """As the catch writes it: 73 is 073."""
+        return self.spellings.setdefault(code_key(name), name)
+
+    def named(self, items: list[Any]) -> list[str]:
+        return list(dict.fromkeys(map(self.spelled, self.analysis.species(items))))
+
     def add(self, role: str, items: list[Any]) -> list[str]:
         """A name that matches nothing is an error if it is written out, or if the whole list fails; else a warning."""
-        names, known = self.analysis.species(items), self.caught
+        names, known = self.named(items), self.source.species
+        items = [self.spelled(item) for item in items if isinstance(item, str)]
         if role == "target" and (apportion := self.analysis.settings.apportion):
-            known = [*known, *apportion.shares]  # it may be landed only as unclassified
+            known = [*known, *map(self.spelled, apportion.shares)]  # it may be landed only as unclassified
         absent = [name for name in names if name not in known]
         wrong = absent if absent == names else [name for name in absent if name in items and role not in _LONG_LISTS]
         if wrong and role != "excluded":
@@ -47,10 +61,28 @@ class SpeciesRoles:
     def add_apportioning(self, apportion: Apportion) -> None:
         unclassified = self.add("unclassified", apportion.unclassified)
         identified = self.add("identified", [*apportion.identified, *apportion.into])
-        group = self.analysis.species(apportion.into)
-        if outside := [name for name in apportion.shares if name not in group]:
+        group, given = (
+            self.named(apportion.into),
+            {self.spelled(name): share for name, share in apportion.shares.items()},
+        )
+        if outside := [name for name in given if name not in group]:
             raise InputError(f"shares names {outside[0]}, which is not in `into`. {nearest(outside[0], group)}")
         if both := set(unclassified) & set(identified):
             raise InputError(f"{listed(sorted(both))} is both unclassified and identified. Take it out of one.")
-        shares = dict.fromkeys(group, 0.0) | apportion.shares
+        shares = dict.fromkeys(group, 0.0) | given
         self.rows += [{"role": "apportioned", "species": name, "share": share} for name, share in shares.items()]
+
+    def check_used(self) -> None:
+        """Once all roles are known: in wide catch, each species that is used brings its column's flaws and notes."""
+        settings = self.analysis.settings
+        used = {row["species"] for row in self.rows if row["role"] != "excluded"}
+        others = set(self.source.species) - used
+        if not settings.regulations.group_share:
+            is_any_a_predictor = settings.subset and not settings.subset.candidates
+            others = others - {row["species"] for row in self.rows} if is_any_a_predictor else set()
+        for name in sorted(filter(is_total, others)):
+            self.notes.append(f"{name} counts as a species. If it is the sum of the others, take it out of the catch.")
+        columns = [column for name, column in self.source.species_columns.items() if name in used | others]
+        self.notes += [note for column in columns for note in column.notes]
+        if flaws := [column.flaw for column in columns if column.flaw]:
+            raise InputError(*flaws[:5])

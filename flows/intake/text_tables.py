@@ -1,18 +1,30 @@
 """Several files as one table of text, under our column names."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import duckdb
 
 from flows.errors import InputError, nearest
-from flows.intake.binary_formats import ROW_READERS, read_parquet
-from flows.intake.delimited import read_delimited
-from flows.intake.grids import TextGrid, column_name, rewritten_grid
+from flows.intake.formats.cells import TYPED
+from flows.intake.formats.delimited import read_delimited
+from flows.intake.formats.grids import NumberedRow, Request, TextGrid, column_name, rewritten_grid
+from flows.intake.formats.parquet import read_parquet
+from flows.intake.formats.sas import sas_rows
+from flows.intake.formats.workbooks import workbook_rows
+from flows.intake.numbers import marker_number
+from flows.intake.profiles import bad_value
 from flows.sql import Connection, first_line, identifier, literal
 from flows.workspace.sources import FileSettings
+from flows.workspace.surroundings import PARQUET_FILES, R_FILES, SAS_FILES, WORKBOOKS
 
+IDS = ("trip_id", "vessel_id", "species")
 _RESERVED = ("_file", "_row", "_source")
+
+
+def trimmed(text: str) -> str:
+    return f"trim({text}, ' \t\r\n\u00a0\u202f\u200b\ufeff{TYPED}')"
 
 
 @dataclass(frozen=True)
@@ -22,6 +34,7 @@ class TextTable:
     grids: list[TextGrid]
     names: list[list[str]]  # by file
     settings: FileSettings
+    skipped: list[tuple[int, int]] = field(default_factory=list)  # the file and row of each that is not data
 
     @property
     def columns(self) -> list[str]:
@@ -29,24 +42,33 @@ class TextTable:
 
     @property
     def query(self) -> str:
-        return " union all by name ".join(
-            f"select {file} as _file, _row, "
-            + ", ".join(f"c{position} as {identifier(name)}" for position, name in enumerate(names))
-            + f" from ({grid.query})"
-            for file, (grid, names) in enumerate(zip(self.grids, self.names, strict=True))
-        )
+        return " union all by name ".join(map(self.file_query, range(len(self.grids))))
 
-    def cleaned(self, text: str) -> str:
-        """SQL for a value without stray spaces, and NULL where it is missing."""
-        trimmed = f"trim({text}, ' \t\r\n\u00a0\u202f\u200b\ufeff')"
-        markers = ", ".join(literal(marker.strip().upper()) for marker in ["", *self.settings.missing])
+    def file_query(self, file: int) -> str:
+        columns = ", ".join(f"c{position} as {identifier(name)}" for position, name in enumerate(self.names[file]))
+        skipped = ", ".join(str(row) for own, row in self.skipped if own == file)
+        query = f"select {file} as _file, _row, {columns} from ({self.grids[file].query})"
+        return f"{query} where _row not in ({skipped})" if skipped else query
+
+    def spared_markers(self, name: str) -> list[str]:
+        """A marker such as 0 or 99, set for the whole table, is a likely id too, and does not apply to ids."""
+        numbers = {marker: marker_number(marker) for marker in self.settings.shared_markers if name in IDS}
+        return [marker for marker, number in numbers.items() if number is not None and number >= 0]
+
+    def markers(self, name: str) -> list[str]:
+        shared = [marker for marker in self.settings.shared_markers if marker not in self.spared_markers(name)]
+        return shared + self.settings.column_markers.get(name, [])
+
+    def cleaned(self, name: str, table: str = "") -> str:
+        """SQL for a column without stray spaces, and NULL where it is empty or spelled as a marker."""
+        text, markers = table + identifier(name), [marker.strip().upper() for marker in ["", *self.markers(name)]]
         # Trimming is slow, and most ids need none.
-        longest = max(map(len, ["", *self.settings.missing]))
         is_plain = (
-            f"strlen({text}) > {longest} and ascii({text}) between 33 and 126 and ascii(right({text}, "
-            "1)) between 33 and 126"
+            f"strlen({text}) > {max(map(len, markers))} and ascii({text}) between 33 and 126 "
+            f"and ascii(right({text}, 1)) between 33 and 126"
         )
-        return f"case when {is_plain} then {text} when upper({trimmed}) not in ({markers}) then {trimmed} end"
+        is_known = f"upper({trimmed(text)}) not in ({', '.join(map(literal, markers))})"
+        return f"case when {is_plain} then {text} when {is_known} then {trimmed(text)} end"
 
     def lacking(self, column: str) -> list[str]:
         return [grid.label for grid, names in zip(self.grids, self.names, strict=True) if column not in names]
@@ -59,17 +81,20 @@ class TextTable:
                     f"{grid.label} has no column {' or '.join(choices)}. {nearest(choices[0], names)} {remedy}"
                 )
 
-    def place_of(self, db: Connection, column: str, file: int, value: str) -> str:
-        query = f"select min(_row) from ({self.query}) where _file = ? and {self.cleaned(identifier(column))} = ?"
-        [(row,)] = db.execute(query, [file, value]).fetchall()
-        return f"{self.grids[file].label}, row {row}, column {self.heading(column)}"
+    def describe(self, db: Connection, name: str, bad_values: str, problem: str) -> str:
+        """The first row that holds any of `bad_values`, a query for file and written, and how many do."""
+        query = f"""
+            select _file, _row, {trimmed(identifier(name))}, count(*) over () from ({self.query})
+            where (_file, {identifier(name)}) in (select file, written from ({bad_values})) order by 1, 2 limit 1
+        """
+        [(file, row, value, count)] = db.execute(query).fetchall()
+        return bad_value(self.grids[file].label, row, self.heading(name), value, problem, count)
 
     def heading(self, column: str) -> str:
         """The column's name as the first file that has it writes it."""
         pairs = zip(self.grids, self.names, strict=True)
-        return (
-            next((grid.header[names.index(column)].strip() for grid, names in pairs if column in names), "") or column
-        )
+        written = next((grid.header[names.index(column)] for grid, names in pairs if column in names), "")
+        return " ".join(written.split()) or column
 
 
 def open_table(
@@ -82,29 +107,44 @@ def open_table(
 ) -> TextTable:
     """`files` are by label. `key_names` are names that mark the header row; the first is ours."""
     their_keys = [column_name(name) for name in settings.columns.get(key_names[0], key_names)] if key_names else []
-    grids = [_read_grid(db, path, label, settings, their_keys, scratch, is_careful) for label, path in files.items()]
+    grids = [
+        _read_grid(db, Request(path, label, settings, their_keys, scratch), is_careful) for label, path in files.items()
+    ]
     return TextTable(grids, [_our_names(grid, settings, key_names) for grid in grids], settings)
 
 
-def _read_grid(
-    db: Connection,
-    path: Path,
-    label: str,
-    settings: FileSettings,
-    key_names: list[str],
-    scratch: Path,
-    is_careful: bool,
-) -> TextGrid:
-    suffix = path.suffix.lower()
-    if not path.stat().st_size:
+def _r_rows(request: Request) -> Iterator[NumberedRow]:
+    from flows.intake.formats.r_frames import r_rows  # it needs NumPy, which is slow to import
+
+    return r_rows(request)
+
+
+_ROW_READERS: dict[str, Callable[[Request], Iterator[NumberedRow]]] = {
+    **dict.fromkeys(WORKBOOKS, workbook_rows),
+    **dict.fromkeys(SAS_FILES, sas_rows),
+    **dict.fromkeys(R_FILES, _r_rows),
+}
+
+
+def _read_grid(db: Connection, request: Request, is_careful: bool) -> TextGrid:
+    label, suffix = request.label, request.path.suffix.lower()
+    if not request.path.stat().st_size:
         raise InputError(f"{label} is empty. Export it again, or take it out of the path.")
-    if suffix not in ROW_READERS and suffix not in (".parquet", ".pq"):
-        return read_delimited(path, label, key_names, settings.encoding, scratch, is_careful)
+    if suffix not in (*_ROW_READERS, *PARQUET_FILES):
+        return read_delimited(request, is_careful)
     try:
-        if suffix not in ROW_READERS:
-            return read_parquet(db, path, label)
-        rows = ROW_READERS[suffix](path, label, settings.sheet, key_names, settings.encoding)
-        return rewritten_grid(label, rows, key_names, scratch, "point")
+        if suffix in PARQUET_FILES:
+            grid = read_parquet(db, request)
+        else:
+            grid = rewritten_grid(label, _ROW_READERS[suffix](request), request.key_names, request.scratch, "point")
+        return replace(
+            grid,
+            notes=request.notes,
+            column_notes=request.column_notes,
+            unreadable=request.unreadable,
+            has_types=True,
+            has_own_missing=suffix in (*R_FILES, *PARQUET_FILES),
+        )
     except (InputError, MemoryError, duckdb.OutOfMemoryException):
         raise
     except Exception as error:  # each library has its own ways to refuse a damaged file

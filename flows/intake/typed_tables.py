@@ -1,49 +1,33 @@
 """Give each column of a text table its type, decided from all of its values."""
 
 import re
-from dataclasses import dataclass, field
-from datetime import date
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime, time
 
-from flows.errors import InputError, nearest
+from flows.intake.clocks import DAY_SECONDS, clock_seconds
+from flows.intake.codes import read_codes
 from flows.intake.dates import UnreadableDateError, read_dates, readings
-from flows.intake.numbers import LONG_CODE_PATTERN, PATTERNS, WHOLE_PATTERN, number_sql
-from flows.intake.text_tables import TextTable
-from flows.sql import Connection, Record, identifier, insert_records, literal, records
+from flows.intake.formats.cells import ERROR_PATTERN, TYPED, clock_text
+from flows.intake.numbers import DecimalMarks, marker_number, number_sql
+from flows.intake.positions import LIMITS, degrees
+from flows.intake.profiles import ColumnProfile
+from flows.intake.survey import Survey
+from flows.intake.text_columns import commonest_spelling, has_odd_case, species_spelling, zero_twins
+from flows.intake.text_tables import IDS, TextTable
+from flows.sql import Connection, Record, identifier, insert_records, literal, values
 
-_TEXT_COLUMNS = ("trip_id", "vessel_id", "species")
 _NAMES_A_DATE = re.compile(r"(^|[^a-z])date($|[^a-z])")
-
-
-@dataclass
-class Column:
-    name: str
-    type: str = "VARCHAR"
-    is_empty: bool = False
-    # Where a text column stops being numbers or dates: (file, value, what is wrong). Any use of an ambiguous one fails.
-    misfit: tuple[int, str, str] | None = None
-    is_ambiguous: bool = False
-    lacking: list[str] = field(default_factory=list)  # files without the column
+_NEVER_CODES = ("year", "month", "day", *LIMITS)
 
 
 @dataclass(frozen=True)
 class TypedTable:
     text: TextTable
-    columns: dict[str, Column]
+    columns: dict[str, ColumnProfile]
     query: str  # valid until the next table is typed
     notes: list[str]
-
-
-def type_table(db: Connection, text: TextTable, required_types: dict[str, str]) -> TypedTable:
-    """A column in `required_types`, or in the user's `types`, must have that type throughout."""
-    for name in text.settings.types:
-        if name not in text.columns:
-            raise InputError(f"`types` names {name}, which {text.grids[0].label} lacks. {nearest(name, text.columns)}")
-    return _Typing(db, text, {**dict.fromkeys(_TEXT_COLUMNS, "text"), **text.settings.types, **required_types}).run()
-
-
-def misfit_message(db: Connection, text: TextTable, name: str, misfit: tuple[int, str, str]) -> str:
-    file, value, problem = misfit
-    return f"{text.place_of(db, name, file, value)}: '{value}' {problem}."
+    marked: list[Record]  # what was taken for missing: name, file, value, count
 
 
 def _looks_like_date(name: str, value: str) -> bool:
@@ -53,208 +37,210 @@ def _looks_like_date(name: str, value: str) -> bool:
     return bool(readings(value))
 
 
-class _Typing:
-    """Types are worked out on each column's distinct values, which are few, and then applied in one pass."""
+class Typing:
+    """A column that fails to have its `required` type, or the user's, gets a flaw, which stops whatever uses it."""
 
-    def __init__(self, db: Connection, text: TextTable, required: dict[str, str]) -> None:
-        self.db, self.text, self.required = db, text, required
-        self.notes = [note for grid in text.grids for note in grid.notes]
+    def __init__(self, db: Connection, text: TextTable, survey: Survey, required: dict[str, str]) -> None:
+        self.db, self.text, self.survey = db, text, survey
+        self.required = {**dict.fromkeys(IDS, "text"), **text.settings.types, **required}
+        self.marks = DecimalMarks(text.settings.decimal, survey.summaries)
+        self.columns: dict[str, ColumnProfile] = {}
         self.selected: list[str] = []
         self.joins: list[str] = []
 
-    def run(self) -> TypedTable:
-        by_column = self._survey()
-        evidence = {
-            mark
-            for files in by_column.values()
-            for file in files
-            for mark in PATTERNS
-            if file[f"only_{mark}"] and file["is_numeric"]
-        }
-        columns = {}
-        for name in self.text.columns:
-            column = Column(name, lacking=self.text.lacking(name))
-            if name in by_column:
-                self._convert(column, by_column[name], evidence)
-            elif name == "trip_id":
-                self._select(column, self.text.cleaned("texts.trip_id"))
-            elif name.startswith("unnamed_"):
+    def run(self, notes: list[str]) -> TypedTable:
+        text = self.text
+        for name in text.columns:
+            if name.startswith("unnamed_") and name not in self.survey.summaries:
                 continue
+            lacking = [] if name in text.settings.optional_columns else text.lacking(name)
+            self.columns[name] = ColumnProfile(type="VARCHAR", heading=text.heading(name), lacking=lacking)
+            self.columns[name].is_text_by_choice = self.required.get(name) == "text"
+            if name == "trip_id":
+                self._select(name, "VARCHAR", text.cleaned(name, "texts."))
+            elif name in self.survey.summaries:
+                self._convert(name, self.survey.summaries[name])
             else:
-                column.is_empty = True
-                column.type = {"text": "VARCHAR", "date": "DATE"}.get(self.required.get(name, ""), "DOUBLE")
-                self._select(column, "null")
-            if column.misfit and name in self.required:
-                raise InputError(misfit_message(self.db, self.text, name, column.misfit))
-            columns[name] = column
-        query = f"select texts._file, texts._row, {', '.join(self.selected)} from ({self.text.query}) as texts"
+                self._select(
+                    name, {"text": "VARCHAR", "date": "DATE"}.get(self.required.get(name, ""), "DOUBLE"), "null"
+                )
+            self._add_file_notes(name)
+        query = f"select texts._file, texts._row, {', '.join(self.selected)} from ({text.query}) as texts"
         is_filled = " or ".join(
-            ["trim(texts.trip_id) <> ''" if "trip_id" in columns else "false"]
+            ["trim(texts.trip_id) <> ''" if "trip_id" in self.columns else "false"]
             + [f"typed_{number}.typed is not null" for number in range(len(self.joins))]
         )
-        return TypedTable(self.text, columns, f"{query} {' '.join(self.joins)} where {is_filled}", self.notes)
+        query = f"{query} {' '.join(self.joins)} where {is_filled}"
+        return TypedTable(text, self.columns, query, notes, self.survey.marked)
 
-    def _survey(self) -> dict[str, list[Record]]:
-        """For each column and file, how its values could be read."""
-        names = ", ".join(identifier(name) for name in self.text.columns if name != "trip_id") or "trip_id"
-        stacked = f"unpivot (select _file, {names} from ({self.text.query})) on {names} into name _name value _text"
-        self.db.execute(f"""
-            create or replace temp table intake_values as
-            select _name as name, _file as file, _text as written, {self.text.cleaned("_text")} as value, count
-            from (select _name, _file, _text, count(*) as count from ({stacked}) group by all)
-        """)
-        # As a filter above, this would be pushed down to every row of the files.
-        self.db.execute("delete from intake_values where value is null")
-        self.db.execute("create or replace temp table intake_dates (name text, file int, value text, day date)")
-        summaries = records(
-            self.db,
-            """
-            select name, file, bool_and(is_whole) as is_whole,
-                bool_and(lower(value) in ('true', 'false')) as is_boolean,
-                bool_and(is_point) or bool_and(is_comma) as is_numeric,
-                arg_min(value, count) filter (not is_point and not is_comma) as neither,
-                min(value) filter (is_point and not is_comma) as only_point,
-                min(value) filter (is_comma and not is_point) as only_comma,
-                min(value) filter (is_point and is_comma and contains(value, ',')) as either_with_comma,
-                min(value) filter (is_point and is_comma and contains(value, '.')) as either_with_point,
-                bool_or(is_code) as has_code, arg_max(value, count) as commonest
-            from (
-                select *, regexp_full_match(value, $1) as is_point, regexp_full_match(value, $2) as is_comma,
-                    regexp_full_match(value, $3) as is_whole, regexp_full_match(value, $4) as is_code
-                from intake_values
-            )
-            group by name, file order by file
-            """,
-            [PATTERNS["point"], PATTERNS["comma"], WHOLE_PATTERN, LONG_CODE_PATTERN],
-        )
-        by_column: dict[str, list[Record]] = {}
-        for summary in summaries:
-            by_column.setdefault(summary["name"], []).append(summary)
-        return by_column
+    def _note(self, name: str, note: str, file: int = 0) -> None:
+        column = self.columns[name]
+        column.notes.append(f"Column {column.heading} of {self.text.grids[file].label} {note}.")
 
-    def _convert(self, column: Column, files: list[Record], evidence: set[str]) -> None:
-        wanted = self.required.get(column.name)
-        if wanted == "date" or (not wanted and _looks_like_date(column.name, files[0]["commonest"])):
-            if self._as_date(column):
-                return
+    def _add_file_notes(self, name: str) -> None:
+        for file, (grid, names) in enumerate(zip(self.text.grids, self.text.names, strict=True)):
+            heading = grid.header[names.index(name)] if name in names else None
+            if heading in grid.column_notes:
+                self._note(name, grid.column_notes[heading], file)
+            if heading in grid.unreadable:
+                self.columns[name].flaw = f"{grid.label}, column {heading}: this is not one value a row. Use another."
+        for row in (row for row in self.survey.marked if row["name"] == name):
+            is_text = self.text.grids[row["file"]].has_own_missing and self.columns[name].type == "VARCHAR"
+            if (is_text or row["value"].startswith("#")) and "missing" not in self.text.settings.model_fields_set:
+                note = f"has '{row['value']}' in {row['count']:,} rows, read as missing. Set `missing` to confirm it"
+                self._note(name, note, row["file"])
+
+    def _convert(self, name: str, files: list[Record]) -> None:
+        wanted, commonest, column = self.required.get(name), files[0]["commonest"], self.columns[name]
+        if any(file["has_error"] for file in files):
+            problem = "is a spreadsheet error. Mend the formula, or list it under `missing`"
+            column.flaw = self._describe(name, f"regexp_full_match(value, {literal(ERROR_PATTERN)})", problem)
+        elif wanted == "text":
+            pass
+        elif name in LIMITS and wanted != "date" and any(file["has_text"] for file in files):
+            self._as_positions(name)
+        elif wanted == "date" or (not wanted and _looks_like_date(name, commonest)):
+            self._as_dates(name)
+        elif not wanted and clock_seconds(commonest) is not None:
+            self._as_clocks(name)
         elif not wanted and all(file["is_boolean"] for file in files):
-            column.type = "BOOLEAN"
-            return self._look_up(
-                column, f"select file, written, value as typed from intake_values where name = {literal(column.name)}"
-            )
-        elif (
-            wanted != "text"
-            and (wanted or not any(file["has_code"] for file in files))
-            and self._as_number(column, files, evidence)
-        ):
-            return
-        self._as_text(column)
+            self._look_up(name, "BOOLEAN", self._values(name, "value"))
+        elif wanted or not any(file["has_long_code"] for file in files):
+            self._as_numbers(name, files)
+        if column.type == "VARCHAR" and not column.number_type:
+            self._as_text(name)
+            column.flaw = column.flaw or (column.misfit if wanted else None)
 
-    def _as_date(self, column: Column) -> bool:
-        distinct = self.db.execute(
-            "select distinct file, value from intake_values where name = ? order by all", [column.name]
-        )
+    def _values(self, name: str, typed: str, condition: str = "true") -> str:
+        return f"select file, written, {typed} as typed from intake_values where name = {literal(name)} and {condition}"
+
+    def _distinct(self, name: str) -> list[tuple[int, str]]:
+        query = "select distinct file, value from intake_values where name = ? order by all"
+        return self.db.execute(query, [name]).fetchall()
+
+    def _describe(self, name: str, bad: str | list[tuple[int, str]], problem: str) -> str:
+        """`bad` is a condition on intake_values, or the values themselves, with their files."""
+        if not isinstance(bad, str):
+            self._keep(name, dict.fromkeys(bad))
+            bad = f"(file, value) in (select file, value from intake_read where name = {literal(name)})"
+        return self.text.describe(self.db, name, self._values(name, "value", bad), problem)
+
+    def _keep(self, name: str, read: Mapping[tuple[int, str], object]) -> str:
+        """Hand DuckDB what was read in Python."""
+        rows = [{"name": name, "file": file, "value": value, "typed": typed} for (file, value), typed in read.items()]
+        insert_records(self.db, "intake_read", rows)
+        return f"""
+            select file, written, typed from intake_values join intake_read using (name, file, value)
+            where name = {literal(name)}
+        """
+
+    def _as_dates(self, name: str) -> None:
+        settings, column = self.text.settings, self.columns[name]
         try:
-            read = read_dates(
-                distinct.fetchall(), self.text.settings.date_format, lambda dates: self._years_agree(column, dates)
-            )
+            read = read_dates(self._distinct(name), settings, lambda dates: self._years_agree(name, dates))
         except UnreadableDateError as error:
-            column.misfit, column.is_ambiguous = (error.file, error.value, error.problem), True
-            return False
-        self.notes += [f"Column {column.name} of {self.text.grids[0].label} {note}." for note in read.assumptions]
-        rows = [
-            {"name": column.name, "file": file, "value": value, "day": day} for (file, value), day in read.dates.items()
-        ]
-        insert_records(self.db, "intake_dates", rows)
-        column.type = "DATE"
-        self._look_up(
-            column,
-            (
-                "select file, written, day as typed from intake_values join intake_dates using (name, file, "
-                f"value) where name = {literal(column.name)}"
-            ),
+            column.flaw = self._describe(name, error.values, error.problem)
+            return
+        for assumption in read.assumptions:
+            self._note(name, assumption)
+        timed_files = {file for (file, _), moment in read.dates.items() if moment.time() != time()}
+        column.is_partly_timed = bool(timed_files) and (
+            read.has_bare_days or any(file not in timed_files for file, _ in read.dates)
         )
-        return True
+        self._look_up(name, "TIMESTAMP" if timed_files else "DATE", self._keep(name, read.dates))
 
-    def _years_agree(self, column: Column, dates: dict[tuple[int, str], date]) -> bool:
+    def _years_agree(self, name: str, dates: dict[tuple[int, str], datetime]) -> bool:
         if "year" not in self.text.columns:
             return False
-        query = (
-            f"select distinct _file, {self.text.cleaned(identifier(column.name))}, "
-            f"try_cast(year as int) from ({self.text.query})"
-        )
+        year = f"try_cast({self.text.cleaned('year')} as int)"
+        found = self.db.execute(f"select distinct _file, {self.text.cleaned(name)}, {year} from ({self.text.query})")
         gaps = [
-            abs(dates[file, value].year - year)
-            for file, value, year in self.db.execute(query).fetchall()
-            if year and (file, value) in dates
+            abs(dates[file, day].year - year) for file, day, year in found.fetchall() if year and (file, day) in dates
         ]
         return bool(gaps) and max(gaps) <= 1
 
-    def _as_number(self, column: Column, files: list[Record], evidence: set[str]) -> bool:
-        marks = {file["file"]: self._decimal_mark(column, file, evidence) for file in files}
-        if column.misfit:
+    def _as_clocks(self, name: str) -> None:
+        read = {key: clock_seconds(key[1]) for key in self._distinct(name)}
+        known = {key: seconds for key, seconds in read.items() if seconds is not None}
+        if bad := [key for key in read if key not in known]:
+            problem = "is not a time, as others in its column are. Correct it, or list it under `missing`"
+            self.columns[name].flaw = self._describe(name, bad, problem)
+            return
+        is_duration = any(not 0 <= seconds <= DAY_SECONDS for seconds in known.values()) or values(
+            self.db, self._values(name, "value", f"starts_with(written, '{TYPED}') limit 1")
+        )
+        clocks = {key: clock_text(seconds) for key, seconds in known.items()}
+        self._look_up(name, "INTERVAL" if is_duration else "TIME", self._keep(name, clocks))
+
+    def _as_positions(self, name: str) -> None:
+        read = {key: degrees(key[1], name) for key in self._distinct(name)}
+        if bad := [key for key, position in read.items() if position is None]:
+            problem = f"is not a {name}. Write it like -80.5, 80.5W or 80°30'W, or list it under `missing`"
+            self.columns[name].misfit = self._describe(name, bad, problem)
+            return
+        is_bare = {key: not re.search("[NSEWnsew]", key[1]) and (position or 0) > 0 for key, position in read.items()}
+        if any(is_bare.values()) and any((position or 0) < 0 for position in read.values()):
+            self._note(name, "has positions without a sign or a hemisphere, which were read as north or east")
+        self._look_up(name, "DOUBLE", self._keep(name, read))
+
+    def _as_numbers(self, name: str, files: list[Record]) -> None:
+        column = self.columns[name]
+        if any(file["has_text"] for file in files):
+            if name in self.required:
+                problem = "is not a number. Correct it, or list it under `missing`"
+                column.misfit = self._describe(name, "not (is_point or is_comma or is_typed)", problem)
+            return
+        choices = {file["file"]: self.marks.choose(file, self.text.grids[file["file"]]) for file in files}
+        for file, choice in choices.items():
+            if choice.problem:
+                column.misfit = self._describe(name, f"file = {file} and not is_typed and {choice.bad}", choice.problem)
+                column.flaw = column.misfit if choice.mark is None else None
+                return
+            if choice.assumption:
+                self._note(name, choice.assumption, file)
+        number_type = "BIGINT" if all(file["is_whole"] for file in files) else "DOUBLE"
+        commas = [file for file in files if choices[file["file"]].mark == "comma"]
+        if not any(file["either_with_point"] for file in commas) and self._as_codes(name, files):
+            column.number_type = number_type
+            return
+        number = f"""case when is_typed then cast(value as double)
+            when file in ({", ".join(str(file["file"]) for file in commas) or -1}) then {number_sql("value", "comma")}
+            else {number_sql("value", "point")} end"""
+        markers = [repr(found) for marker in self.text.markers(name) if (found := marker_number(marker)) is not None]
+        is_known = f"typed not in ({', '.join(markers)})" if markers else "true"
+        self._look_up(name, number_type, f"select * from ({self._values(name, number)}) where {is_known}")
+
+    def _as_codes(self, name: str, files: list[Record]) -> bool:
+        if name in self.required or name in _NEVER_CODES:
             return False
-        column.type = "BIGINT" if all(file["is_whole"] for file in files) else "DOUBLE"
-        commas = [str(file) for file, mark in marks.items() if mark == "comma"] or ["-1"]
-        number = (
-            f"case when file in ({', '.join(commas)}) then {number_sql('value', 'comma')} else "
-            f"{number_sql('value', 'point')} end"
-        )
-        self._look_up(
-            column, f"select file, written, {number} as typed from intake_values where name = {literal(column.name)}"
-        )
-        return True
+        if not all(file["may_be_codes"] for file in files) or not any(file["has_spelling"] for file in files):
+            return False
+        distinct = self._distinct(name)
+        if codes := read_codes(name, distinct):
+            for note in codes.notes:
+                self._note(name, note)
+            self._look_up(name, "VARCHAR", self._keep(name, {key: codes.spellings[key[1]] for key in distinct}))
+        return bool(codes)
 
-    def _decimal_mark(self, column: Column, file: Record, evidence: set[str]) -> str:
-        """From the setting, or this column of this file, or the other columns and files, or the file's format."""
-        setting, grid = self.text.settings.decimal, self.text.grids[file["file"]]
-        own = [mark for mark in PATTERNS if file[f"only_{mark}"]]
-        mark: str | None = setting or (own[0] if own else min(evidence) if len(evidence) == 1 else None)
-        if not setting and not own and grid.decimal:
-            mark = None if "comma" in evidence else grid.decimal
-            if mark and file["either_with_comma"] and not evidence:
-                self.notes.append(
-                    f"In column {column.name} of {grid.label}, the comma in '{file['either_with_comma']}' was read as "
-                    "marking thousands. Set `decimal` to confirm it."
-                )
-        other = "comma" if mark == "point" else "point"
-        doubtful = file["either_with_comma"] or file["either_with_point"]
-        if column.misfit:
-            return "point"
-        if file["neither"]:
-            column.misfit = (file["file"], file["neither"], "is not a number. Correct it, or list it under `missing`")
-        elif mark and file[f"only_{other}"]:
-            column.misfit = (file["file"], file[f"only_{other}"], f"is not a number with a decimal {mark}. Correct it")
-        elif not mark and doubtful:
-            column.misfit = (
-                file["file"],
-                doubtful,
-                "could hold a decimal mark or thousands. Set `decimal: point` or `decimal: comma`",
-            )
-            column.is_ambiguous = True
-        return mark or "point"
+    def _as_text(self, name: str) -> None:
+        self.columns[name].has_odd_case = has_odd_case(self.db, name)
+        if twins := ", ".join(zero_twins(self.db, name)[:5]):
+            reading = "one species" if name == "species" else "different. If they are one, write them alike"
+            self._note(name, f"has codes that differ only by leading zeros ({twins}), read as {reading}")
+        if name in IDS and (spared := self.text.spared_markers(name)):
+            is_spared = f"value in ({', '.join(map(literal, spared))})"
+            for _, _, value in self.db.execute(self._values(name, "value", is_spared) + " limit 1").fetchall():
+                self._note(name, f"has {value}, read as an id. If it is missing, add {{{name}: {value}}} to `missing`")
+        self._look_up(name, "VARCHAR", species_spelling() if name == "species" else commonest_spelling(name))
 
-    def _as_text(self, column: Column) -> None:
-        """Spellings that differ only in case or spacing become the commonest of them."""
-        spelled = rf"""
-            select file, written, value, count, regexp_replace(value, '[\s\x{{a0}}]+', ' ', 'g') as spaced
-            from intake_values where name = {literal(column.name)}
-        """
-        if column.name == "species":
-            return self._look_up(column, f"select file, written, upper(spaced) as typed from ({spelled})")
-        commonest = f"""
-            select file, written, first(spaced) over (partition by lower(spaced) order by total desc, spaced) as typed
-            from (select *, sum(count) over (partition by spaced) as total from ({spelled}))
-        """
-        self._look_up(column, commonest)
-
-    def _look_up(self, column: Column, mapping: str) -> None:
+    def _look_up(self, name: str, sql_type: str, mapping: str) -> None:
         alias = f"typed_{len(self.joins)}"
         self.joins.append(
-            f"left join ({mapping}) as {alias} on {alias}.file = texts._file and {alias}.written = "
-            f"texts.{identifier(column.name)}"
+            f"left join (select file, written, cast(typed as {sql_type}) as typed from ({mapping})) as {alias} "
+            f"on {alias}.file = texts._file and {alias}.written = texts.{identifier(name)}"
         )
-        self._select(column, f"{alias}.typed")
+        self._select(name, sql_type, f"{alias}.typed")
 
-    def _select(self, column: Column, expression: str) -> None:
-        self.selected.append(f"cast({expression} as {column.type}) as {identifier(column.name)}")
+    def _select(self, name: str, sql_type: str, expression: str) -> None:
+        self.columns[name].type = sql_type
+        self.selected.append(f"cast({expression} as {sql_type}) as {identifier(name)}")

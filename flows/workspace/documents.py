@@ -10,6 +10,7 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from flows.errors import InputError, nearest
+from flows.workspace.fields import WrittenNumber
 
 MAX_YAML_BYTES = 1_000_000
 MAX_YAML_VALUES = 100_000  # after aliases are expanded
@@ -168,5 +169,7 @@ def _scalar(text: str) -> Any:
     if re.fullmatch(r"-?(0|[1-9][0-9]{0,17})", text):
         return int(text)
     if re.fullmatch(r"-?[0-9]*\.[0-9]+([eE][-+]?[0-9]+)?|-?[0-9]+[eE]-[0-9]+", text):
-        return float(text)
+        number = WrittenNumber(text)
+        number.written = text
+        return number
     return text

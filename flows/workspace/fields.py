@@ -1,5 +1,7 @@
 """Field types that the YAML files share."""
 
+import re
+import unicodedata
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, GetJsonSchemaHandler
@@ -19,12 +21,39 @@ class _OrOne:
         return {"anyOf": [schema, schema["items"]]}
 
 
+class WrittenNumber(float):
+    """A number in YAML, which is text as it was written where text is wanted: area 27.10 is not 27.1."""
+
+    written: str
+
+
 def _as_text(value: Any) -> Any:
+    if isinstance(value, WrittenNumber):
+        return value.written
     return str(value).lower() if isinstance(value, bool) else value
 
 
+def _upper(text: str) -> str:
+    """Letter for letter, as DuckDB does it."""
+    return "".join(capital if len(capital := letter.upper()) == 1 else letter for letter in text)
+
+
+def fold_case(text: str) -> str:
+    """The form in which text is compared. FOLDED_SQL gives the same."""
+    return "".join(letter.lower()[0] for letter in _upper(unicodedata.normalize("NFC", text))).replace("ß", "ss")
+
+
+FOLDED_SQL = "replace(lower(upper(nfc_normalize({}))), 'ß', 'ss')"
+
+
 def species_key(name: str) -> str:
-    return " ".join(name.split()).upper()
+    return _upper(fold_case(" ".join(name.split())))
+
+
+def code_key(text: str) -> str:
+    """What spellings of one code share: 073, 73 and 73.0 are one, and 27.1 and 27.10 are two."""
+    number = re.fullmatch(r"(-?)0*(\d+)(?:\.0+|(\.\d+))?", text.strip())
+    return "".join(number.groups("")) if number else fold_case(" ".join(text.split()))
 
 
 OneOrMore = Annotated[list[Item], BeforeValidator(_as_list), _OrOne()]

@@ -12,6 +12,7 @@ from flows.workspace.analysis import AnalysisSettings
 from flows.workspace.documents import Document, Key, read_document
 from flows.workspace.layout import Layout
 from flows.workspace.sources import Source, SourcesFile, SpeciesGroupsFile
+from flows.workspace.surroundings import surroundings
 from models_py.settings import METHOD_KEYS
 
 _RESERVED_NAMES = ("index", "confidential")  # both are taken in reports/
@@ -24,10 +25,11 @@ class SourceFiles:
     trips: list[Path]
     catch: list[Path]
     hashes: dict[str, str]
+    surroundings: dict[str, str]
 
     @property
     def fingerprint(self) -> str:
-        return hash_value([self.settings.model_dump(mode="json"), self.hashes, package_versions()])
+        return hash_value([self.settings.model_dump(mode="json"), self.hashes, self.surroundings, package_versions()])
 
 
 @dataclass(frozen=True)
@@ -38,12 +40,13 @@ class Analysis:
     source: SourceFiles
     groups: dict[str, list[str]]  # the groups that it uses, as species
     hashes: dict[str, str]
+    surroundings: dict[str, str]
 
     @property
     def resolved(self) -> dict[str, Any]:
         settings = self.settings.model_dump(mode="json", exclude_none=True, exclude={"extends", "more_filters"})
         source = self.source.settings.model_dump(mode="json", exclude_defaults=True)
-        return {"analysis": settings, "source": source, "species_groups": self.groups}
+        return {"analysis": settings, "source": source, "species_groups": self.groups, "reading": self.surroundings}
 
     @property
     def fingerprint(self) -> str:
@@ -134,7 +137,9 @@ class _Reader:
                 source = document.validate(SourcesFile).root[name]
                 trips = self._find(source.trips.path, document.place(name, "trips", "path"))
                 catch = self._find(source.catch.path, document.place(name, "catch", "path"))
-                self.workspace.sources[name] = SourceFiles(name, source, trips, catch, self._hashes(trips + catch))
+                around = surroundings([(trips, source.trips.timezone), (catch, source.catch.timezone)])
+                hashes = self._hashes(trips + catch)
+                self.workspace.sources[name] = SourceFiles(name, source, trips, catch, hashes, around)
             except InputError as error:
                 self.workspace.source_problems[name] = error.problems
 
@@ -175,10 +180,12 @@ class _Reader:
         source, closures = workspace.sources[settings.source], []
         for number, rule in enumerate(settings.filters):
             if rule.closed_seasons:
-                closures += self._find(rule.closed_seasons.path, document.place("filters", number, "closed_seasons"))
+                paths = self._find(rule.closed_seasons.path, document.place("filters", number, "closed_seasons"))
+                closures.append((paths, rule.closed_seasons.timezone))
         # A table of closures may name any group.
         groups = {group: members for group, members in workspace.groups.items() if closures or group in used.values()}
-        return Analysis(name, settings, document, source, groups, source.hashes | self._hashes(closures))
+        hashes = source.hashes | self._hashes([path for paths, _ in closures for path in paths])
+        return Analysis(name, settings, document, source, groups, hashes, source.surroundings | surroundings(closures))
 
     def _merged(self, name: str, children: tuple[str, ...]) -> Document:
         document = read_document(self.paths[name], self.layout.label(self.paths[name]))

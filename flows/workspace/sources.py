@@ -6,7 +6,10 @@ from typing import Literal, Self
 from pydantic import Field, RootModel, field_validator, model_validator
 
 from flows.workspace.fields import OneOrMore, SpeciesList, Text
+from flows.workspace.surroundings import zone_named
 from models_py.settings import Name, Settings
+
+USUAL_MARKERS = ("NA", ".", "N/A", "#N/A", "NaN", "NULL")
 
 
 class FileSettings(Settings):
@@ -14,15 +17,36 @@ class FileSettings(Settings):
     columns: dict[Name, OneOrMore[Name]] = Field({}, description="Our name: their name, or a list of their names.")
     types: dict[Name, Literal["text", "number", "date"]] = Field({}, description="Columns whose type you set.")
     optional_columns: OneOrMore[Name] = Field([], description="Columns that some of the files may lack.")
-    sheet: Text | None = Field(None, description="The sheet of a workbook, or the data frame of an RData file.")
+    sheet: Text | None = Field(None, description="The sheet, data frame or SAS data set, in a file of several.")
     encoding: str | None = Field(None, description="Only for text that is not UTF-8, UTF-16 or Windows-1252.")
     decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark, where it is ambiguous.")
     date_format: Literal["dmy", "mdy", "excel", "sas"] | None = Field(
         None, description="The order of day and month, or the origin of serial numbers, where it is ambiguous."
     )
-    missing: OneOrMore[Text] = Field(
-        ["NA", ".", "N/A", "#N/A", "NaN", "NULL"], description="What marks a missing value, besides a blank."
+    timezone: str | None = Field(None, description="The zone in which instants are read, such as America/New_York.")
+    missing: OneOrMore[Text | dict[Name, OneOrMore[Text]]] = Field(
+        list(USUAL_MARKERS), description="What marks a missing value, besides a blank. {column: [...]} adds for one."
     )
+
+    @property
+    def shared_markers(self) -> list[str]:
+        """Markers for single columns leave the usual ones in place."""
+        shared = [marker for marker in self.missing if isinstance(marker, str)]
+        return shared if shared or not self.missing else list(USUAL_MARKERS)
+
+    @property
+    def column_markers(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for name, markers in (pair for item in self.missing if isinstance(item, dict) for pair in item.items()):
+            found.setdefault(name, []).extend(markers)
+        return found
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str | None) -> str | None:
+        if name is not None and not zone_named(name):
+            raise ValueError(f"{name} is not a time zone. Use a name such as America/New_York or UTC, or -05:00")
+        return name
 
     @field_validator("encoding")
     @classmethod

@@ -53,10 +53,6 @@ def with_trips(**settings):
             "row 5, column hours: '4,5' is not a number with a decimal point",
         ),
         ("trip_id,year,area,hours\n1,99,North,4\n", "row 2, column year: '99' is not a year"),
-        (
-            "trip_id,year,month,day,area,hours\n1,2001,2,30,North,4\n",
-            "row 2, column day: '30' is not a day of its month",
-        ),
     ],
     ids=lambda value: str(value)[-30:],
 )

@@ -25,7 +25,7 @@ def loaded(root, trips=None, catch=None, files=None):
     db, result = space.load()
     assert not result.all_problems
     source = result.sources["log"]
-    columns = "trip_id, date, year::int, month::int, vessel_id, lower(area), hours, hooks::double"
+    columns = "trip_id, date::date, year::int, month::int, vessel_id, lower(area), hours, hooks::double"
     return (
         db.execute(f"select {columns} from {source.trips.relation} order by all").fetchall(),
         db.execute(f"select trip_id, species, kept::double from {source.catch.relation} order by all").fetchall(),

@@ -2,6 +2,10 @@ with trip_rows as not materialized (  -- noqa: ST03
     select * from {{ ref('stg_trips') }}
 ),
 
+catch_records as not materialized (  -- noqa: ST03
+    select * from {{ ref('stg_catch') }}
+),
+
 closures as not materialized (  -- noqa: ST03
     select
         analysis as _analysis,
@@ -30,5 +34,5 @@ where false
 
 {% for analysis in analyses() %}
     union all by name
-    ({{ trip_values(analysis, 'trip_rows') }})
+    ({{ trip_values(analysis, 'trip_rows', 'catch_records') }})
 {% endfor %}

@@ -45,6 +45,8 @@ unit_tests:
           select 's' as _source, 2000 as year, * from (values
             ('1', 2.9), ('2', 3), ('3', 5), ('4', 5.1), ('5', null)
           ) as trips (trip_id, x)
+      - input: ref('stg_catch')
+        rows: []
       - input: ref('int_closed_days')
         rows: []
     expect:
@@ -75,6 +77,8 @@ unit_tests:
           select 's' as _source, 2000 as year, * from (values
             ('1', 2, 'Half Day'), ('2', 4, 'half day'), ('3', 5, 'overnight')
           ) as trips (trip_id, area, type)
+      - input: ref('stg_catch')
+        rows: []
       - input: ref('int_closed_days')
         rows: []
     expect:
@@ -106,6 +110,8 @@ unit_tests:
             ('2', '2000-01-01', '2000-02-16', 'GAG'),
             ('3', '2000-01-01', null, null)
           ) as trips (trip_id, date, reported, target)
+      - input: ref('stg_catch')
+        rows: []
       - input: ref('int_closed_days')
         rows: []
     expect:
@@ -140,6 +146,8 @@ unit_tests:
             ('2', 4, 'line', 1, 100, 5), ('2', 5, 'line', 1, 100, 5),
             ('3', 2, 'line', 1, 100, 7), ('3', 2, 'trap', null, 100, 7)
           ) as trips (trip_id, area, gear, sets, hooks, days)
+      - input: ref('stg_catch')
+        rows: []
       - input: ref('int_closed_days')
         rows: []
     expect:
@@ -169,6 +177,8 @@ unit_tests:
             ('2', 4, 'line', 1, 100, 5), ('2', 5, 'line', 1, 100, 5),
             ('3', 2, 'line', 1, 100, 7), ('3', 2, 'trap', null, 100, 7)
           ) as trips (trip_id, area, gear, sets, hooks, days)
+      - input: ref('stg_catch')
+        rows: []
       - input: ref('int_closed_days')
         rows: []
     expect:
@@ -195,6 +205,8 @@ unit_tests:
             ('1', '2000-06-01', 7), ('2', '2000-06-01', 8), ('3', '2000-06-01', null),
             ('4', '2000-06-02', 8), ('5', '2000-06-03', 7), ('6', null, 7)
           ) as trips (trip_id, date, area)
+      - input: ref('stg_catch')
+        rows: []
       - input: ref('int_closed_days')
         rows:
           - {analysis: a, step: 2, area: "7", closed_day: 2000-06-01}

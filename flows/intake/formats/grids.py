@@ -2,13 +2,16 @@
 
 import csv
 import itertools
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from uuid import uuid4
 
 from flows.errors import InputError, nearest
 from flows.sql import literal
+from flows.workspace.sources import FileSettings
 
 MAX_COLUMNS = 2_000
 HEADER_SEARCH_ROWS = 100
@@ -25,11 +28,55 @@ class TextGrid:
     query: str
     decimal: str | None  # how the format itself writes numbers, where that says anything
     notes: list[str] = field(default_factory=list)
+    column_notes: dict[str, str] = field(default_factory=dict)  # by heading
+    unreadable: set[str] = field(default_factory=set)  # headings of columns that have no single value a row
+    has_types: bool = False  # the format has numbers of its own, so `decimal` says little of those written as text
+    has_own_missing: bool = False  # the format marks what is missing, so that "NA" in it is text
+
+
+@dataclass(frozen=True)
+class Request:
+    """A file to read. Its reader adds what the user should be told, which goes on to the TextGrid."""
+
+    path: Path
+    label: str
+    settings: FileSettings
+    key_names: Sequence[str]  # any of which marks the header row
+    scratch: Path
+    notes: list[str] = field(default_factory=list)
+    column_notes: dict[str, str] = field(default_factory=dict)
+    unreadable: set[str] = field(default_factory=set)
+
+    def choose(self, names: list[str], kind: str) -> str:
+        """Of the tables in the file, the one that `sheet` names, or the only one."""
+        if (wanted := self.settings.sheet) is None:
+            if len(names) > 1:
+                raise InputError(f"{self.label} has more than one {kind} ({', '.join(names)}). Say which with `sheet`.")
+            return names[0]
+        for name in names:
+            if name.strip().lower() == wanted.strip().lower():
+                return name
+        raise InputError(f"{self.label} has no {kind} {wanted}. {nearest(wanted, names)}")
+
+    def decoded(self, data: bytes, declared: str | None = None) -> str:
+        """Text in the encoding of the setting, or the one that the file declares, or the likeliest."""
+        for encoding in [self.settings.encoding] if self.settings.encoding else [declared or "utf-8", "utf-8"]:
+            with suppress(UnicodeDecodeError):
+                return data.decode(encoding)
+        if self.settings.encoding:
+            raise InputError(f"{self.label} holds text that is not {self.settings.encoding}. Correct `encoding`.")
+        if (note := guessed_encoding(self.label)) not in self.notes:
+            self.notes.append(note)
+        return data.decode("cp1252", "replace")
+
+
+def guessed_encoding(label: str) -> str:
+    return f"{label} is not UTF-8, and was read as Windows-1252. If names look wrong, set `encoding`."
 
 
 def column_name(written: str) -> str:
     """Our own names may be written with a space: an unseen `Vessel ID` would turn the rule of three off."""
-    name = " ".join(written.replace("\ufeff", "").split()).lower()
+    name = " ".join(unicodedata.normalize("NFC", written).replace("\ufeff", "").split()).lower()
     return name.replace(" ", "_") if name in ("trip id", "vessel id", "start date", "end date") else name
 
 
@@ -95,8 +142,10 @@ def _tidy_rows(label: str, header: list[str], rows: Iterable[NumberedRow]) -> It
     width = len(header)
     named = max(position + 1 for position, name in enumerate(header) if name.strip())
     for number, cells in rows:
-        if not "".join(cells).strip():
+        if not (joined := "".join(cells)).strip():
             continue
+        if "\n" in joined or "\r" in joined:  # DuckDB takes the first line break that it meets for the end of a row
+            cells = [cell.replace("\r", " ").replace("\n", " ") for cell in cells]
         if len(cells) != width:
             if len(cells) < named or "".join(cells[width:]).strip():
                 cause = (

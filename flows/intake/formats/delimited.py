@@ -13,10 +13,12 @@ from pathlib import Path
 from typing import IO, cast
 
 from flows.errors import InputError
-from flows.intake.grids import (
+from flows.intake.formats.grids import (
     HEADER_SEARCH_ROWS,
     NumberedRow,
+    Request,
     TextGrid,
+    guessed_encoding,
     header_position,
     missing_header,
     read_csv_call,
@@ -44,12 +46,11 @@ class _Survey:
     ends_line: bool
 
 
-def read_delimited(
-    path: Path, label: str, key_names: Sequence[str], encoding: str | None, scratch: Path, is_careful: bool
-) -> TextGrid:
+def read_delimited(request: Request, is_careful: bool) -> TextGrid:
     """`is_careful` checks every row in Python, which is slower but names the row at fault."""
+    path, label, key_names, scratch = request.path, request.label, request.key_names, request.scratch
     try:
-        survey = _survey(path, label, encoding)
+        survey = _survey(path, label, request.settings.encoding)
         with _open_text(path, survey.encoding) as file:
             top = list(itertools.islice(file, HEADER_SEARCH_ROWS))
         delimiter, rows, position = _choose_delimiter(label, top, key_names)
@@ -68,9 +69,7 @@ def read_delimited(
         raise InputError(
             f"{label} cannot be read as text: it is truncated, or in another encoding. Set `encoding`."
         ) from None
-    notes = [
-        f"{label} is not UTF-8, and was read as Windows-1252. If names look wrong, set `encoding`."
-    ] * survey.is_guessed
+    notes = [guessed_encoding(label)] * survey.is_guessed
     notes += [f"{label} does not end with a line break. Check that its last value is whole."] * (not survey.ends_line)
     return replace(grid, notes=notes)
 
@@ -128,10 +127,7 @@ def _wide_encoding(start: bytes) -> str | None:
 
 def _choose_delimiter(label: str, lines: list[str], key_names: Sequence[str]) -> tuple[str, list[list[str]], int]:
     try:
-        splits = {
-            mark: [next(csv.reader([line], delimiter=mark, skipinitialspace=True), []) for line in lines]
-            for mark in _DELIMITERS
-        }
+        splits = {mark: [_record(lines[start:], mark) for start in range(len(lines))] for mark in _DELIMITERS}
     except csv.Error:
         raise InputError(f"{label} has a line too long to be a table. Check the file and its extension.") from None
     # The true separator splits the shortest lines as well as the longest; a decimal comma spares the header.
@@ -140,6 +136,14 @@ def _choose_delimiter(label: str, lines: list[str], key_names: Sequence[str]) ->
         if (position := header_position(splits[mark], key_names)) is not None:
             return mark, splits[mark], position
     raise missing_header(label, splits[ranked[0]], key_names)
+
+
+def _record(lines: list[str], delimiter: str) -> list[str]:
+    """The row that starts on the first line. A quoted heading may span lines; a title's stray quote may not."""
+    try:
+        return next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True), [])
+    except csv.Error:
+        return next(csv.reader(lines[:1], delimiter=delimiter, skipinitialspace=True), [])
 
 
 def _numbered(label: str, file: IO[str], delimiter: str, title_lines: int) -> Iterator[NumberedRow]:

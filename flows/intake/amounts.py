@@ -1,0 +1,88 @@
+"""Doubts about the catch that one analysis measures."""
+
+import re
+
+from flows.errors import InputError
+from flows.intake.expressions.scope import Scope
+from flows.intake.profiles import first_bad_row
+from flows.sql import identifier, literal, values
+
+_WEIGHTS = r"kgs?|kilo\w*|lbs?|pounds?|tonnes?|tons?|mt|g|grams?|biomass|\w*weight|wt|wgt"
+_COUNTS = r"n|no|nr|nbr|num|numbers?|counts?|fish|qty|quantity|pieces|individuals|kept|caught|retained|harvest"
+_RELEASES = r"rel|releas\w*|discard\w*|disc|returned|lost|bait"
+_NOT_AMOUNTS = (
+    r"id|code|key|seq|line|set|haul|trip|station|sample|sampling|survey|design|wp|stratum|psu|factor|"
+    r"len|length|size|mean|avg|average|price|value|year|month|day|hooks?|depth"
+)
+_FEW_RECORDS = 10
+
+
+def _says(name: str, words: str) -> bool:
+    return any(re.fullmatch(words, word) for word in re.findall(r"[^\W\d_]+", name))
+
+
+def check_unnamed(catch: Scope, relation: str, sql: str, parts: list[str]) -> None:
+    """A row without a species means no catch, unless it has an amount. `parts` are further columns that are used."""
+    numeric = [name for name in catch.used if catch.table.columns[name].is_numeric]
+    zeroed = ", ".join(f"coalesce({name}, '0') as {name}" for name in map(identifier, numeric))
+    if numeric:
+        has_amount = " or ".join(f"try(cast(({amount}\n) as double)) <> 0" for amount in [sql, *map(identifier, parts)])
+        rows, heading = f"(select * replace ({zeroed}) from {relation})", catch.table.columns["species"].heading
+        problem = "this is empty, though the row has an amount. Fill it in, as UNKNOWN if need be"
+        if message := first_bad_row(catch.db, rows, "species", heading, has_amount, problem):
+            raise InputError(message)
+    [count] = values(catch.db, f"select count(*) from {relation}")
+    catch.notes.append(f"{count:,} catch rows have no species and no amount, and were read as no catch.")
+
+
+def note_false_zeros(catch: Scope, sql: str, species: list[str], released: list[str]) -> None:
+    """Fish that were counted and not weighed, or weighed and not counted, would pass for trips without a catch."""
+    columns = catch.table.columns
+    numeric = [name for name, column in columns.items() if column.is_numeric]
+    chosen = [name for name in numeric if name in catch.used and name in catch.tree(sql).columns]
+    releases = [name for name in numeric if name in released or _says(name, _RELEASES)]
+    if not chosen or not species:
+        return
+    of_target = f"species in ({', '.join(map(literal, species))})"
+    # Fish that were let go explain why none was kept, and why a total is not 0.
+    unexplained = [f"coalesce({_number(name)}, 0) = 0" for name in releases if name not in chosen]
+    has_releases = any(name in releases for name in chosen)
+    for other in numeric:
+        is_other_fate = not has_releases if other in releases else set(chosen) <= set(releases)
+        if other in chosen or is_other_fate or _says(other, _NOT_AMOUNTS) or columns[other].lacking:
+            continue
+        is_zero = " and ".join([of_target, f"({sql}\n) = 0", f"{_number(other)} > 0", *unexplained])
+        problem = (
+            f"is positive, though the catch ({sql}) is 0, which reads as none caught. If that 0 is an amount not "
+            "recorded, work it out in `catch`, or drop such trips with `keep`"
+        )
+        note = catch.first_bad_row(other, is_zero, problem)
+        if note and _measures_same_fish(catch, sql, chosen, other, of_target):
+            catch.notes.append(note)
+            return
+
+
+def _number(name: str) -> str:
+    return f"cast({identifier(name)} as double)"
+
+
+def _measures_same_fish(catch: Scope, sql: str, chosen: list[str], other: str, of_target: str) -> bool:
+    """Whether `other` is the catch in another unit: by the columns' names, or by how they move together."""
+    query = f"""
+        select count(*), avg(cast(other > 0 as int)), corr(ln(own), ln(if(other > 0, other, null))),
+            bool_and(own % 1 = 0) <> bool_and(other % 1 = 0)
+        from (select cast(({sql}\n) as double) as own, {_number(other)} as other from ({catch.query}) where {of_target})
+        where own > 0 and other is not null
+    """
+    [(records, together, correlation, differ_in_kind)] = catch.db.execute(query).fetchall()
+    is_weighed, is_other_weighed = any(_says(name, _WEIGHTS) for name in chosen), _says(other, _WEIGHTS)
+    if is_weighed and not is_other_weighed and _says(other, _COUNTS):
+        return True
+    if is_other_weighed and not is_weighed:  # a bare `weight` may be a survey's, which does not follow the catch
+        return (
+            other not in ("weight", "wt", "wgt")
+            or (correlation or 0) > 0.3
+            or (records < _FEW_RECORDS and correlation == correlation)
+        )
+    is_in_step = records >= _FEW_RECORDS and together > 0.9 and (correlation or 0) > 0.5
+    return bool(is_in_step and (differ_in_kind or (is_weighed and not is_other_weighed)))

@@ -1,0 +1,52 @@
+"""A trip's date, year and month, each from the others where it is absent."""
+
+from flows.errors import InputError
+from flows.intake.profiles import DATE_TYPES, ColumnProfile, TableProfile
+from flows.sql import Connection, values
+
+DATE_PARTS = {"year": (1800, 2200), "month": (1, 12), "day": (1, 31)}
+
+
+def complete_calendar(db: Connection, trips: TableProfile) -> None:
+    """Every analysis needs the year. A bad month or date stops only those that use it, and is empty in the marts."""
+    columns = trips.columns
+    has_parts = "date" not in columns and all(name in columns and columns[name].is_numeric for name in DATE_PARTS)
+    for name, (low, high) in DATE_PARTS.items():
+        if name in columns and columns[name].is_numeric and (name != "day" or has_parts):
+            is_bad = f"{name} not between {low} and {high} or {name} % 1 <> 0"
+            problem = f"is not a {name} from {low} to {high}. Correct it, or list it under `missing`"
+            if flaw := trips.first_bad_row(db, name, is_bad, problem):
+                columns[name].flaw = flaw
+    if has_parts:
+        day = "try(make_date(cast(year as int), cast(month as int), cast(day as int)))"
+        is_bad = f"year + month + day > 0 and {day} is null"
+        flaw = columns["month"].flaw or columns["day"].flaw
+        flaw = flaw or trips.first_bad_row(db, "day", is_bad, "is not a day of its month. Correct it")
+        _add(db, trips, "date", ColumnProfile(type="DATE", heading="date", flaw=flaw), day)
+    elif "date" in columns:
+        for name in ("year", "month"):
+            _take_from_date(db, trips, name)
+    if flaw := columns["year"].flaw:
+        raise InputError(flaw)
+    if "month" in columns and columns["month"].flaw and columns["month"].is_numeric:
+        db.execute(f"update {trips.relation} set month = null where month not between 1 and 12 or month % 1 <> 0")
+
+
+def _take_from_date(db: Connection, trips: TableProfile, name: str) -> None:
+    date = trips.columns["date"]
+    part = f"{name}(date)" if date.type in DATE_TYPES else "null"
+    if name not in trips.columns:
+        _add(db, trips, name, ColumnProfile(type="BIGINT", heading=name, flaw=date.flaw, notes=date.notes), part)
+        return
+    column, is_needed = trips.columns[name], f"{name} is null and date is not null"
+    if column.is_numeric and values(db, f"select 1 from {trips.relation} where {is_needed} limit 1"):
+        db.execute(f"update {trips.relation} set {name} = {part} where {is_needed}")
+        column.flaw, column.notes = column.flaw or date.flaw, column.notes + date.notes
+    if not date.lacking:
+        column.lacking = []
+
+
+def _add(db: Connection, trips: TableProfile, name: str, column: ColumnProfile, expression: str) -> None:
+    trips.columns[name] = column
+    db.execute(f"alter table {trips.relation} add column {name} {column.type}")
+    db.execute(f"update {trips.relation} set {name} = {expression}")

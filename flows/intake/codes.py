@@ -1,0 +1,53 @@
+"""Codes that only look like numbers. They are kept as text, which SQL can still cast to a number."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from flows.workspace.fields import code_key
+
+CODE_PATTERN = r"-?\d+(\.\d+)?|\d+[eE]\d{1,2}"
+# What a number would not keep: a leading zero, a letter, a last zero.
+SPELLING_PATTERN = r"0\d.*|\d+[eE]\d+|\d+\.\d*[1-9]0+"
+_NAMES_A_PLACE = re.compile("area|code|zone|rect|div|strat|region")
+
+
+@dataclass(frozen=True)
+class Codes:
+    spellings: dict[str, str]  # as written: as kept
+    notes: list[str]
+
+
+def one_spelling(written: Iterable[str]) -> dict[str, str]:
+    """Spellings of one code become the one with most leading zeros, since programs lose zeros and never add them."""
+    ordered = sorted(set(written), key=lambda text: (-len(text.partition(".")[0]), len(text), text))
+    kept: dict[str, str] = {}
+    return {text: kept.setdefault(code_key(text), text) for text in ordered}
+
+
+def merged_note(spellings: dict[str, str]) -> list[str]:
+    merged = [f"{text} as {kept}" for text, kept in spellings.items() if not text.lower().startswith(kept.lower())]
+    return [f"writes a code with and without leading zeros, and reads {', '.join(merged[:5])}"] if merged else []
+
+
+def read_codes(name: str, values: list[tuple[int, str]]) -> Codes | None:
+    """`values` are distinct (file, text), and all match CODE_PATTERN. None if they are just numbers."""
+    texts = {text for _, text in values}
+    is_padded = any(re.match(r"0\d", text) for text in texts)
+    lettered = [text for text in texts if "e" in text.lower()]
+    # 1e5 among other numbers is a number, but nobody writes one as 31E5.
+    is_lettered = len(lettered) == len(texts) or any(text[1].isdigit() for text in lettered)
+    last_zero = min((text for text in texts if re.fullmatch(r"\d+\.\d*[1-9]0+", text)), default=None)
+    # A measurement with a fixed number of decimals has last zeros too, but then so many on every value of its file.
+    widths = {(file, len(text.partition(".")[2])) for file, text in values if "." in text}
+    is_ragged = len(widths) > len({file for file, _ in widths})
+    if not (is_padded or is_lettered or (last_zero and (is_ragged or _NAMES_A_PLACE.search(name)))):
+        return None
+    spellings = one_spelling(texts)
+    notes = merged_note(spellings)
+    if last_zero and len({width for _, width in widths}) > 1:
+        notes.append(
+            f"was read as codes, in which {last_zero} is not {last_zero.rstrip('0')}. "
+            f"If they are one number, set `types: {{{name}: number}}`"
+        )
+    return Codes(spellings, notes)

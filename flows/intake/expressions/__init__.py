@@ -1,0 +1,1 @@
+"""The SQL that users write: checked, and rewritten where DuckDB alone would not do what the manual says."""

@@ -1,0 +1,156 @@
+"""The columns that one analysis can use, and what it must be told of those that it does."""
+
+import copy
+
+import duckdb
+
+from flows.errors import InputError
+from flows.intake.expressions.letter_case import CaseRewriter, is_odd
+from flows.intake.expressions.parsing import kind_of, referenced_columns
+from flows.intake.expressions.spellings import CodeRewriter
+from flows.intake.expressions.times import TimeRewriter
+from flows.intake.expressions.trees import Tree, column_of
+from flows.intake.profiles import TableProfile, first_bad_row
+from flows.sql import Connection, Record, first_line, identifier, values
+
+_REMEDIES = {
+    "INTERVAL": "For a duration in hours, write epoch(...) / 3600.",
+    "TIME": "For hours since midnight, write epoch(...) / 3600.",
+}
+
+
+class Scope:
+    """The columns of one table. It remembers which were used."""
+
+    def __init__(self, db: Connection, table: TableProfile, forbidden: set[str], notes: list[str]) -> None:
+        self.db, self.table, self.forbidden, self.notes = db, table, forbidden, notes
+        self.types = {name: column.type for name, column in table.columns.items()}
+        self.codes = {name: column.number_type for name, column in table.columns.items() if column.number_type}
+        self.odd = {name for name, column in table.columns.items() if column.has_odd_case}
+        self.used: dict[str, str] = {}  # stored columns, with their types
+        self.derived: list[Record] = []  # as the plan gives them
+        self.definitions: dict[str, str] = {}  # derived column: its SQL
+        self.made_from: dict[str, set[str]] = {}  # derived column: the stored columns behind it
+        self.collated = {name for name, kind in self.types.items() if kind == "VARCHAR" and name != "trip_id"}
+        collated = ", ".join(f"{name} collate nocase as {name}" for name in map(identifier, sorted(self.collated)))
+        self.query = f"select * {f'replace ({collated})' if collated else ''} from {table.relation}"
+
+    def column(self, name: str, kind: str | None = None) -> str:
+        """Check a column, and return its kind: number, text, date, time or boolean. A code counts as a number."""
+        if name not in self.types:
+            raise InputError(self.table.unknown_column(name, list(self.made_from)))
+        if stored := self.table.columns.get(name):
+            if stored.lacking:
+                raise InputError(
+                    f"{', '.join(stored.lacking[:5])} has no column {name}. Add it, map it under `columns`, "
+                    "or list it in `optional_columns`."
+                )
+            if stored.flaw:
+                raise InputError(stored.flaw)
+            self.used[name] = stored.type
+            self.notes += stored.notes
+        found = kind_of(self.codes.get(name, self.types[name]))
+        if kind and found != kind:
+            remedy = f"Choose another column, or set `types: {{{name}: {kind}}}` in sources.yml."
+            if kind == "number":
+                remedy = self.table.misfit_message(self.db, name) or _REMEDIES.get(self.types[name], remedy)
+            raise InputError(f"{name} must hold {kind}s. {remedy}")
+        return found
+
+    def number(self, name: str) -> str:
+        """The name of a column that has this one's values as numbers."""
+        self.column(name, "number")
+        return self._recast(name, "number", self.codes[name]) if name in self.codes else name
+
+    def day(self, name: str) -> str:
+        """The name of a column that has this one's values without any time of day."""
+        self.column(name)
+        return self._recast(name, "day", "DATE") if self.types[name] == "TIMESTAMP" else name
+
+    def _recast(self, name: str, form: str, sql_type: str) -> str:
+        if (recast := f"{name} ({form})") not in self.made_from:
+            sql = f"cast({identifier(name)} as {sql_type})"
+            self.add(recast, sql, sql_type, self.sources_of([name]), {"expression": sql})
+        return recast
+
+    def tree(self, sql: str) -> Tree:
+        return Tree(self.db, sql, self.query, self.types)
+
+    def is_column(self, sql: str) -> bool:
+        return column_of(self.tree(sql).root) in self.table.columns
+
+    def expression(self, sql: str, kind: str) -> tuple[str, set[str]]:
+        """Check an expression. Returns the SQL that does what it says, and the stored columns that it rests on."""
+        rewritten, _, _, names = self._checked(sql, kind)
+        return rewritten, self.sources_of(names)
+
+    def derive(self, name: str, sql: str) -> None:
+        rewritten, sql_type, number_type, names = self._checked(sql, None)
+        self.add(name, rewritten, sql_type, self.sources_of(names), {"expression": rewritten})
+        if number_type:
+            self.codes[name] = number_type
+        if is_odd(sql) or self.odd & set(names):
+            self.odd.add(name)
+
+    def add(self, name: str, sql: str, sql_type: str, sources: set[str], planned: Record) -> None:
+        if name in self.types or (name.startswith("_") and not name.endswith(")")):
+            raise InputError(f"the name {name} is taken by a column of the trips. Choose another.")
+        self.types[name], self.made_from[name], self.definitions[name] = sql_type, sources, sql
+        self.derived.append({"name": name, **planned})
+        self.query = f"select *, ({sql}\n) as {identifier(name)} from ({self.query})"
+
+    def with_numbers(self, names: list[str]) -> "Scope":
+        """A view of this scope for one expression, which may use these further columns."""
+        wider = copy.copy(self)
+        wider.types = self.types | dict.fromkeys(names, "DOUBLE")
+        wider.query = f"select * {''.join(f', 1e0 as {identifier(name)}' for name in names)} from ({self.query})"
+        return wider
+
+    def _checked(self, sql: str, kind: str | None) -> tuple[str, str, str | None, list[str]]:
+        names = referenced_columns(self.db, sql, self.forbidden)
+        for name in names:
+            self.column(name)
+        try:
+            rewritten, number_type = self._rewritten(sql, names, kind)
+            sql_type = self.db.execute(f"describe select ({rewritten}\n) from ({self.query})").fetchall()[0][1]
+            if any(self.types[name] not in ("BIGINT", "DOUBLE") for name in names):  # text is converted row by row
+                self.db.execute(f"select count(({rewritten}\n)) from ({self.query})")
+        except (duckdb.ProgrammingError, duckdb.DataError, duckdb.NotSupportedError) as error:
+            hint = "".join({f" {_REMEDIES['INTERVAL']}" for name in names if self.types[name] in _REMEDIES})
+            reason = self._misfits(names) or first_line(error) + hint
+            raise InputError(f"`{sql}` cannot be worked out. {reason}") from None
+        except RecursionError:
+            raise InputError(f"`{sql[:60]}...` is nested too deeply. Split it into derived columns.") from None
+        if kind and kind_of(sql_type) != kind:
+            wanted = "true or false" if kind == "boolean" else f"a {kind}"
+            remedy = self._misfits(names) or _REMEDIES.get(sql_type, "Correct it.")
+            raise InputError(f"`{sql}` must give {wanted}, and gives {sql_type}. {remedy}")
+        return rewritten, sql_type, number_type, names
+
+    def _rewritten(self, sql: str, names: list[str], kind: str | None) -> tuple[str, str | None]:
+        tree = self.tree(sql)
+        codes, times = CodeRewriter(tree, self.codes, self.distinct), TimeRewriter(tree)
+        number_type = codes.run(wants_number=kind == "number")
+        times.run()
+        CaseRewriter(tree, self.collated, bool(self.odd & set(names))).run()
+        self.notes += codes.notes + times.notes
+        for name in sorted(self.sources_of(times.clock_columns) & self.table.columns.keys()):
+            if self.table.columns[name].is_partly_timed:
+                self.notes.append(f"Some values of {name} have no time of day, and `{sql}` takes them for midnight.")
+        return tree.sql, number_type
+
+    def distinct(self, name: str) -> list[str]:
+        """A column's values as text. As bytes, those that differ only in case stay apart."""
+        query = f"select distinct encode(cast({identifier(name)} as varchar)) from ({self.query}) order by 1"
+        return [value.decode() for value in values(self.db, query) if value is not None]
+
+    def first_bad_row(self, name: str, condition: str, problem: str) -> str | None:
+        return first_bad_row(self.db, f"({self.query})", name, self.table.columns[name].heading, condition, problem)
+
+    def sources_of(self, names: list[str]) -> set[str]:
+        return {source for name in names for source in self.made_from.get(name, {name})}
+
+    def _misfits(self, names: list[str]) -> str:
+        return " ".join(
+            filter(None, (self.table.misfit_message(self.db, name) for name in sorted(self.sources_of(names))))
+        )

@@ -1,0 +1,136 @@
+"""The values that an analysis writes, matched to those in a trip column: for factors, lookups, targets and closures."""
+
+from typing import Any
+
+from flows.errors import InputError
+from flows.intake.expressions.letter_case import is_odd
+from flows.intake.expressions.scope import Scope
+from flows.intake.numbers import marker_number
+from flows.sql import Record, identifier, literal, values
+from flows.workspace.factors import FactorSettings
+from flows.workspace.fields import code_key, fold_case
+from models_py.errors import listed
+
+
+def label_of(trips: Scope, column: str) -> Record:
+    """What the macro as_label needs."""
+    return {"column": column, "is_number": trips.column(column) == "number", "is_code": column in trips.codes}
+
+
+def _in_case(trips: Scope, function: str, texts: list[str]) -> list[str]:
+    """Python and DuckDB differ on a few letters, and it is DuckDB that will compare them."""
+    return list(values(trips.db, f"select list_transform(cast(? as text[]), lambda x: {function}(x))", [texts])[0])
+
+
+def matched(trips: Scope, column: str, written: list[str]) -> list[list[Any]]:
+    """For each written value, those that SQL must look for: numbers among numbers, and else text in lower case."""
+    numbers = [marker_number(value) if "," not in value else None for value in written]
+    stored = trips.table.columns.get(column)
+    is_numeric = None not in numbers
+    # Only numbers are written, so a column that is text for the sake of a stray value was meant to hold numbers.
+    is_spoilt = is_numeric and stored and not stored.is_text_by_choice and trips.table.misfit_message(trips.db, column)
+    kind = trips.column(column, "number" if is_spoilt else None)
+    if kind == "number" and column not in trips.codes:
+        if not is_numeric:
+            raise InputError(f"{column} holds numbers, and not all of {listed(written)} are numbers. Correct them.")
+        return [[number or 0.0] for number in numbers]
+
+    def key(text: str) -> str:
+        if kind == "time":  # 5:30 is 05:30:00
+            return text.strip().zfill(5).removesuffix(":00" * (text.count(":") > 1))
+        return code_key(text) if column in trips.codes else fold_case(" ".join(text.split()))
+
+    found: dict[str, list[str]] = {}
+    seen = trips.distinct(column)
+    for value, lowered in zip(seen, _in_case(trips, "lower", seen), strict=True):
+        found.setdefault(key(value), []).append(lowered)
+    keys = [key(value) for value in written]
+    if twice := [value for position, value in enumerate(written) if keys[position] in keys[:position]]:
+        raise InputError(f"{twice[0]} is another spelling of a value that is listed before it. Keep one.")
+    return [sorted(set(found.get(own, [own]))) for own in keys]
+
+
+def look_up(trips: Scope, name: str, column: str, lookup: dict[str, float | str]) -> None:
+    """Derive a column from a table of values."""
+    column = trips.day(column)
+    is_numeric = all(isinstance(value, float) for value in lookup.values())
+    results = [value if is_numeric or isinstance(value, str) else f"{value:.15g}" for value in lookup.values()]
+    found = matched(trips, column, list(lookup))
+    groups: list[Record] = [{"values": own, "label": result} for own, result in zip(found, results, strict=True)]
+    subject = f"lower(cast({identifier(column)} as varchar))" if isinstance(found[0][0], str) else identifier(column)
+    cases = [f"when {subject} in ({', '.join(map(_sql, g['values']))}) then {_sql(g['label'])}" for g in groups]
+    planned = {"column": column, "groups": groups}
+    trips.add(
+        name, f"case {' '.join(cases)} end", "DOUBLE" if is_numeric else "VARCHAR", trips.sources_of([column]), planned
+    )
+    if any(isinstance(result, str) and is_odd(result) for result in results):
+        trips.odd.add(name)
+
+
+def _sql(value: float | str) -> str:
+    return literal(value) if isinstance(value, str) else f"cast('{value}' as double)"
+
+
+def plan_factor(trips: Scope, name: str, factor: FactorSettings, weighted_levels: list[str]) -> Record:
+    """`weighted_levels` are those that area_weights names, if it is on this factor."""
+    if ":" in name or name.startswith("("):
+        raise InputError("a factor's name cannot hold a colon or start with a bracket. Rename it.")
+    column = trips.number(factor.column) if factor.breaks or factor.ranges else trips.day(factor.column)
+    planned = {"name": name, **label_of(trips, column), "unknown": factor.unknown, "levels": factor.levels}
+    if factor.groups:
+        found = iter(matched(trips, column, [value for group in factor.groups.values() for value in group]))
+        planned["groups"] = [
+            {"label": label, "values": [value for _ in group for value in next(found)]}
+            for label, group in factor.groups.items()
+        ]
+    elif factor.ranges:
+        planned["ranges"] = [
+            {"label": label, "low": low, "high": high} for label, spans in factor.ranges.items() for low, high in spans
+        ]
+    elif factor.breaks:
+        planned["breaks"] = [
+            {"value": value, "closed": side} for value, side in zip(factor.breaks, factor.sides, strict=True)
+        ]
+    elif trips.types[column] == "VARCHAR" and (weighted_levels or column in trips.made_from):
+        planned |= _one_spelling(trips, column, weighted_levels)
+    return planned
+
+
+def _one_spelling(trips: Scope, column: str, preferred: list[str]) -> Record:
+    """Groups, where a derived column spells a level in two ways, or area_weights spells it in another."""
+    key = code_key if column in trips.codes else fold_case
+    seen, labels = trips.distinct(column), dict[str, str]()
+    for label in preferred:
+        if label.strip().lower() not in map(str.lower, seen):
+            labels[key(label.strip())] = label.strip()
+    groups: dict[str, list[str]] = {}
+    for value, lowered in zip(seen, _in_case(trips, "lower", seen), strict=True):
+        groups.setdefault(labels.setdefault(key(value), value), []).append(lowered)
+    if list(groups) == seen:
+        return {}
+    return {"groups": [{"label": label, "values": sorted(set(own))} for label, own in groups.items()]}
+
+
+def stated_as(trips: Scope, column: str, species: list[str]) -> list[str]:
+    """How the column writes these species, in capitals. If it never does, the names themselves."""
+    trips.column(column)
+    wanted = {code_key(name) for name in species}
+    stated = [value for value in trips.distinct(column) if code_key(value) in wanted]
+    if not stated:
+        trips.notes.append(f"No trip names {listed(species)} in its column {column}.")
+    return sorted(set(_in_case(trips, "upper", stated))) or species
+
+
+def area_labels(trips: Scope, column: str, areas: list[str]) -> dict[str, list[str]]:
+    """For each area of a table of closures, the labels of the trips' areas that it names, in lower case."""
+    seen = {value.lower().removesuffix(".0") for value in trips.distinct(column)}
+    key = code_key if trips.column(column) == "number" else fold_case
+    by_key = {key(area): area for area in areas}
+    found = dict(zip(by_key, matched(trips, column, list(by_key.values())), strict=True))
+    labels = {
+        area: [f"{value:.15g}" if isinstance(value, float) else str(value) for value in found[key(area)]]
+        for area in areas
+    }
+    if unseen := [area for area, own in labels.items() if not seen & {label.removesuffix(".0") for label in own}]:
+        trips.notes.append(f"No trip is in {column} {listed(unseen)}, which a closure names.")
+    return labels

@@ -1,0 +1,97 @@
+"""Rows of a spreadsheet that are not data: units under the header, totals, and the header again."""
+
+import re
+from collections.abc import Collection
+
+from flows.intake.clocks import clock_seconds
+from flows.intake.dates import readings
+from flows.intake.numbers import PATTERNS
+from flows.intake.text_tables import TextTable, trimmed
+from flows.sql import Connection, identifier, literal
+
+_TOTAL = "(grand.?|sub.?)?tota(l|ls|al|lt|le|les|ux)|sum|summe|summa|suma|gesamt|mean|average|all trips"
+TOTAL_PATTERN = rf"(^|\s)({_TOTAL})($|[\s:.(])"
+_DESCRIBES_AN_ID = re.compile(r"[(\[].*[)\]]|\W*|id|units?|text|code|name|char\w*|string|int\w*|no\.?|num\w*|none")
+_TOP_ROWS, _MOST_UNIT_ROWS = 20, 2
+
+StrayRows = dict[tuple[int, int], str]  # by file and row: what it is
+
+
+def is_total(label: str) -> bool:
+    return bool(re.fullmatch(f"({_TOTAL}):?", label.lower()))
+
+
+def _is_value(cell: str) -> bool:
+    is_number = any(re.fullmatch(pattern, cell) for pattern in PATTERNS.values())
+    return is_number or bool(readings(cell)) or clock_seconds(cell) is not None
+
+
+def _key(text: TextTable) -> str:
+    return "trip_id" if "trip_id" in text.columns else text.columns[0]
+
+
+def _cells(text: TextTable) -> str:
+    return ", ".join(f"coalesce({text.cleaned(name)}, '')" for name in text.columns)
+
+
+def unit_rows(db: Connection, text: TextTable) -> StrayRows:
+    """A first row with no id, no number and no date, and with words above a column of numbers."""
+    found, key = {}, text.columns.index(_key(text))
+    for file in range(len(text.grids)):
+        names = [name for name in text.columns if name in text.names[file]]
+        absent = "".join(f", cast(null as text) as {identifier(name)}" for name in text.columns if name not in names)
+        top = f"select * {absent} from ({text.file_query(file)}) limit {_TOP_ROWS}"
+        rows = [row for row in db.execute(f"select _row, {_cells(text)} from ({top})").fetchall() if any(row[1:])]
+        for position, (number, *cells) in enumerate(rows[:_MOST_UNIT_ROWS]):
+            if any(map(_is_value, cells)) or not _DESCRIBES_AN_ID.fullmatch(cells[key].lower()):
+                break
+            below = [row[1:] for row in rows[position + 1 :]]
+            if any(cell and _is_value(row[column]) for row in below for column, cell in enumerate(cells)):
+                found[file, number] = "holds units, not data"
+    return found
+
+
+def total_rows(db: Connection, text: TextTable, labelled: list[str], trip_ids: Collection[str] | None) -> StrayRows:
+    """`labelled` are the columns in which a word like Total occurs. `trip_ids` are real trips with such a name.
+
+    In the trips themselves, for which it is None, a row with an id and a date is a trip, whatever it is called.
+    """
+    key, heading = _key(text), text.heading(_key(text))
+    is_label = {
+        name: f"regexp_matches({trimmed(identifier(name))}, {literal(f'(?i){TOTAL_PATTERN}')})"
+        for name in (key, *labelled)
+    }
+    query = f"""
+        select _file, _row, {_cells(text)} from ({text.query})
+        where {is_label[key]} or {identifier(key)} = {literal(heading)}
+            or ({text.cleaned(key)} is null and ({" or ".join(is_label.values())}))
+    """
+    found = {}
+    for file, number, *cells in db.execute(query).fetchall():
+        row = dict(zip(text.columns, cells, strict=True))
+        is_dated = bool(readings(row.get("date", "")) or re.fullmatch(r"(18|19|20|21)\d\d", row.get("year", "")))
+        if row[key] == heading:
+            if not any(map(_is_value, cells)):
+                found[file, number] = "repeats the header"
+        elif not row[key]:
+            if not readings(row.get("date", "")) and any(is_total(word) for word in _end_words(cells)):
+                found[file, number] = "is a total"
+        elif (not is_dated) if trip_ids is None else row[key].lower() not in trip_ids:
+            found[file, number] = "is a total"
+    return found
+
+
+def _end_words(cells: list[str]) -> list[str]:
+    """Total, Total 2010 and 2010 Total are labels. A remark with the word in its midst is not."""
+    return [word for cell in cells if 0 < len(words := cell.split()) <= 3 for word in (words[0], words[-1])]
+
+
+def stray_notes(text: TextTable, strays: StrayRows) -> list[str]:
+    rows: dict[tuple[int, str], list[int]] = {}
+    for (file, number), what in sorted(strays.items()):
+        rows.setdefault((file, what), []).append(number)
+    return [
+        f"{text.grids[file].label}, row {first} {what}, and was left out"
+        + (f", as were {len(more):,} more (row {', '.join(map(str, more[:10]))})." if more else ".")
+        for (file, what), (first, *more) in rows.items()
+    ]
