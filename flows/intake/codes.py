@@ -1,4 +1,4 @@
-"""Codes that only look like numbers. They are kept as text, which SQL can still cast to a number."""
+"""Codes that only look like numbers. They are kept as text."""
 
 import re
 from collections.abc import Iterable
@@ -16,6 +16,12 @@ _NAMES_A_PLACE = re.compile("area|code|zone|rect|div|strat|region")
 class Codes:
     spellings: dict[str, str]  # as written: as kept
     notes: list[str]
+    is_numeric: bool  # whether they may be used as numbers too
+
+
+def is_lettered(text: str) -> bool:
+    """Such as the ICES rectangle 31E5. 1e5 may be a number, but nobody writes one like that."""
+    return bool(re.fullmatch(r"\d\d+[eE]\d+", text))
 
 
 def one_spelling(written: Iterable[str]) -> dict[str, str]:
@@ -34,14 +40,12 @@ def read_codes(name: str, values: list[tuple[int, str]]) -> Codes | None:
     """`values` are distinct (file, text), and all match CODE_PATTERN. None if they are just numbers."""
     texts = {text for _, text in values}
     is_padded = any(re.match(r"0\d", text) for text in texts)
-    lettered = [text for text in texts if "e" in text.lower()]
-    # 1e5 among other numbers is a number, but nobody writes one as 31E5.
-    is_lettered = len(lettered) == len(texts) or any(text[1].isdigit() for text in lettered)
+    has_letters = any(map(is_lettered, texts)) or all("E" in text for text in texts)
     last_zero = min((text for text in texts if re.fullmatch(r"\d+\.\d*[1-9]0+", text)), default=None)
     # A measurement with a fixed number of decimals has last zeros too, but then so many on every value of its file.
     widths = {(file, len(text.partition(".")[2])) for file, text in values if "." in text}
     is_ragged = len(widths) > len({file for file, _ in widths})
-    if not (is_padded or is_lettered or (last_zero and (is_ragged or _NAMES_A_PLACE.search(name)))):
+    if not (is_padded or has_letters or (last_zero and (is_ragged or _NAMES_A_PLACE.search(name)))):
         return None
     spellings = one_spelling(texts)
     notes = merged_note(spellings)
@@ -50,4 +54,4 @@ def read_codes(name: str, values: list[tuple[int, str]]) -> Codes | None:
             f"was read as codes, in which {last_zero} is not {last_zero.rstrip('0')}. "
             f"If they are one number, set `types: {{{name}: number}}`"
         )
-    return Codes(spellings, notes)
+    return Codes(spellings, notes, not has_letters)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from flows.errors import InputError
+from flows.intake.codes import is_lettered
 from flows.intake.expressions.letter_case import is_odd
 from flows.intake.expressions.scope import Scope
 from flows.intake.numbers import marker_number
@@ -24,7 +25,7 @@ def _in_case(trips: Scope, function: str, texts: list[str]) -> list[str]:
 
 def matched(trips: Scope, column: str, written: list[str]) -> list[list[Any]]:
     """For each written value, those that SQL must look for: numbers among numbers, and else text in lower case."""
-    numbers = [marker_number(value) if "," not in value else None for value in written]
+    numbers = [None if "," in value or is_lettered(value) else marker_number(value) for value in written]
     stored = trips.table.columns.get(column)
     is_numeric = None not in numbers
     # Only numbers are written, so a column that is text for the sake of a stray value was meant to hold numbers.
@@ -44,10 +45,16 @@ def matched(trips: Scope, column: str, written: list[str]) -> list[list[Any]]:
     seen = trips.distinct(column)
     for value, lowered in zip(seen, _in_case(trips, "lower", seen), strict=True):
         found.setdefault(key(value), []).append(lowered)
-    keys = [key(value) for value in written]
-    if twice := [value for position, value in enumerate(written) if keys[position] in keys[:position]]:
-        raise InputError(f"{twice[0]} is another spelling of a value that is listed before it. Keep one.")
-    return [sorted(set(found.get(own, [own]))) for own in keys]
+    return [sorted(set(found.get(key(value), [key(value)]))) for value in written]
+
+
+def _require_apart(groups: list[Record]) -> None:
+    """7 and 07 are one value, which can have only one label."""
+    labels: dict[Any, Any] = {}
+    for group in groups:
+        for value in group["values"]:
+            if labels.setdefault(value, group["label"]) != group["label"]:
+                raise InputError(f"{value} is listed twice, in two spellings. Keep one.")
 
 
 def look_up(trips: Scope, name: str, column: str, lookup: dict[str, float | str]) -> None:
@@ -57,6 +64,7 @@ def look_up(trips: Scope, name: str, column: str, lookup: dict[str, float | str]
     results = [value if is_numeric or isinstance(value, str) else f"{value:.15g}" for value in lookup.values()]
     found = matched(trips, column, list(lookup))
     groups: list[Record] = [{"values": own, "label": result} for own, result in zip(found, results, strict=True)]
+    _require_apart(groups)
     subject = f"lower(cast({identifier(column)} as varchar))" if isinstance(found[0][0], str) else identifier(column)
     cases = [f"when {subject} in ({', '.join(map(_sql, g['values']))}) then {_sql(g['label'])}" for g in groups]
     planned = {"column": column, "groups": groups}
@@ -83,6 +91,7 @@ def plan_factor(trips: Scope, name: str, factor: FactorSettings, weighted_levels
             {"label": label, "values": [value for _ in group for value in next(found)]}
             for label, group in factor.groups.items()
         ]
+        _require_apart(planned["groups"])
     elif factor.ranges:
         planned["ranges"] = [
             {"label": label, "low": low, "high": high} for label, spans in factor.ranges.items() for low, high in spans

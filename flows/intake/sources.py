@@ -13,7 +13,7 @@ from flows.intake.formats.grids import HEADER_SEARCH_ROWS, column_name
 from flows.intake.numbers import marker_number
 from flows.intake.profiles import ColumnProfile, SourceProfile, TableProfile, first_bad_row
 from flows.intake.reading import read_table
-from flows.intake.stray_rows import TOTAL_PATTERN
+from flows.intake.stray_rows import is_total, may_be_total
 from flows.intake.text_tables import TextTable
 from flows.intake.typed_tables import TypedTable
 from flows.sql import Connection, identifier, literal, values
@@ -86,9 +86,9 @@ class _Loader:
         if self.is_one_file:
             self._fold_catch_rows(table, profile)
         complete_calendar(self.db, profile)
-        query = f"select distinct lower(trip_id) from {profile.relation} where regexp_matches(trip_id, ?) order by 1"
-        self.trips_named_total = values(self.db, query, [f"(?i){TOTAL_PATTERN}"])
-        for name in self.trips_named_total[:1]:
+        query = f"select distinct lower(trip_id) from {profile.relation} where {may_be_total('trip_id')} order by 1"
+        self.trips_named_total = values(self.db, query)
+        for name in [name for name in self.trips_named_total if is_total(name.strip("0123456789 "))][:1]:
             self.notes.append(f"A trip is called '{name}', and has a date. If that row is a total, delete it.")
         vessels = [
             name for name in profile.columns if re.fullmatch(r"(vessel|boat|ves).?(id|name|no|nbr|number)?", name)
@@ -213,7 +213,7 @@ class _Loader:
                 *(f"{label} has a header and no rows. Export it again, or take it out of the path." for label in empty)
             )
         profile = TableProfile(relation=relation, role=role, columns=table.columns)
-        is_error = f"regexp_full_match(trip_id, {literal(ERROR_PATTERN)})"
+        is_error = f"starts_with(trip_id, '#') and regexp_full_match(trip_id, {literal(ERROR_PATTERN)})"
         problems = [
             profile.first_bad_row(
                 self.db, "trip_id", "trip_id is null", "this is empty. Fill it in, or delete the row"

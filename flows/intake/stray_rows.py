@@ -21,6 +21,12 @@ def is_total(label: str) -> bool:
     return bool(re.fullmatch(f"({_TOTAL}):?", label.lower()))
 
 
+def may_be_total(text: str) -> str:
+    """SQL. Most ids start with a digit and have no space, which is quicker to see than the pattern."""
+    pattern = literal(f"(?i){TOTAL_PATTERN}")
+    return f"if({text} < 'A' and not contains({text}, ' '), false, regexp_matches({text}, {pattern}))"
+
+
 def _is_value(cell: str) -> bool:
     is_number = any(re.fullmatch(pattern, cell) for pattern in PATTERNS.values())
     return is_number or bool(readings(cell)) or clock_seconds(cell) is not None
@@ -57,10 +63,7 @@ def total_rows(db: Connection, text: TextTable, labelled: list[str], trip_ids: C
     In the trips themselves, for which it is None, a row with an id and a date is a trip, whatever it is called.
     """
     key, heading = _key(text), text.heading(_key(text))
-    is_label = {
-        name: f"regexp_matches({trimmed(identifier(name))}, {literal(f'(?i){TOTAL_PATTERN}')})"
-        for name in (key, *labelled)
-    }
+    is_label = {name: may_be_total(trimmed(identifier(name))) for name in (key, *labelled)}
     query = f"""
         select _file, _row, {_cells(text)} from ({text.query})
         where {is_label[key]} or {identifier(key)} = {literal(heading)}
@@ -69,12 +72,13 @@ def total_rows(db: Connection, text: TextTable, labelled: list[str], trip_ids: C
     found = {}
     for file, number, *cells in db.execute(query).fetchall():
         row = dict(zip(text.columns, cells, strict=True))
-        is_dated = bool(readings(row.get("date", "")) or re.fullmatch(r"(18|19|20|21)\d\d", row.get("year", "")))
+        has_date = any(readings(row.get(name, "")) for name in ("date", "start_date"))
+        is_dated = has_date or bool(re.fullmatch(r"(18|19|20|21)\d\d", row.get("year", "")))
         if row[key] == heading:
             if not any(map(_is_value, cells)):
                 found[file, number] = "repeats the header"
         elif not row[key]:
-            if not readings(row.get("date", "")) and any(is_total(word) for word in _end_words(cells)):
+            if not has_date and any(is_total(word) for word in _end_words(cells)):
                 found[file, number] = "is a total"
         elif (not is_dated) if trip_ids is None else row[key].lower() not in trip_ids:
             found[file, number] = "is a total"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from flows.intake.codes import CODE_PATTERN, SPELLING_PATTERN
 from flows.intake.formats.cells import ERROR_PATTERN, TYPED
 from flows.intake.numbers import LONG_CODE_PATTERN, PATTERNS, WHOLE_PATTERN, marker_number, number_sql
-from flows.intake.stray_rows import TOTAL_PATTERN
+from flows.intake.stray_rows import may_be_total
 from flows.intake.text_tables import IDS, TextTable, trimmed
 from flows.sql import Connection, Record, identifier, insert_records, literal, records
 
@@ -22,9 +22,7 @@ class Survey:
 
 def survey_values(db: Connection, text: TextTable) -> Survey:
     """Of trip ids, which are all distinct, only those are kept that may label a total or a repeated header."""
-    odd_id = (
-        f"regexp_matches(trip_id, {literal(f'(?i){TOTAL_PATTERN}')}) or trip_id = {literal(text.heading('trip_id'))}"
-    )
+    odd_id = f"{may_be_total('trip_id')} or trip_id = {literal(text.heading('trip_id'))}"
     names = ", ".join(map(identifier, text.columns))
     selected = ", ".join(
         f"case when {odd_id} then trip_id end as trip_id" if name == "trip_id" else identifier(name)
@@ -43,7 +41,7 @@ def survey_values(db: Connection, text: TextTable) -> Survey:
     marked = _remove_missing(db, text)
     summaries = records(
         db,
-        """
+        f"""
         select name, file, bool_and(regexp_full_match(value, $1)) as is_whole,
             bool_and(lower(value) in ('true', 'false')) as is_boolean,
             bool_and(is_point or is_typed) or bool_and(is_comma or is_typed) as is_numeric,
@@ -56,11 +54,11 @@ def survey_values(db: Connection, text: TextTable) -> Survey:
             bool_and(regexp_full_match(value, $3)) as may_be_codes,
             bool_or(regexp_full_match(value, $4) and not is_typed) as has_spelling,
             bool_or(regexp_full_match(value, $5)) as has_error,
-            bool_or(regexp_matches(value, $6)) as has_total,
+            bool_or({may_be_total("value")}) as has_total,
             arg_max(value, count) as commonest
         from intake_values group by name, file order by file
         """,
-        [WHOLE_PATTERN, LONG_CODE_PATTERN, CODE_PATTERN, SPELLING_PATTERN, ERROR_PATTERN, f"(?i){TOTAL_PATTERN}"],
+        [WHOLE_PATTERN, LONG_CODE_PATTERN, CODE_PATTERN, SPELLING_PATTERN, ERROR_PATTERN],
     )
     by_column: dict[str, list[Record]] = {}
     for summary in summaries:

@@ -200,8 +200,7 @@ class Typing:
                 self._note(name, choice.assumption, file)
         number_type = "BIGINT" if all(file["is_whole"] for file in files) else "DOUBLE"
         commas = [file for file in files if choices[file["file"]].mark == "comma"]
-        if not any(file["either_with_point"] for file in commas) and self._as_codes(name, files):
-            column.number_type = number_type
+        if not any(file["either_with_point"] for file in commas) and self._as_codes(name, files, number_type):
             return
         number = f"""case when is_typed then cast(value as double)
             when file in ({", ".join(str(file["file"]) for file in commas) or -1}) then {number_sql("value", "comma")}
@@ -210,13 +209,14 @@ class Typing:
         is_known = f"typed not in ({', '.join(markers)})" if markers else "true"
         self._look_up(name, number_type, f"select * from ({self._values(name, number)}) where {is_known}")
 
-    def _as_codes(self, name: str, files: list[Record]) -> bool:
+    def _as_codes(self, name: str, files: list[Record], number_type: str) -> bool:
         if name in self.required or name in _NEVER_CODES:
             return False
         if not all(file["may_be_codes"] for file in files) or not any(file["has_spelling"] for file in files):
             return False
         distinct = self._distinct(name)
-        if codes := read_codes(name, distinct):
+        if (codes := read_codes(name, distinct)) and codes.is_numeric:
+            self.columns[name].number_type = number_type
             for note in codes.notes:
                 self._note(name, note)
             self._look_up(name, "VARCHAR", self._keep(name, {key: codes.spellings[key[1]] for key in distinct}))
