@@ -89,6 +89,8 @@ class Planner:
         except InputError as error:
             path = ".".join(part for part in key if isinstance(part, str))
             self.problems += [f"{self.analysis.document.place(*key)}: {path}: {problem}" for problem in error.problems]
+        except RecursionError:
+            self.problems.append(f"{self.analysis.document.place(*key)}: this is nested too deeply. Write it in parts.")
 
     def _measures(self) -> None:
         plan, settings, catch = self.plan.settings, self.settings, self.catch

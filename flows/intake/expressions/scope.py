@@ -119,8 +119,6 @@ class Scope:
             hint = "".join({f" {_REMEDIES['INTERVAL']}" for name in names if self.types[name] in _REMEDIES})
             reason = self._misfits(names) or first_line(error) + hint
             raise InputError(f"`{sql}` cannot be worked out. {reason}") from None
-        except RecursionError:
-            raise InputError(f"`{sql[:60]}...` is nested too deeply. Split it into derived columns.") from None
         if kind and kind_of(sql_type) != kind:
             wanted = "true or false" if kind == "boolean" else f"a {kind}"
             remedy = self._misfits(names) or _REMEDIES.get(sql_type, "Correct it.")

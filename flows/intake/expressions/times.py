@@ -1,6 +1,5 @@
 """A date-time is its day where it meets a day, and a date has no hour."""
 
-import copy
 import re
 
 from flows.errors import InputError
@@ -13,6 +12,7 @@ from flows.intake.expressions.trees import (
     column_of,
     columns_in,
     compared,
+    copied,
     descendants,
     function_of,
     text_of,
@@ -110,7 +110,7 @@ class TimeRewriter:
             timed = [item for item, kind in zip(operands, types, strict=True) if kind == "TIMESTAMP"]
             if not any(map(self._has_time, timed)):
                 return
-            exact = copy.deepcopy(node)
+            exact = copied(node)
             for operand in timed:
                 self.tree.replace(operand, _DAY)
             node[ASIDE] = exact  # in case it turns out that a duration is wanted
@@ -139,6 +139,14 @@ class TimeRewriter:
         if "INTERVAL" in types:
             for operand in (operand for operand, kind in zip(operands, types, strict=True) if kind == "TIME"):
                 self.tree.replace(operand, _DURATION)
+        if any(re.fullmatch(r"\d{4}-\d\d-\d\d", text_of(operand) or "") for operand in operands):
+            for operand, kind in zip(operands, types, strict=True):
+                if (
+                    kind == "VARCHAR"
+                    and operand["class"] == "CAST"
+                    and self.tree.type_of(operand["child"]) == "TIMESTAMP"
+                ):
+                    self.tree.replace(operand["child"], _DAY)
         if "TIMESTAMP" not in types:
             return
         is_day = [self._is_day(operand) for operand in operands]

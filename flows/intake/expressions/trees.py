@@ -1,6 +1,5 @@
 """Expressions as DuckDB's parser gives them: nested dictionaries, which can be changed and turned back into SQL."""
 
-import copy
 import json
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -15,6 +14,11 @@ ASIDE = "aside"  # under this key a node may keep another form of itself, which 
 
 def parse(db: Connection, query: str) -> Node:
     return json.loads(values(db, "select json_serialize_sql(?)", [query])[0])
+
+
+def copied(node: Node) -> Node:
+    """Far less deep in Python's stack than deepcopy, which a sum of a hundred columns would exhaust."""
+    return json.loads(json.dumps(node))
 
 
 def _slots(holder: Any) -> Iterator[tuple[Any, Any]]:
@@ -102,7 +106,7 @@ class Tree:
         self.db, self.written, self.query, self.types = db, sql, query, types
         self.statement = parse(db, f"select ({sql}\n)")
         self.root: Node = self.statement["statements"][0]["node"]["select_list"][0]
-        self.original = copy.deepcopy(self.root)
+        self.original = copied(self.root)
 
     @property
     def sql(self) -> str:
@@ -114,7 +118,7 @@ class Tree:
         return columns_in(self.root)
 
     def sql_of(self, node: Node) -> str:
-        bare = copy.deepcopy(node)
+        bare = copied(node)
         upwards(bare, lambda part: part.pop(ASIDE, None))
         self.statement["statements"][0]["node"]["select_list"] = [bare]
         [sql] = values(self.db, "select json_deserialize_sql(cast(? as json))", [json.dumps(self.statement)])
@@ -140,6 +144,6 @@ class Tree:
         holders = [built, *descendants(built[0])]
         for holder, key in [slot for part in holders for slot in _slots(part)]:
             if (name := column_of(holder[key])) in given:
-                holder[key] = copy.deepcopy(given[name])
+                holder[key] = copied(given[name])
         node.clear()
         node.update(built[0])

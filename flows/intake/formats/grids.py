@@ -100,9 +100,10 @@ def missing_header(label: str, rows: Sequence[Sequence[str]], key_names: Sequenc
     position = header_position(rows, [])
     if position is None:
         return InputError(f"{label} is empty. Export it again, or take it out of the path.")
+    names = [" ".join(cell.split()) for cell in rows[position] if cell.strip()]
     return InputError(
         f"{label} has no header row with the column {key_names[0]}. "
-        f"{nearest(key_names[0], filter(None, rows[position]))} "
+        f"{nearest(key_names[0], names)} "
         "Map your name to ours under `columns`."
     )
 

@@ -1,5 +1,6 @@
 """Excel and OpenDocument workbooks."""
 
+import struct
 from collections.abc import Iterator
 from datetime import date, datetime, time
 from typing import Any
@@ -26,7 +27,12 @@ def workbook_rows(request: Request) -> Iterator[NumberedRow]:
         name = request.choose(names, "sheet")
         rows: list[list[Any]] = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
         position = workbook.sheet_names.index(name)
-    for row, column, error in error_cells(request.path, position):
+    try:
+        errors = list(error_cells(request.path, position))
+    except (LookupError, RuntimeError, SyntaxError, ValueError, struct.error):  # the library is more forgiving
+        errors = []
+        request.notes.append(f"In {request.label}, errors such as #REF! cannot be told from blanks. Save it as xlsx.")
+    for row, column, error in errors:
         if rows and column < len(rows[0]):
             rows += [[""] * len(rows[0]) for _ in range(row + 1 - len(rows))]
             rows[row][column] = rows[row][column] or error

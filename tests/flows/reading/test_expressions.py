@@ -103,6 +103,7 @@ KEPT = {
     "date between '2010-12-30 23:30' and '2010-12-31'": "1",
     "date < '2010-12-31 12:00'": "3",
     "report = date": "1",
+    "cast(date as varchar) = '2010-12-31'": "1",
     "report - date <= 45": "12",
     "report <= date + 45": "12",
     "date <= report - interval 46 day": "3",
@@ -134,6 +135,11 @@ def test_conditions(trips, condition):
 def test_what_needs_no_rewriting_stays_as_written(trips, sql):
     assert trips.expression(sql, "boolean")[0] == sql
     assert not trips.notes
+
+
+def test_a_long_sum(tmp_path):
+    assert not Read(tmp_path, TRIPS, effort=" + ".join(["a"] * 150)).problems
+    assert "nested too deeply" in Read(tmp_path, TRIPS, effort=" + ".join(["a"] * 900)).problems
 
 
 @pytest.mark.parametrize(
