@@ -210,7 +210,7 @@ def main() -> None:
     try:
         app()
     except Exception as error:
-        from flows.commands.failures import explain
+        from flows.failures import explain
 
         known = explain(error)
         if known is None:

@@ -49,6 +49,7 @@ def names_used(folder):
         ("flows/warehouse", ("flows.report", "flows.export", "prefect")),
         ("flows/report", ("flows.intake", "flows.workspace.reading", "flows.warehouse.samples", "models_py.analysis")),
         ("flows/export", ("flows.intake", "flows.workspace", "flows.report", "flows.warehouse.samples")),
+        ("flows/orchestration", ("flows.commands", "flows.cli")),
     ],
 )
 def test_imports(folder, forbidden):

@@ -9,9 +9,9 @@ from prefect import flow, task
 from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
 
-from flows.commands.failures import explain
 from flows.errors import RunError
 from flows.export.disclosure import withhold_years
+from flows.failures import explain
 from flows.fingerprints import hash_value
 from flows.orchestration.dask import dask_runner
 from flows.pipeline import Executor, FitJob, Result, RunOptions, RunSummary, run_pipeline
