@@ -1,4 +1,7 @@
-PYTHON ?= python3
+# dbt-core 1.11 cannot be imported on Python 3.14.
+suits = $(1) -c "import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))" 2>/dev/null
+PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python; do \
+	$(call suits,$$name) && break; done; echo $$name)
 BIN := .venv/bin
 install = $(BIN)/python -m pip install --compile -c constraints.txt -e $(1) >.venv/install.log 2>&1 \
 	|| { tail -n 30 .venv/install.log; exit 1; }
@@ -28,9 +31,10 @@ study: .venv/.installed
 	$(BIN)/python -m flows.study
 
 .venv/.installed: pyproject.toml constraints.txt
-	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'cpue needs Python 3.11 or later: try make PYTHON=python3.11')"
+	@$(call suits,$(PYTHON)) || { echo "cpue needs Python 3.11, 3.12 or 3.13." \
+		"Install one, and put it on PATH or name it: make PYTHON=/path/to/python3.13" >&2; exit 1; }
 	@echo "Installing into .venv, which takes a few minutes the first time"
-	@$(PYTHON) -m venv .venv
+	@$(PYTHON) -m venv $$([ ! -x $(BIN)/python ] || $(call suits,$(BIN)/python) || echo --clear) .venv
 	@$(call install,.)
 	@$(BIN)/python -m compileall -q flows models_py
 	@touch $@
