@@ -1,6 +1,5 @@
 """The `cpue` command. Each command imports what it needs, so that `--help` answers at once."""
 
-import io
 import os
 import sys
 from enum import StrEnum
@@ -10,6 +9,8 @@ from typing import Annotated
 import typer
 
 from flows.errors import InputError
+from flows.interrupts import watching_for_interrupts
+from flows.terminal import write_utf8
 
 app = typer.Typer(
     help="Standardized indices of abundance from fishing logbooks.",
@@ -202,13 +203,15 @@ def simulate(
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a redirected stream on Windows is not UTF-8
-            stream.reconfigure(encoding="utf-8", errors="replace")
+    write_utf8()
     # BLAS threads only slow our small matrices down. DuckDB and the jackknife use the cores themselves.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        app()
+        with watching_for_interrupts():
+            app()
+    except KeyboardInterrupt:
+        print("Stopped. Published results are safe.", file=sys.stderr)
+        sys.exit(130)
     except Exception as error:
         from flows.failures import explain
 

@@ -3,11 +3,14 @@
 import difflib
 from collections.abc import Iterable
 
+from flows.interrupts import stop_if_interrupted
+
 
 class InputError(Exception):
     """Bad input or usage. Each problem gives its place, cause and remedy."""
 
     def __init__(self, *problems: str) -> None:
+        stop_if_interrupted()  # a file whose reading was cut short is not at fault
         super().__init__(*problems)
         self.problems = list(problems)
 

@@ -1,15 +1,18 @@
 """What the terminal shows. Results go to stdout; progress and problems go to stderr."""
 
 import csv
+import io
 import json
 import math
 import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flows.export.spreadsheets import as_text_cell
+from flows.interrupts import stop_if_interrupted
 
 if TYPE_CHECKING:
     from flows.pipeline import RunSummary
@@ -18,7 +21,35 @@ SIMULATED = "SIMULATED DATA: not the results of any real fishery."
 _MAX_WARNING_LINES = 20
 
 
+def _streams() -> list[io.TextIOWrapper]:
+    return [stream for stream in (sys.stdout, sys.stderr) if isinstance(stream, io.TextIOWrapper)]
+
+
+def write_utf8() -> None:
+    """For a process of our own. A redirected stream on Windows is not UTF-8."""
+    for stream in _streams():
+        stream.reconfigure(encoding="utf-8", errors="replace")
+
+
+@contextmanager
+def escaping_narrow_output() -> Iterator[None]:
+    """For another's process. A worker copies our output to a stream as narrow as ours, and fails on all but ASCII."""
+    narrow = [(stream, stream.encoding, stream.errors) for stream in _streams() if stream.encoding.lower() != "utf-8"]
+    for stream, _, _ in narrow:
+        stream.reconfigure(encoding="ascii", errors="backslashreplace")
+    try:
+        yield
+    finally:
+        for stream, encoding, errors in narrow:
+            stream.reconfigure(encoding=encoding, errors=errors)
+
+
 def progress(message: str) -> None:
+    """Each stage starts here. So none starts after Ctrl+C, and none can fail on a letter that the output lacks."""
+    stop_if_interrupted()
+    for stream in _streams():
+        if stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")
     print(message, file=sys.stderr, flush=True)
 
 

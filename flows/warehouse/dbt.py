@@ -9,6 +9,7 @@ from typing import Any
 
 from flows.bundle import DBT_PROJECT, ROOT
 from flows.errors import RunError
+from flows.interrupts import stop_if_interrupted
 from flows.sql import Connection, Record, identifier, records
 from flows.warehouse.connections import machine_error
 
@@ -70,6 +71,9 @@ def dbt_build(db: Connection, warehouse: Path, state: Path) -> BuildResult:
         if DuckDBConnectionManager._ENV is not None:
             DuckDBConnectionManager._ENV.close()
         DuckDBConnectionManager.close_all_connections()
+    stop_if_interrupted()
+    if outcome.exception and not isinstance(outcome.exception, Exception):  # dbt catches even a request to stop
+        raise outcome.exception
     if outcome.exception:
         raise machine_error(str(outcome.exception)) or RunError(f"dbt could not run: {outcome.exception}")
     result = BuildResult()
