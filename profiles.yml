@@ -4,7 +4,7 @@ cpue:
   outputs:
     workspace:
       type: duckdb
-      path: "{{ env_var('CPUE_DBT_WAREHOUSE', env_var('CPUE_WORKSPACE', 'data') ~ '/warehouse.duckdb') }}"
+      path: warehouse.duckdb  # in the workspace: the plugin supplies the folder, which dbt would parse as a URL
       schema: staging
       threads: 1  # DuckDB itself uses every core
       config_options:

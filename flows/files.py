@@ -1,8 +1,21 @@
 """Write files so that a crash leaves the old version or the new one."""
 
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+_PAUSES = (0.05, 0.15, 0.4)  # seconds
+
+
+def _replace(partial: Path, path: Path) -> None:
+    """Windows refuses while either file is open, as a new one briefly is in a virus scanner."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            partial.replace(path)
+            return
+        time.sleep(pause)
+    partial.replace(path)
 
 
 @contextmanager
@@ -13,7 +26,7 @@ def replacing(path: Path) -> Iterator[Path]:
     partial.unlink(missing_ok=True)
     try:
         yield partial
-        partial.replace(path)
+        _replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
 

@@ -13,6 +13,7 @@ from filelock import FileLock, Timeout
 from flows.errors import InputError, RunError
 from flows.files import replacing, write_text
 from flows.sql import OFFLINE, Connection, first_line, literal, values
+from flows.warehouse import storage
 from flows.warehouse.result_tables import RESULT_TABLES, ensure_results, stored_version
 from flows.workspace.layout import Layout
 
@@ -21,9 +22,13 @@ _IS_FULL = re.compile("No space left|not enough space|File too large|quota excee
 _POLL_SECONDS = 0.25
 
 
+def _memory_limit() -> str:
+    return os.environ.get("CPUE_MEMORY_LIMIT", "2GB")
+
+
 def limit_memory(db: Connection) -> None:
     """Beyond this, DuckDB works on disk beside the warehouse."""
-    limit = os.environ.get("CPUE_MEMORY_LIMIT", "2GB")
+    limit = _memory_limit()
     try:
         db.execute(f"set memory_limit = {literal(limit)}")
     except duckdb.Error:
@@ -81,14 +86,7 @@ def _connect(path: Path, is_read_only: bool) -> Connection | str:
 
 
 @contextmanager
-def writing(path: Path, wait: float, report: Callable[[str], None]) -> Iterator[Connection]:
-    if not path.exists():  # made under another name, so that a crash cannot leave half a header
-        with replacing(path) as partial:
-            Path(f"{partial}.wal").unlink(missing_ok=True)
-            with duckdb.connect(str(partial), config=OFFLINE) as fresh:
-                ensure_results(fresh)
-                fresh.execute("checkpoint")
-            Path(f"{path}.wal").unlink(missing_ok=True)
+def _held(path: Path, wait: float, report: Callable[[str], None]) -> Iterator[Connection]:
     deadline, has_reported = time.monotonic() + wait, False
     while isinstance(db := _connect(path, is_read_only=False), str):
         if time.monotonic() >= deadline:
@@ -100,35 +98,78 @@ def writing(path: Path, wait: float, report: Callable[[str], None]) -> Iterator[
     try:
         db.execute("set enable_progress_bar = false")
         limit_memory(db)
-        ensure_results(db)
         yield db
     finally:
         with suppress(duckdb.Error):  # on a full disk the log keeps what the closing checkpoint cannot
             db.close()
 
 
+@contextmanager
+def writing(path: Path, wait: float, report: Callable[[str], None]) -> Iterator[Connection]:
+    """The warehouse, made or brought up to date first."""
+    storage.require_writable_path(path)
+    if not path.exists():
+        storage.create(path)
+    with _held(path, wait, report) as db:
+        ensure_results(db)
+        if storage.is_portable(db):
+            yield db
+            return
+    report(f"Rewriting {path.name} so that DuckDB 1.x clients can open it")
+    try:
+        storage.rewrite(path, _memory_limit())
+    except (duckdb.Error, OSError, RunError) as error:
+        report(
+            f"{path.name} could not be rewritten ({first_line(error)}). It is unharmed, and needs DuckDB 2 until a "
+            "later run succeeds. That takes room for a copy, no other program in it, and no table that 1.x cannot hold."
+        )
+    with _held(path, wait, report) as db:
+        yield db
+
+
 def _snapshot(layout: Layout) -> Path:
     return layout.state / "published.duckdb"
 
 
+def _snapshot_marker(layout: Layout) -> Path:
+    """It exists only while the snapshot is current, and says of what."""
+    return layout.state / "published.txt"
+
+
+def mark_snapshot_stale(layout: Layout) -> None:
+    _snapshot_marker(layout).unlink(missing_ok=True)
+
+
 def refresh_snapshot(db: Connection, layout: Layout) -> None:
     """Keep a copy of the published results, which readers use while the warehouse is held."""
-    marker = layout.state / "published.txt"
-    published = "\n".join(values(db, "select run_id || ' ' || sequence from results.published order by sequence"))
+    marker = _snapshot_marker(layout)
+    runs = values(db, "select run_id || ' ' || sequence from results.published order by sequence")
+    published = "\n".join([f"format {stored_version(db)}", *runs])
     if _snapshot(layout).exists() and marker.exists() and marker.read_text(encoding="utf-8") == published:
         return
-    with suppress(PermissionError), replacing(_snapshot(layout)) as partial:  # Windows: a reader has the old one open
-        Path(f"{partial}.wal").unlink(missing_ok=True)
-        db.execute(f"attach {literal(partial)} as snapshot (block_size 16384)")
-        db.begin()
-        db.execute("create schema snapshot.results")
-        for table in ("format", "runs", "published", "index_history", *RESULT_TABLES):
-            db.execute(f"create table snapshot.results.{table} as select * from results.{table}")
-        db.commit()
-        db.execute("checkpoint snapshot; detach snapshot")
-        marker.unlink(missing_ok=True)
-    if not marker.exists():
+    mark_snapshot_stale(layout)
+    with suppress(PermissionError):  # Windows: a reader has the old one open. The next call tries again
+        with replacing(_snapshot(layout)) as partial:
+            Path(f"{partial}.wal").unlink(missing_ok=True)
+            db.execute(f"attach {literal(partial)} as snapshot (block_size 16384)")
+            db.begin()
+            db.execute("create schema snapshot.results")
+            for table in ("format", "runs", "published", "index_history", *RESULT_TABLES):
+                db.execute(f"create table snapshot.results.{table} as select * from results.{table}")
+            db.commit()
+            db.execute("checkpoint snapshot; detach snapshot")
         write_text(marker, published)
+
+
+def _snapshot_notice(snapshot: Connection, layout: Layout, holder: str) -> str:
+    [run_id] = values(snapshot, "select arg_max(run_id, sequence) from results.published")
+    age = f" (up to run {run_id})" if run_id else ""
+    if _snapshot_marker(layout).exists():
+        return f"The warehouse is in use by {holder}. These are the last published results{age}, without the marts."
+    return (
+        f"The warehouse is in use by {holder}. These results come from a stale copy{age}, and newer ones may have "
+        "been published. Ask again when the warehouse is free."
+    )
 
 
 @contextmanager
@@ -140,7 +181,7 @@ def reading(layout: Layout, report: Callable[[str], None]) -> Iterator[Connectio
     while isinstance(db := _connect(layout.warehouse, is_read_only=True), str):
         holder = db
         if _snapshot(layout).exists() and not isinstance(db := _connect(_snapshot(layout), is_read_only=True), str):
-            report(f"The warehouse is in use by {holder}. These are the last published results, without the marts.")
+            report(_snapshot_notice(db, layout, holder))
             break
         if time.monotonic() >= deadline:
             raise RunError(f"warehouse.duckdb is open in {holder}. Close it there and try again.")

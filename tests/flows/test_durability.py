@@ -4,13 +4,16 @@ import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import duckdb
 import pandas as pd
 import pytest
 
 from flows.warehouse import result_tables
+from flows.warehouse.connections import refresh_snapshot, writing
 from flows.warehouse.result_tables import RESULT_TABLES, ensure_results
+from flows.workspace.layout import Layout
 from tests.flows.helpers import QUICK, Space, existing, logbooks
 from tests.paths import ROOT
 
@@ -142,22 +145,39 @@ def test_during_a_run_a_second_is_refused_and_readers_get_the_last_results(space
     assert "last published results" in counted.err
 
 
+def test_a_snapshot_that_cannot_be_replaced_is_called_stale_and_tried_again(space, monkeypatch):
+    def refuse(*_):
+        raise PermissionError("as on Windows, while a reader has the file open")
+
+    layout, query = Layout.open(space.root), ["sql", "select count(*) as n from results.runs", "--format", "csv"]
+    with writing(layout.warehouse, 0, print) as db:
+        db.execute("insert into results.runs select * replace (sequence + 2 as sequence) from results.runs")
+        with monkeypatch.context() as patch:
+            patch.setattr(Path, "replace", refuse)
+            refresh_snapshot(db, layout)
+        stale = space.cpue(*query)
+        refresh_snapshot(db, layout)
+        current = space.cpue(*query)
+    assert (stale.out, "stale copy" in stale.err) == ("n\n2\n", True)
+    assert (current.out, "stale" in current.err) == ("n\n4\n", False)
+
+
 def test_a_run_waits_for_another_program_and_then_says_who_it_is(space):
     holder = (
-        "import duckdb, sys, time; db = duckdb.connect(sys.argv[1], read_only=True); print(flush=True); input(); "
-        "time.sleep(1)"
+        "import duckdb, os, sys, time; db = duckdb.connect(sys.argv[1], read_only=True); "
+        "print(os.getpid(), flush=True); input(); time.sleep(1)"
     )
     with subprocess.Popen(
         [sys.executable, "-c", holder, space.root / "warehouse.duckdb"], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     ) as process:
-        process.stdout.readline()
+        pid = int(process.stdout.readline())  # on Windows, `process` is only a launcher
         start = time.monotonic()
         refused = space.run("--wait", "0.6", code=1)
         assert time.monotonic() - start >= 0.6
         process.stdin.write(b"\n")
         process.stdin.flush()
         assert "Waiting" in space.run().err
-    assert f"(process {process.pid}). Close it there" in refused.err.splitlines()[-1]
+    assert f"(process {pid}). Close it there" in refused.err.splitlines()[-1]
     assert states(space) == ["new", "new"]
 
 
