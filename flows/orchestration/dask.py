@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from prefect import flow, task
-from prefect.cache_policies import NO_CACHE
 
 from flows.errors import InputError, RunError
+from flows.orchestration.privacy import FLOW_OPTIONS, TASK_OPTIONS
 
 
 def dask_runner(address: str) -> tuple[Any, int]:
@@ -26,9 +26,9 @@ def dask_runner(address: str) -> tuple[Any, int]:
 
 def map_on_dask(name: str, work: Callable[..., Any], jobs: Sequence[tuple[Any, ...]], address: str) -> list[Any]:
     """A flow with a task for each job's arguments. The results are in the order of the jobs."""
-    unit = task(cache_policy=NO_CACHE, persist_result=False)(work)
+    unit = task(**TASK_OPTIONS)(work)
 
-    @flow(name=name, task_runner=dask_runner(address)[0], persist_result=False)
+    @flow(name=name, task_runner=dask_runner(address)[0], **FLOW_OPTIONS)
     def run_all() -> list[Any]:
         return [future.result() for future in [unit.submit(*job) for job in jobs]]
 

@@ -2,53 +2,37 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
 
 from prefect import flow, task
 from prefect.artifacts import create_table_artifact
-from prefect.cache_policies import NO_CACHE
+from prefect.states import Failed
 
 from flows.errors import RunError
 from flows.export.disclosure import withhold_years
 from flows.failures import explain
 from flows.fingerprints import hash_value
+from flows.interrupts import stop_if_interrupted, watching_for_interrupts
 from flows.orchestration.dask import dask_runner
+from flows.orchestration.privacy import FLOW_OPTIONS, TASK_OPTIONS, FailedStepError, privately, without_api_logs
 from flows.pipeline import Executor, FitJob, Result, RunOptions, RunSummary, run_pipeline
-from flows.terminal import print_summary, progress
+from flows.terminal import escaping_narrow_output, print_summary, progress
 from flows.warehouse.publishing import Outcome
 
 _ARTIFACT_COLUMNS = ("year", "trips", "relative_index", "relative_lower", "relative_upper", "cv")
 
 
-class FailedStepError(Exception):
-    """Marks a run as failed in Prefect. The reason may quote confidential rows, so the server is not told it."""
-
-    def __str__(self) -> str:
-        return "See the terminal, or results.runs in the warehouse."
-
-    def __repr__(self) -> str:  # which is what Prefect logs
-        return f"FailedStepError({str(self)!r})"
-
-
-def _privately(work: Callable[[], Result]) -> Result:
-    try:
-        return work()
-    except FailedStepError:
-        raise
-    except Exception as error:
-        reason = error
-    raise FailedStepError(reason)
-
-
-@task(cache_policy=NO_CACHE, persist_result=False)
+@task(**TASK_OPTIONS)
 def run_step(work: Callable[[], Any]) -> Any:
-    return _privately(work)
+    return privately(work)
 
 
-@task(cache_policy=NO_CACHE, persist_result=False)
+@task(**TASK_OPTIONS)
 def run_fit(job: FitJob) -> Outcome:
     outcome = job()
+    stop_if_interrupted()
     if outcome.status == "failed":
         raise FailedStepError(outcome)
     return outcome
@@ -85,7 +69,7 @@ class _Tasks(Executor):
 
 
 def _run(options: RunOptions, fits_at_once: int | None) -> RunSummary:
-    summary = _privately(lambda: run_pipeline(options, _Tasks(fits_at_once), progress))
+    summary = run_pipeline(options, _Tasks(fits_at_once), progress)
     for name, index in summary.indices.items():
         rows, withheld = withhold_years(index)
         slug = re.sub("[^a-z0-9]+", "-", name.lower()).strip("-")
@@ -93,40 +77,55 @@ def _run(options: RunOptions, fits_at_once: int | None) -> RunSummary:
         remarks += [f"{withheld} years withheld (fewer than three vessels)."] * bool(withheld)
         table = [{column: row[column] for column in _ARTIFACT_COLUMNS} for row in rows]
         create_table_artifact(table, key=f"index-{slug or hash_value(name)[:8]}", description=" ".join(remarks))
-    if summary.exit_code:
-        raise FailedStepError(summary)
     return summary
 
 
-def _unwrapped(run: Callable[[], RunSummary]) -> RunSummary:
+def _attempt(options: RunOptions, fits_at_once: int | None) -> RunSummary | Exception:
+    """No error may leave a flow: Prefect would pickle it, reason and all, into the user's result storage."""
     try:
-        return run()
+        with without_api_logs(), watching_for_interrupts():
+            return _run(options, fits_at_once)
     except FailedStepError as error:
-        [reason] = error.args
-    if isinstance(reason, RunSummary):
-        return reason
-    raise reason
+        return cast(Exception, error.args[0])
+    except Exception as error:
+        return error
+
+
+def _state(ending: RunSummary | Exception) -> Any:
+    """How a flow ends, in words that a server may see."""
+    if isinstance(ending, Exception):
+        message = "The run could not start or finish. See the output of the process that ran it."
+    elif ending.exit_code:
+        message = "An analysis failed. See results.runs in the warehouse."
+    else:
+        return None
+    return Failed(message=message, data=RunError(message))
 
 
 def run_as_flow(options: RunOptions, dask_address: str | None) -> RunSummary:
     runner, fits_at_once = dask_runner(dask_address) if dask_address else (None, None)
+    endings: list[RunSummary | Exception] = []
 
-    @flow(name="cpue", task_runner=runner, persist_result=False, validate_parameters=False)
+    @flow(name="cpue", task_runner=runner, validate_parameters=False, **FLOW_OPTIONS)
     def cpue_run() -> Any:
-        summaries.append(_run(options, fits_at_once))
+        endings.append(_attempt(options, fits_at_once))
+        return _state(endings[0])
 
-    summaries: list[RunSummary] = []
-    return _unwrapped(lambda: cpue_run() or summaries[0])
+    state: Any = cpue_run(return_state=True)
+    [ending] = endings or [RunError(f"Prefect did not start the run ({state.message}). Try again, or use --direct.")]
+    if isinstance(ending, Exception):
+        raise ending
+    return ending
 
 
-@flow(name="cpue", persist_result=False)
-def run_workspace(workspace: str, names: list[str] | None = None, force: bool = False) -> None:
+@flow(name="cpue", **FLOW_OPTIONS)
+def run_workspace(workspace: str, names: list[str] | None = None, force: bool = False) -> Any:
     """Publish the indices of a cpue workspace."""
-    try:
-        summary = _unwrapped(lambda: _run(RunOptions(Path(workspace), names or [], force, wait=600), None))
-    except Exception as error:
-        progress(str(explain(error) or repr(error)))
-        raise RunError("The run could not start or finish. See the output of the process that ran it.") from None
-    print_summary(summary)
-    if summary.exit_code:
-        raise RunError("An analysis failed. See results.runs in the warehouse.")
+    with escaping_narrow_output():
+        ending = _attempt(RunOptions(Path(workspace), names or [], force, wait=600), None)
+        with suppress(OSError):  # nobody is reading the output, and the results are published
+            if isinstance(ending, Exception):
+                progress(str(explain(ending) or repr(ending)))
+            else:
+                print_summary(ending)
+    return _state(ending)

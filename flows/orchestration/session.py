@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -29,17 +29,26 @@ _NO_TELEMETRY = {
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
 }
+# A client that finds no server would start one of its own, on the user's database.
+_NO_DATABASE = {
+    "PREFECT_SERVER_EPHEMERAL_ENABLED": "false",
+    "PREFECT_SERVER_DATABASE_CONNECTION_URL": "sqlite+aiosqlite:///:memory:",
+}
+# The only settings of the user's that our server takes: those that guard it.
+_GUARDS = ("PREFECT_API_AUTH_", "PREFECT_SERVER_API_AUTH_", "PREFECT_SERVER_API_CSRF_", "PREFECT_SERVER_API_CORS_")
 
 
-def _configure(home: Path) -> None:
+def configure_prefect(state: Path) -> Path:
     """Must come before Prefect is imported. The user's profiles are read, and nothing is written beside them."""
+    home = state / "prefect"
     users_home = Path(os.environ.get("PREFECT_HOME", Path.home() / ".prefect")).expanduser()
     home.mkdir(parents=True, exist_ok=True)
     os.environ.setdefault("PREFECT_PROFILES_PATH", str(users_home / "profiles.toml"))
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-    os.environ.update(_NO_TELEMETRY, PREFECT_HOME=str(home), PREFECT_SERVER_UI_STATIC_DIRECTORY=str(home / "ui"))
+    os.environ.update(_NO_TELEMETRY | _NO_DATABASE, PREFECT_HOME=str(home))
     direct = ",".join(filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"]))
     os.environ.update(no_proxy=direct, NO_PROXY=direct)
+    return home
 
 
 @contextmanager
@@ -51,8 +60,7 @@ def prefect_session(
     meanwhile: Callable[[], object] = lambda: None,
 ) -> Iterator[str]:
     """Yields the API's URL. With a `port` (0 for any), a local server also fires schedules and has the UI."""
-    home = state / "prefect"
-    _configure(home)
+    home = configure_prefect(state)
     from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
     if url := get_current_settings().api.url:
@@ -93,23 +101,49 @@ def _flush() -> None:
         worker.drain_all(timeout=10)
 
 
-def _free_port(wanted: int) -> int:
+def _answers(port: int) -> bool:
     with socket.socket() as probe:
-        try:
-            probe.bind(("127.0.0.1", wanted))
-        except OSError:
-            raise InputError(f"Port {wanted} is in use. Choose another with --port, or leave it out.") from None
-        return int(probe.getsockname()[1])
+        probe.settimeout(0.5)  # Windows takes seconds to refuse
+        return not probe.connect_ex(("127.0.0.1", port))
+
+
+def _free_port(wanted: int) -> int:
+    """`create_server` ignores a stopped server's last connections, without SO_REUSEADDR on Windows, where it steals.
+
+    Windows and macOS let it bind beside a program that listens on all addresses, so the port is also tried.
+    """
+    if not (wanted and _answers(wanted)):
+        with suppress(OSError), socket.create_server(("127.0.0.1", wanted)) as probe:
+            return int(probe.getsockname()[1])
+    raise InputError(f"Port {wanted} is in use. Choose another with --port, or leave it out.")
+
+
+def _server_environment(home: Path, url: str, is_serving: bool) -> dict[str, str]:
+    """Our server is given no way to the user's settings, which may name their database, queues and folders."""
+    from prefect.settings import get_current_settings
+
+    users = get_current_settings().to_environment_variables(exclude_unset=True)
+    environment = {name: value for name, value in os.environ.items() if not name.upper().startswith("PREFECT_")}
+    environment |= {name: value for name, value in users.items() if name.startswith(_GUARDS)}
+    environment |= _NO_TELEMETRY | {
+        "PREFECT_HOME": str(home),
+        # Relative to the home, where the server works, since a URL cannot hold every folder's name.
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": "sqlite+aiosqlite:///prefect.db",
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
+        "PREFECT_API_URL": url,
+        "PREFECT_SERVER_UI_API_URL": url,
+        "PREFECT__SERVER_FINAL": "1",
+        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
+        "PYTHONIOENCODING": "utf-8:replace",
+    }
+    return environment if is_serving else environment | {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_UI_ENABLED": "0"}
 
 
 @contextmanager
 def _local_server(home: Path, serving_port: int | None, meanwhile: Callable[[], object]) -> Iterator[str]:
     port, log, marker = _free_port(serving_port or 0), home / "server.log", home / "migrated.txt"
     url = f"http://127.0.0.1:{port}/api"
-    settings = {"PREFECT_API_URL": url, "PREFECT_SERVER_UI_API_URL": url, "PREFECT__SERVER_FINAL": "1"}
-    settings |= {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING"}
-    if serving_port is None:
-        settings |= {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_UI_ENABLED": "0"}
+    settings = _server_environment(home, url, is_serving=serving_port is not None)
     with (
         tempfile.TemporaryDirectory(dir=home, ignore_cleanup_errors=True) as folder,
         FileLock(Path(folder) / "alive") as alive,
@@ -117,12 +151,12 @@ def _local_server(home: Path, serving_port: int | None, meanwhile: Callable[[], 
         process = None
         try:
             with FileLock(home / "startup.lock"):
-                if not marker.exists():  # a first start that was cut short leaves half a database
+                if not marker.exists() or not (home / "prefect.db").exists():  # a start cut short leaves half of one
                     for path in home.glob("prefect.db*"):
                         path.unlink()
                 elif marker.read_text() == version("prefect"):
                     settings["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
-                with log.open("w") as output:
+                with log.open("wb") as output:
                     command = [
                         sys.executable,
                         "-P",
@@ -136,7 +170,7 @@ def _local_server(home: Path, serving_port: int | None, meanwhile: Callable[[], 
                         stdin=subprocess.DEVNULL,
                         stdout=output,
                         stderr=output,
-                        env=os.environ | settings,
+                        env=settings,
                         **_OWN_GROUP,
                     )
                 meanwhile()
@@ -152,9 +186,8 @@ def _local_server(home: Path, serving_port: int | None, meanwhile: Callable[[], 
 def _await_port(process: "subprocess.Popen[bytes]", port: int, log: Path) -> None:
     deadline = time.monotonic() + _STARTUP_SECONDS
     while process.poll() is None and time.monotonic() < deadline:
-        with socket.socket() as probe:
-            if not probe.connect_ex(("127.0.0.1", port)):  # uvicorn listens only once the server is ready
-                return
+        if _answers(port):  # uvicorn listens only once the server is ready
+            return
         time.sleep(0.05)
     raise RunError(
         f"Prefect's server did not start: see {log}. Delete that file's folder and try again, or use --direct."

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import socket
 import subprocess
 import sys
 import time
@@ -12,7 +13,39 @@ import pandas as pd
 import psutil
 import pytest
 
+from flows.errors import InputError
+from flows.orchestration.session import _free_port
 from tests.flows.helpers import ANALYSIS, QUICK, Space
+
+TALKATIVE = {
+    "PREFECT_LOGGING_LOG_PRINTS": "true",
+    "PREFECT_LOGGING_EXTRA_LOGGERS": "library",
+    "PREFECT_LOGGING_LEVEL": "DEBUG",
+    "PREFECT_RESULTS_PERSIST_BY_DEFAULT": "true",
+    "PREFECT_TASKS_DEFAULT_PERSIST_RESULT": "true",
+    "PREFECT_TASKS_DEFAULT_RETRIES": "2",
+    "PREFECT_FLOWS_DEFAULT_RETRIES": "2",
+    "PYTHONIOENCODING": "cp1252",
+}
+# The flow of a work pool, with a step that prints, logs and raises a row.
+IN_A_POOL = """
+import logging, sys
+from flows import pipeline
+from flows.errors import RunError
+from flows.orchestration.flow import run_workspace
+
+def load(*_):
+    row = "hid" + "den \\u03c6"
+    print("printed", row)
+    logging.getLogger("library").warning(row)
+    raise ValueError(row)
+
+pipeline.load_workspace = load
+try:
+    run_workspace.with_options(flow_run_name="pool")(sys.argv[1])
+except RunError:
+    sys.exit(3)
+"""
 
 
 def eventually(find, seconds=180):
@@ -28,22 +61,49 @@ def fetched(request):
         return response.read()
 
 
-def listed(api, kind):
-    request = urllib.request.Request(f"{api}/{kind}/filter", b"{}", {"Content-Type": "application/json"})
+def listed(api, kind, only=None):
+    request = urllib.request.Request(
+        f"{api}/{kind}/filter", json.dumps(only or {}).encode(), {"Content-Type": "application/json"}
+    )
     return json.loads(fetched(request))
+
+
+def told(api):
+    return json.dumps([listed(api, kind) for kind in ("task_runs", "flow_runs", "logs", "artifacts")])
+
+
+def users_own_prefect(home):
+    """Every way to name a database, or another place to write, all of them in one folder."""
+    theirs = (home / "theirs").as_posix()
+    for name in ("theirs", ".prefect"):
+        (home / name).mkdir()
+    (home / ".prefect" / "profiles.toml").write_text(
+        f'active = "mine"\n[profiles.mine]\nPREFECT_SERVER_MEMO_STORE_PATH = "{theirs}/memo.toml"\n'
+        f'PREFECT_SERVER_DATABASE_CONNECTION_URL = "sqlite+aiosqlite:///{theirs}/profile.db"\n'
+        'PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS = "http://localhost"\n'
+    )
+    (home / "prefect.toml").write_text(
+        f'[server]\nmemo_store_path = "{theirs}/toml.toml"\n[results]\nlocal_storage_path = "{theirs}/results"\n'
+        f'[server.database]\ndriver = "sqlite+aiosqlite"\nname = "{theirs}/toml.db"\n'
+    )
+    (home / ".env").write_text(f"PREFECT_SERVER_DATABASE_CONNECTION_URL=sqlite+aiosqlite:///{theirs}/dotenv.db\n")
+    older_name = {"PREFECT_API_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{theirs}/environment.db"}
+    return older_name | {"HOME": str(home), "USERPROFILE": str(home)}
 
 
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
-    """`cpue serve`, whose server then stands in for a user's own."""
+    """`cpue serve` amid unhelpful settings. Its server then stands in for a user's own."""
     folder = tmp_path_factory.mktemp("served")
-    space, log = Space(folder / "O'Neil {2024} (final)", cobia=QUICK), folder / "serve.log"
-    with log.open("w") as output:
+    space = Space(folder / "O'Neil {2024} #73 %41 A&B (φ)", cobia=QUICK, typo={"effort": "hidden_column"})
+    space.home, space.log = folder, folder / "serve.log"
+    environment = os.environ | TALKATIVE | users_own_prefect(folder) | {"PREFECT_LOGGING_LEVEL": "INFO"}
+    with space.log.open("wb") as output:
         command = space.command("serve", "--cron", "* * * * *", "--timezone", "America/New_York")
-        process = subprocess.Popen(command, stdout=output, stderr=output)
+        process = subprocess.Popen(command, stdout=output, stderr=output, cwd=space.home, env=environment)
     try:
         address = eventually(
-            lambda: process.poll() or re.search(r"Prefect UI: (http://127.0.0.1:\d+)", log.read_text())
+            lambda: process.poll() or re.search(r"Prefect UI: (http://127.0.0.1:\d+)", space.log.read_text("utf-8"))
         )
         space.api = f"{address[1]}/api"
         yield space
@@ -52,7 +112,7 @@ def served(tmp_path_factory):
         process.terminate()
         process.wait(90)
     assert not psutil.wait_procs(children, 30)[1]
-    assert "Traceback" not in log.read_text()
+    assert "Traceback" not in space.log.read_text("utf-8")
 
 
 def test_a_run_uses_the_users_server_with_a_task_for_each_step_and_keeps_failures_private(served, tmp_path):
@@ -65,7 +125,7 @@ def test_a_run_uses_the_users_server_with_a_task_for_each_step_and_keeps_failure
     (tmp_path / ".prefect" / "profiles.toml").write_text(
         f'active = "mine"\n[profiles.mine]\nPREFECT_API_URL = "{served.api}"\n'
     )
-    finished = space.spawn("run", env=os.environ | {"HOME": str(tmp_path), "USERPROFILE": str(tmp_path)})
+    finished = space.spawn("run", env=os.environ | TALKATIVE | {"HOME": str(tmp_path), "USERPROFILE": str(tmp_path)})
     assert finished.returncode == 1
     assert "cannot tell area from secret" in finished.stderr
     assert not re.search("Traceback|Starting Prefect", finished.stderr)
@@ -80,7 +140,23 @@ def test_a_run_uses_the_users_server_with_a_task_for_each_step_and_keeps_failure
         )
 
     assert {"load", "dbt build", "fit gag"} <= eventually(tasks).keys()
-    assert "secret" not in json.dumps([listed(served.api, kind) for kind in ("task_runs", "flow_runs", "logs")])
+    assert "secret" not in told(served.api)
+    assert not (space.root / ".cpue" / "prefect" / "storage").exists()
+
+
+def test_the_work_pool_flow_tells_the_server_nothing_and_survives_a_narrow_output(served, tmp_path):
+    environment = os.environ | TALKATIVE | {"PREFECT_API_URL": served.api, "PREFECT_HOME": str(tmp_path / "prefect")}
+    command = [sys.executable, "-c", IN_A_POOL, Space(tmp_path / "space").root]
+    finished = subprocess.run(command, env=environment | {"DO_NOT_TRACK": "1"}, capture_output=True, timeout=200)
+    assert finished.stdout.count(rb"printed hidden \u03c6") == 1, finished.stderr
+    assert rb"ValueError('hidden \u03c6')" in finished.stderr
+    assert finished.returncode == 3
+    [run] = listed(served.api, "flow_runs", {"flow_runs": {"name": {"any_": ["pool"]}}})
+    assert "could not start or finish" in run["state"]["message"]
+    logs = listed(served.api, "logs", {"logs": {"flow_run_id": {"any_": [run["id"]]}}})
+    assert logs
+    assert "hidden" not in json.dumps(logs) + told(served.api)
+    assert not (tmp_path / "prefect" / "storage").exists()
 
 
 def test_dask_gives_identical_results_though_a_worker_is_killed(served, tmp_path, monkeypatch):
@@ -130,8 +206,49 @@ def test_a_scheduled_run_fires_publishes_and_shows_its_index_as_an_artifact(serv
     assert listed(served.api, "deployments")[0]["schedules"][0]["schedule"]["timezone"] == "America/New_York"
 
 
-def test_a_bad_schedule_is_refused(tmp_path):
-    finished = Space(tmp_path).spawn("serve", "--cron", "at six")
-    assert finished.returncode == 2
-    assert "is not a schedule" in finished.stderr
-    assert "Traceback" not in finished.stderr
+def test_a_scheduled_run_prints_any_letter_and_keeps_its_reasons_from_the_server(served):
+    def ended():
+        return [run for run in listed(served.api, "flow_runs") if run["auto_scheduled"] and run["end_time"]]
+
+    assert "An analysis failed" in eventually(ended)[0]["state"]["message"]
+    eventually(lambda: "hidden_column" in served.log.read_text("utf-8"))
+    assert re.search(r"Results: .*\(φ\)", served.log.read_text("utf-8"))
+    assert "hidden" not in told(served.api)
+
+
+def test_our_server_keeps_to_the_workspace_and_takes_only_the_users_guards(served):
+    assert list((served.home / "theirs").iterdir()) == []
+    assert [path.name for path in (served.home / ".prefect").iterdir()] == ["profiles.toml"]
+    assert (served.root / ".cpue" / "prefect" / "prefect.db").stat().st_size
+    assert json.loads(fetched(f"{served.api}/admin/settings"))["server"]["api"]["cors_allowed_origins"] != "*"
+
+
+def test_a_bad_schedule_is_refused_before_a_server_starts(tmp_path):
+    script = """
+import sys
+from flows import cli
+for cron in ("at six", "0 6 * *", "0 0 6 * * *", "0 6 * * * * 2030", "0 6 30 2 *", "0 6 31 4,6 *"):
+    try:
+        sys.argv[2:] = ["--cron", cron]
+        cli.main()
+    except SystemExit as stop:
+        print(stop.code)
+from flows.orchestration.serving import _schedule
+assert all(_schedule(cron, "UTC") for cron in ("0 6 29 2 *", "0 6 * * mon-fri", "@daily"))
+"""
+    command = [sys.executable, "-c", script, "serve"]
+    finished = subprocess.run(command, cwd=Space(tmp_path).root, capture_output=True, text=True, timeout=100)
+    assert (finished.returncode, finished.stdout.split()) == (0, ["2"] * 6), finished.stderr
+    assert re.findall("not a schedule|never run", finished.stderr) == ["not a schedule"] * 4 + ["never run"] * 2
+    assert "Starting Prefect" not in finished.stderr
+
+
+def test_a_port_is_refused_while_in_use_and_free_as_soon_as_its_server_stops():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        port = server.getsockname()[1]
+        with socket.create_connection(("127.0.0.1", port)) as client:
+            server.accept()[0].close()  # the side that closes first lingers
+            client.recv(1)
+        with pytest.raises(InputError, match="in use"):
+            _free_port(port)
+    assert _free_port(port) == port
