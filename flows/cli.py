@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from flows.errors import InputError
-from flows.interrupts import watching_for_interrupts
-from flows.terminal import write_utf8
+from flows.common.errors import InputError
+from flows.common.interrupts import watching_for_interrupts
+from flows.terminal.printing import write_utf8
 
 app = typer.Typer(
     help="Standardized indices of abundance from fishing logbooks.",
@@ -99,7 +99,7 @@ def run(
 ) -> None:
     """Load, dbt build, subset, fit, publish and report."""
     from flows.commands.running import run_command
-    from flows.pipeline import RunOptions
+    from flows.pipeline.running import RunOptions
 
     raise typer.Exit(
         run_command(RunOptions(workspace, names or [], force, not no_report, confidential, wait), direct, dask)
@@ -213,7 +213,7 @@ def main() -> None:
         print("Stopped. Published results are safe.", file=sys.stderr)
         sys.exit(130)
     except Exception as error:
-        from flows.failures import explain
+        from flows.pipeline.failures import explain
 
         known = explain(error)
         if known is None:

@@ -9,9 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
-from flows.errors import InputError, RunError, nearest
+from flows.common.errors import InputError, RunError, nearest
 from flows.orchestration.session import prefect_session
-from flows.terminal import progress
+from flows.terminal.printing import progress
 from models_py.simulation.scenarios import SCENARIOS
 from models_py.simulation.study import Performance, run_replicates, summarise
 

@@ -1,5 +1,5 @@
 {#
-The workspace's YAML, as flows/intake/plans.py has checked it.
+The workspace's YAML, as flows/intake/planning/plans.py has checked it.
 
 A source has: name, row_per, and for each of trips and catch its relation and columns (name: type).
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from flows.errors import InputError
-from flows.sql import Connection, has_table, values
-from flows.terminal import SIMULATED, print_rows, progress, shown_path
+from flows.common.errors import InputError
+from flows.common.sql import Connection, has_table, values
+from flows.terminal.printing import SIMULATED, print_rows, progress, shown_path
 from flows.warehouse.building import built_fingerprints
 from flows.warehouse.connections import reading
 from flows.warehouse.published import Published, read_published

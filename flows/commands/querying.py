@@ -5,11 +5,11 @@ from pathlib import Path
 
 import yaml
 
-from flows.errors import InputError
+from flows.common.errors import InputError
+from flows.common.files import replacing
+from flows.common.sql import Record
 from flows.export.formats import ExportOptions, export_files
-from flows.files import replacing
-from flows.sql import Record
-from flows.terminal import SIMULATED, print_rows, progress, shown_path
+from flows.terminal.printing import SIMULATED, print_rows, progress, shown_path
 from flows.warehouse.connections import reading
 from flows.warehouse.published import find_run, read_published, run_query
 from flows.workspace.layout import Layout

@@ -3,9 +3,9 @@
 import importlib
 from pathlib import Path
 
-from flows.errors import InputError
-from flows.pipeline import Executor, RunOptions, run_pipeline
-from flows.terminal import print_summary, print_table, progress
+from flows.common.errors import InputError
+from flows.pipeline.running import Executor, RunOptions, run_pipeline
+from flows.terminal.printing import print_summary, print_table, progress
 from flows.workspace.layout import Layout
 from flows.workspace.reading import read_workspace
 
@@ -35,7 +35,7 @@ def _import_engines() -> None:
 
 
 def check_command(workspace: Path) -> None:
-    from flows.checking import check_workspace
+    from flows.pipeline.checking import check_workspace
 
     verdict = check_workspace(Layout.open(workspace), progress)
     if verdict.trips:

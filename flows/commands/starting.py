@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from flows.terminal import SIMULATED, progress, shown_path
+from flows.terminal.printing import SIMULATED, progress, shown_path
 from flows.workspace.creating import create_workspace, example_files, example_settings, require_room, template_files
 
 
@@ -34,7 +34,7 @@ def init_command(folder: Path, wants_example: bool, files: list[Path]) -> None:
 
 
 def simulate_command(folder: Path, programmes: list[str], scale: float, seed: int) -> None:
-    from flows.simulating import PROGRAMMES, write_logbooks
+    from flows.simulation.logbooks import PROGRAMMES, write_logbooks
 
     root, settings = folder.resolve(), example_settings(programmes)
     require_room(root, [*settings, "logbooks"])

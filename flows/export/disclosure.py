@@ -2,8 +2,8 @@
 
 from statistics import fmean
 
+from flows.common.sql import Record
 from flows.export.bases import BASES, NAMES_A_RUN, Basis
-from flows.sql import Record
 
 MIN_VESSELS = 3
 CONFIDENTIAL = "CONFIDENTIAL: may show figures that rest on fewer than three vessels. Do not distribute."

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from flows.errors import InputError
+from flows.common.errors import InputError
+from flows.common.sql import Record
 from flows.export.disclosure import CONFIDENTIAL, withhold_years
 from flows.export.spreadsheets import csv_text, xlsx_bytes
-from flows.sql import Record
 from flows.warehouse.published import Published
 from models_py.errors import listed
 

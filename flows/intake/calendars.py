@@ -1,8 +1,8 @@
 """A trip's date, year and month, each from the others where it is absent."""
 
-from flows.errors import InputError
+from flows.common.errors import InputError
+from flows.common.sql import Connection, values
 from flows.intake.profiles import DATE_TYPES, ColumnProfile, TableProfile
-from flows.sql import Connection, values
 
 DATE_PARTS = {"year": (1800, 2200), "month": (1, 12), "day": (1, 31)}
 

@@ -9,11 +9,11 @@ from typing import Any
 import duckdb
 import yaml
 
-from flows.errors import InputError
+from flows.common.errors import InputError
+from flows.common.sql import OFFLINE, Connection, Record, identifier, records, values
 from flows.intake.profiles import NUMERIC_TYPES
-from flows.intake.reading import read_table
 from flows.intake.sources import WIDE_AMOUNT
-from flows.sql import OFFLINE, Connection, Record, identifier, records, values
+from flows.intake.tables.reading import read_table
 from flows.workspace.sources import FileSettings
 
 # For each role, patterns of its column's name, likeliest first.

@@ -6,13 +6,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from flows.errors import InputError
+from flows.common.errors import InputError
+from flows.common.sql import Connection, identifier, insert_records, values
 from flows.intake.expressions.parsing import forbidden_functions
-from flows.intake.plans import Plan, Planner
+from flows.intake.planning.plans import Plan, Planner
 from flows.intake.profiles import SourceProfile
 from flows.intake.sources import ROLES, load_source, relation_of
-from flows.intake.survey import TEMPORARY_TABLES
-from flows.sql import Connection, identifier, insert_records, values
+from flows.intake.tables.survey import TEMPORARY_TABLES
 from flows.workspace.layout import Layout
 from flows.workspace.reading import SourceFiles, Workspace
 

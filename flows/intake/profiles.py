@@ -2,9 +2,9 @@
 
 from pydantic import BaseModel
 
-from flows.errors import nearest
-from flows.intake.numbers import PATTERNS
-from flows.sql import Connection, identifier, literal
+from flows.common.errors import nearest
+from flows.common.sql import Connection, identifier, literal
+from flows.intake.tables.numbers import PATTERNS
 
 NUMERIC_TYPES = ("BIGINT", "DOUBLE")
 DATE_TYPES = ("DATE", "TIMESTAMP")

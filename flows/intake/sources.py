@@ -4,19 +4,19 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from flows.errors import InputError, nearest
-from flows.fingerprints import hash_value
+from flows.common.errors import InputError, nearest
+from flows.common.fingerprints import hash_value
+from flows.common.sql import Connection, identifier, literal, values
 from flows.intake.calendars import DATE_PARTS, complete_calendar
-from flows.intake.codes import merged_note, one_spelling
 from flows.intake.formats.cells import ERROR_PATTERN
 from flows.intake.formats.grids import HEADER_SEARCH_ROWS, column_name
-from flows.intake.numbers import marker_number
 from flows.intake.profiles import ColumnProfile, SourceProfile, TableProfile, first_bad_row
-from flows.intake.reading import read_table
-from flows.intake.stray_rows import is_total, may_be_total
-from flows.intake.text_tables import TextTable
-from flows.intake.typed_tables import TypedTable
-from flows.sql import Connection, identifier, literal, values
+from flows.intake.tables.codes import merged_note, one_spelling
+from flows.intake.tables.numbers import marker_number
+from flows.intake.tables.reading import read_table
+from flows.intake.tables.stray_rows import is_total, may_be_total
+from flows.intake.tables.text_tables import TextTable
+from flows.intake.tables.typed_tables import TypedTable
 from flows.workspace.fields import species_key
 from flows.workspace.layout import Layout
 from flows.workspace.reading import SourceFiles

@@ -5,7 +5,7 @@ from typing import Any
 
 from prefect import flow, task
 
-from flows.errors import InputError, RunError
+from flows.common.errors import InputError, RunError
 from flows.orchestration.privacy import FLOW_OPTIONS, TASK_OPTIONS
 
 

@@ -10,15 +10,15 @@ from prefect import flow, task
 from prefect.artifacts import create_table_artifact
 from prefect.states import Failed
 
-from flows.errors import RunError
+from flows.common.errors import RunError
+from flows.common.fingerprints import hash_value
+from flows.common.interrupts import stop_if_interrupted, watching_for_interrupts
 from flows.export.disclosure import withhold_years
-from flows.failures import explain
-from flows.fingerprints import hash_value
-from flows.interrupts import stop_if_interrupted, watching_for_interrupts
 from flows.orchestration.dask import dask_runner
 from flows.orchestration.privacy import FLOW_OPTIONS, TASK_OPTIONS, FailedStepError, privately, without_api_logs
-from flows.pipeline import Executor, FitJob, Result, RunOptions, RunSummary, run_pipeline
-from flows.terminal import escaping_narrow_output, print_summary, progress
+from flows.pipeline.failures import explain
+from flows.pipeline.running import Executor, FitJob, Result, RunOptions, RunSummary, run_pipeline
+from flows.terminal.printing import escaping_narrow_output, print_summary, progress
 from flows.warehouse.publishing import Outcome
 
 _ARTIFACT_COLUMNS = ("year", "trips", "relative_index", "relative_lower", "relative_upper", "cv")

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from prefect.cache_policies import NO_CACHE
 from prefect.settings import PREFECT_LOGGING_TO_API_ENABLED, temporary_settings
 
-from flows.interrupts import stop_if_interrupted
+from flows.common.interrupts import stop_if_interrupted
 
 Result = TypeVar("Result")
 

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
-from flows.errors import InputError, nearest
-from flows.fingerprints import hash_value
+from flows.common.errors import InputError, nearest
+from flows.common.fingerprints import hash_value
 from flows.orchestration.session import configure_prefect, prefect_session
-from flows.terminal import progress
+from flows.terminal.printing import progress
 from flows.workspace.layout import Layout
 from flows.workspace.reading import read_workspace
 

@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 
 from filelock import FileLock
 
-from flows.errors import InputError, RunError
+from flows.common.errors import InputError, RunError
 
 _STARTUP_SECONDS = 300
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from flows.common.sql import Record
 from flows.report.content import Content
-from flows.sql import Record
 
 YEAR, TRIPS, PART, TERM = ("Year", "d"), ("Trips", ",d"), ("Part", ""), ("Term", "")
 

@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Drawing
 from matplotlib.ticker import MaxNLocator
 
+from flows.common.sql import Record
 from flows.report.blocks import Figure
-from flows.sql import Record
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart. Markers differ too.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#6b6b6b"

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from flows.common.sql import Record
 from flows.export.disclosure import withhold_years
 from flows.report.blocks import Section, table_of
 from flows.report.index_figures import comparison_figure
 from flows.report.pages import render
-from flows.sql import Record
 from flows.warehouse.published import Published
 from models_py.diagnostics.comparison import compare_pairs, scale_on_shared_years
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from flows.common.sql import Connection, Record, records
 from flows.report.withholding import hide_ids, withhold
-from flows.sql import Connection, Record, records
 from flows.warehouse.published import Published, read_published
 from flows.warehouse.result_tables import RESULT_TABLES
 

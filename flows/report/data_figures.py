@@ -9,6 +9,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
+from flows.common.sql import Record
 from flows.report.blocks import Figure
 from flows.report.canvas import (
     BLUE,
@@ -25,7 +26,6 @@ from flows.report.canvas import (
     year_axis,
 )
 from flows.report.content import Content
-from flows.sql import Record
 
 
 def _measures(content: Content) -> dict[str, str]:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 
+from flows.common.sql import Record
 from flows.report.blocks import Figure
 from flows.report.canvas import BLUE, GREY, ORANGE, Canvas, by_year, column, legend_room, series_style, short, year_axis
 from flows.report.content import Content
-from flows.sql import Record
 
 RELATIVE = "Relative index (mean 1)"
 

@@ -1,7 +1,7 @@
 """The methods paragraphs, written from what was run."""
 
+from flows.common.sql import Record
 from flows.report.content import Content
-from flows.sql import Record
 from models_py.methods import METHODS
 from models_py.methods.protocol import Wording
 

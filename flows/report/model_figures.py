@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from flows.common.sql import Record
 from flows.report.blocks import Figure
 from flows.report.canvas import (
     BLUE,
@@ -23,7 +24,6 @@ from flows.report.canvas import (
 )
 from flows.report.content import Content
 from flows.report.data_figures import levels_of
-from flows.sql import Record
 
 _KINDS = {"quantile": ("Randomized quantile", BLUE, "o"), "pearson": ("Pearson", ORANGE, "s")}
 

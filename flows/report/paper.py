@@ -4,8 +4,8 @@ import json
 import shutil
 from pathlib import Path
 
+from flows.common.files import write_text
 from flows.export.spreadsheets import csv_text
-from flows.files import write_text
 from flows.report.blocks import Figure
 from flows.report.content import Content
 from flows.report.pages import render

@@ -3,8 +3,8 @@
 import re
 from statistics import fmean
 
+from flows.common.sql import Record
 from flows.export.disclosure import is_too_few, withhold_rows, withhold_years
-from flows.sql import Record
 
 Tables = dict[str, list[Record]]
 

@@ -8,11 +8,11 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from urllib.parse import quote
 
-from flows.files import write_text
-from flows.fingerprints import hash_value
+from flows.common.files import write_text
+from flows.common.fingerprints import hash_value
+from flows.common.sql import Connection, records
 from flows.report.content import Content, read_content
 from flows.report.pages import render
-from flows.sql import Connection, records
 from flows.warehouse.published import Published
 from flows.workspace.layout import Layout
 

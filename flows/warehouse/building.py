@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from flows.errors import RunError
+from flows.common.errors import RunError
+from flows.common.sql import Connection, has_table, insert_records
 from flows.intake.loading import Loaded, write_plans
-from flows.sql import Connection, has_table, insert_records
 from flows.warehouse.dbt import BuildResult, dbt_build
 
 

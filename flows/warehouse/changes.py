@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from statistics import fmean
 from typing import Any
 
-from flows.sql import Connection, Record, records
+from flows.common.sql import Connection, Record, records
 
 _KINDS = {"input_hashes": "input", "settings": "setting", "package_versions": "software"}
 

@@ -10,9 +10,9 @@ from pathlib import Path, PureWindowsPath
 import duckdb
 from filelock import FileLock, Timeout
 
-from flows.errors import InputError, RunError
-from flows.files import replacing, write_text
-from flows.sql import OFFLINE, Connection, first_line, literal, values
+from flows.common.errors import InputError, RunError
+from flows.common.files import replacing, write_text
+from flows.common.sql import OFFLINE, Connection, first_line, literal, values
 from flows.warehouse import storage
 from flows.warehouse.result_tables import RESULT_TABLES, ensure_results, stored_version
 from flows.workspace.layout import Layout

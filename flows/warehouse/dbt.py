@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from flows.bundle import DBT_PROJECT, ROOT
-from flows.errors import RunError
-from flows.interrupts import stop_if_interrupted
-from flows.sql import Connection, Record, identifier, records
+from flows.common.bundle import DBT_PROJECT, ROOT
+from flows.common.errors import RunError
+from flows.common.interrupts import stop_if_interrupted
+from flows.common.sql import Connection, Record, identifier, records
 from flows.warehouse.connections import machine_error
 
 _SHOWN_ROWS = 5

@@ -9,9 +9,9 @@ from dbt.adapters.duckdb.credentials import DuckDBCredentials
 from dbt.adapters.duckdb.plugins import BasePlugin
 from dbt_common.exceptions import DbtRuntimeError
 
-from flows.errors import InputError, RunError
+from flows.common.errors import InputError, RunError
+from flows.common.sql import Connection
 from flows.intake.loading import load_workspace, write_plans
-from flows.sql import Connection
 from flows.warehouse import storage
 from flows.warehouse.connections import limit_memory
 from flows.warehouse.result_tables import ensure_results

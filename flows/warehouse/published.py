@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import duckdb
 
-from flows.errors import InputError, nearest
-from flows.sql import Connection, Record, first_line, records, values
+from flows.common.errors import InputError, nearest
+from flows.common.sql import Connection, Record, first_line, records, values
 
 # The connection is read-only in any case. MULTI is how PIVOT is parsed.
 _READING_STATEMENTS = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN, duckdb.StatementType.MULTI)

@@ -4,8 +4,8 @@ import secrets
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
-from flows.fingerprints import package_versions
-from flows.sql import Connection, Record, insert_records, values
+from flows.common.fingerprints import package_versions
+from flows.common.sql import Connection, Record, insert_records, values
 from flows.warehouse.changes import change_tables
 from flows.warehouse.result_tables import RESULT_TABLES
 from flows.workspace.reading import Analysis

@@ -6,8 +6,8 @@ older warehouse as they are declared here. Any other change needs a step in `MIG
 
 from collections.abc import Callable
 
-from flows.errors import InputError
-from flows.sql import Connection, has_table, values
+from flows.common.errors import InputError
+from flows.common.sql import Connection, has_table, values
 
 FORMAT_VERSION = 2
 MIGRATIONS: dict[int, Callable[[Connection], None]] = {}  # by the version that each starts from

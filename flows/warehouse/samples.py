@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from flows.errors import InputError
-from flows.sql import Connection, Record, identifier, values
+from flows.common.errors import InputError
+from flows.common.sql import Connection, Record, identifier, values
 from models_py.analysis import Sample
 from models_py.limits import MAX_FIXED_LEVELS, MAX_RANDOM_LEVELS
 from models_py.targeting.stephens_maccall import Patterns

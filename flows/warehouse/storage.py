@@ -8,9 +8,9 @@ from pathlib import Path
 
 import duckdb
 
-from flows.errors import InputError, RunError
-from flows.files import replacing
-from flows.sql import OFFLINE, Connection, literal, values
+from flows.common.errors import InputError, RunError
+from flows.common.files import replacing
+from flows.common.sql import OFFLINE, Connection, literal, values
 from flows.warehouse.result_tables import ensure_results
 
 STORAGE_VERSION = "v1.0.0"  # a file keeps the version that it was made with, whoever writes to it later

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import yaml
 
-from flows.bundle import EXAMPLE
-from flows.errors import InputError
+from flows.common.bundle import EXAMPLE
+from flows.common.errors import InputError
 from flows.workspace.json_schemas import json_schemas
 
 _TEMPLATES = Path(__file__).parent / "templates"

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import BaseModel, ValidationError
 
-from flows.errors import InputError, nearest
+from flows.common.errors import InputError, nearest
 from flows.workspace.fields import WrittenNumber
 
 MAX_YAML_BYTES = 1_000_000

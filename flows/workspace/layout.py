@@ -4,7 +4,7 @@ import glob
 from dataclasses import dataclass
 from pathlib import Path
 
-from flows.errors import InputError, nearest
+from flows.common.errors import InputError, nearest
 
 
 @dataclass(frozen=True)

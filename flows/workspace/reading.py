@@ -6,8 +6,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from flows.errors import InputError, nearest
-from flows.fingerprints import hash_file, hash_value, package_versions
+from flows.common.errors import InputError, nearest
+from flows.common.fingerprints import hash_file, hash_value, package_versions
 from flows.workspace.analysis import AnalysisSettings
 from flows.workspace.documents import Document, Key, read_document
 from flows.workspace.layout import Layout

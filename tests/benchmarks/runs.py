@@ -5,7 +5,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from flows.simulating import write_logbooks
+from flows.simulation.logbooks import write_logbooks
 from flows.workspace.creating import create_workspace, example_settings
 from models_py.simulation.headboat import TRIPS_A_YEAR, YEARS, headboat
 from tests.benchmarks.measuring import duration, measure, print_heading, print_row

@@ -17,7 +17,7 @@ from tests.paths import ROOT
 LAST_LINE = "Stopped. Published results are safe."
 IN_A_WORKER = """
 import multiprocessing, signal
-import flows.errors
+import flows.common.errors
 
 if __name__ == "__main__":
     worker = multiprocessing.get_context("spawn").Process(target=signal.raise_signal, args=[signal.SIGINT])

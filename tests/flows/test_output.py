@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 
-from flows.terminal import escaping_narrow_output
+from flows.terminal.printing import escaping_narrow_output
 
 
 def test_the_study_prints_its_table_in_a_narrow_encoding():

@@ -13,7 +13,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from flows.errors import InputError
+from flows.common.errors import InputError
 from flows.orchestration.session import _free_port
 from tests.flows.helpers import ANALYSIS, QUICK, Space
 
@@ -31,7 +31,7 @@ TALKATIVE = {
 IN_A_POOL = """
 import logging, sys
 from flows import pipeline
-from flows.errors import RunError
+from flows.common.errors import RunError
 from flows.orchestration.flow import run_workspace
 
 def load(*_):

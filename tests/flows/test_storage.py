@@ -8,8 +8,8 @@ import sys
 import duckdb
 import pytest
 
-from flows.errors import InputError
-from flows.sql import values
+from flows.common.errors import InputError
+from flows.common.sql import values
 from flows.warehouse import storage
 from flows.warehouse.connections import writing
 from flows.warehouse.result_tables import ensure_results

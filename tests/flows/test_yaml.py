@@ -5,7 +5,7 @@ import jsonschema
 import pytest
 import yaml
 
-from flows.errors import InputError
+from flows.common.errors import InputError
 from flows.workspace.json_schemas import json_schemas
 from flows.workspace.layout import Layout
 from flows.workspace.reading import read_workspace

@@ -2,6 +2,7 @@
 
 import re
 
+from flows.common.sql import literal
 from flows.intake.expressions.trees import (
     Node,
     Tree,
@@ -14,7 +15,6 @@ from flows.intake.expressions.trees import (
     text_of,
     upwards,
 )
-from flows.sql import literal
 from flows.workspace.fields import FOLDED_SQL, fold_case
 
 # DuckDB's collation, which the dbt models give to every column of text, covers comparisons and these.

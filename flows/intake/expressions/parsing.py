@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-from flows.errors import InputError
+from flows.common.errors import InputError
+from flows.common.sql import Connection, values
 from flows.intake.expressions.trees import parse
-from flows.sql import Connection, values
 
 _FORBIDDEN_NODES = {
     "SUBQUERY": "a subquery",

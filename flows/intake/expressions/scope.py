@@ -4,14 +4,14 @@ import copy
 
 import duckdb
 
-from flows.errors import InputError
+from flows.common.errors import InputError
+from flows.common.sql import Connection, Record, first_line, identifier, values
 from flows.intake.expressions.letter_case import CaseRewriter, is_odd
 from flows.intake.expressions.parsing import kind_of, referenced_columns
 from flows.intake.expressions.spellings import CodeRewriter
 from flows.intake.expressions.times import TimeRewriter
 from flows.intake.expressions.trees import Tree, column_of
 from flows.intake.profiles import TableProfile, first_bad_row
-from flows.sql import Connection, Record, first_line, identifier, values
 
 _REMEDIES = {
     "INTERVAL": "For a duration in hours, write epoch(...) / 3600.",

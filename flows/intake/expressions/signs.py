@@ -2,9 +2,9 @@
 
 import re
 
+from flows.common.sql import identifier
 from flows.intake.expressions.scope import Scope
 from flows.intake.expressions.trees import Node, Tree, children, column_of, function_of, number_of
-from flows.sql import identifier
 
 _KEEP_SIGN = ("+", "*", "/", "//", "round", "floor", "ceil", "ceiling", "trunc", "sqrt", "least", "nullif")
 _NAMES_A_POSITION = re.compile(r"(^|[^a-z])(lat|lon|long|lng|latitude|longitude)($|[^a-z])")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 
+from flows.common.sql import literal
 from flows.intake.expressions.letter_case import is_text_function
 from flows.intake.expressions.trees import (
     Node,
@@ -19,7 +20,6 @@ from flows.intake.expressions.trees import (
     text_of,
     upwards,
 )
-from flows.sql import literal
 from flows.workspace.fields import code_key
 
 # These take text too, but would compare or print it wrongly.

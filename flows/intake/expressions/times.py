@@ -2,7 +2,7 @@
 
 import re
 
-from flows.errors import InputError
+from flows.common.errors import InputError
 from flows.intake.expressions.letter_case import is_text_function
 from flows.intake.expressions.trees import (
     ASIDE,

@@ -6,7 +6,7 @@ from typing import Any
 
 import duckdb
 
-from flows.sql import Connection, values
+from flows.common.sql import Connection, values
 
 Node = dict[str, Any]
 ASIDE = "aside"  # under this key a node may keep another form of itself, which is no part of the expression

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, cast
 
-from flows.errors import InputError
+from flows.common.errors import InputError
 from flows.intake.formats.grids import (
     HEADER_SEARCH_ROWS,
     NumberedRow,

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from uuid import uuid4
 
-from flows.errors import InputError, nearest
-from flows.sql import literal
+from flows.common.errors import InputError, nearest
+from flows.common.sql import literal
 from flows.workspace.sources import FileSettings
 
 MAX_COLUMNS = 2_000

@@ -6,10 +6,10 @@ import struct
 from contextlib import suppress
 from datetime import UTC, timezone
 
+from flows.common.sql import Connection, identifier, literal, values
 from flows.intake.formats.cells import TYPED
 from flows.intake.formats.grids import Request, TextGrid, file_literal, text_columns
 from flows.intake.formats.zones import zone_decides_day, zone_note
-from flows.sql import Connection, identifier, literal, values
 from flows.workspace.surroundings import zone_named
 
 _ARROW_TIMESTAMP, _ARROW_DURATION = 10, 18

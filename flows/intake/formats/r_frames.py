@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
-from flows.errors import InputError
+from flows.common.errors import InputError
 from flows.intake.formats.cells import cell_text, clock_text, moment_text
 from flows.intake.formats.grids import NumberedRow, Request
 from flows.intake.formats.r_objects import INTEGER, LIST, LOGICAL, NA_INTEGER, REAL, STRINGS, RObject, read_objects

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-from flows.errors import InputError
+from flows.common.errors import InputError
 from flows.intake.formats.cells import cell_text, clock_text, moment_text
 from flows.intake.formats.grids import NumberedRow, Request
 

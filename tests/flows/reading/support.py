@@ -2,7 +2,7 @@ import shutil
 
 import yaml
 
-from flows.sql import identifier
+from flows.common.sql import identifier
 from tests.flows.helpers import existing
 from tests.paths import ROOT
 

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from flows.errors import InputError
+from flows.common.errors import InputError
 from flows.intake.expressions.scope import Scope
 from flows.intake.expressions.signs import guarded_effort
 from tests.flows.reading.support import Read, trips_with

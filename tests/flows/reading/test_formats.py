@@ -12,7 +12,7 @@ import pytest
 import xlwt
 
 from flows.intake.formats.error_cells import error_cells
-from flows.intake.reading import read_table
+from flows.intake.tables.reading import read_table
 from flows.workspace.sources import FileSettings
 from tests.flows.reading.support import CASES, Read
 

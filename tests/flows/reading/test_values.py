@@ -6,7 +6,7 @@ from unittest import mock
 import duckdb
 import pytest
 
-from flows.intake.positions import degrees
+from flows.intake.tables.positions import degrees
 from flows.workspace.fields import FOLDED_SQL, fold_case, species_key
 from flows.workspace.layout import Layout
 from flows.workspace.reading import read_workspace

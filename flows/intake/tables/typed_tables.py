@@ -5,17 +5,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime, time
 
-from flows.intake.clocks import DAY_SECONDS, clock_seconds
-from flows.intake.codes import read_codes
-from flows.intake.dates import UnreadableDateError, read_dates, readings
+from flows.common.sql import Connection, Record, identifier, insert_records, literal, values
 from flows.intake.formats.cells import ERROR_PATTERN, TYPED, clock_text
-from flows.intake.numbers import DecimalMarks, marker_number, number_sql
-from flows.intake.positions import LIMITS, degrees
 from flows.intake.profiles import ColumnProfile
-from flows.intake.survey import Survey
-from flows.intake.text_columns import commonest_spelling, has_odd_case, species_spelling, zero_twins
-from flows.intake.text_tables import IDS, TextTable
-from flows.sql import Connection, Record, identifier, insert_records, literal, values
+from flows.intake.tables.clocks import DAY_SECONDS, clock_seconds
+from flows.intake.tables.codes import read_codes
+from flows.intake.tables.dates import UnreadableDateError, read_dates, readings
+from flows.intake.tables.numbers import DecimalMarks, marker_number, number_sql
+from flows.intake.tables.positions import LIMITS, degrees
+from flows.intake.tables.survey import Survey
+from flows.intake.tables.text_columns import commonest_spelling, has_odd_case, species_spelling, zero_twins
+from flows.intake.tables.text_tables import IDS, TextTable
 
 _NAMES_A_DATE = re.compile(r"(^|[^a-z])date($|[^a-z])")
 _NEVER_CODES = ("year", "month", "day", *LIMITS)

@@ -1,6 +1,6 @@
 """One spelling for each value of a text column. Each function gives SQL for file, written and typed."""
 
-from flows.sql import Connection, literal, values
+from flows.common.sql import Connection, literal, values
 from flows.workspace.fields import FOLDED_SQL, code_key
 
 

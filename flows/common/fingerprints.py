@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from flows.bundle import DBT_PROJECT, PACKAGE
+from flows.common.bundle import DBT_PROJECT, PACKAGE
 
 _NUMERICAL_PACKAGES = ("cpue", "duckdb", "dbt-core", "dbt-duckdb", "numpy", "scipy", "pandas", "statsmodels", "prefect")
 

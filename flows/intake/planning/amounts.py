@@ -2,10 +2,10 @@
 
 import re
 
-from flows.errors import InputError
+from flows.common.errors import InputError
+from flows.common.sql import identifier, literal, values
 from flows.intake.expressions.scope import Scope
 from flows.intake.profiles import first_bad_row
-from flows.sql import identifier, literal, values
 
 _WEIGHTS = r"kgs?|kilo\w*|lbs?|pounds?|tonnes?|tons?|mt|g|grams?|biomass|\w*weight|wt|wgt"
 _COUNTS = r"n|no|nr|nbr|num|numbers?|counts?|fish|qty|quantity|pieces|individuals|kept|caught|retained|harvest"

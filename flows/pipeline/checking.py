@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from flows.errors import InputError
+from flows.common.errors import InputError
+from flows.common.sql import records
 from flows.intake.loading import Loaded, load_workspace
-from flows.sql import records
 from flows.warehouse.building import build_marts
 from flows.warehouse.connections import writing
 from flows.warehouse.publishing import data_checks

@@ -2,7 +2,7 @@
 
 import errno
 
-from flows.errors import InputError, RunError
+from flows.common.errors import InputError, RunError
 from flows.warehouse.connections import machine_error
 from models_py.errors import EstimationError
 

@@ -4,10 +4,10 @@ import re
 from datetime import date
 from pathlib import Path
 
-from flows.errors import InputError, nearest
-from flows.intake.reading import read_table
-from flows.intake.text_tables import TextTable
-from flows.sql import Connection, Record, records
+from flows.common.errors import InputError, nearest
+from flows.common.sql import Connection, Record, records
+from flows.intake.tables.reading import read_table
+from flows.intake.tables.text_tables import TextTable
 from flows.workspace.fields import code_key, fold_case, species_key
 from flows.workspace.filters import ClosedSeasons
 from flows.workspace.layout import Layout

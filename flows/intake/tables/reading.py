@@ -6,12 +6,12 @@ from pathlib import Path
 
 import duckdb
 
-from flows.errors import InputError, nearest
-from flows.intake.stray_rows import stray_notes, total_rows, unit_rows
-from flows.intake.survey import survey_values
-from flows.intake.text_tables import TextTable, open_table
-from flows.intake.typed_tables import TypedTable, Typing
-from flows.sql import Connection, first_line
+from flows.common.errors import InputError, nearest
+from flows.common.sql import Connection, first_line
+from flows.intake.tables.stray_rows import stray_notes, total_rows, unit_rows
+from flows.intake.tables.survey import survey_values
+from flows.intake.tables.text_tables import TextTable, open_table
+from flows.intake.tables.typed_tables import TypedTable, Typing
 from flows.workspace.sources import FileSettings
 
 

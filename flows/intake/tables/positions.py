@@ -2,8 +2,8 @@
 
 import re
 
+from flows.common.sql import Connection
 from flows.intake.profiles import TableProfile
-from flows.sql import Connection
 
 LIMITS = {"latitude": (-90, 90), "longitude": (-180, 360)}
 _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}

@@ -11,11 +11,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from flows.common.interrupts import stop_if_interrupted
 from flows.export.spreadsheets import as_text_cell
-from flows.interrupts import stop_if_interrupted
 
 if TYPE_CHECKING:
-    from flows.pipeline import RunSummary
+    from flows.pipeline.running import RunSummary
 
 SIMULATED = "SIMULATED DATA: not the results of any real fishery."
 _MAX_WARNING_LINES = 20

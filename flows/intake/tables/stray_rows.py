@@ -3,11 +3,11 @@
 import re
 from collections.abc import Collection
 
-from flows.intake.clocks import clock_seconds
-from flows.intake.dates import readings
-from flows.intake.numbers import PATTERNS
-from flows.intake.text_tables import TextTable, trimmed
-from flows.sql import Connection, identifier, literal
+from flows.common.sql import Connection, identifier, literal
+from flows.intake.tables.clocks import clock_seconds
+from flows.intake.tables.dates import readings
+from flows.intake.tables.numbers import PATTERNS
+from flows.intake.tables.text_tables import TextTable, trimmed
 
 _TOTAL = "(grand.?|sub.?)?tota(l|ls|al|lt|le|les|ux)|sum|summe|summa|suma|gesamt|mean|average|all trips"
 TOTAL_PATTERN = rf"(^|\s)({_TOTAL})($|[\s:.(])"

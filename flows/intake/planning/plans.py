@@ -5,18 +5,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from flows.errors import InputError, nearest
-from flows.fingerprints import hash_value
-from flows.intake.amounts import check_unnamed, note_false_zeros
-from flows.intake.closures import read_closures
+from flows.common.errors import InputError, nearest
+from flows.common.fingerprints import hash_value
+from flows.common.sql import Connection, Record
 from flows.intake.expressions.parsing import kind_of, referenced_columns
 from flows.intake.expressions.scope import Scope
 from flows.intake.expressions.signs import guarded_effort
-from flows.intake.levels import area_labels, label_of, look_up, plan_factor, stated_as
-from flows.intake.positions import position_notes
+from flows.intake.planning.amounts import check_unnamed, note_false_zeros
+from flows.intake.planning.closures import read_closures
+from flows.intake.planning.levels import area_labels, label_of, look_up, plan_factor, stated_as
+from flows.intake.planning.species_roles import SpeciesRoles
 from flows.intake.profiles import SourceProfile
-from flows.intake.species_roles import SpeciesRoles
-from flows.sql import Connection, Record
+from flows.intake.tables.positions import position_notes
 from flows.workspace.factors import FactorSettings
 from flows.workspace.filters import ClosedSeasons, Filter
 from flows.workspace.layout import Layout

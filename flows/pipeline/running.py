@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from flows.errors import InputError
-from flows.files import write_text
+from flows.common.errors import InputError
+from flows.common.files import write_text
+from flows.common.sql import Connection, Record, records
 from flows.intake.loading import Loaded, load_workspace
 from flows.report.writing import write_reports
-from flows.sql import Connection, Record, records
 from flows.warehouse.building import build_marts, built_fingerprints
 from flows.warehouse.connections import refresh_snapshot, run_lock, writing
 from flows.warehouse.publishing import Outcome, data_checks, new_run_id, now, record_run

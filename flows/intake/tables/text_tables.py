@@ -6,16 +6,16 @@ from pathlib import Path
 
 import duckdb
 
-from flows.errors import InputError, nearest
+from flows.common.errors import InputError, nearest
+from flows.common.sql import Connection, first_line, identifier, literal
 from flows.intake.formats.cells import TYPED
 from flows.intake.formats.delimited import read_delimited
 from flows.intake.formats.grids import NumberedRow, Request, TextGrid, column_name, rewritten_grid
 from flows.intake.formats.parquet import read_parquet
 from flows.intake.formats.sas import sas_rows
 from flows.intake.formats.workbooks import workbook_rows
-from flows.intake.numbers import marker_number
 from flows.intake.profiles import bad_value
-from flows.sql import Connection, first_line, identifier, literal
+from flows.intake.tables.numbers import marker_number
 from flows.workspace.sources import FileSettings
 from flows.workspace.surroundings import PARQUET_FILES, R_FILES, SAS_FILES, WORKBOOKS
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
 
-from flows.intake.clocks import DAY_SECONDS, clock_seconds
+from flows.intake.tables.clocks import DAY_SECONDS, clock_seconds
 from flows.workspace.sources import FileSettings
 from flows.workspace.surroundings import latest_year, zone_named
 

@@ -7,8 +7,8 @@ import duckdb
 import numpy as np
 import pandas as pd
 
-from flows.files import replacing, write_text
-from flows.sql import OFFLINE, literal
+from flows.common.files import replacing, write_text
+from flows.common.sql import OFFLINE, literal
 from models_py.simulation.charterboat import charterboat
 from models_py.simulation.fishery import Programme
 from models_py.simulation.headboat import headboat

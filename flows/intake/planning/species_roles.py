@@ -4,10 +4,10 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
-from flows.errors import InputError, nearest
+from flows.common.errors import InputError, nearest
+from flows.common.sql import Record
 from flows.intake.profiles import SourceProfile
-from flows.intake.stray_rows import is_total
-from flows.sql import Record
+from flows.intake.tables.stray_rows import is_total
 from flows.workspace.analysis import Apportion
 from flows.workspace.fields import code_key
 from flows.workspace.reading import Analysis

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
+from flows.common.sql import Record
 from flows.intake.formats.grids import TextGrid
-from flows.sql import Record
 
 _SPACES = "[ '’\u00a0\u202f]"
 

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable
 
-from flows.interrupts import stop_if_interrupted
+from flows.common.interrupts import stop_if_interrupted
 
 
 class InputError(Exception):

@@ -1,0 +1,1 @@
+"""From an analysis's YAML to the plan that dbt reads."""

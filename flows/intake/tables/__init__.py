@@ -1,0 +1,1 @@
+"""From files' cells to one table of typed columns."""

@@ -1,0 +1,1 @@
+"""The order of a run and of a check, whoever starts them."""

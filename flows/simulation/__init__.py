@@ -1,0 +1,1 @@
+"""Workspaces of simulated logbooks."""

@@ -1,0 +1,1 @@
+"""What the terminal shows. Results go to stdout; progress and problems go to stderr."""
