@@ -54,7 +54,8 @@ class Programme(StrEnum):
 Workspace = Annotated[Path, typer.Option("--workspace", "-w", metavar="DIR", help="The workspace folder.")]
 Format = Annotated[Form, typer.Option("--format", help="How to print the rows.")]
 Names = Annotated[list[str], typer.Argument(metavar="NAME...", help="Published analyses.")]
-SomeNames = Annotated[list[str] | None, typer.Argument(metavar="[NAME...]", help="Analyses to run; by default all.")]
+OneName = Annotated[str, typer.Argument(metavar="NAME", help="An analysis.")]
+SomeNames = Annotated[list[str] | None, typer.Argument(metavar="[NAME...]", help="Analyses; by default all.")]
 NewFolder = Annotated[Path | None, typer.Argument(metavar="DIR", help="The folder to make the workspace in.")]
 Confidential = Annotated[bool, typer.Option("--confidential", help="Also show what rests on fewer than three vessels.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write reports.")]
@@ -79,11 +80,11 @@ def init(
 
 
 @app.command()
-def check(workspace: Workspace = HERE) -> None:
+def check(names: SomeNames = None, workspace: Workspace = HERE) -> None:
     """Validate the YAML and the files without fitting, and list every problem."""
     from flows.commands.running import check_command
 
-    check_command(workspace)
+    check_command(workspace, names or [])
 
 
 @app.command()
@@ -96,19 +97,30 @@ def run(
     confidential: Confidential = False,
     wait: Annotated[float, typer.Option(min=0, metavar="SECONDS", help="How long to wait for a lock.")] = 30,
     dask: Dask = None,
+    watch: Annotated[bool, typer.Option("--watch", help="Stay, and run again what each saved change affects.")] = False,
 ) -> None:
     """Load, dbt build, subset, fit, publish and report."""
-    from flows.commands.running import run_command
+    from flows.commands.running import run_command, watch_command
     from flows.pipeline.running import RunOptions
 
-    raise typer.Exit(
-        run_command(RunOptions(workspace, names or [], force, not no_report, confidential, wait), direct, dask)
-    )
+    options = RunOptions(workspace, names or [], force, not no_report, confidential, wait)
+    if watch:
+        watch_command(options, dask)
+    else:
+        raise typer.Exit(run_command(options, direct, dask))
+
+
+@app.command()
+def explain(name: OneName, workspace: Workspace = HERE) -> None:
+    """Print the SQL that chooses an analysis's trips: one step for each rule."""
+    from flows.commands.running import explain_command
+
+    explain_command(workspace, name)
 
 
 @app.command()
 def show(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="An analysis.")],
+    name: OneName,
     workspace: Workspace = HERE,
     form: Format = Form.table,
     run_id: Annotated[
@@ -124,7 +136,9 @@ def show(
 
 @app.command()
 def sql(
-    query: Annotated[str, typer.Argument(metavar="QUERY", help="A query, in DuckDB's SQL.")],
+    query: Annotated[
+        str, typer.Argument(metavar="QUERY", help="A query, in DuckDB's SQL; or - to read it from stdin.")
+    ],
     workspace: Workspace = HERE,
     form: Format = Form.table,
 ) -> None:
@@ -213,9 +227,9 @@ def main() -> None:
         print("Stopped. Published results are safe.", file=sys.stderr)
         sys.exit(130)
     except Exception as error:
-        from flows.pipeline.failures import explain
+        from flows.pipeline import failures
 
-        known = explain(error)
+        known = failures.explain(error)
         if known is None:
             raise
         print(known, file=sys.stderr)

@@ -1,44 +1,56 @@
 {#
-The workspace's YAML, as flows/intake/planning/plans.py has checked it.
+The workspace's YAML, as flows/intake/planning has checked it. An analysis's plan has:
 
-A source has: name, row_per, and for each of trips and catch its relation and columns (name: type).
-
-An analysis has:
-  name, source
+  name, model       its name, and that of the dbt model that holds its trips
+  catch_model       the staging view of its source's catch
+  origin            where its trips come from, in words
   columns           the trip columns that it uses (name: type)
   has               which of month, date, vessel_id, latitude and longitude there are
   has_several_rows  whether a trip may have several rows; `additive` lists the columns that they split
   derived           name, and an expression, or a column and groups
-  measure           key, source, catch (SQL), harvest and released (columns), columns (name: type), and amounts:
-                    those of the columns that must not be negative
-  effort            SQL, which is NULL where an ingredient is negative; is_effort_additive says whether it uses an additive column
+  measure           key, catch (SQL), harvest and released (columns), uses_species, and amounts: the columns that must
+                    not be negative
+  keeps_unknown_amounts  whether a record without an amount makes its trip positive, with an unknown catch
+  effort            SQL, which is NULL where an ingredient is negative; is_effort_additive says whether it uses an
+                    additive column
   factors           name, column, is_number, is_code (text that sorts as a number), unknown, and groups, ranges, or
                     breaks with levels
-  covariates        column names; fixed_names lists the variables of the fixed terms
+  covariates        column names
   rules             step, name, kind, and the rule's own keys
-  target_species    as the catch spells them; target_amounts lists the catch columns that a `keep` tests
+  species           by role (target, vessel_ranking, unclassified, identified, apportioned), as the catch spells them
+  target_share      the observer shares of its own species, summed
+  target_amounts    the catch columns that a `keep` tests
   target_column     with stated_targets: how that column spells the target, in capitals
   bag_limit, apportion_area
 
 The SQL is the user's own, except where codes, times or letter case need more. It counts on `collate nocase`, which
-own_columns gives to every column of text.
+the staging views give to every column of text.
 #}
 
-{% macro read_plans(kind) %}
+{% macro read_plans(condition) %}
     {% set found = [] %}
     {% if execute %}
-        {% set query = "select settings::varchar from raw.plans where kind = '" ~ kind ~ "' order by name" %}
-        {% for row in run_query(query) %}
+        {% for row in run_query('select settings::varchar from raw.plans where ' ~ condition ~ ' order by analysis') %}
             {% do found.append(fromjson(row[0])) %}
         {% endfor %}
     {% endif %}
     {{ return(found) }}
 {% endmacro %}
 
-{% macro sources() %}
-    {{ return(read_plans('source')) }}
+{# The analyses that this build is for. A bare `dbt build` is for all. #}
+{% macro analyses_being_built() %}
+    {{ return(read_plans("status = 'building'")) }}
 {% endmacro %}
 
-{% macro analyses() %}
-    {{ return(read_plans('analysis')) }}
+{% macro analyses_in_marts() %}
+    {{ return(read_plans("status in ('building', 'built')")) }}
+{% endmacro %}
+
+{% macro plan_of(model) %}
+    {{ return(read_plans("settings ->> 'model' = '" ~ model ~ "'") | first | default(none)) }}
+{% endmacro %}
+
+{# Which of these models a query reads is known only as it runs. This tells dbt that it may read any. #}
+{% macro after_workspace_models(kind) %}
+    {% for name in workspace.model_names()[kind] %}{% do ref('workspace', name) %}{% endfor %}
 {% endmacro %}

@@ -21,29 +21,24 @@ totals as (
     group by analysis
 ),
 
-trips_read as (
-    select
-        _source,
-        count(distinct trip_id) as trips
-    from {{ ref('stg_trips') }}
-    group by _source
-),
-
 trips_kept as (
     select
         analysis,
         count(*) as trips
-    from {{ ref('analysis_trips') }}
+    from {{ ref('int_screened_trips') }}
+    where dropped_at is null
     group by analysis
 )
 
 select
-    analyses.analysis,
-    trips_read.trips as trips_read,
+    plans.analysis,
+    sources.trips as trips_read,
     totals.trips_dropped,
     trips_kept.trips as trips_kept
-from {{ ref('stg_analyses') }} as analyses
-left join totals on analyses.analysis = totals.analysis
-left join trips_read on analyses.source_name = trips_read._source
-left join trips_kept on analyses.analysis = trips_kept.analysis
-where not coalesce(totals.is_chained and trips_read.trips = totals.trips_dropped + coalesce(trips_kept.trips, 0), false)
+from {{ source('raw', 'plans') }} as plans
+left join totals on plans.analysis = totals.analysis
+left join {{ source('raw', 'sources') }} as sources on plans.source = sources.name
+left join trips_kept on plans.analysis = trips_kept.analysis
+where
+    plans.status = 'building'
+    and not coalesce(totals.is_chained and sources.trips = totals.trips_dropped + coalesce(trips_kept.trips, 0), false)

@@ -1,6 +1,7 @@
 {{ config(meta={
     'problem': 'A catch amount that the analysis needs is empty',
-    'remedy': 'Fill it in, or filter those trips out. If a blank means none, set blank_is_zero: true in sources.yml.'
+    'remedy': 'Fill it in, or filter those trips out. If a blank means none, set blank_is_zero: true in sources.yml. '
+        ~ 'If it means that the species was caught but not measured, set unknown_amounts: positive in the analysis.'
 }) }}
 
 with analyses as (
@@ -9,6 +10,7 @@ with analyses as (
 
 roles as (
     select * from {{ ref('stg_species_roles') }}
+    where role not in ('candidate', 'excluded')  -- see predictor_amounts_are_known
 ),
 
 blanks as (
@@ -19,7 +21,8 @@ blanks as (
         catch_records.trip_id,
         catch_records.species,
         catch_records.amount,
-        analyses.has_subset or analyses.group_share_below is not null as is_every_species_used
+        analyses.keeps_unknown_amounts,
+        analyses.group_share_below is not null as is_every_species_used
     from {{ ref('int_catch') }} as catch_records
     inner join analyses on catch_records.measure = analyses.measure
     where catch_records.amount is null or catch_records.has_blank_part
@@ -47,7 +50,8 @@ where
         -- Otherwise a trip matters unless a rule that ignores catch drops it.
         or (
             (rules.kind is null or rules.kind in ('outliers', 'top_vessels', 'stated_target'))
-            and coalesce(roles.role <> 'excluded', blanks.is_every_species_used)
+            and (roles.role is not null or blanks.is_every_species_used)
+            and not (blanks.keeps_unknown_amounts and roles.role is not distinct from 'target')
         )
     )
 group by all

@@ -12,4 +12,6 @@ select
     catch_records.amount
 from {{ ref('int_catch') }} as catch_records
 inner join {{ ref('stg_analyses') }} as analyses on catch_records.measure = analyses.measure
-where catch_records.is_negative
+inner join {{ source('raw', 'plans') }} as plans on analyses.analysis = plans.analysis
+where catch_records.is_negative and plans.status = 'building'
+-- depends_on: {{ ref('int_screened_trips') }}

@@ -8,7 +8,6 @@ import pandas as pd
 from flows.common.errors import InputError
 from flows.common.sql import Connection, has_table, values
 from flows.terminal.printing import SIMULATED, print_rows, progress, shown_path
-from flows.warehouse.building import built_fingerprints
 from flows.warehouse.connections import reading
 from flows.warehouse.published import Published, read_published
 from flows.warehouse.samples import read_sample
@@ -54,7 +53,7 @@ def compare_command(
 def cross_validate_command(workspace: Path, names: list[str], folds: int, form: str) -> None:
     with reading(Layout.open(workspace), progress) as db:
         results = _read(db, names)
-        if not has_table(db, "raw", "plans"):
+        if not has_table(db, "raw", "analyses"):
             raise InputError("Cross-validation needs the marts, which are in use. Try again when the run has ended.")
         candidates, identities = zip(*(_candidate(db, result) for result in results), strict=True)
     first = candidates[0]
@@ -74,11 +73,12 @@ def cross_validate_command(workspace: Path, names: list[str], folds: int, form: 
 
 def _candidate(db: Connection, result: Published) -> tuple[Candidate, pd.DataFrame]:
     """An analysis's trips after subsetting, and their ids and CPUE."""
-    if built_fingerprints(db).get(result.name) != result.run["fingerprint"]:
+    query = "select settings from raw.plans where analysis = ? and fingerprint = ? and status = 'built'"
+    plans = values(db, query, [result.name, result.run["fingerprint"]]) if has_table(db, "raw", "software") else []
+    if not plans:
         raise InputError(f"The marts are not those that {result.name} was published from. Run `cpue run` first.")
-    [plan] = values(db, "select settings from raw.plans where kind = 'analysis' and name = ?", [result.name])
     settings = AnalysisSettings.model_validate(result.settings).fit_settings
-    subset, trips = subsetted(read_sample(db, json.loads(plan), settings.subset is not None), settings)
+    subset, trips = subsetted(read_sample(db, json.loads(plans[0]), settings), settings)
     query = (
         "select hash(trip_id) as trip, "
         "cast(cpue as float) as cpue from marts.analysis_trips where analysis = ? order by trip_number"

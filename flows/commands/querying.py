@@ -1,6 +1,7 @@
 """`cpue show`, `cpue sql` and `cpue export`."""
 
 import json
+import sys
 from pathlib import Path
 
 import yaml
@@ -12,6 +13,7 @@ from flows.export.formats import ExportOptions, export_files
 from flows.terminal.printing import SIMULATED, print_rows, progress, shown_path
 from flows.warehouse.connections import reading
 from flows.warehouse.published import find_run, read_published, run_query
+from flows.workspace.documents import decoded
 from flows.workspace.layout import Layout
 
 _SHORT_NAMES = {
@@ -50,6 +52,7 @@ def show_command(workspace: Path, name: str, form: str, run_id: str | None, want
 
 
 def sql_command(workspace: Path, query: str, form: str) -> None:
+    query = decoded(sys.stdin.buffer.read()) if query == "-" else query
     with reading(Layout.open(workspace), progress) as db:
         simulated = db.execute(
             "select count(*) filter (where is_simulated), count(*) from results.published"

@@ -1,10 +1,14 @@
-"""`cpue run` and `cpue check`."""
+"""`cpue run`, `cpue check` and `cpue explain`."""
 
 import importlib
+from dataclasses import replace
 from pathlib import Path
 
 from flows.common.errors import InputError
-from flows.pipeline.running import Executor, RunOptions, run_pipeline
+from flows.common.interrupts import stop_if_interrupted
+from flows.pipeline.fitting import STATISTICS, Executor
+from flows.pipeline.running import RunOptions, run_pipeline
+from flows.terminal.bars import showing_progress
 from flows.terminal.printing import print_summary, print_table, progress
 from flows.workspace.layout import Layout
 from flows.workspace.reading import read_workspace
@@ -14,7 +18,8 @@ def run_command(options: RunOptions, is_direct: bool, dask_address: str | None) 
     if is_direct and dask_address:
         raise InputError("--dask uses Prefect's Dask task runner, so it cannot go with --direct. Leave one out.")
     if is_direct:
-        summary = run_pipeline(options, Executor(), progress)
+        with showing_progress() as shown:
+            summary = run_pipeline(options, Executor(), shown)
     else:
         from flows.orchestration.session import prefect_session
 
@@ -23,21 +28,58 @@ def run_command(options: RunOptions, is_direct: bool, dask_address: str | None) 
         with prefect_session(layout.state, progress, dask_address, meanwhile=_import_engines):
             from flows.orchestration.flow import run_as_flow
 
-            summary = run_as_flow(options, dask_address)
+            with showing_progress() as shown:
+                summary = run_as_flow(options, dask_address, shown)
     print_summary(summary)
     return summary.exit_code
 
 
+def watch_command(options: RunOptions, dask_address: str | None) -> None:
+    """Until Ctrl+C. A mistake is shown, and the next save is awaited."""
+    from flows.pipeline.failures import explain
+    from flows.pipeline.watching import saved_changes
+
+    if dask_address:
+        raise InputError("--watch runs without Prefect, so it cannot go with --dask. Leave one out.")
+    for _ in saved_changes(Layout.open(options.workspace)):
+        try:
+            with showing_progress() as shown:
+                summary = run_pipeline(options, Executor(), shown)
+            if summary.outcomes or summary.model_problems:
+                print_summary(summary)
+        except Exception as error:
+            stop_if_interrupted()
+            if (known := explain(error)) is None:
+                raise
+            progress(str(known))
+        else:
+            if not (summary.outcomes or summary.model_problems):
+                continue
+        for module in ("dbt.cli.main", STATISTICS, "flows.warehouse.samples"):
+            importlib.import_module(module)
+        options = replace(options, force=False, only_changed=True)
+        progress("Watching for changes. Stop with Ctrl+C.")
+
+
+def explain_command(workspace: Path, name: str) -> None:
+    from flows.pipeline.explaining import analysis_query
+
+    with showing_progress() as shown:
+        query = analysis_query(Layout.open(workspace), name, shown)
+    print(query)
+
+
 def _import_engines() -> None:
     """The server takes seconds to start, on the other core."""
-    for module in ("flows.orchestration.flow", "dbt.cli.main", "models_py.tables"):
+    for module in ("flows.orchestration.flow", "dbt.cli.main", STATISTICS):
         importlib.import_module(module)
 
 
-def check_command(workspace: Path) -> None:
+def check_command(workspace: Path, names: list[str]) -> None:
     from flows.pipeline.checking import check_workspace
 
-    verdict = check_workspace(Layout.open(workspace), progress)
+    with showing_progress() as shown:
+        verdict = check_workspace(Layout.open(workspace), names, shown)
     if verdict.trips:
         print_table(
             ["analysis", "trips read", "trips after filters"],

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+import re
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -18,9 +19,20 @@ def hash_file(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def hash_text(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def sql_name(name: str) -> str:
+    """A name that needs no quotes in SQL, Jinja or a path: one that a person can find, and that no other name gets."""
+    if re.fullmatch("[a-z0-9_]{1,40}", name):
+        return name
+    return f"{re.sub('[^a-z0-9]+', '_', name.lower())[:40]}_{hash_value(name)[:6]}"
+
+
 def hash_value(value: Any) -> str:
     """The order of keys counts, since it sets the order of levels."""
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()
+    return hash_text(json.dumps(value))
 
 
 @cache

@@ -1,7 +1,6 @@
 """Ctrl+C. DuckDB, dbt and compiled readers turn it into errors of their own, which must not count as failures."""
 
 import signal
-import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,11 +11,6 @@ _pressed = threading.Event()
 def _can_take_over() -> bool:
     is_main = threading.current_thread() is threading.main_thread()
     return is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-
-
-# A terminal sends Ctrl+C to a pool's workers too, and each would print a traceback. Their parent does the talking.
-if "--multiprocessing-fork" in sys.orig_argv and _can_take_over():
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def _note(*_: object) -> None:

@@ -1,162 +1,180 @@
-"""Fill the `raw` schema from a workspace. The flow and the dbt plugin both come through here."""
+"""Fill the `raw` schema from a workspace. The flow and a bare `dbt build` both come through here."""
 
+import re
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 
 from flows.common.errors import InputError
-from flows.common.sql import Connection, identifier, insert_records, values
+from flows.common.fingerprints import hash_value, package_versions
+from flows.common.sql import Connection, identifier, insert_records, literal, values
 from flows.intake.expressions.parsing import forbidden_functions
+from flows.intake.formats.databases import fetch_rows
 from flows.intake.planning.plans import Plan, Planner
-from flows.intake.profiles import SourceProfile
-from flows.intake.sources import ROLES, load_source, relation_of
+from flows.intake.profiles import SourceProfile, TableProfile
+from flows.intake.relations import RAW_TABLE, ROLES, relation_of, table_relation
+from flows.intake.sources import load_source
+from flows.intake.tables.reading import read_table
 from flows.intake.tables.survey import TEMPORARY_TABLES
-from flows.workspace.layout import Layout
-from flows.workspace.reading import SourceFiles, Workspace
+from flows.workspace.contents import SourceFiles, UserModel, Workspace
+from flows.workspace.inputs import Input
+from flows.workspace.user_models import Table
 
-_PLAN_TABLES = {
-    "plans": "kind text, name text, settings json",
-    "analyses": """analysis text, source text, measure text, has_subset boolean, bag_limit double,
-        group_share_below double, map_square_degrees double""",
-    "rules": "analysis text, step integer, rule text, kind text",
-    "species_roles": "analysis text, role text, species text, share double",
-    "closures": (
-        "analysis text, step integer, start_date date, end_date date, is_yearly boolean, area text, species text"
-    ),
+# What has been read. A row goes first and comes back last, so whatever a crash left half made is read again.
+RECORDS = {
+    "sources": "name text, key text, fingerprint text, profile json, trips bigint, row_per text[], is_tested boolean",
+    "tables": "relation text, fingerprint text, profile json, notes text[]",
 }
 
 
-@dataclass
-class Loaded:
-    workspace: Workspace
-    sources: dict[str, SourceProfile] = field(default_factory=dict)
-    plans: dict[str, Plan] = field(default_factory=dict)
-    source_problems: dict[str, list[str]] = field(default_factory=dict)
-    problems: dict[str, list[str]] = field(default_factory=dict)  # by analysis
-
-    @property
-    def all_problems(self) -> list[str]:
-        lists = [*self.source_problems.values(), *self.problems.values()]
-        return list(dict.fromkeys(problem for problems in lists for problem in problems))
-
-    def reject(self, analysis: str, problems: list[str]) -> None:
-        self.plans.pop(analysis, None)
-        self.problems.setdefault(analysis, []).extend(problems)
-
-    def reject_source(self, source: str, problems: list[str]) -> None:
-        self.sources.pop(source, None)
-        self.source_problems.setdefault(source, []).extend(problems)
-        for name, analysis in self.workspace.analyses.items():
-            if analysis.source.name == source:
-                self.reject(name, problems)
-
-
-def load_workspace(db: Connection, workspace: Workspace, scratch_parent: Path, report: Callable[[str], None]) -> Loaded:
-    """Read the files that have changed, and check every analysis against them."""
-    loaded = Loaded(workspace, source_problems=dict(workspace.source_problems), problems=dict(workspace.problems))
-    db.execute("create schema if not exists raw")
-    db.execute("create table if not exists raw.sources (name text, fingerprint text, profile json)")
-    _forget_other_sources(db, workspace)
-    with _scratch(db, scratch_parent) as scratch:
-        for name, source in workspace.sources.items():
-            try:
-                loaded.sources[name] = _current_profile(db, workspace.layout, source, scratch, report)
-            except InputError as error:
-                loaded.reject_source(name, error.problems)
-        forbidden = forbidden_functions(db)
-        for name, analysis in workspace.analyses.items():
-            if profile := loaded.sources.get(analysis.source.name):
-                try:
-                    loaded.plans[name] = Planner(db, workspace.layout, analysis, profile, forbidden, scratch).run()
-                except InputError as error:
-                    loaded.reject(name, error.problems)
-    return loaded
-
-
 @contextmanager
-def _scratch(db: Connection, parent: Path) -> Iterator[Path]:
-    """A folder for tidied copies. It is in the workspace, because the data are confidential."""
-    folder = parent / "scratch"
+def extracts_of(workspace: Workspace, inputs: Iterable[Input], report: Callable[[str], None]) -> Iterator[None]:
+    """Fetch the rows of those that are queries. Only then is it known whether they have changed."""
+    folder, fetched = workspace.layout.extracts, dict[str, str | InputError]()
     shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir(parents=True)
-    # DuckDB cannot tell how large a file is before reading it, and must never build a join's hash table from one.
-    db.execute("set disabled_optimizers = 'join_order,build_side_probe_side'")
     try:
-        yield folder
-        for table in TEMPORARY_TABLES:
-            db.execute(f"drop table if exists temp.{table}")
-        db.execute("reset disabled_optimizers")
+        for own in list(inputs):
+            if database := own.settings.database:
+                [(label, path)] = own.files.items()
+                if label not in fetched:
+                    report(f"Reading the {label}")
+                    try:
+                        fetched[label] = fetch_rows(database, label, path)
+                    except InputError as error:
+                        fetched[label] = error
+                if isinstance(outcome := fetched[label], InputError):
+                    workspace.reject_input(own, outcome.problems)
+                else:
+                    own.hashes[label] = outcome
+        yield
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _forget_other_sources(db: Connection, workspace: Workspace) -> None:
-    names = [*workspace.sources, *workspace.source_problems]
-    db.execute("delete from raw.sources where not list_contains(?, name)", [names])
-    wanted = {relation_of(name, role) for name in names for role in ROLES}
-    query = (
-        "select table_name from duckdb_tables() where schema_name = 'raw' and regexp_matches(table_name, "
-        "'^(trips|catch|unnamed)_.*_[0-9a-f]{6}$')"
-    )
-    for table in values(db, query):
-        if f"raw.{table}" not in wanted:
-            db.execute(f"drop table raw.{identifier(table)}")
+class Loader:
+    """Reads what has changed. What cannot be read is rejected in the workspace, with all that rests on it."""
 
+    def __init__(self, db: Connection, workspace: Workspace, report: Callable[[str], None]) -> None:
+        self.db, self.workspace, self.report = db, workspace, report
+        self.profiles: dict[str, SourceProfile] = {}
 
-def _current_profile(
-    db: Connection, layout: Layout, source: SourceFiles, scratch: Path, report: Callable[[str], None]
-) -> SourceProfile:
-    query = "select profile from raw.sources where name = ? and fingerprint = ?"
-    for stored in values(db, query, [source.name, source.fingerprint]):
-        return SourceProfile.model_validate_json(stored)
-    report(f"Reading {source.name}")
-    # The record goes first and comes back last, so tables that a crash left half made are read again.
-    db.execute("delete from raw.sources where name = ?", [source.name])
-    profile = load_source(db, layout, source, scratch)
-    db.execute("insert into raw.sources values (?, ?, ?)", [source.name, source.fingerprint, profile.model_dump_json()])
-    return profile
+    def load_tables(self, models: Iterable[UserModel]) -> None:
+        """Those that these models read."""
+        for table, origin in {table: own for model in models for table, own in model.tables.items()}.items():
+            try:
+                self._load_table(table, origin)
+            except InputError as error:
+                self.workspace.reject_input(origin, error.problems)
 
+    def load_sources(self, names: Iterable[str]) -> None:
+        """Any models that they name must have been built."""
+        for name in dict.fromkeys(names):
+            if name in self.workspace.sources and name not in self.profiles:
+                try:
+                    self.profiles[name] = self._current_profile(self.workspace.sources[name])
+                except InputError as error:
+                    self.workspace.reject_source(name, error.problems)
 
-def write_plans(db: Connection, loaded: Loaded, names: list[str]) -> None:
-    """Tell dbt which sources and analyses to build."""
-    db.begin()
-    for table, columns in _PLAN_TABLES.items():
-        db.execute(f"create or replace table raw.{table} ({columns})")
-    db.execute("create or replace table raw.built (analysis text, fingerprint text)")
-    rows: dict[str, list[dict[str, object]]] = {table: [] for table in _PLAN_TABLES}
-    for name, profile in loaded.sources.items():
-        tables = {
-            table.role: {
-                "relation": table.relation,
-                "columns": {key: column.type for key, column in table.columns.items()},
-            }
-            for table in (profile.trips, profile.catch)
-        }
-        row_per = loaded.workspace.sources[name].settings.trips.row_per
-        rows["plans"].append({"kind": "source", "name": name, "settings": {"name": name, "row_per": row_per, **tables}})
-    for name in names:
-        plan, settings = loaded.plans[name], loaded.workspace.analyses[name].settings
-        bag, share = settings.regulations.bag_limit, settings.regulations.group_share
-        rows["plans"].append({"kind": "analysis", "name": name, "settings": plan.settings})
-        rows["analyses"].append(
-            {
-                "analysis": name,
-                "source": settings.source,
-                "measure": plan.settings["measure"]["key"],
-                "has_subset": settings.subset is not None,
-                "bag_limit": bag and bag.limit,
-                "group_share_below": share and share.below,
-                "map_square_degrees": settings.diagnostics.map_square_degrees,
-            }
-        )
-        rows["rules"] += [
-            {"analysis": name, "step": rule["step"], "rule": rule["name"], "kind": rule["kind"]}
-            for rule in plan.settings["rules"]
-        ]
-        rows["species_roles"] += [{"analysis": name, **role} for role in plan.species]
-        rows["closures"] += [{"analysis": name, **closure} for closure in plan.closures]
-    for table, own in rows.items():
-        insert_records(db, f"raw.{table}", own)
-    db.commit()
+    def plan(self, names: list[str]) -> dict[str, Plan]:
+        """Check these analyses against their sources."""
+        self.load_sources([analysis.source.name for analysis in self.workspace.chosen(names)])
+        plans, analyses = {}, self.workspace.chosen(names)
+        if analyses:
+            forbidden = forbidden_functions(self.db)
+            with self._scratch() as scratch:
+                for analysis in analyses:
+                    try:
+                        profile = self.profiles[analysis.source.name]
+                        plans[analysis.name] = Planner(self.db, analysis, profile, forbidden, scratch).run()
+                    except InputError as error:
+                        self.workspace.reject(analysis.name, error.problems)
+        return plans
+
+    def forget_the_rest(self) -> None:
+        """Drop the tables of what the workspace no longer names."""
+        workspace, db = self.workspace, self.db
+        sources = [*workspace.sources, *workspace.source_problems]
+        wanted = [relation_of(name, role) for name in sources for role in ROLES]
+        wanted += map(table_relation, [*workspace.tables, *workspace.table_problems])
+        db.execute("delete from raw.sources where not list_contains(?, name)", [sources])
+        db.execute("delete from raw.tables where not list_contains(?, relation)", [wanted])
+        query = "select table_name from duckdb_tables() where schema_name = 'raw' and regexp_matches(table_name, ?)"
+        for table in values(db, query, [RAW_TABLE]):
+            if f"raw.{table}" not in wanted:
+                db.execute(f"drop table raw.{identifier(table)}")
+
+    def doubts(self, model: UserModel) -> list[str]:
+        """What is doubtful in the tables behind a model: in their files, and in the columns that its SQL may use."""
+        sql = "\n".join(self.workspace.model_files.files_of(model.ancestry).values()).lower()
+        query = "select profile, notes from raw.tables where list_contains(?, relation)"
+        found = []
+        for stored, notes in self.db.execute(query, [list(map(table_relation, model.tables))]).fetchall():
+            found += notes
+            for name, column in TableProfile.model_validate_json(stored).columns.items():
+                if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", sql):
+                    found += [*column.notes, *filter(None, [column.flaw])]
+                    found += [f"{file} has no column {name}, so it is empty there." for file in column.lacking[:3]]
+        return found
+
+    @contextmanager
+    def _scratch(self) -> Iterator[Path]:
+        """A folder for tidied copies. It is in the workspace, because the data are confidential."""
+        folder = self.workspace.layout.state / "scratch"
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(parents=True)
+        # DuckDB cannot tell how large a file is before reading it, and must never build a join's hash table from one.
+        self.db.execute("set disabled_optimizers = 'join_order,build_side_probe_side'")
+        try:
+            yield folder
+        except InputError:
+            self._tidy_up()
+            raise
+        else:
+            self._tidy_up()
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def _tidy_up(self) -> None:
+        for table in TEMPORARY_TABLES:
+            self.db.execute(f"drop table if exists temp.{table}")
+        self.db.execute("reset disabled_optimizers")
+
+    def _load_table(self, table: Table, origin: Input) -> None:
+        db, relation, fingerprint = self.db, table_relation(table), hash_value([origin.fingerprint, package_versions()])
+        if values(db, "select 1 from raw.tables where relation = ? and fingerprint = ?", [relation, fingerprint]):
+            return
+        self.report(f"Reading {'.'.join(table)}")
+        db.execute("delete from raw.tables where relation = ?", [relation])
+        with self._scratch() as scratch:
+            typed = read_table(db, origin.files, origin.settings, [], scratch, lambda _: {})
+            db.execute(f"create or replace table {relation} as select * exclude (_file, _row) from ({typed.query})")
+        profile = TableProfile(relation=relation, role="table", columns=typed.columns).model_dump(mode="json")
+        row = {"relation": relation, "fingerprint": fingerprint, "profile": profile, "notes": typed.notes}
+        insert_records(db, "raw.tables", [row])
+
+    def _current_profile(self, source: SourceFiles) -> SourceProfile:
+        db, query = self.db, "select profile from raw.sources where name = ? and fingerprint = ?"
+        for stored in values(db, query, [source.name, source.fingerprint]):
+            return SourceProfile.model_validate_json(stored)
+        self.report(f"Reading {source.name}")
+        db.execute("delete from raw.sources where name = ?", [source.name])
+        self._extract_models(source)
+        with self._scratch() as scratch:
+            profile = load_source(db, source, scratch)
+        profile.notes += [note for model in source.models for note in self.doubts(model)]
+        [trips] = values(db, f"select count(distinct trip_id) from {profile.trips.relation}")
+        row = {"name": source.name, "key": source.key, "fingerprint": source.fingerprint, "trips": trips}
+        row |= {"profile": profile.model_dump(mode="json"), "row_per": source.settings.trips.row_per}
+        insert_records(db, "raw.sources", [row])
+        return profile
+
+    def _extract_models(self, source: SourceFiles) -> None:
+        """A model's rows are read as a file's are. They are sorted, so that a row's number is the same in each run."""
+        files = {label: path for own in source.inputs for label, path in own.files.items()}
+        for model in {model.name: model for model in source.models}.values():
+            table = f"models.{identifier(model.name)}"
+            if not values(self.db, f"select 1 from {table} limit 1"):
+                raise InputError(f"{model.label} returns no row. Correct it.")
+            files[model.label].parent.mkdir(parents=True, exist_ok=True)
+            self.db.execute(f"copy (from {table} order by all) to {literal(files[model.label])} (format parquet)")

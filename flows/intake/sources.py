@@ -5,42 +5,36 @@ from dataclasses import replace
 from pathlib import Path
 
 from flows.common.errors import InputError, nearest
-from flows.common.fingerprints import hash_value
 from flows.common.sql import Connection, identifier, literal, values
 from flows.intake.calendars import DATE_PARTS, complete_calendar
 from flows.intake.formats.cells import ERROR_PATTERN
 from flows.intake.formats.grids import HEADER_SEARCH_ROWS, column_name
+from flows.intake.lookups import join_lookup
 from flows.intake.profiles import ColumnProfile, SourceProfile, TableProfile, first_bad_row
+from flows.intake.relations import relation_of
 from flows.intake.tables.codes import merged_note, one_spelling
 from flows.intake.tables.numbers import marker_number
 from flows.intake.tables.reading import read_table
 from flows.intake.tables.stray_rows import is_total, may_be_total
 from flows.intake.tables.text_tables import TextTable
 from flows.intake.tables.typed_tables import TypedTable
+from flows.workspace.contents import SourceFiles
 from flows.workspace.fields import species_key
-from flows.workspace.layout import Layout
-from flows.workspace.reading import SourceFiles
 
 WIDE_AMOUNT = "amount"
-ROLES = ("trips", "catch", "unnamed")  # the last holds catch rows that have no species
 
 
-def relation_of(source: str, role: str) -> str:
-    """Named so that a person can find it, and so that no two sources share a name."""
-    return f"raw.{role}_{re.sub(r'[^a-z0-9]+', '_', source.lower())[:40]}_{hash_value(source)[:6]}"
-
-
-def load_source(db: Connection, layout: Layout, source: SourceFiles, scratch: Path) -> SourceProfile:
-    return _Loader(db, layout, source, scratch).load()
+def load_source(db: Connection, source: SourceFiles, scratch: Path) -> SourceProfile:
+    return _Loader(db, source, scratch).load()
 
 
 class _Loader:
-    def __init__(self, db: Connection, layout: Layout, source: SourceFiles, scratch: Path) -> None:
-        self.db, self.layout, self.source, self.scratch = db, layout, source, scratch
+    def __init__(self, db: Connection, source: SourceFiles, scratch: Path) -> None:
+        self.db, self.source, self.scratch = db, source, scratch
         self.trips, self.catch = source.settings.trips, source.settings.catch
-        self.is_one_file = source.trips == source.catch and self.trips.sheet == self.catch.sheet
+        self.is_one_file = source.trips.files == source.catch.files and self.trips.sheet == self.catch.sheet
         if self.is_one_file:  # a setting given for either table holds for both
-            shared = set(type(self.catch).model_fields) & set(type(self.trips).model_fields)
+            shared = set(type(self.catch).model_fields) & set(type(self.trips).model_fields) - {"database"}
             both = self.catch.model_dump(include=shared, exclude_unset=True) | self.trips.model_dump(
                 include=shared, exclude_unset=True
             )
@@ -71,9 +65,6 @@ class _Loader:
             unnamed=self.unnamed,
         )
 
-    def _files(self, paths: list[Path]) -> dict[str, Path]:
-        return {self.layout.label(path): path for path in paths}
-
     def _load_trips(self) -> TableProfile:
         def required(text: TextTable) -> dict[str, str]:
             text.require("date", "year")
@@ -81,11 +72,15 @@ class _Loader:
                 text.require(name, remedy="Correct row_per or additive.")
             return {"date": "date", "year": "number", **dict.fromkeys(self.trips.additive, "number")}
 
-        table = read_table(self.db, self._files(self.source.trips), self.trips, ["trip_id"], self.scratch, required)
-        profile = self._store(table, "trips", _labelled(table))
+        table = read_table(self.db, self.source.trips.files, self.trips, ["trip_id"], self.scratch, required)
+        profile = self._store(table, "trips", table.labelled)
         if self.is_one_file:
             self._fold_catch_rows(table, profile)
         complete_calendar(self.db, profile)
+        for name, lookup in self.source.lookups.items():
+            self.notes += join_lookup(
+                self.db, profile, name, lookup, self.source.settings.lookups[name].by, self.scratch
+            )
         query = f"select distinct lower(trip_id) from {profile.relation} where {may_be_total('trip_id')} order by 1"
         self.trips_named_total = values(self.db, query)
         for name in [name for name in self.trips_named_total if is_total(name.strip("0123456789 "))][:1]:
@@ -145,14 +140,14 @@ class _Loader:
             return dict.fromkeys(self.catch.amounts, "number")
 
         keys = ["trip_id", *self.trips.columns.get("trip_id", [])]
-        files = self._files(self.source.catch)
+        files = self.source.catch.files
         table = read_table(self.db, files, self.catch, keys, self.scratch, required, self.trips_named_total or [])
         if self.catch.blank_is_zero:
             _note_marked_zeros(table)
         if self.catch.layout == "wide":
             return self._store_wide(table)
         amounts = [identifier(name) for name, column in table.columns.items() if column.is_numeric]
-        query = _labelled(table)
+        query = table.labelled
         if self.catch.blank_is_zero and amounts:
             zeroed = ", ".join(f"coalesce({name}, '0') as {name}" for name in amounts)
             query = f"select * replace ({zeroed}) from ({query})"
@@ -178,7 +173,7 @@ class _Loader:
         names, pairs = self._species_columns(table.text), []
         codes = one_spelling(map(species_key, names))
         self.notes += [f"{table.text.grids[0].label} {note}." for note in merged_note(codes)]
-        rows = f"({_labelled(table)})"
+        rows = f"({table.labelled})"
         numeric = [name for name in names if not table.columns[name].flaw]
         lowest = ", ".join(["0", *(f"min({identifier(name)})" for name in numeric)])
         minima = dict(
@@ -241,8 +236,3 @@ def _note_marked_zeros(table: TypedTable) -> None:
                 f"Column {column.heading} of {table.text.grids[row['file']].label} has '{row['value']}' in "
                 f"{row['count']:,} rows, which blank_is_zero makes 0. If those amounts are unknown, leave that key out."
             )
-
-
-def _labelled(table: TypedTable) -> str:
-    labels = ", ".join(literal(grid.label) for grid in table.text.grids)
-    return f"select * replace ([{labels}][_file + 1] as _file) from ({table.query})"

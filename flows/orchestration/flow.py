@@ -13,11 +13,13 @@ from prefect.states import Failed
 from flows.common.errors import RunError
 from flows.common.fingerprints import hash_value
 from flows.common.interrupts import stop_if_interrupted, watching_for_interrupts
+from flows.common.progress import Progress
 from flows.export.disclosure import withhold_years
 from flows.orchestration.dask import dask_runner
 from flows.orchestration.privacy import FLOW_OPTIONS, TASK_OPTIONS, FailedStepError, privately, without_api_logs
 from flows.pipeline.failures import explain
-from flows.pipeline.running import Executor, FitJob, Result, RunOptions, RunSummary, run_pipeline
+from flows.pipeline.fitting import Executor, FitJob, Result
+from flows.pipeline.running import RunOptions, RunSummary, run_pipeline
 from flows.terminal.printing import escaping_narrow_output, print_summary, progress
 from flows.warehouse.publishing import Outcome
 
@@ -30,7 +32,7 @@ def run_step(work: Callable[[], Any]) -> Any:
 
 
 @task(**TASK_OPTIONS)
-def run_fit(job: FitJob) -> Outcome:
+def run_fit(job: Callable[[], Outcome]) -> Outcome:
     outcome = job()
     stop_if_interrupted()
     if outcome.status == "failed":
@@ -45,13 +47,18 @@ class _Tasks(Executor):
     def step(self, name: str, work: Callable[[], Result]) -> Result:
         return cast(Result, run_step.with_options(name=name)(work))
 
+    def expect(self, fits: int, is_after_dbt: bool) -> None:
+        if not self.is_distributed:
+            super().expect(fits, is_after_dbt)
+
     def submit(self, name: str, job: FitJob) -> Callable[[], Outcome]:
         fit = run_fit.with_options(name=f"fit {name}")
         future = fit.submit(job) if self.is_distributed else None
+        local = job if future else super().submit(name, job)
 
         def wait() -> Outcome:
             try:
-                return cast(Outcome, future.result() if future else fit(job))
+                return cast(Outcome, future.result() if future else fit(local))
             except FailedStepError as error:
                 return error.args[0]
             except Exception as error:
@@ -68,8 +75,8 @@ class _Tasks(Executor):
         return wait
 
 
-def _run(options: RunOptions, fits_at_once: int | None) -> RunSummary:
-    summary = run_pipeline(options, _Tasks(fits_at_once), progress)
+def _run(options: RunOptions, fits_at_once: int | None, shown: Progress) -> RunSummary:
+    summary = run_pipeline(options, _Tasks(fits_at_once), shown)
     for name, index in summary.indices.items():
         rows, withheld = withhold_years(index)
         slug = re.sub("[^a-z0-9]+", "-", name.lower()).strip("-")
@@ -80,11 +87,11 @@ def _run(options: RunOptions, fits_at_once: int | None) -> RunSummary:
     return summary
 
 
-def _attempt(options: RunOptions, fits_at_once: int | None) -> RunSummary | Exception:
+def _attempt(options: RunOptions, fits_at_once: int | None, shown: Progress) -> RunSummary | Exception:
     """No error may leave a flow: Prefect would pickle it, reason and all, into the user's result storage."""
     try:
         with without_api_logs(), watching_for_interrupts():
-            return _run(options, fits_at_once)
+            return _run(options, fits_at_once, shown)
     except FailedStepError as error:
         return cast(Exception, error.args[0])
     except Exception as error:
@@ -102,13 +109,13 @@ def _state(ending: RunSummary | Exception) -> Any:
     return Failed(message=message, data=RunError(message))
 
 
-def run_as_flow(options: RunOptions, dask_address: str | None) -> RunSummary:
+def run_as_flow(options: RunOptions, dask_address: str | None, shown: Progress) -> RunSummary:
     runner, fits_at_once = dask_runner(dask_address) if dask_address else (None, None)
     endings: list[RunSummary | Exception] = []
 
     @flow(name="cpue", task_runner=runner, validate_parameters=False, **FLOW_OPTIONS)
     def cpue_run() -> Any:
-        endings.append(_attempt(options, fits_at_once))
+        endings.append(_attempt(options, fits_at_once, shown))
         return _state(endings[0])
 
     state: Any = cpue_run(return_state=True)
@@ -122,7 +129,7 @@ def run_as_flow(options: RunOptions, dask_address: str | None) -> RunSummary:
 def run_workspace(workspace: str, names: list[str] | None = None, force: bool = False) -> Any:
     """Publish the indices of a cpue workspace."""
     with escaping_narrow_output():
-        ending = _attempt(RunOptions(Path(workspace), names or [], force, wait=600), None)
+        ending = _attempt(RunOptions(Path(workspace), names or [], force, wait=600), None, Progress(progress))
         with suppress(OSError):  # nobody is reading the output, and the results are published
             if isinstance(ending, Exception):
                 progress(str(explain(ending) or repr(ending)))

@@ -10,19 +10,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 from urllib.parse import urlsplit
 
 from filelock import FileLock
 
 from flows.common.errors import InputError, RunError
+from flows.common.workers import OWN_GROUP
 
 _STARTUP_SECONDS = 300
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
-# Ctrl+C must reach only us, so that Prefect can close its runs before the server goes.
-_OWN_GROUP: dict[str, Any] = {"start_new_session": True}
-if sys.platform == "win32":
-    _OWN_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
 _NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -171,7 +167,7 @@ def _local_server(home: Path, serving_port: int | None, meanwhile: Callable[[], 
                         stdout=output,
                         stderr=output,
                         env=settings,
-                        **_OWN_GROUP,
+                        **OWN_GROUP,
                     )
                 meanwhile()
                 _await_port(process, port, log)

@@ -1,17 +1,16 @@
 """`cpue check`: everything that a run does before it fits, in a warehouse that is then thrown away."""
 
-import tempfile
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from flows.common.errors import InputError
+from flows.common.progress import Progress
 from flows.common.sql import records
-from flows.intake.loading import Loaded, load_workspace
-from flows.warehouse.building import build_marts
-from flows.warehouse.connections import writing
+from flows.intake.loading import extracts_of
+from flows.warehouse.building import Marts
+from flows.warehouse.connections import run_lock, writing
 from flows.warehouse.publishing import data_checks
-from flows.warehouse.samples import require_few_levels
+from flows.warehouse.samples import require_fittable
 from flows.workspace.layout import Layout
 from flows.workspace.reading import read_workspace
 
@@ -23,43 +22,58 @@ class Verdict:
     trips: dict[str, tuple[int, int]]  # by sound analysis: trips read, and trips kept
 
 
-def check_workspace(layout: Layout, progress: Callable[[str], None]) -> Verdict:
-    workspace = read_workspace(layout)
-    layout.state.mkdir(exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix="check-", dir=layout.state, ignore_cleanup_errors=True) as folder:
-        warehouse = Path(folder) / "warehouse.duckdb"
-        with writing(warehouse, 0, progress) as db:
-            loaded = load_workspace(db, workspace, Path(folder), progress)
-            if loaded.sources:
-                progress("Testing the data with dbt")
-            build_marts(db, loaded, warehouse, Path(folder))
-            warnings, trips = [], {}
-            for name, plan in list(loaded.plans.items()):
-                query = (
-                    "select max(trips_before) as read, "
-                    "min(trips_after) as kept from marts.filter_summary where analysis = ?"
-                )
-                [counts] = records(db, query, [name])
-                try:
-                    require_few_levels(db, plan.settings)
-                    trips[name] = counts["read"], counts["kept"]
-                except InputError as error:
-                    loaded.reject(name, error.problems)
-                warnings += [
-                    check.get("detail") or f"{name}: {check['message']}" for check in data_checks(db, name, plan.notes)
-                ]
-                warnings += [f"{name}: the filters leave no trip."] * (not counts["kept"])
-    warnings += _unused_flaws(loaded)
-    problems = loaded.all_problems + ["analyses/ has no .yml file. Write one for each index."] * (not workspace.names)
-    return Verdict(problems, list(dict.fromkeys(warnings)), trips)
+def check_workspace(layout: Layout, chosen: list[str], progress: Progress) -> Verdict:
+    """Of these analyses and what they rest on, or, without any, of the whole workspace."""
+    layout = replace(layout, is_check=True)
+    with run_lock(layout, 600, progress):
+        workspace = read_workspace(layout)
+        names = workspace.choose(chosen) if chosen else workspace.names
+        inputs = [own for analysis in workspace.chosen(names) for own in analysis.inputs]
+        if not chosen:
+            inputs += [*workspace.tables.values(), *(own for one in workspace.sources.values() for own in one.inputs)]
+        _discard(layout.warehouse)
+        try:
+            with writing(layout.warehouse, 0, progress) as db, extracts_of(workspace, inputs, progress):
+                marts = Marts(db, workspace, progress)
+                marts.load(names, is_whole=not chosen, is_forced=False)
+                marts.build(other_sources=[] if chosen else list(workspace.sources))
+                trips, warnings = _findings(marts, names)
+        finally:
+            _discard(layout.warehouse)
+    problems = [one for name in names for one in workspace.problems.get(name, [])] if chosen else workspace.all_problems
+    warnings += _unused_flaws(marts, "\n".join(problems), "None of these analyses" if chosen else "No analysis")
+    problems += ["analyses/ has no .yml file. Write one for each index."] * (not workspace.names)
+    return Verdict(list(dict.fromkeys(problems)), list(dict.fromkeys(warnings)), trips)
 
 
-def _unused_flaws(loaded: Loaded) -> list[str]:
+def _discard(warehouse: Path) -> None:
+    for path in (warehouse, Path(f"{warehouse}.wal")):
+        path.unlink(missing_ok=True)
+
+
+def _findings(marts: Marts, names: list[str]) -> tuple[dict[str, tuple[int, int]], list[str]]:
+    db, trips, warnings = marts.db, {}, []
+    query = "select max(trips_before) as read, min(trips_after) as kept from marts.filter_summary where analysis = ?"
+    for analysis in marts.workspace.chosen(names):
+        name, plan = analysis.name, marts.plans[analysis.name]
+        [counts] = records(db, query, [name])
+        try:
+            require_fittable(db, plan.settings, analysis.settings.fit_settings)
+            trips[name] = counts["read"], counts["kept"]
+        except InputError as error:
+            marts.workspace.reject(name, error.problems)
+        for check in data_checks(db, name, plan.notes):
+            finding = f"{name}: {check['message']} {check.get('detail', '')}".strip()
+            warnings.append(check["detail"] if check["check_name"] == "input" else finding)
+        warnings += [f"{name}: the filters leave no trip."] * (not counts["kept"])
+    return trips, warnings
+
+
+def _unused_flaws(marts: Marts, problems: str, nobody: str) -> list[str]:
     """Bad values that stop nothing today, and would stop the first analysis to use their column."""
-    problems = "\n".join(loaded.all_problems)
     return [
-        f"{column.flaw} No analysis uses this column."
-        for source in loaded.sources.values()
+        f"{column.flaw} {nobody} uses this column."
+        for source in marts.loader.profiles.values()
         for columns in (source.trips.columns, source.catch.columns, source.species_columns)
         for column in columns.values()
         if column.flaw and column.flaw not in problems

@@ -1,29 +1,27 @@
 """The main job: load, dbt build, fit, publish, report. An Executor says how each step is run."""
 
-import traceback
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any
 
 from flows.common.errors import InputError
 from flows.common.files import write_text
+from flows.common.interrupts import stop_if_interrupted
+from flows.common.progress import Progress
 from flows.common.sql import Connection, Record, records
-from flows.intake.loading import Loaded, load_workspace
+from flows.intake.loading import extracts_of
+from flows.pipeline.fitting import Executor, FitJob
 from flows.report.writing import write_reports
-from flows.warehouse.building import build_marts, built_fingerprints
-from flows.warehouse.connections import refresh_snapshot, run_lock, writing
-from flows.warehouse.publishing import Outcome, data_checks, new_run_id, now, record_run
+from flows.warehouse.building import Marts
+from flows.warehouse.connections import run_lock, writing
+from flows.warehouse.publishing import Outcome, Recorder, data_checks
+from flows.warehouse.snapshots import mark_snapshot_stale, refresh_snapshot
+from flows.workspace.contents import Workspace
 from flows.workspace.layout import Layout
 from flows.workspace.reading import read_workspace
-from models_py.errors import EstimationError, InsufficientDataError
-from models_py.settings import FitSettings
-
-if TYPE_CHECKING:
-    from models_py.analysis import Sample
-
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -34,6 +32,7 @@ class RunOptions:
     with_reports: bool = True
     is_confidential: bool = False
     wait: float = 30
+    only_changed: bool = False  # pass over, without a record, what is as it was in its latest run
 
 
 @dataclass
@@ -43,123 +42,114 @@ class RunSummary:
     outcomes: dict[str, Outcome] = field(default_factory=dict)
     indices: dict[str, list[Record]] = field(default_factory=dict)  # of those that are published or unchanged
     warnings: dict[str, list[Record]] = field(default_factory=dict)
+    model_problems: list[str] = field(default_factory=list)  # of the user's models that no analysis rests on
     report_problems: list[str] = field(default_factory=list)
     reports: Path | None = None
 
     @property
     def exit_code(self) -> int:
         failed = [outcome for outcome in self.outcomes.values() if outcome.status == "failed"]
-        return 2 if any(outcome.is_bad_input for outcome in failed) else int(bool(failed or self.report_problems))
+        if self.model_problems or any(outcome.is_bad_input for outcome in failed):
+            return 2
+        return int(bool(failed or self.report_problems))
 
 
-class FitJob:
-    """All that a fit needs, so that it can run on a machine without the warehouse."""
-
-    def __init__(self, sample: "Sample", settings: FitSettings) -> None:
-        self.sample, self.settings = sample, settings
-
-    def __call__(self) -> Outcome:
-        from models_py.tables import analyse
-
-        try:
-            return Outcome("published", tables=analyse(self.sample, self.settings))
-        except InsufficientDataError as error:
-            return Outcome("insufficient_data", str(error))
-        except EstimationError as error:
-            return Outcome("failed", str(error))
-        except MemoryError:
-            return Outcome("failed", "The fit ran out of memory. Use fewer levels or covariates, or a larger machine.")
-        except Exception as error:  # a fault of ours in one fit must not cost the user the others
-            message = f"The fit met a fault in cpue ({error!r}). Please report it, with .cpue/fault.log."
-            return Outcome("failed", message, fault=traceback.format_exc())
-
-
-class Executor:
-    """Runs each step at once, in this process."""
-
-    fits_at_once = 1
-
-    def step(self, name: str, work: Callable[[], Result]) -> Result:
-        return work()
-
-    def submit(self, name: str, job: FitJob) -> Callable[[], Outcome]:
-        """Start a fit. The function that is returned waits for it."""
-        outcome = job()
-        return lambda: outcome
-
-
-def run_pipeline(options: RunOptions, executor: Executor, progress: Callable[[str], None]) -> RunSummary:
-    layout = Layout.open(options.workspace)
-    with run_lock(layout, options.wait, progress):
+@contextmanager
+def opened(layout: Layout, chosen: list[str], wait: float, progress: Progress) -> Iterator[tuple[Marts, list[str]]]:
+    """The marts of a locked workspace, and the names of the analyses that are meant. Their queries have been fetched."""
+    with run_lock(layout, wait, progress):
         workspace = read_workspace(layout)
-        names = workspace.choose(options.names)
-        with writing(layout.warehouse, options.wait, progress) as db:
+        names = workspace.choose(chosen)
+        with writing(layout.warehouse, wait, progress) as db:
             refresh_snapshot(db, layout)
-            return _Run(db, Loaded(workspace), options, executor, progress).run(names)
+            marts = Marts(db, workspace, progress)
+            inputs = [own for analysis in workspace.chosen(names + marts.unfinished()) for own in analysis.inputs]
+            inputs += [] if chosen else [own for model in workspace.models.values() for own in model.tables.values()]
+            with extracts_of(workspace, inputs, progress):
+                yield marts, names
+
+
+def run_pipeline(options: RunOptions, executor: Executor, progress: Progress) -> RunSummary:
+    with opened(Layout.open(options.workspace), options.names, options.wait, progress) as (marts, names):
+        return _Run(marts, options, executor).run(names)
 
 
 class _Run:
-    def __init__(
-        self, db: Connection, loaded: Loaded, options: RunOptions, executor: Executor, progress: Callable[[str], None]
-    ) -> None:
-        self.db, self.loaded, self.options, self.executor, self.progress = db, loaded, options, executor, progress
-        self.workspace, self.layout = loaded.workspace, loaded.workspace.layout
-        self.summary, self.started_at = RunSummary(new_run_id(), self.layout), now()
+    def __init__(self, marts: Marts, options: RunOptions, executor: Executor) -> None:
+        self.marts, self.options, self.executor, self.progress = marts, options, executor, marts.progress
+        self.db: Connection = marts.db
+        self.workspace: Workspace = marts.workspace
+        self.layout, self.recorder = self.workspace.layout, Recorder(marts.db)
+        self.summary = RunSummary(self.recorder.run_id, self.layout)
 
     def run(self, names: list[str]) -> RunSummary:
-        db, layout, analyses = self.db, self.layout, self.workspace.analyses
-        settled = {name: outcome for name in names if (outcome := self._settled(name))}
-        built = {} if self.options.force else built_fingerprints(db)
-        unbuilt = {name for name in names if name in analyses and built.get(name) != analyses[name].fingerprint}
-        if len(settled) < len(names) or unbuilt:
-            self.loaded = self.executor.step(
-                "load", lambda: load_workspace(db, self.workspace, layout.state, self.progress)
-            )
-            if unbuilt & self.loaded.plans.keys():
-                self.progress("Building the marts with dbt")
-                self.executor.step("dbt build", lambda: build_marts(db, self.loaded, layout.warehouse, layout.state))
+        marts, options, problems = self.marts, self.options, self.workspace.problems
+        names = self._changed(names) if options.only_changed else names
+        settled = {} if options.force else self._settled(names)
+        fresh = [name for name in names if name not in settled]
+        wanted = list(dict.fromkeys([*fresh, *marts.behind(names), *marts.unfinished()]))
+        self.executor.step("load", lambda: marts.load(wanted, not options.names, options.force))
+        self.executor.expect(len(self.workspace.chosen(fresh)), is_after_dbt=bool(marts.unfinished()))
+        self.executor.step("dbt build", marts.build)
 
+        self._record(
+            {
+                name: _refused(problems[name]) if name in problems else settled[name]
+                for name in names
+                if name in problems or name in settled
+            }
+        )
         running: deque[tuple[str, Callable[[], Outcome]]] = deque()
-        for name in names:
-            problems = self.workspace.problems.get(name) or self.loaded.problems.get(name)
-            if problems or name in settled:
-                self._record(name, _refused(problems) if problems else settled[name])
-                continue
+        fits = [name for name in fresh if name not in problems]
+        for number, name in enumerate(fits):
+            self.progress(f"Fitting {name}")
+            self.progress.advance(number - len(running), len(fits))
             running.append((name, self._start(name)))
             if len(running) >= self.executor.fits_at_once:
                 self._finish(*running.popleft())
         for name, wait in running:
             self._finish(name, wait)
-        refresh_snapshot(db, layout)
+        refresh_snapshot(self.db, self.layout)
         self._summarise(names)
-        if self.options.with_reports:
+        if options.with_reports:
             self.executor.step("report", self._report)
         return self.summary
 
-    def _settled(self, name: str) -> Outcome | None:
-        """The outcome of an analysis that needs no fit: its YAML is wrong, or nothing has changed."""
-        if name in self.workspace.problems:
-            return _refused(self.workspace.problems[name])
+    def _changed(self, names: list[str]) -> list[str]:
+        query = "from results.runs qualify row_number() over (partition by analysis order by sequence desc) = 1"
+        latest = {
+            run["analysis"]: run for run in records(self.db, f"select analysis, fingerprint, message from ({query})")
+        }
+
+        def has_changed(name: str) -> bool:
+            if name in self.workspace.problems:
+                return bool(latest[name]["message"] != _refused(self.workspace.problems[name]).message)
+            return bool(latest[name]["fingerprint"] != self.workspace.analyses[name].fingerprint)
+
+        return [name for name in names if name not in latest or has_changed(name)]
+
+    def _settled(self, names: list[str]) -> dict[str, Outcome]:
+        """The outcomes of the analyses that need no fit, since nothing has changed."""
         query = """
-            select * from results.runs where analysis = ? and fingerprint = ? and (
-                status = 'insufficient_data' or sequence in (select sequence from results.published)
-            ) order by sequence desc limit 1
+            select analysis, fingerprint, run_id, status, message from results.runs
+            where status = 'insufficient_data' or sequence in (select sequence from results.published)
+            order by sequence
         """
-        for run in (
-            [] if self.options.force else records(self.db, query, [name, self.workspace.analyses[name].fingerprint])
-        ):
-            if run["status"] == "published":
-                return Outcome("unchanged", f"Inputs, settings and code are those of run {run['run_id']}.")
-            return Outcome(run["status"], run["message"])
-        return None
+        runs = {(run["analysis"], run["fingerprint"]): run for run in records(self.db, query)}
+        return {
+            run["analysis"]: Outcome("unchanged", f"Inputs, settings and code are those of run {run['run_id']}.")
+            if run["status"] == "published"
+            else Outcome(run["status"], run["message"])
+            for analysis in self.workspace.chosen(names)
+            if (run := runs.get((analysis.name, analysis.fingerprint)))
+        }
 
     def _start(self, name: str) -> Callable[[], Outcome]:
         from flows.warehouse.samples import read_sample
 
-        self.progress(f"Fitting {name}")
         settings = self.workspace.analyses[name].settings.fit_settings
         try:
-            sample = read_sample(self.db, self.loaded.plans[name].settings, with_species=settings.subset is not None)
+            sample = read_sample(self.db, self.marts.plans[name].settings, settings)
         except InputError as error:
             refusal = _refused(error.problems)
             return lambda: refusal
@@ -170,16 +160,22 @@ class _Run:
         if outcome.fault:
             write_text(self.layout.state / "fault.log", outcome.fault)
         if outcome.status == "published":
-            outcome.tables["checks"] += data_checks(self.db, name, self.loaded.plans[name].notes)
-        self.executor.step(f"publish {name}", lambda: self._record(name, outcome))
+            outcome.tables["checks"] += data_checks(self.db, name, self.marts.plans[name].notes)
+            mark_snapshot_stale(self.layout)
+        self.executor.step(f"publish {name}", lambda: self._record({name: outcome}))
 
-    def _record(self, name: str, outcome: Outcome) -> None:
-        record_run(self.db, self.summary.run_id, self.started_at, name, self.workspace.analyses.get(name), outcome)
-        self.summary.outcomes[name] = Outcome(outcome.status, outcome.message, is_bad_input=outcome.is_bad_input)
+    def _record(self, outcomes: dict[str, Outcome]) -> None:
+        stop_if_interrupted()  # a library may have made a failure of Ctrl+C
+        self.recorder.record(outcomes, self.workspace.analyses | self.workspace.rejected)
+        for name, outcome in outcomes.items():
+            self.summary.outcomes[name] = Outcome(outcome.status, outcome.message, is_bad_input=outcome.is_bad_input)
 
     def _summarise(self, names: list[str]) -> None:
         summary = self.summary
         summary.outcomes = {name: summary.outcomes[name] for name in names}
+        told = "\n".join(problem for problems in self.workspace.problems.values() for problem in problems)
+        unused = [] if self.options.names else self.workspace.model_problems.values()
+        summary.model_problems = list(dict.fromkeys(one for own in unused for one in own if one not in told))
         current = [name for name, outcome in summary.outcomes.items() if outcome.status in ("published", "unchanged")]
         tables: list[tuple[dict[str, Any], str]] = [
             (summary.indices, "indices where true"),

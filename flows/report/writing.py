@@ -1,22 +1,21 @@
 """Bring a workspace's reports up to date. Matplotlib is imported only if one has to be drawn."""
 
-import multiprocessing
 import os
 import traceback
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from urllib.parse import quote
 
+from flows.common import workers
 from flows.common.files import write_text
 from flows.common.fingerprints import hash_value
+from flows.common.progress import Progress
 from flows.common.sql import Connection, records
 from flows.report.content import Content, read_content
 from flows.report.pages import render
 from flows.warehouse.published import Published
 from flows.workspace.layout import Layout
-
-_PAPERS_FOR_A_PROCESS = 3  # fewer do not repay its start
 
 
 def _confine_matplotlib(layout: Layout) -> None:
@@ -29,8 +28,9 @@ def _reported_run(folder: Path, name: str) -> str | None:
     return marker.read_text(encoding="utf-8") if marker.is_file() and (folder / f"{name}.html").is_file() else None
 
 
-def _draw(content: Content, folder: Path) -> str | None:
+def _draw(content: Content, layout: Layout, folder: Path) -> str | None:
     """The traceback, if a fault of ours stops this report."""
+    _confine_matplotlib(layout)
     from flows.report.paper import write_paper
 
     marker = folder / content.published.name / "run_id.txt"
@@ -46,22 +46,26 @@ def _draw(content: Content, folder: Path) -> str | None:
 
 
 def write_reports(
-    db: Connection, layout: Layout, names: list[str], is_confidential: bool, progress: Callable[[str], None]
+    db: Connection, layout: Layout, names: list[str], is_confidential: bool, progress: Progress
 ) -> list[str]:
     """Returns a message for each report that could not be written."""
-    _confine_matplotlib(layout)
     folder = layout.reports(is_confidential)
     published = dict(db.execute("select analysis, run_id from results.published").fetchall())
     stale = [name for name in names if _reported_run(folder, name) != published[name]]
     contents = [read_content(db, name, is_confidential) for name in stale]
     if stale:
         progress(f"Writing {len(stale)} report{'s' * (len(stale) > 1)}")
-    workers = min(len(stale) // _PAPERS_FOR_A_PROCESS, os.cpu_count() or 1, 8)
-    if workers > 1:
-        with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
-            faults = list(pool.map(_draw, contents, [folder] * len(stale)))
-    else:
-        faults = [_draw(content, folder) for content in contents]
+    jobs: list[Callable[[], str | None]] = [partial(_draw, content, layout, folder) for content in contents]
+    if len(jobs) > 1 and workers.CORES > 1:
+        workers.start_workers(len(jobs), __name__)
+        jobs = [future.result for future in list(map(workers.submit, jobs))]
+    faults = []
+    for number, job in enumerate(jobs):
+        progress.advance(number, len(jobs))
+        try:
+            faults.append(job())
+        except workers.WorkerLostError:
+            faults.append("The process that drew a report was stopped.")
     if any(faults):
         write_text(layout.state / "fault.log", "\n".join(filter(None, faults)))
     _write_front_page(db, folder, is_confidential)

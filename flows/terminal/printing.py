@@ -1,4 +1,4 @@
-"""What the terminal shows. Results go to stdout; progress and problems go to stderr."""
+"""Tables, and the summary of a run."""
 
 import csv
 import io
@@ -150,5 +150,5 @@ def print_summary(summary: "RunSummary") -> None:
             failures.setdefault(outcome.message, []).append(name)
     for message, names in failures.items():
         progress(f"\n{', '.join(names)} failed:\n{message}")
-    for problem in summary.report_problems:
+    for problem in (*summary.model_problems, *summary.report_problems):
         progress(f"\n{problem}")

@@ -1,51 +1,148 @@
-"""Build the marts of every analysis that can be built, and set the others aside with their reasons."""
+"""Bring the marts up to date for some analyses, and set aside those that cannot be built, with their reasons."""
 
-from pathlib import Path
+from collections.abc import Sequence
+from typing import Any
 
 from flows.common.errors import RunError
-from flows.common.sql import Connection, has_table, insert_records
-from flows.intake.loading import Loaded, write_plans
-from flows.warehouse.dbt import BuildResult, dbt_build
+from flows.common.progress import Progress
+from flows.common.sql import Connection, values
+from flows.intake.loading import Loader
+from flows.intake.planning.plans import Plan
+from flows.intake.relations import staging_model
+from flows.warehouse.dbt import dbt_build, offenders, reason_of
+from flows.warehouse.package import NAME, analysis_files, source_tests
+from flows.warehouse.plan_tables import forget_plans, prepare_raw, set_status, stored_plans, write_plans
+from flows.warehouse.user_models import build_models, model_warnings
+from flows.workspace.contents import Analysis, SourceFiles, Workspace
+
+_UNFINISHED = ("building", "lost")
+_SHARED = ["package:cpue,config.materialized:by_analysis", "package:cpue,resource_type:test"]
+_SHARED += [f"package:cpue,fqn:{name}" for name in ("int_catch", "int_screened_trips", "int_rules", "analysis_trips")]
 
 
-def built_fingerprints(db: Connection) -> dict[str, str]:
-    """By analysis, what its rows in the marts were made from. Empty unless `cpue` saw the last build through."""
-    return (
-        dict(db.execute("select analysis, fingerprint from raw.built").fetchall())
-        if has_table(db, "raw", "built")
-        else {}
-    )
+class Marts:
+    def __init__(self, db: Connection, workspace: Workspace, progress: Progress) -> None:
+        self.db, self.workspace, self.progress = db, workspace, progress
+        self.loader = Loader(db, workspace, progress)
+        self.plans: dict[str, Plan] = {}
+        prepare_raw(db)
 
+    def unfinished(self) -> list[str]:
+        """The analyses that were in the marts and are not now, after a run that was cut short or an upgrade."""
+        return [name for name, row in stored_plans(self.db).items() if row["status"] in _UNFINISHED]
 
-def build_marts(db: Connection, loaded: Loaded, warehouse: Path, state: Path) -> None:
-    """dbt stops at a failed test for all analyses at once, so the build is repeated without those at fault."""
+    def behind(self, names: list[str]) -> list[str]:
+        """Those of these analyses that have changed since they were last planned."""
+        stored = stored_plans(self.db)
+        chosen = self.workspace.chosen(names)
+        return [own.name for own in chosen if stored.get(own.name, {}).get("fingerprint") != own.fingerprint]
 
-    def build(names: list[str]) -> BuildResult:
-        write_plans(db, loaded, names)
-        return dbt_build(db, warehouse, state)
+    def load(self, names: list[str], is_whole: bool, is_forced: bool) -> None:
+        """Read what these analyses need, and plan them. With `is_whole`, models that no source names are built too."""
+        db, workspace = self.db, self.workspace
+        if is_forced:
+            db.execute("update raw.plans set marts_fingerprint = null where list_contains(?, analysis)", [names])
+        sources = [analysis.source for analysis in workspace.chosen(names)]
+        models = list(workspace.models) if is_whole else [model.name for own in sources for model in own.models]
+        build_models(db, self.loader, models, is_forced, self.progress)
+        if is_forced:  # a model may read what no fingerprint knows of
+            db.execute(
+                "delete from raw.sources where list_contains(?, name)", [[own.name for own in sources if own.models]]
+            )
+        self.plans = self.loader.plan(names)
+        for analysis in workspace.chosen(names):
+            ancestry = [name for model in analysis.source.models for name in model.ancestry]
+            self.plans[analysis.name].notes += model_warnings(db, ancestry)
+        if self.plans:
+            self.loader.forget_the_rest()
+            write_plans(db, [(workspace.analyses[name], plan) for name, plan in self.plans.items()])
 
-    def reject_culprits(names: list[str], errors: list[str]) -> None:
-        """An SQL error does not say whose it is. Halving finds out."""
-        if len(names) == 1:
-            place = loaded.workspace.analyses[names[0]].document.name
-            loaded.reject(names[0], [f"{place}: {error}. Check its SQL expressions." for error in errors])
-            return
-        for half in (names[: len(names) // 2], names[len(names) // 2 :]):
-            if own_errors := build(half).errors:
-                reject_culprits(half, own_errors)
+    def build(self, other_sources: Sequence[str] = ()) -> None:
+        """Start dbt if anything is to be built or removed. An analysis that failed, now or before, is rejected.
 
-    while loaded.sources:
-        size = len(loaded.sources) + len(loaded.plans)
-        result = build(list(loaded.plans))
-        for test in result.failed_tests:
-            (loaded.reject if test.owner_kind == "analysis" else loaded.reject_source)(test.owner, [str(test)])
-        if not result.errors and not result.failed_tests:
-            built = [
-                {"analysis": name, "fingerprint": loaded.workspace.analyses[name].fingerprint} for name in loaded.plans
-            ]
-            insert_records(db, "raw.built", built)
-            return
-        if not result.failed_tests and loaded.plans and not build([]).errors:
-            reject_culprits(list(loaded.plans), result.errors)
-        if len(loaded.sources) + len(loaded.plans) == size:
-            raise RunError("\n".join(result.errors or map(str, result.failed_tests)))
+        `other_sources` are read and tested even if no analysis uses them.
+        """
+        self.loader.load_sources(other_sources)
+        db, workspace, stored = self.db, self.workspace, stored_plans(self.db)
+        removed = [name for name in stored if name not in workspace.names]
+        set_status(db, [name for name in self.unfinished() if name not in self.plans] + removed, "removed")
+        analyses = workspace.chosen([name for name in self.plans if stored[name]["status"] in _UNFINISHED])
+        set_status(db, [analysis.name for analysis in analyses], "building")
+        removed = values(db, "select analysis from raw.plans where status = 'removed'")
+        if analyses or removed or self._untested_sources():
+            self.progress("Building the marts with dbt")
+            self._run_dbt(analyses)
+            self._drop_leftovers()
+            forget_plans(db, removed)
+        for name, row in stored_plans(db).items():
+            if name in self.plans and row["status"] == "failed":
+                workspace.reject(name, row["problems"])
+
+    def _untested_sources(self) -> list[str]:
+        """Of those in hand. One that has failed is not tested again until an analysis of it changes."""
+        untested = values(self.db, "select name from raw.sources where is_tested is not true")
+        idle = values(self.db, "select source from raw.plans group by source having bool_and(status <> 'building')")
+        return [name for name in untested if name in self.loader.profiles and name not in idle]
+
+    def _run_dbt(self, analyses: list[Analysis]) -> None:
+        """dbt stops short of the shared marts if anything fails. Those alone are then run again, for the rest."""
+        db, layout = self.db, self.workspace.layout
+        package, untested = analysis_files(self.workspace), self._untested_sources()
+        sources = [self.workspace.sources[name] for name in untested]
+        own = [staging_model(source, role) for source in sources for role in ("trips", "catch")]
+        own += [*(test for source in sources for test in source_tests(source)), *(one.model for one in analyses)]
+        fixed = [] if values(db, "select has_fixed_views from raw.software")[0] else ["tag:fixed"]
+        selection = [*fixed, *_SHARED, *(f"package:{NAME},fqn:{name}" for name in own)]
+        while True:
+            results = dbt_build(layout.warehouse, layout.state / "dbt", package, selection, self.progress.advance)
+            for result in (result for result in results if result.status == "success"):
+                query = "update raw.plans set query = ? where settings ->> 'model' = ?"
+                if result.node.package_name == NAME:
+                    db.execute(query, [result.node.compiled_code.strip(), result.node.name])
+            if not (failures := [result for result in results if result.status in ("error", "fail")]):
+                break
+            self._set_aside(failures, analyses, sources)
+            selection = [*fixed, *_SHARED]
+        sound = [name for name in untested if name in self.workspace.sources]
+        db.execute("update raw.sources set is_tested = true where list_contains(?, name)", [sound])
+        db.execute("update raw.software set has_fixed_views = true")
+        set_status(db, values(db, "select analysis from raw.plans where status = 'building'"), "built")
+
+    def _set_aside(self, failures: list[Any], analyses: list[Analysis], sources: list[SourceFiles]) -> None:
+        problems: dict[str, list[str]] = {}
+        for result in failures:
+            node = result.node
+            source = next((own for own in sources if node.name in source_tests(own)), None)
+            analysis = next((own for own in analyses if own.model == node.name), None)
+            if analysis:
+                message = f"{analysis.document.name}: dbt could not build its trips: {reason_of(result)}."
+                problems[analysis.name] = [f"{message} Check its SQL expressions."]
+            elif result.status == "error":
+                raise RunError(f"dbt could not build {node.name}: {reason_of(result)}. Please report this fault.")
+            elif source:
+                found = offenders(self.db, node)[None]
+                self.workspace.reject_source(source.name, [found])
+                for name in (own.name for own in analyses if own.source.name == source.name):
+                    problems.setdefault(name, []).append(found)
+            else:
+                building = values(self.db, "select analysis from raw.plans where status = 'building'")
+                for owner, found in offenders(self.db, node).items():
+                    if owner not in building:
+                        raise RunError(found)
+                    problems.setdefault(str(owner), []).append(found)
+        for name, own in problems.items():
+            set_status(self.db, [name], "failed", own)
+
+    def _drop_leftovers(self) -> None:
+        """The tables of analyses that failed or are gone, and the views of sources that are gone."""
+        query = """
+            select table_schema, table_name, if(table_type = 'VIEW', 'view', 'table') from information_schema.tables
+            where table_catalog = current_database() and (
+                table_schema = 'intermediate' and starts_with(table_name, 'trips_of_')
+                    and table_name not in (select settings ->> 'model' from raw.plans where status = 'built')
+                or table_schema = 'staging' and regexp_matches(table_name, '^(trips|catch)_in_')
+                    and substr(table_name, len('trips_in_') + 1) not in (select key from raw.sources)
+            )
+        """
+        for schema, name, kind in self.db.execute(query).fetchall():
+            self.db.execute(f"drop {kind} {schema}.{name}")

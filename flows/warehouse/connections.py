@@ -11,10 +11,10 @@ import duckdb
 from filelock import FileLock, Timeout
 
 from flows.common.errors import InputError, RunError
-from flows.common.files import replacing, write_text
-from flows.common.sql import OFFLINE, Connection, first_line, literal, values
+from flows.common.sql import OFFLINE, Connection, first_line, literal
 from flows.warehouse import storage
-from flows.warehouse.result_tables import RESULT_TABLES, ensure_results, stored_version
+from flows.warehouse.result_tables import ensure_results, stored_version
+from flows.warehouse.snapshots import snapshot_notice, snapshot_path
 from flows.workspace.layout import Layout
 
 _IS_LOCKED = re.compile("Could not set lock|already open in|used by another process|different configuration")
@@ -51,7 +51,7 @@ def machine_error(message: str) -> RunError | None:
 @contextmanager
 def run_lock(layout: Layout, wait: float, report: Callable[[str], None]) -> Iterator[None]:
     """The operating system frees the lock when its process ends, however it ends."""
-    layout.state.mkdir(exist_ok=True)
+    layout.state.mkdir(parents=True, exist_ok=True)
     lock = FileLock(layout.state / "run.lock")
     try:
         try:
@@ -127,51 +127,6 @@ def writing(path: Path, wait: float, report: Callable[[str], None]) -> Iterator[
         yield db
 
 
-def _snapshot(layout: Layout) -> Path:
-    return layout.state / "published.duckdb"
-
-
-def _snapshot_marker(layout: Layout) -> Path:
-    """It exists only while the snapshot is current, and says of what."""
-    return layout.state / "published.txt"
-
-
-def mark_snapshot_stale(layout: Layout) -> None:
-    _snapshot_marker(layout).unlink(missing_ok=True)
-
-
-def refresh_snapshot(db: Connection, layout: Layout) -> None:
-    """Keep a copy of the published results, which readers use while the warehouse is held."""
-    marker = _snapshot_marker(layout)
-    runs = values(db, "select run_id || ' ' || sequence from results.published order by sequence")
-    published = "\n".join([f"format {stored_version(db)}", *runs])
-    if _snapshot(layout).exists() and marker.exists() and marker.read_text(encoding="utf-8") == published:
-        return
-    mark_snapshot_stale(layout)
-    with suppress(PermissionError):  # Windows: a reader has the old one open. The next call tries again
-        with replacing(_snapshot(layout)) as partial:
-            Path(f"{partial}.wal").unlink(missing_ok=True)
-            db.execute(f"attach {literal(partial)} as snapshot (block_size 16384)")
-            db.begin()
-            db.execute("create schema snapshot.results")
-            for table in ("format", "runs", "published", "index_history", *RESULT_TABLES):
-                db.execute(f"create table snapshot.results.{table} as select * from results.{table}")
-            db.commit()
-            db.execute("checkpoint snapshot; detach snapshot")
-        write_text(marker, published)
-
-
-def _snapshot_notice(snapshot: Connection, layout: Layout, holder: str) -> str:
-    [run_id] = values(snapshot, "select arg_max(run_id, sequence) from results.published")
-    age = f" (up to run {run_id})" if run_id else ""
-    if _snapshot_marker(layout).exists():
-        return f"The warehouse is in use by {holder}. These are the last published results{age}, without the marts."
-    return (
-        f"The warehouse is in use by {holder}. These results come from a stale copy{age}, and newer ones may have "
-        "been published. Ask again when the warehouse is free."
-    )
-
-
 @contextmanager
 def reading(layout: Layout, report: Callable[[str], None]) -> Iterator[Connection]:
     """The warehouse, or, while something else holds it, the last published results."""
@@ -180,8 +135,10 @@ def reading(layout: Layout, report: Callable[[str], None]) -> Iterator[Connectio
     deadline = time.monotonic() + 10
     while isinstance(db := _connect(layout.warehouse, is_read_only=True), str):
         holder = db
-        if _snapshot(layout).exists() and not isinstance(db := _connect(_snapshot(layout), is_read_only=True), str):
-            report(_snapshot_notice(db, layout, holder))
+        if snapshot_path(layout).exists() and not isinstance(
+            db := _connect(snapshot_path(layout), is_read_only=True), str
+        ):
+            report(snapshot_notice(db, layout, holder))
             break
         if time.monotonic() >= deadline:
             raise RunError(f"warehouse.duckdb is open in {holder}. Close it there and try again.")

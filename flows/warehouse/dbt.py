@@ -1,9 +1,8 @@
-"""Run `dbt build` in this process, and say what failed."""
+"""Run `dbt build` in this process, on some of the models, and say what became of each."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,33 +11,13 @@ from flows.common.errors import RunError
 from flows.common.interrupts import stop_if_interrupted
 from flows.common.sql import Connection, Record, identifier, records
 from flows.warehouse.connections import machine_error
+from flows.warehouse.package import write_package
 
 _SHOWN_ROWS = 5
 
 
-@dataclass(frozen=True)
-class FailedTest:
-    name: str
-    problem: str
-    remedy: str
-    owner_kind: str  # analysis or source_name
-    owner: str
-    count: int
-    rows: list[Record]
-
-    def __str__(self) -> str:
-        lines = [f"{self.problem} ({self.count:,} row{'s' * (self.count > 1)}; dbt test {self.name}). {self.remedy}"]
-        for row in self.rows:
-            place = [f"{row['file_name']}, row {row['file_row']}"] if "file_name" in row else []
-            shown = {key: value for key, value in row.items() if key not in ("file_name", "file_row", self.owner_kind)}
-            lines.append("    " + ": ".join([*place, ", ".join(f"{key} {value}" for key, value in shown.items())]))
-        return "\n".join(lines)
-
-
-@dataclass(frozen=True)
-class BuildResult:
-    errors: list[str] = field(default_factory=list)  # of SQL that could not run
-    failed_tests: list[FailedTest] = field(default_factory=list)
+class ParsingError(RunError):
+    """dbt did not get as far as running anything."""
 
 
 @contextmanager
@@ -54,18 +33,36 @@ def _environment(variables: dict[str, str]) -> Iterator[None]:
         os.environ.update(hidden)
 
 
-def dbt_build(db: Connection, warehouse: Path, state: Path) -> BuildResult:
-    """Unit tests and tests of grain are left to a bare `dbt build`: they test our SQL, not the user's data."""
+def dbt_build(
+    warehouse: Path,
+    folder: Path,
+    package: dict[str, str],
+    selection: list[str],
+    advance: Callable[[int, int], None],
+    indirect_tests: str = "empty",
+) -> list[Any]:
+    """dbt's result for each node. `folder` keeps the package, the log, and what dbt has parsed.
+
+    Unit tests and tests of grain are left to a bare `dbt build`: they test our SQL, not the user's data.
+    """
     from dbt.adapters.duckdb.connections import DuckDBConnectionManager
     from dbt.cli.main import dbtRunner
 
-    arguments = ["build", "--project-dir", str(DBT_PROJECT), "--profiles-dir", str(ROOT)]
-    arguments += ["--target-path", str(state / "dbt"), "--log-path", str(state / "dbt"), "--log-level", "none"]
-    arguments += ["--log-level-file", "info", "--exclude-resource-type", "unit_test", "--no-write-json"]
-    arguments += ["--exclude", "tag:grain"]
+    def follow(event: Any) -> None:
+        if event.info.name in ("LogModelResult", "LogTestResult"):
+            advance(
+                event.data.index, event.data.total if event.info.name == "LogModelResult" else event.data.num_models
+            )
+
+    write_package(folder / "packages", package)
+    arguments = ["build", "--project-dir", str(DBT_PROJECT), "--profiles-dir", str(ROOT), "--no-write-json"]
+    arguments += ["--target-path", str(folder), "--log-path", str(folder), "--log-level", "none"]
+    arguments += ["--log-level-file", "info", "--indirect-selection", indirect_tests, "--exclude", "tag:grain"]
+    arguments += ["test_type:unit,package:cpue", "resource_type:test,tag:fixed", "--select", *selection]
+    variables = {"CPUE_DBT_WAREHOUSE": str(warehouse), "CPUE_DBT_PACKAGES": str(folder / "packages")}
     try:
-        with _environment({"CPUE_DBT_WAREHOUSE": str(warehouse), "DBT_SEND_ANONYMOUS_USAGE_STATS": "false"}):
-            outcome = dbtRunner().invoke(arguments)
+        with _environment(variables | {"DBT_SEND_ANONYMOUS_USAGE_STATS": "false"}):
+            outcome = dbtRunner(callbacks=[follow]).invoke(arguments)
     finally:
         # dbt keeps its connection, and with it the file, after it returns.
         if DuckDBConnectionManager._ENV is not None:
@@ -75,34 +72,43 @@ def dbt_build(db: Connection, warehouse: Path, state: Path) -> BuildResult:
     if outcome.exception and not isinstance(outcome.exception, Exception):  # dbt catches even a request to stop
         raise outcome.exception
     if outcome.exception:
-        raise machine_error(str(outcome.exception)) or RunError(f"dbt could not run: {outcome.exception}")
-    result = BuildResult()
-    nodes: Any = outcome.result
-    for node in nodes:
-        if node.status == "error":
-            if error := machine_error(node.message or ""):
-                raise error
-            lines = [line.strip() for line in (node.message or "").splitlines() if line.strip()]
-            result.errors.append(f"dbt could not build {node.node.name}: {' '.join(lines[1:2] or lines)}")
-        elif node.status == "fail":
-            result.failed_tests.extend(_offenders(db, node.node))
-    return result
+        raise machine_error(str(outcome.exception)) or ParsingError(f"dbt could not run: {outcome.exception}")
+    results: Any = outcome.result
+    for result in results:
+        if result.status == "error" and (error := machine_error(result.message or "")):
+            raise error
+    return list(results)
 
 
-def _offenders(db: Connection, test: Any) -> Iterator[FailedTest]:
-    """Every test returns the analysis, or else the source, that each of its rows belongs to."""
-    db.execute(f"create or replace temp table offenders as {test.compiled_code}")
+def reason_of(result: Any) -> str:
+    """DuckDB's own words, without dbt's heading."""
+    lines = [line.strip() for line in (result.message or "").splitlines() if line.strip()]
+    hints = [line for line in lines[2:] if line.startswith(("Did you mean", "Candidate"))]
+    return " ".join((lines[1:2] or lines) + hints).rstrip(".")
+
+
+def offenders(db: Connection, test: Any) -> dict[str | None, str]:
+    """What a failed test found, with its first rows: by analysis where it names one, and otherwise under None."""
+    db.execute(f"create or replace temp table offenders as {test.compiled_code}\n")
     columns = [row[0] for row in db.execute("describe offenders").fetchall()]
-    kind = next(name for name in ("analysis", "source_name") if name in columns)
-    order = ", ".join(name for name in ("trip_id", "file_name", "file_row") if name in columns) or "all"
-    meta = test.config.meta
-    for owner, count in db.execute(
-        f"select {identifier(kind)}, count(*) from offenders group by all order by all"
-    ).fetchall():
-        rows = records(db, f"select * from offenders where {kind} = ? order by {order} limit {_SHOWN_ROWS}", [owner])
-        problem, remedy = (
-            meta.get("problem", "A model has rows that it should not"),
-            meta.get("remedy", "Please report this fault."),
+    is_ours = "problem" in test.config.meta
+    owner = "analysis" if is_ours and "analysis" in columns else "null"
+    order = ", ".join(identifier(name) for name in ("trip_id", "file_name", "file_row") if name in columns) or "all"
+    found: dict[str | None, str] = {}
+    for name, count in db.execute(f"select {owner}, count(*) from offenders group by all order by all").fetchall():
+        query = f"select * from offenders where {owner} is not distinct from ? order by {order} limit {_SHOWN_ROWS}"
+        size = f"{count:,} row{'s' * (count > 1)}"
+        heading = (
+            f"{test.config.meta['problem']} ({size}; dbt test {test.name}). {test.config.meta['remedy']}"
+            if is_ours
+            else f"the test {test.name} finds {size}. Correct the data, the model or the test."
         )
-        yield FailedTest(test.name, problem, remedy, kind, owner, count, rows)
+        found[name] = "\n".join([heading, *(f"    {_described(row, owner)}" for row in records(db, query, [name]))])
     db.execute("drop table offenders")
+    return found
+
+
+def _described(row: Record, owner: str) -> str:
+    place = [f"{row['file_name']}, row {row['file_row']}"] if "file_name" in row and "file_row" in row else []
+    shown = {key: value for key, value in row.items() if key not in ("file_name", "file_row", owner)}
+    return ": ".join([*place, ", ".join(f"{key} {value}" for key, value in shown.items())])

@@ -8,17 +8,13 @@ from flows.common.fingerprints import package_versions
 from flows.common.sql import Connection, Record, insert_records, values
 from flows.warehouse.changes import change_tables
 from flows.warehouse.result_tables import RESULT_TABLES
-from flows.workspace.reading import Analysis
+from flows.workspace.contents import Analysis
 
 _LARGE_SHARE = 0.05
 
 
 def now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
-
-
-def new_run_id() -> str:
-    return f"{now():%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
 
 
 @dataclass
@@ -30,31 +26,45 @@ class Outcome:
     fault: str = ""  # the traceback of an error that is not the user's
 
 
-def record_run(
-    db: Connection, run_id: str, started_at: datetime, name: str, analysis: Analysis | None, outcome: Outcome
-) -> None:
-    run: Record = {"analysis": name, "run_id": run_id, "status": outcome.status, "message": outcome.message}
-    run |= {"started_at": started_at, "finished_at": now(), "package_versions": package_versions()}
-    tables = dict(outcome.tables)
-    if analysis:
-        is_simulated = analysis.source.settings.simulated
-        run |= {"settings": analysis.resolved, "input_hashes": analysis.hashes, "fingerprint": analysis.fingerprint}
-        run["is_simulated"] = is_simulated
-        if tables:
-            labels = {"unit": analysis.settings.unit, "is_simulated": is_simulated}
-            tables["indices"] = [row | labels for row in tables["indices"]]
-            tables |= change_tables(db, run, tables["indices"])
-    db.begin()
-    try:
-        [run["sequence"]] = values(db, "select coalesce(max(sequence), 0) + 1 from results.runs")
-        for table, rows in tables.items():
-            keyed = [{"analysis": name, "run_id": run_id, **row} for row in rows]
-            insert_records(db, f"results.{RESULT_TABLES[table][0]}", keyed)
-        insert_records(db, "results.runs", [run])
-    except Exception:
-        db.rollback()
-        raise
-    db.commit()
+class Recorder:
+    """Of one run."""
+
+    def __init__(self, db: Connection) -> None:
+        self.db, self.started_at = db, now()
+        self.run_id = f"{self.started_at:%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
+
+    def record(self, outcomes: dict[str, Outcome], analyses: dict[str, Analysis]) -> None:
+        """`analyses` lacks any whose YAML could not be read."""
+        if not outcomes:
+            return
+        db, runs = self.db, list[Record]()
+        db.begin()
+        try:
+            [latest] = values(db, "select coalesce(max(sequence), 0) from results.runs")
+            for sequence, (name, outcome) in enumerate(outcomes.items(), latest + 1):
+                runs.append(self._run(name, analyses.get(name), outcome) | {"sequence": sequence})
+                if outcome.tables:
+                    self._insert_tables(runs[-1], analyses[name], outcome.tables)
+            insert_records(db, "results.runs", runs)
+        except Exception:
+            db.rollback()
+            raise
+        db.commit()
+
+    def _run(self, name: str, analysis: Analysis | None, outcome: Outcome) -> Record:
+        run: Record = {"analysis": name, "run_id": self.run_id, "status": outcome.status, "message": outcome.message}
+        run |= {"started_at": self.started_at, "finished_at": now(), "package_versions": package_versions()}
+        if analysis:
+            run |= {"settings": analysis.resolved, "input_hashes": analysis.hashes, "fingerprint": analysis.fingerprint}
+            run["is_simulated"] = analysis.source.settings.simulated
+        return run
+
+    def _insert_tables(self, run: Record, analysis: Analysis, tables: dict[str, list[Record]]) -> None:
+        labels = {"unit": analysis.settings.unit, "is_simulated": run["is_simulated"]}
+        index = [row | labels for row in tables["indices"]]
+        for table, rows in (tables | {"indices": index} | change_tables(self.db, run, index)).items():
+            keyed = [{"analysis": analysis.name, "run_id": self.run_id, **row} for row in rows]
+            insert_records(self.db, f"results.{RESULT_TABLES[table][0]}", keyed)
 
 
 def data_checks(db: Connection, name: str, notes: list[str]) -> list[Record]:

@@ -6,62 +6,74 @@ import numpy as np
 from scipy import sparse
 
 from flows.common.errors import InputError
-from flows.common.sql import Connection, Record, identifier, values
+from flows.common.sql import Connection, Record, identifier, literal, values
 from models_py.analysis import Sample
+from models_py.errors import listed
 from models_py.limits import MAX_FIXED_LEVELS, MAX_RANDOM_LEVELS
+from models_py.settings import FitSettings
 from models_py.targeting.stephens_maccall import Patterns
 from models_py.trips.rows import Factor, Rows
 
-_TRIPS = "(select * from marts.analysis_trips where analysis = $analysis)"
+_TRIPS = "(select * from intermediate.{model} where dropped_at is null)"  # its own part of marts.analysis_trips
 
 
-def require_few_levels(db: Connection, plan: Record) -> None:
+def require_fittable(db: Connection, plan: Record, settings: FitSettings) -> None:
+    """The tests of an analysis's trips that depend on its model or subset, and so are not dbt's."""
     for factor in (factor for factor in plan["factors"] if not factor["levels"]):
-        query = f"select count(distinct {identifier('factor_' + factor['name'])}) from {_TRIPS}"
-        [(levels,)] = db.execute(query, {"analysis": plan["name"]}).fetchall()
-        if levels > (limit := MAX_RANDOM_LEVELS if factor["name"] not in plan["fixed_names"] else MAX_FIXED_LEVELS):
+        query = f"select count(distinct {identifier('factor_' + factor['name'])}) from {_TRIPS.format(**plan)}"
+        limit = MAX_FIXED_LEVELS if factor["name"] in settings.model.fixed_names else MAX_RANDOM_LEVELS
+        if (levels := values(db, query)[0]) > limit:
             raise InputError(
                 f"{plan['name']}: the factor {factor['name']} has {levels:,} levels, and the limit is {limit:,}. Is it "
                 "an id or a measurement? Bin it with breaks or groups; a vessel belongs in a random effect."
             )
+    query = """
+        select species, min(unknown_at), count(*) from intermediate.int_predictor_catch
+        where analysis = ? and unknown_at is not null group by species order by species
+    """
+    if unknown := db.execute(query, [plan["name"]]).fetchall() if settings.subset else []:
+        names = [species for species, _, _ in unknown]
+        raise InputError(
+            f"{plan['name']}: the amount of a predictor species is empty on {sum(row[2] for row in unknown):,} trips, "
+            f"as at {unknown[0][1]}. If it was not always recorded, add `exclude: [{listed(names)}]` under subset. "
+            "If a blank means none, set blank_is_zero: true in sources.yml."
+        )
 
 
-def read_sample(db: Connection, plan: Record, with_species: bool) -> Sample:
+def read_sample(db: Connection, plan: Record, settings: FitSettings) -> Sample:
     """In the order of trip ids, so that nothing seeded depends on the order of the files."""
-    require_few_levels(db, plan)
-    reader = _Reader(db, plan["name"])
+    require_fittable(db, plan, settings)
+    reader = _Reader(db, plan)
     factors = {"year": reader.factor("year", [], is_number=True)}
     for factor in plan["factors"]:
         order = [*factor["levels"], factor["unknown"]] if factor["levels"] else []
         factors[factor["name"]] = reader.factor(f"factor_{factor['name']}", order, factor["is_number"])
     covariates = {name: reader.numbers(f"covariate_{name}") for name in plan["covariates"]}
     vessels = reader.factor("vessel_id", [], is_number=False).codes if "vessel_id" in plan["has"] else None
-    is_reported = reader.numbers("reported_catch") > 0 if "apportion_area" in plan else None
+    is_reported = reader.numbers("reported_catch") != 0 if "apportion_area" in plan else None
     trips = Rows(factors, reader.numbers("catch"), reader.numbers("effort"), covariates, vessels, is_reported)
-    return Sample(trips, reader.patterns() if with_species else None, reader.group_verdicts())
+    return Sample(trips, reader.patterns() if settings.subset else None, reader.group_verdicts())
 
 
 class _Reader:
-    def __init__(self, db: Connection, analysis: str) -> None:
-        self.db, self.analysis = db, analysis
-        [self.count] = values(db, "select count(*) from marts.analysis_trips where analysis = ?", [analysis])
+    def __init__(self, db: Connection, plan: Record) -> None:
+        self.db, self.trips = db, _TRIPS.format(**plan)
+        self.own_rows = f"where analysis = {literal(plan['name'])}"
+        [self.count] = values(db, f"select count(*) from {self.trips}")
 
     def _fetch(self, query: str, **parameters: Any) -> list[Any]:
-        return [
-            np.asarray(column)
-            for column in self.db.execute(query, {"analysis": self.analysis, **parameters}).fetchnumpy().values()
-        ]
+        return [np.asarray(column) for column in self.db.execute(query, parameters).fetchnumpy().values()]
 
     def numbers(self, column: str) -> np.ndarray:
-        positions, found = self._fetch(f"select cast(trip_number - 1 as integer), {identifier(column)} from {_TRIPS}")
+        """NaN where it is unknown."""
+        number = f"coalesce({identifier(column)}, 'nan')"
+        positions, found = self._fetch(f"select cast(trip_number - 1 as integer), {number} from {self.trips}")
         ordered = np.empty(self.count)
         ordered[positions] = found
         return ordered
 
     def group_verdicts(self) -> np.ndarray | None:
-        query = (
-            "select coalesce(cast(is_below as double), 'nan') from marts.trip_group_shares where analysis = $analysis"
-        )
+        query = f"select coalesce(cast(is_below as double), 'nan') from marts.trip_group_shares {self.own_rows}"
         [verdicts] = self._fetch(f"{query} order by trip_number")
         return verdicts if len(verdicts) else None
 
@@ -72,7 +84,7 @@ class _Reader:
             f"select label from (select distinct {text} as label from {relation}) where label is not null order "
             f"by {sorting}"
         )
-        labels = [row[0] for row in self.db.execute(query, {"analysis": self.analysis}).fetchall()]
+        labels = [row[0] for row in self.db.execute(query).fetchall()]
         if order:
             labels.sort(key=order.index)
         positions, codes = self._fetch(
@@ -84,13 +96,13 @@ class _Reader:
         return tuple(labels), positions, codes
 
     def factor(self, column: str, order: list[str], is_number: bool) -> Factor:
-        labels, positions, codes = self._coded(_TRIPS, column, order, is_number)
+        labels, positions, codes = self._coded(self.trips, column, order, is_number)
         ordered = np.full(self.count, -1, np.int32)
         ordered[positions] = codes
         return Factor(ordered, labels)
 
     def patterns(self) -> Patterns:
-        relation = "(select * from marts.trip_species where analysis = $analysis)"
+        relation = f"(select * from marts.trip_species {self.own_rows})"
         species, positions, codes = self._coded(relation, "species", [], is_number=False)
         presence = sparse.csr_array((np.ones(len(codes), np.int8), (positions, codes)), (self.count, len(species)))
         return Patterns.of(presence, species)

@@ -1,6 +1,6 @@
 """The schema of analyses/NAME.yml."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -66,6 +66,9 @@ class AnalysisSettings(Settings):
     source: str = Field(description="A name in sources.yml.")
     species: SpeciesList = Field(description="One or more; several are summed as a complex.")
     catch: Sql = Field(description="SQL over the catch columns.")
+    unknown_amounts: Literal["refuse", "positive"] = Field(
+        "refuse", description="positive: a record without an amount counts in the presence part alone (dick, lo)."
+    )
     effort: Sql = Field(description="SQL over the trip columns.")
     unit: Text = Field("catch per unit of effort", description="Text for tables and axes.")
     years: tuple[int, int] | None = Field(None, description="[first, last].")
@@ -91,6 +94,10 @@ class AnalysisSettings(Settings):
             raise ValueError("year is always a factor. Remove it from factors")
         if sum(rule.kind == "top_vessels" for rule in self.filters) > 1:
             raise ValueError("filters can hold one top_vessels rule. Remove the others")
+        if self.unknown_amounts == "positive" and ("presence" not in self.model.formulas or self.model.aggregate):
+            raise ValueError(
+                "unknown_amounts: positive needs a presence part fitted to trips. Use dick or lo, without aggregate"
+            )
         if self.bootstrap and self.bootstrap.repeat_subset and not self.subset:
             raise ValueError("bootstrap.repeat_subset needs a subset. Add one, or remove the key")
         return self

@@ -19,6 +19,7 @@ MAX_YAML_DEPTH = 20
 Key = tuple[str | int, ...]
 Model = TypeVar("Model", bound=BaseModel)
 
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # ten times as fast, where it was built
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 
 
@@ -89,19 +90,23 @@ def _keys_at(annotation: Any, key: Key) -> list[str]:
     return [name for argument in arguments for name in _keys_at(argument, key)]
 
 
+def decoded(data: bytes) -> str:
+    """Text as any editor saves it."""
+    try:
+        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
 def read_document(path: Path, name: str) -> Document:
     if not path.is_file():
         raise InputError(f"{name} is missing. Create it; `cpue init` writes a template.")
     if path.stat().st_size > MAX_YAML_BYTES:
         raise InputError(f"{name} is larger than {MAX_YAML_BYTES:,} bytes. Keep data in data files, not in YAML.")
-    data = path.read_bytes()
-    try:
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+    text = decoded(path.read_bytes())
     try:
         _check_depth(text, name)
-        node = yaml.compose(text, yaml.SafeLoader)
+        node = yaml.compose(text, _LOADER)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(
@@ -117,7 +122,7 @@ def read_document(path: Path, name: str) -> Document:
 
 def _check_depth(text: str, name: str) -> None:
     depth = 0
-    for count, event in enumerate(yaml.parse(text, yaml.SafeLoader)):
+    for count, event in enumerate(yaml.parse(text, _LOADER)):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
         if depth > MAX_YAML_DEPTH or count > 2 * MAX_YAML_VALUES:
             raise _too_complex(name)

@@ -10,6 +10,7 @@ from flows.common.errors import InputError, nearest
 @dataclass(frozen=True)
 class Layout:
     root: Path
+    is_check: bool = False  # `cpue check` has a warehouse and caches of its own, so that it may go on beside a run
 
     @classmethod
     def open(cls, folder: Path | str) -> "Layout":
@@ -22,12 +23,17 @@ class Layout:
 
     @property
     def warehouse(self) -> Path:
-        return self.root / "warehouse.duckdb"
+        return (self.state if self.is_check else self.root) / "warehouse.duckdb"
 
     @property
     def state(self) -> Path:
         """Logs, locks and caches. It can be deleted whenever nothing is running."""
-        return self.root / ".cpue"
+        return self.root / ".cpue" / "check" if self.is_check else self.root / ".cpue"
+
+    @property
+    def extracts(self) -> Path:
+        """The rows of queries and models, on their way into `raw`."""
+        return self.state / "extracts"
 
     def reports(self, is_confidential: bool = False) -> Path:
         return self.root / "reports" / "confidential" if is_confidential else self.root / "reports"

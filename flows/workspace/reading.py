@@ -1,78 +1,24 @@
 """Read a workspace's YAML. A mistake in one analysis or source leaves the others usable."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from flows.common.bundle import DBT_PROJECT
 from flows.common.errors import InputError, nearest
-from flows.common.fingerprints import hash_file, hash_value, package_versions
+from flows.common.fingerprints import hash_file, hash_text
 from flows.workspace.analysis import AnalysisSettings
+from flows.workspace.contents import Analysis, SourceFiles, UserModel, Workspace
 from flows.workspace.documents import Document, Key, read_document
+from flows.workspace.inputs import Input, locate
 from flows.workspace.layout import Layout
-from flows.workspace.sources import Source, SourcesFile, SpeciesGroupsFile
+from flows.workspace.sources import ModelledSettings, Source, SourcesFile, SpeciesGroupsFile
 from flows.workspace.surroundings import surroundings
-from models_py.settings import METHOD_KEYS
+from flows.workspace.user_models import UserModels
+from flows.workspace.variants import merge
 
 _RESERVED_NAMES = ("index", "confidential")  # both are taken in reports/
-
-
-@dataclass(frozen=True)
-class SourceFiles:
-    name: str
-    settings: Source
-    trips: list[Path]
-    catch: list[Path]
-    hashes: dict[str, str]
-    surroundings: dict[str, str]
-
-    @property
-    def fingerprint(self) -> str:
-        return hash_value([self.settings.model_dump(mode="json"), self.hashes, self.surroundings, package_versions()])
-
-
-@dataclass(frozen=True)
-class Analysis:
-    name: str
-    settings: AnalysisSettings  # with `extends` merged
-    document: Document
-    source: SourceFiles
-    groups: dict[str, list[str]]  # the groups that it uses, as species
-    hashes: dict[str, str]
-    surroundings: dict[str, str]
-
-    @property
-    def resolved(self) -> dict[str, Any]:
-        settings = self.settings.model_dump(mode="json", exclude_none=True, exclude={"extends", "more_filters"})
-        source = self.source.settings.model_dump(mode="json", exclude_defaults=True)
-        return {"analysis": settings, "source": source, "species_groups": self.groups, "reading": self.surroundings}
-
-    @property
-    def fingerprint(self) -> str:
-        return hash_value([self.resolved, self.hashes, package_versions()])
-
-    def species(self, items: list[Any]) -> list[str]:
-        names = (name for item in items for name in ([item] if isinstance(item, str) else self.groups[item.group]))
-        return list(dict.fromkeys(names))
-
-
-@dataclass
-class Workspace:
-    layout: Layout
-    names: list[str] = field(default_factory=list)  # of all analyses, usable or not
-    groups: dict[str, list[str]] = field(default_factory=dict)
-    sources: dict[str, SourceFiles] = field(default_factory=dict)
-    source_problems: dict[str, list[str]] = field(default_factory=dict)
-    analyses: dict[str, Analysis] = field(default_factory=dict)
-    problems: dict[str, list[str]] = field(default_factory=dict)  # by analysis
-
-    def choose(self, names: list[str]) -> list[str]:
-        if not self.names:
-            raise InputError("analyses/ has no .yml file. Write one for each index; `cpue init` writes a template.")
-        if unknown := [name for name in names if name not in self.names]:
-            raise InputError(*(f"There is no analysis {name}. {nearest(name, self.names)}" for name in unknown))
-        return list(dict.fromkeys(names)) or self.names
 
 
 def read_workspace(layout: Layout, with_hashes: bool = True) -> Workspace:
@@ -85,6 +31,7 @@ class _Reader:
         self.layout, self.workspace = layout, Workspace(layout)
         self.hash = cache(hash_file) if with_hashes else lambda _path: ""
         self.paths: dict[str, Path] = {}
+        self.document = cache(lambda name: read_document(self.paths[name], layout.label(self.paths[name])))
 
     def read(self) -> Workspace:
         workspace, folder = self.workspace, self.layout.root / "analyses"
@@ -131,31 +78,70 @@ class _Reader:
             raise InputError(
                 "sources.yml names no source. Write a name, and under it trips and catch with their paths."
             )
+        workspace, sources = self.workspace, dict[str, Source]()
         for name, content in whole.content.items():
-            document = Document(whole.name, {name: content}, whole.places)
             try:
-                source = document.validate(SourcesFile).root[name]
-                trips = self._find(source.trips.path, document.place(name, "trips", "path"))
-                catch = self._find(source.catch.path, document.place(name, "catch", "path"))
-                around = surroundings([(trips, source.trips.timezone), (catch, source.catch.timezone)])
-                hashes = self._hashes(trips + catch)
-                self.workspace.sources[name] = SourceFiles(name, source, trips, catch, hashes, around)
+                sources[name] = Document(whole.name, {name: content}, whole.places).validate(SourcesFile).root[name]
             except InputError as error:
-                self.workspace.source_problems[name] = error.problems
+                workspace.source_problems[name] = error.problems
+                tables = content.get("tables") if isinstance(content, dict) else None
+                workspace.table_problems |= {
+                    (name, own): error.problems for own in tables or () if isinstance(tables, dict)
+                }
+        for name, source in sources.items():
+            for table, settings in source.tables.items():
+                try:
+                    workspace.tables[name, table] = locate(
+                        self.layout, settings, whole.place(name, "tables", table), self.hash
+                    )
+                except InputError as error:
+                    workspace.table_problems[name, table] = error.problems
+        self._models()
+        for name, source in sources.items():
+            try:
+                workspace.sources[name] = self._source(name, source, whole)
+            except InputError as error:
+                workspace.source_problems[name] = error.problems
 
-    def _find(self, patterns: list[str], place: str) -> list[Path]:
-        try:
-            return self.layout.find(patterns or [""])
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
+    def _models(self) -> None:
+        workspace = self.workspace
+        files = workspace.model_files = UserModels.read(self.layout)
+        ours = {path.stem for path in (DBT_PROJECT / "models").rglob("*.sql")} if files.labels else set()
+        for name, label in files.labels.items():
+            ancestry, tables = files.ancestry(name, [*workspace.tables, *workspace.table_problems])
+            problems = [problem for table in tables for problem in workspace.table_problems.get(table, [])]
+            problems += [
+                f"{files.labels[model]}: cpue has a model named {model}. Rename the file."
+                for model in ancestry
+                if model in ours
+            ]
+            if problems:
+                workspace.model_problems[name] = problems
+                continue
+            hashes = {label: hash_text(text) for label, text in files.files_of(ancestry).items()}
+            workspace.models[name] = UserModel(
+                name, label, ancestry, {own: workspace.tables[own] for own in tables}, hashes
+            )
 
-    def _hashes(self, paths: list[Path]) -> dict[str, str]:
-        try:
-            return {self.layout.label(path): self.hash(path) for path in paths}
-        except OSError as error:
-            raise InputError(
-                f"{error.filename} cannot be read ({error.strerror}). Close it in other programs."
-            ) from None
+    def _source(self, name: str, source: Source, document: Document) -> SourceFiles:
+        workspace, models = self.workspace, list[UserModel]()
+
+        def located(settings: ModelledSettings, *key: str) -> Input:
+            if not (wanted := settings.model):
+                return locate(self.layout, settings, document.place(name, *key, "path"), self.hash)
+            if wanted in workspace.model_problems:
+                raise InputError(*workspace.model_problems[wanted])
+            if wanted not in workspace.models:
+                hint = nearest(wanted, workspace.model_files.labels) if workspace.model_files.labels else "Write it."
+                raise InputError(f"{document.place(name, *key, 'model')}: there is no models/{wanted}.sql. {hint}")
+            models.append(model := workspace.models[wanted])
+            return Input(
+                settings, {model.label: self.layout.extracts / f"{wanted}.parquet"}, model.hashes, surroundings([])
+            )
+
+        trips, catch = located(source.trips, "trips"), located(source.catch, "catch")
+        lookups = {key: located(lookup, "lookups", key) for key, lookup in source.lookups.items()}
+        return SourceFiles(name, source, trips, catch, lookups, models)
 
     def _analysis(self, name: str) -> Analysis:
         workspace = self.workspace
@@ -177,18 +163,19 @@ class _Reader:
         ]
         if problems:
             raise InputError(*problems)
-        source, closures = workspace.sources[settings.source], []
-        for number, rule in enumerate(settings.filters):
-            if rule.closed_seasons:
-                paths = self._find(rule.closed_seasons.path, document.place("filters", number, "closed_seasons"))
-                closures.append((paths, rule.closed_seasons.timezone))
+        closures = {
+            number: locate(
+                self.layout, rule.closed_seasons, document.place("filters", number, "closed_seasons"), self.hash
+            )
+            for number, rule in enumerate(settings.filters)
+            if rule.closed_seasons
+        }
         # A table of closures may name any group.
         groups = {group: members for group, members in workspace.groups.items() if closures or group in used.values()}
-        hashes = source.hashes | self._hashes([path for paths, _ in closures for path in paths])
-        return Analysis(name, settings, document, source, groups, hashes, source.surroundings | surroundings(closures))
+        return Analysis(name, settings, document, workspace.sources[settings.source], groups, closures)
 
     def _merged(self, name: str, children: tuple[str, ...]) -> Document:
-        document = read_document(self.paths[name], self.layout.label(self.paths[name]))
+        document = self.document(name)
         if not isinstance(document.content, dict):
             return document
         base, parent = Document(document.name, {}), document.content.get("extends")
@@ -201,38 +188,7 @@ class _Reader:
             if parent in (*children, name) or len(children) > 20:
                 raise InputError(f"{document.place('extends')}: these analyses extend one another. Break the circle.")
             base = self._merged(parent, (*children, name))
-        return _merge(base, document)
-
-
-def _merge(base: Document, own: Document) -> Document:
-    """Keys, and the keys directly under them, replace the base's; null removes one; more_filters adds to filters."""
-    content = dict(base.content) if isinstance(base.content, dict) else {}
-    content.pop("title", None)
-    for key, value in own.content.items():
-        if isinstance(value, dict) and isinstance(content.get(key), dict):
-            inherited = _inherited_model(content[key], value) if key == "model" else content[key]
-            value = {inner: item for inner, item in (inherited | value).items() if item is not None}
-        content[key] = value
-    content = {key: value for key, value in content.items() if value is not None}
-    places = base.places | own.places
-    filters, more = content.get("filters", []), content.get("more_filters")
-    if isinstance(more, list) and isinstance(filters, list):
-        content["filters"] = filters + content.pop("more_filters")
-        places.setdefault(("filters",), own.place("more_filters"))
-        for key, place in own.places.items():
-            if key[0] == "more_filters" and len(key) > 1:
-                places[("filters", len(filters) + int(key[1]), *key[2:])] = place
-    return Document(own.name, content, places)
-
-
-def _inherited_model(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
-    """Another method leaves the base's method's own settings behind, and new terms replace the old."""
-    left = set(METHOD_KEYS) if own.get("method", base.get("method")) != base.get("method") else set()
-    if own.get("formula"):
-        left |= {"presence", "positive"}
-    if own.get("presence") and own.get("positive"):
-        left.add("formula")
-    return {key: value for key, value in base.items() if key not in left}
+        return merge(base, document)
 
 
 def _group_references(value: Any, key: Key) -> Iterator[tuple[Key, str]]:

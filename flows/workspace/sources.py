@@ -5,15 +5,28 @@ from typing import Literal, Self
 
 from pydantic import Field, RootModel, field_validator, model_validator
 
-from flows.workspace.fields import OneOrMore, SpeciesList, Text
+from flows.workspace.fields import OneOrMore, SpeciesList, Text, require_one_of
 from flows.workspace.surroundings import zone_named
 from models_py.settings import Name, Settings
 
 USUAL_MARKERS = ("NA", ".", "N/A", "#N/A", "NaN", "NULL")
 
 
+class Database(Settings):
+    url_env: str = Field(description="The environment variable that holds a SQLAlchemy URL.")
+    query: str = Field(min_length=1, description="A query in that database's own SQL.")
+
+    @field_validator("url_env")
+    @classmethod
+    def _is_a_name(cls, name: str) -> str:
+        if not name.isidentifier():  # it may be the URL itself, so it is not quoted
+            raise ValueError("this must be the name of an environment variable, such as LOGBOOK_URL, and not a URL")
+        return name
+
+
 class FileSettings(Settings):
-    path: OneOrMore[str] = Field(description="A file or a glob, relative to the workspace; or a list of them.")
+    path: OneOrMore[str] | None = Field(None, description="A file or a glob, relative to the workspace; or a list.")
+    database: Database | None = Field(None, description="Or a query.")
     columns: dict[Name, OneOrMore[Name]] = Field({}, description="Our name: their name, or a list of their names.")
     types: dict[Name, Literal["text", "number", "date"]] = Field({}, description="Columns whose type you set.")
     optional_columns: OneOrMore[Name] = Field([], description="Columns that some of the files may lack.")
@@ -27,6 +40,11 @@ class FileSettings(Settings):
     missing: OneOrMore[Text | dict[Name, OneOrMore[Text]]] = Field(
         list(USUAL_MARKERS), description="What marks a missing value, besides a blank. {column: [...]} adds for one."
     )
+
+    @model_validator(mode="after")
+    def _has_one_origin(self) -> Self:
+        require_one_of(self, *(key for key in ("path", "database", "model") if key in type(self).model_fields))
+        return self
 
     @property
     def shared_markers(self) -> list[str]:
@@ -58,7 +76,15 @@ class FileSettings(Settings):
         return encoding
 
 
-class TripFiles(FileSettings):
+class ModelledSettings(FileSettings):
+    model: str | None = Field(None, description="Or a model of your own: NAME for models/NAME.sql.")
+
+
+class Lookup(ModelledSettings):
+    by: OneOrMore[Name] = Field(min_length=1, description="The columns that it shares with the trips.")
+
+
+class TripFiles(ModelledSettings):
     row_per: OneOrMore[Name] = Field([], description="A trip has a row for each value of these, such as area and gear.")
     additive: OneOrMore[Name] = Field([], description="With row_per: columns in which each row holds its own part.")
 
@@ -69,7 +95,7 @@ class TripFiles(FileSettings):
         return self
 
 
-class CatchFiles(FileSettings):
+class CatchFiles(ModelledSettings):
     layout: Literal["long", "wide"] = Field("long", description="A row for each species, or a column for each.")
     species_columns: OneOrMore[Name] = Field([], description="wide: the species; by default all but trip_id.")
     amounts: OneOrMore[Name] = Field([], description="long, in one file with the trips: the columns of the catch.")
@@ -85,6 +111,8 @@ class CatchFiles(FileSettings):
 class Source(Settings):
     trips: TripFiles
     catch: CatchFiles
+    lookups: dict[str, Lookup] = Field({}, description="More trip columns, joined on equal values.")
+    tables: dict[str, FileSettings] = Field({}, description="Any tables, for your models to read with source().")
     simulated: bool = Field(False, description="Label every result of this source as simulated.")
 
 

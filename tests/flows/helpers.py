@@ -5,6 +5,7 @@ import subprocess
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from types import SimpleNamespace
 from unittest import mock
 
 import duckdb
@@ -13,7 +14,8 @@ import pandas as pd
 import yaml
 
 from flows import cli
-from flows.intake.loading import load_workspace
+from flows.intake.loading import Loader, extracts_of
+from flows.warehouse.plan_tables import prepare_raw
 from flows.workspace.layout import Layout
 from flows.workspace.reading import read_workspace
 from tests.paths import BIN, ROOT
@@ -107,7 +109,7 @@ class Space:
         return [str(BIN / "cpue"), *arguments, "-w", str(self.root)]
 
     def spawn(self, *arguments, **options):
-        return subprocess.run(self.command(*arguments), capture_output=True, text=True, timeout=400, **options)
+        return subprocess.run(self.command(*arguments), capture_output=True, encoding="utf-8", timeout=400, **options)
 
     def dbt(self, *arguments):
         paths = [
@@ -135,8 +137,13 @@ class Space:
 
     def load(self):
         """Read the files and check the YAML, without dbt."""
-        db = duckdb.connect()
-        return db, load_workspace(db, read_workspace(Layout.open(self.root)), self.root / ".cpue", lambda _: None)
+        db, workspace = duckdb.connect(), read_workspace(Layout.open(self.root))
+        prepare_raw(db)
+        loader = Loader(db, workspace, bool)
+        with extracts_of(workspace, [own for one in workspace.analyses.values() for own in one.inputs], bool):
+            loader.load_sources(list(workspace.sources))
+            plans = loader.plan(workspace.names)
+        return db, SimpleNamespace(sources=loader.profiles, plans=plans, all_problems=workspace.all_problems)
 
     def problems(self):
         return "\n".join(self.load()[1].all_problems)

@@ -1,30 +1,16 @@
 """Ctrl+C ends with one plain line, loses nothing and blames no analysis."""
 
-import os
 import signal
-import subprocess
-import sys
 from contextlib import suppress
 
 import duckdb
 import pytest
 
-from flows.intake import text_tables
+from flows.intake.tables import text_tables
 from flows.warehouse import building
 from tests.flows.helpers import QUICK, SOURCES, Space, logbooks
-from tests.paths import ROOT
 
 LAST_LINE = "Stopped. Published results are safe."
-IN_A_WORKER = """
-import multiprocessing, signal
-import flows.common.errors
-
-if __name__ == "__main__":
-    worker = multiprocessing.get_context("spawn").Process(target=signal.raise_signal, args=[signal.SIGINT])
-    worker.start()
-    worker.join()
-    assert worker.exitcode
-"""
 
 
 @pytest.fixture(autouse=True)
@@ -70,15 +56,3 @@ def test_when_a_library_makes_an_error_of_it(tmp_path, monkeypatch, module, name
     duckdb.from_df(logbooks()[0]).to_parquet(str(tmp_path / "trips.parquet"))
     monkeypatch.setattr(module, name, as_duckdb_does)
     assert_stops(space)
-
-
-def test_a_worker_process_ends_without_a_word(tmp_path):
-    (tmp_path / "pool.py").write_text(IN_A_WORKER)
-    finished = subprocess.run(
-        [sys.executable, tmp_path / "pool.py"],
-        env=os.environ | {"PYTHONPATH": str(ROOT)},
-        capture_output=True,
-        text=True,
-        timeout=60,
-    )
-    assert (finished.returncode, finished.stderr) == (0, "")

@@ -30,7 +30,7 @@ TALKATIVE = {
 # The flow of a work pool, with a step that prints, logs and raises a row.
 IN_A_POOL = """
 import logging, sys
-from flows import pipeline
+from flows.pipeline import running as pipeline
 from flows.common.errors import RunError
 from flows.orchestration.flow import run_workspace
 

@@ -2,7 +2,7 @@ version: 2
 
 models:
   - name: int_catch
-    description: A row per measure and catch record.
+    description: A row per measure of the latest build, and catch record.
     columns:
       - {name: measure, description: "{{ doc('measure') }}"}
       - {name: file_name, description: "{{ doc('file_column') }}"}
@@ -10,7 +10,5 @@ models:
       - {name: trip_id, description: "{{ doc('trip_id') }}"}
       - {name: species, description: "{{ doc('species') }}"}
       - {name: amount, description: "The catch expression. NULL where it is missing or not finite."}
-      - {name: harvest, description: "{{ doc('harvest') }}"}
-      - {name: released, description: "{{ doc('released') }}"}
       - {name: is_negative, description: "Whether the amount, or any column in it, is negative."}
       - {name: has_blank_part, description: "Whether a column of the harvest or the releases is empty."}

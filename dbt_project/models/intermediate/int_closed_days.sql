@@ -1,3 +1,5 @@
+{{ config(tags=['fixed']) }}
+
 with closures as (
     select * from {{ ref('stg_closures') }}
 ),

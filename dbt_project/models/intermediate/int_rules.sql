@@ -16,4 +16,4 @@ select
     {{ cutoff_of_step('lower', 'rules.step') }} as lower_cutoff,
     {{ cutoff_of_step('upper', 'rules.step') }} as upper_cutoff
 from rules
-left join cutoffs on rules.analysis = cutoffs.analysis  -- noqa: ST11
+inner join cutoffs on rules.analysis = cutoffs.analysis  -- noqa: ST11

@@ -1,10 +1,13 @@
-with trips as (
-    select * from {{ ref('int_screened_trips') }}
-)
+-- noqa: disable=AM04
+{{ config(materialized='view') }}
 
-select
-    row_number() over (partition by analysis order by trip_id) as trip_number,
-    columns(lambda name: not regexp_matches(name, '^(dropped_at$|(lower|upper)_cutoff_)')),
-    catch > 0 as is_positive
-from trips
-where dropped_at is null
+-- depends_on: {{ ref('int_screened_trips') }}
+
+{% set shared = [
+    'trip_number', 'analysis', 'trip_id', 'year', 'month', 'trip_date', 'vessel_id', 'latitude', 'longitude', 'effort',
+    'bag_region', 'bag_anglers', 'has_stated_target', 'reported_catch', 'apportioned_catch', 'catch', 'cpue', 'harvest',
+    'released', 'is_positive'
+] %}
+{% set columns = "columns('(?s)^(" ~ shared | join('|') ~ "|factor_.*|covariate_.*)$')" %}
+
+{{ stacked_trips(analyses_in_marts(), columns, 'dropped_at is null') }}

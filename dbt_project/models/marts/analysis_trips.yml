@@ -8,6 +8,7 @@ models:
     data_tests:
       - unique_key:
           arguments: {key: [analysis, trip_id]}
+          config: {tags: [grain]}
     columns:
       - {name: trip_number, description: "The trip's place, from 1, among the analysis's trips in the order of their ids."}
       - {name: analysis, description: "{{ doc('analysis') }}"}

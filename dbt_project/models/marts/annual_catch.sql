@@ -1,5 +1,6 @@
 with trips as (
-    select * from {{ ref('analysis_trips') }}
+    select * from {{ ref('int_screened_trips') }}
+    where dropped_at is null
 )
 
 select

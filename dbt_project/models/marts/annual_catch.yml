@@ -28,7 +28,7 @@ unit_tests:
   - name: catch_splits_into_harvest_and_releases
     model: annual_catch
     given:
-      - input: ref('analysis_trips')
+      - input: ref('int_screened_trips')
         rows:
           - {analysis: a, year: 2000, catch: 4, reported_catch: 4, harvest: 3, released: 1, has_stated_target: true, is_positive: true, vessel_id: x}
           - {analysis: a, year: 2000, catch: 0, harvest: 0, released: 0, has_stated_target: false, is_positive: false, vessel_id: z}

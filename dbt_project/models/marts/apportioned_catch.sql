@@ -1,10 +1,81 @@
+with analyses as (
+    select * from {{ ref('stg_analyses') }}
+),
+
+roles as (
+    select * from {{ ref('stg_species_roles') }}
+),
+
+catch_records as (
+    select * from {{ ref('int_catch') }}
+),
+
+-- Step 1 is the analysis's years. No other rule is applied yet.
+trips as (
+    select * from {{ ref('int_screened_trips') }}
+    where dropped_at is distinct from 1 and is_overall_share is not null
+),
+
+involved as (
+    select
+        analysis,
+        species,
+        bool_or(role = 'unclassified') as is_unclassified
+    from roles
+    where role in ('unclassified', 'identified', 'apportioned')
+    group by analysis, species
+),
+
+-- Stage one: of unclassified landings, the group takes its share of identified landings in the area.
+records as (
+    select
+        trips.analysis,
+        trips.trip_id,
+        trips.year,
+        involved.species,
+        catch_records.amount,
+        involved.is_unclassified,
+        involved.is_unclassified and trips.is_overall_share as is_overall_share,
+        if(involved.is_unclassified, catch_records.amount * trips.apportioned_share, 0) as moved
+    from trips
+    inner join analyses on trips.analysis = analyses.analysis
+    inner join catch_records on analyses.measure = catch_records.measure and trips.trip_id = catch_records.trip_id
+    inner join involved on trips.analysis = involved.analysis and catch_records.species = involved.species
+),
+
+-- Stage two: that amount goes to the group's species in the observers' proportions.
+movements as (
+    select
+        analysis,
+        trip_id,
+        year,
+        species,
+        amount as reported,
+        0 - moved as apportioned,
+        is_overall_share
+    from records
+    union all
+    select
+        records.analysis,
+        records.trip_id,
+        records.year,
+        roles.species,
+        0 as reported,
+        records.moved * roles.observer_share as apportioned,
+        records.is_overall_share
+    from records
+    inner join roles on records.analysis = roles.analysis
+    where records.is_unclassified and roles.role = 'apportioned' and roles.observer_share > 0
+)
+
 select
     analysis,
     trip_id,
     year,
     species,
-    reported_catch,
-    apportioned_catch,
-    is_overall_share,
-    reported_catch + apportioned_catch as catch
-from {{ ref('int_apportioned_catch') }}
+    sum(reported) as reported_catch,
+    sum(apportioned) as apportioned_catch,
+    bool_or(is_overall_share) as is_overall_share,
+    sum(reported) + sum(apportioned) as catch
+from movements
+group by analysis, trip_id, year, species

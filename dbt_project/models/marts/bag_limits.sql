@@ -4,7 +4,8 @@ with analyses as (
 ),
 
 kept_trips as (
-    select * from {{ ref('analysis_trips') }}
+    select * from {{ ref('int_screened_trips') }}
+    where dropped_at is null
 ),
 
 -- A bag limit is on the harvest. Where the analysis names no harvest, its catch stands in.

@@ -28,7 +28,7 @@ unit_tests:
       - input: ref('stg_analyses')
         rows:
           - {analysis: a, bag_limit: 2}
-      - input: ref('analysis_trips')
+      - input: ref('int_screened_trips')
         rows:
           - {analysis: a, bag_anglers: 3, harvest: 6, catch: 6, is_positive: true}
           - {analysis: a, bag_anglers: 3, harvest: 5, catch: 9, is_positive: true}

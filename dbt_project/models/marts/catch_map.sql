@@ -1,3 +1,5 @@
+{{ config(materialized='view', tags=['fixed']) }}
+
 with analyses as (
     select * from {{ ref('stg_analyses') }}
 ),

@@ -1,4 +1,4 @@
-{{ config(materialized='view') }}
+{{ config(materialized='view', tags=['fixed']) }}
 
 with analyses as (
     select * from {{ ref('stg_analyses') }}

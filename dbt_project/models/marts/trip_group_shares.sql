@@ -13,7 +13,8 @@ catch_records as (
 ),
 
 kept_trips as (
-    select * from {{ ref('analysis_trips') }}
+    select * from {{ ref('int_screened_trips') }}
+    where dropped_at is null
 ),
 
 landings as (

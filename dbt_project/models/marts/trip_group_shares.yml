@@ -29,7 +29,7 @@ unit_tests:
           - {measure: m, trip_id: "1", species: GAG, amount: 25}
           - {measure: m, trip_id: "2", species: SHARK, amount: 74}
           - {measure: m, trip_id: "2", species: GAG, amount: 26}
-      - input: ref('analysis_trips')
+      - input: ref('int_screened_trips')
         rows:
           - {analysis: a, trip_id: "1", trip_number: 1}
           - {analysis: a, trip_id: "2", trip_number: 2}

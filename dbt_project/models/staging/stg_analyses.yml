@@ -12,6 +12,7 @@ models:
       - {name: source_name, description: "{{ doc('source_column') }}"}
       - {name: measure, description: "{{ doc('measure') }}"}
       - {name: has_subset, description: "Whether it uses Stephens-MacCall."}
+      - {name: keeps_unknown_amounts, description: "Whether a record without an amount makes its trip positive."}
       - {name: bag_limit, description: "The bag limit to table, if any."}
       - {name: group_share_below, description: "The share of landings under which a species group is counted, if any."}
       - {name: map_square_degrees, description: "The side of a square on the catch map."}

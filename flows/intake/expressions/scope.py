@@ -84,6 +84,12 @@ class Scope:
         rewritten, _, _, names = self._checked(sql, kind)
         return rewritten, self.sources_of(names)
 
+    def require_computable(self, sql: str) -> None:
+        try:
+            self.db.execute(f"select max(({sql}\n)) from ({self.query})")
+        except duckdb.DataError as error:
+            raise InputError(f"`{sql}` cannot be worked out on every row. {first_line(error)}") from None
+
     def derive(self, name: str, sql: str) -> None:
         rewritten, sql_type, number_type, names = self._checked(sql, None)
         self.add(name, rewritten, sql_type, self.sources_of(names), {"expression": rewritten})

@@ -9,16 +9,14 @@ from flows.common.sql import Connection, Record, records
 from flows.intake.tables.reading import read_table
 from flows.intake.tables.text_tables import TextTable
 from flows.workspace.fields import code_key, fold_case, species_key
-from flows.workspace.filters import ClosedSeasons
-from flows.workspace.layout import Layout
+from flows.workspace.inputs import Input
 
 _COLUMNS = ("start_date", "end_date", "area", "species_group", "every_year")
 
 
 def read_closures(
     db: Connection,
-    layout: Layout,
-    rule: ClosedSeasons,
+    origin: Input,
     groups: dict[str, list[str]],
     species: list[str],
     scratch: Path,
@@ -37,8 +35,8 @@ def read_closures(
                 )
         return {"start_date": "date", "end_date": "date", "area": "text", "species_group": "text", "every_year": "text"}
 
-    files = {layout.label(path): path for path in layout.find(rule.path)}
-    table = read_table(db, files, rule, ["start_date"], scratch, required)
+    files = origin.files
+    table = read_table(db, files, origin.settings, ["start_date"], scratch, required)
     if flaws := [column.flaw for name, column in table.columns.items() if name in _COLUMNS and column.flaw]:
         raise InputError(*flaws)
     notes += table.notes + [note for name in _COLUMNS if name in table.columns for note in table.columns[name].notes]

@@ -16,11 +16,12 @@ from flows.intake.planning.closures import read_closures
 from flows.intake.planning.levels import area_labels, label_of, look_up, plan_factor, stated_as
 from flows.intake.planning.species_roles import SpeciesRoles
 from flows.intake.profiles import SourceProfile
+from flows.intake.relations import staging_model
 from flows.intake.tables.positions import position_notes
+from flows.workspace.contents import Analysis
 from flows.workspace.factors import FactorSettings
 from flows.workspace.filters import ClosedSeasons, Filter
-from flows.workspace.layout import Layout
-from flows.workspace.reading import Analysis
+from models_py.errors import listed
 
 
 @dataclass
@@ -32,20 +33,25 @@ class Plan:
     closures: list[Record] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
+    def fingerprint(self, analysis: Analysis) -> str:
+        """Of all that dbt stores. Views of the settings take care of the subset's species and the map's squares."""
+        stored = [row for row in self.species if row["role"] not in ("candidate", "excluded")]
+        regulations = analysis.settings.regulations.model_dump(mode="json")
+        return hash_value([self.settings, stored, repr(self.closures), regulations, analysis.source.fingerprint])
+
 
 class Planner:
     def __init__(
         self,
         db: Connection,
-        layout: Layout,
         analysis: Analysis,
         source: SourceProfile,
         forbidden: set[str],
         scratch: Path,
     ) -> None:
-        self.db, self.layout, self.analysis, self.source, self.scratch = db, layout, analysis, source, scratch
+        self.db, self.analysis, self.source, self.scratch = db, analysis, source, scratch
         self.settings = analysis.settings
-        self.plan = Plan({"name": analysis.name, "source": analysis.source.name}, notes=list(source.notes))
+        self.plan = Plan({"name": analysis.name, "model": analysis.model}, notes=list(source.notes))
         self.trips = Scope(db, source.trips, forbidden, self.plan.notes)
         self.catch = Scope(db, source.catch, forbidden, self.plan.notes)
         self.roles = SpeciesRoles(analysis, source, self.plan.species, self.plan.notes)
@@ -80,7 +86,27 @@ class Planner:
         plan["columns"].pop("trip_id", None)
         plan["has_several_rows"] = bool(self.analysis.source.settings.trips.row_per)
         plan["additive"] = [name for name in self.analysis.source.settings.trips.additive if name in plan["columns"]]
+        self._describe_for_dbt()
         return self.plan
+
+    def _describe_for_dbt(self) -> None:
+        plan, source = self.plan.settings, self.analysis.source
+        if taken := [name for name in plan["columns"] if name.startswith("_")]:
+            raise InputError(
+                f"{self.analysis.document.name}: names that start with _ are cpue's own. "
+                f"Give the column {taken[0]} another under `columns` in sources.yml."
+            )
+        roles = ("target", "vessel_ranking", "unclassified", "identified", "apportioned")
+        plan["species"] = {role: [row["species"] for row in self.plan.species if row["role"] == role] for role in roles}
+        plan["target_share"] = sum(
+            row.get("share", 0) for row in self.plan.species if row["species"] in plan["species"]["target"]
+        )
+        plan["keeps_unknown_amounts"] = self.settings.unknown_amounts == "positive"
+        plan["catch_model"] = staging_model(source, "catch")
+        plan["origin"] = listed(source.trips.files, 3) + "".join(
+            f", with the columns of {listed(lookup.files, 3)} joined by {listed(source.settings.lookups[name].by)}"
+            for name, lookup in source.lookups.items()
+        )
 
     @contextmanager
     def _at(self, *key: str | int) -> Iterator[None]:
@@ -94,33 +120,37 @@ class Planner:
 
     def _measures(self) -> None:
         plan, settings, catch = self.plan.settings, self.settings, self.catch
-        measure: Record = {"source": plan["source"], "catch": None}
+        measure: Record = {"source": self.analysis.source.name, "catch": None}
         with self._at("catch"):
             measure["catch"], _ = catch.expression(settings.catch, "number")
+            catch.require_computable(
+                measure["catch"]
+            )  # the marts work it out for all species, in SQL that analyses share
         for key in ("harvest", "released"):
             measure[key] = getattr(settings.regulations, key)
             for name in measure[key]:
                 with self._at("regulations", key):
                     catch.column(name, "number")
-        measure["columns"] = {name: kind for name, kind in catch.used.items() if name not in ("trip_id", "species")}
-        measure["amounts"] = [name for name in measure["columns"] if self.source.catch.columns[name].is_numeric]
+        measure["uses_species"] = "species" in catch.used
+        measure["amounts"] = [name for name in catch.used if self.source.catch.columns[name].is_numeric]
         plan["measure"] = {"key": hash_value(measure)[:12], **measure}
-        plan["target_species"] = self.roles.named(settings.species)
         if not self.problems:
             with self._at("catch"):
                 if self.source.unnamed:
                     check_unnamed(
                         catch, self.source.unnamed, measure["catch"], measure["harvest"] + measure["released"]
                     )
-                note_false_zeros(catch, measure["catch"], plan["target_species"], measure["released"])
+                note_false_zeros(catch, measure["catch"], self.roles.named(self.settings.species), measure["released"])
         with self._at("effort"):
             effort, sources = self.trips.expression(settings.effort, "number")
             plan["effort"] = guarded_effort(self.trips, effort)
             plan["is_effort_additive"] = bool(sources & set(self.analysis.source.settings.trips.additive))
+            used = referenced_columns(self.db, plan["effort"], self.trips.forbidden)
+            plan["does_effort_use_derived"] = bool(set(used) & self.trips.made_from.keys())
 
     def _variables(self) -> None:
         plan, settings, model = self.plan.settings, self.settings, self.settings.model
-        plan["factors"], plan["covariates"], plan["fixed_names"] = [], [], model.fixed_names
+        plan["factors"], plan["covariates"] = [], []
         for name, factor in settings.factors.items():
             with self._at("factors", name):
                 plan["factors"].append(self._factor(name, factor))
@@ -223,7 +253,9 @@ class Planner:
     def _closed_seasons(self, rule: ClosedSeasons, step: int) -> Record:
         self.trips.column("date")
         groups, known = self.analysis.groups, self.source.species
-        closures = read_closures(self.db, self.layout, rule, groups, known, self.scratch, self.plan.notes)
+        closures = read_closures(
+            self.db, self.analysis.closures[step - 2], groups, known, self.scratch, self.plan.notes
+        )
         areas = list(dict.fromkeys(closure["area"] for closure in closures if closure["area"]))
         labels = area_labels(self.trips, rule.area_column, areas) if areas else {}
         for closure in closures:
@@ -236,7 +268,9 @@ class Planner:
         plan, regulations = self.plan.settings, self.settings.regulations
         if regulations.target_column:
             with self._at("regulations", "target_column"):
-                plan["stated_targets"] = stated_as(self.trips, regulations.target_column, plan["target_species"])
+                plan["stated_targets"] = stated_as(
+                    self.trips, regulations.target_column, self.roles.named(self.settings.species)
+                )
                 plan["target_column"] = regulations.target_column
         if bag := regulations.bag_limit:
             plan["bag_limit"] = bag.model_dump()

@@ -9,8 +9,8 @@ from flows.common.sql import Record
 from flows.intake.profiles import SourceProfile
 from flows.intake.tables.stray_rows import is_total
 from flows.workspace.analysis import Apportion
+from flows.workspace.contents import Analysis
 from flows.workspace.fields import code_key
-from flows.workspace.reading import Analysis
 from models_py.errors import listed
 
 # Such lists often come from a management plan, and hold species that one fishery never lands.

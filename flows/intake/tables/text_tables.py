@@ -9,6 +9,7 @@ import duckdb
 from flows.common.errors import InputError, nearest
 from flows.common.sql import Connection, first_line, identifier, literal
 from flows.intake.formats.cells import TYPED
+from flows.intake.formats.databases import read_extract
 from flows.intake.formats.delimited import read_delimited
 from flows.intake.formats.grids import NumberedRow, Request, TextGrid, column_name, rewritten_grid
 from flows.intake.formats.parquet import read_parquet
@@ -16,6 +17,7 @@ from flows.intake.formats.sas import sas_rows
 from flows.intake.formats.workbooks import workbook_rows
 from flows.intake.profiles import bad_value
 from flows.intake.tables.numbers import marker_number
+from flows.workspace.inputs import EXTRACT
 from flows.workspace.sources import FileSettings
 from flows.workspace.surroundings import PARQUET_FILES, R_FILES, SAS_FILES, WORKBOOKS
 
@@ -130,11 +132,13 @@ def _read_grid(db: Connection, request: Request, is_careful: bool) -> TextGrid:
     label, suffix = request.label, request.path.suffix.lower()
     if not request.path.stat().st_size:
         raise InputError(f"{label} is empty. Export it again, or take it out of the path.")
-    if suffix not in (*_ROW_READERS, *PARQUET_FILES):
+    if suffix not in (*_ROW_READERS, *PARQUET_FILES, EXTRACT):
         return read_delimited(request, is_careful)
     try:
         if suffix in PARQUET_FILES:
             grid = read_parquet(db, request)
+        elif suffix == EXTRACT:
+            grid = read_extract(request)
         else:
             grid = rewritten_grid(label, _ROW_READERS[suffix](request), request.key_names, request.scratch, "point")
         return replace(
@@ -143,7 +147,7 @@ def _read_grid(db: Connection, request: Request, is_careful: bool) -> TextGrid:
             column_notes=request.column_notes,
             unreadable=request.unreadable,
             has_types=True,
-            has_own_missing=suffix in (*R_FILES, *PARQUET_FILES),
+            has_own_missing=suffix in (*R_FILES, *PARQUET_FILES, EXTRACT),
         )
     except (InputError, MemoryError, duckdb.OutOfMemoryException):
         raise

@@ -29,6 +29,12 @@ class TypedTable:
     notes: list[str]
     marked: list[Record]  # what was taken for missing: name, file, value, count
 
+    @property
+    def labelled(self) -> str:
+        """The query, with each file's label for `_file`."""
+        labels = ", ".join(literal(grid.label) for grid in self.text.grids)
+        return f"select * replace ([{labels}][_file + 1] as _file) from ({self.query})"
+
 
 def _looks_like_date(name: str, value: str) -> bool:
     """A number is a date only if it is large, and its column is named as one."""

@@ -1,0 +1,14 @@
+version: 2
+
+models:
+  - name: int_predictor_catch
+    description: The rows of int_trip_species whose species may be a predictor in the subset.
+    data_tests:
+      - unique_key:
+          arguments: {key: [analysis, trip_number, species]}
+          config: {tags: [grain]}
+    columns:
+      - {name: analysis, description: "{{ doc('analysis') }}"}
+      - {name: trip_number, description: "The trip, as analysis_trips numbers it."}
+      - {name: species, description: "{{ doc('species') }}"}
+      - {name: unknown_at, description: "The file and row of a record whose amount is empty, if there is one."}

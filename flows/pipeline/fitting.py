@@ -1,0 +1,75 @@
+"""One analysis's fit as a job, and where jobs are run."""
+
+import sys
+import traceback
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeVar
+
+from flows.common import workers
+from flows.warehouse.publishing import Outcome
+from models_py.errors import EstimationError, InsufficientDataError
+from models_py.settings import FitSettings
+
+if TYPE_CHECKING:
+    from models_py.analysis import Sample
+
+Result = TypeVar("Result")
+
+STATISTICS = "models_py.tables"  # which takes about a second to import
+_NO_MEMORY = "The fit ran out of memory. Use fewer levels or covariates, or a larger machine."
+
+
+class FitJob:
+    """All that a fit needs, so that it can run on a machine without the warehouse."""
+
+    def __init__(self, sample: "Sample", settings: FitSettings) -> None:
+        self.sample, self.settings = sample, settings
+
+    def __call__(self) -> Outcome:
+        from models_py.tables import analyse
+
+        try:
+            return Outcome("published", tables=analyse(self.sample, self.settings))
+        except InsufficientDataError as error:
+            return Outcome("insufficient_data", str(error))
+        except EstimationError as error:
+            return Outcome("failed", str(error))
+        except MemoryError:
+            return Outcome("failed", _NO_MEMORY)
+        except Exception as error:  # a fault of ours in one fit must not cost the user the others
+            message = f"The fit met a fault in cpue ({error!r}). Please report it, with .cpue/fault.log."
+            return Outcome("failed", message, fault=traceback.format_exc())
+
+
+class Executor:
+    """Runs each step at once, and fits side by side on the machine's cores."""
+
+    fits_at_once = 1
+    has_workers = False
+
+    def step(self, name: str, work: Callable[[], Result]) -> Result:
+        return work()
+
+    def expect(self, fits: int, is_after_dbt: bool) -> None:
+        """Workers are worth their start for several fits, or if they can load their libraries while dbt runs."""
+        is_worth_it = fits > 1 or (fits and is_after_dbt and STATISTICS not in sys.modules)
+        self.has_workers = bool(is_worth_it) and workers.CORES > 1
+        if self.has_workers:
+            workers.start_workers(fits, STATISTICS)
+            self.fits_at_once = workers.CORES + 1
+
+    def submit(self, name: str, job: FitJob) -> Callable[[], Outcome]:
+        """Start a fit. The function that is returned waits for it."""
+        if not self.has_workers:
+            return job
+        future = workers.submit(job)
+
+        def wait() -> Outcome:
+            try:
+                return future.result()
+            except workers.WorkerLostError:
+                return Outcome(
+                    "failed", f"The process of the fit was stopped. {_NO_MEMORY.replace('The fit', 'Perhaps it')}"
+                )
+
+        return wait

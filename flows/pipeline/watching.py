@@ -1,0 +1,53 @@
+"""Follow a workspace's files. No lock is held while nothing happens."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import watchfiles
+
+from flows.common.errors import InputError
+from flows.workspace.layout import Layout
+from flows.workspace.reading import read_workspace
+
+_QUIET_MILLISECONDS = 50  # an editor may save in several steps
+_OUR_OWN = ("reports", ".cpue", ".git", "schemas")
+
+
+def saved_changes(layout: Layout) -> Iterator[None]:
+    """Yields at once, and then after each change. One that is saved while the caller works is not missed."""
+
+    def matters(_: watchfiles.Change, changed: str) -> bool:
+        path = Path(changed)
+        if path.name.startswith(("warehouse.duckdb", ".", "~")) or path.name.endswith("~") or path == layout.root:
+            return False
+        return not path.is_relative_to(layout.root) or not any(
+            part in _OUR_OWN or part.startswith("warehouse.duckdb") for part in path.relative_to(layout.root).parts[:1]
+        )
+
+    while True:
+        folders = _folders(layout)
+        # The first timeout comes once the watch is in place, so that nothing can be saved unseen before it.
+        watch = watchfiles.watch(
+            *folders,
+            watch_filter=matters,
+            step=_QUIET_MILLISECONDS,
+            rust_timeout=200,
+            yield_on_timeout=True,
+            ignore_permission_denied=True,
+        )
+        for number, changes in enumerate(watch):
+            if changes or not number:
+                yield
+                if _folders(layout) != folders:
+                    break
+
+
+def _folders(layout: Layout) -> list[Path]:
+    """The workspace, and any other folder that holds a file of it."""
+    outside: set[Path] = set()
+    with suppress(InputError):
+        workspace = read_workspace(layout, with_hashes=False)
+        inputs = [*workspace.tables.values(), *(own for one in workspace.analyses.values() for own in one.inputs)]
+        outside = {path.resolve().parent for own in inputs for path in own.files.values()}
+    return [layout.root, *sorted(folder for folder in outside if not folder.is_relative_to(layout.root))]

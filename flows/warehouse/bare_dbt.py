@@ -1,0 +1,99 @@
+"""What `cpue run` does around dbt, done from inside a bare `dbt build`."""
+
+import hashlib
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from dbt_common.exceptions import DbtRuntimeError
+
+from flows.common.bundle import DBT_PROJECT
+from flows.common.errors import InputError, RunError
+from flows.common.sql import Connection, literal
+from flows.intake.loading import Loader, extracts_of
+from flows.warehouse.package import analysis_files, user_files, write_package
+from flows.warehouse.plan_tables import forget_plans, prepare_raw, set_status, stored_plans, write_plans
+from flows.workspace.contents import Workspace
+from flows.workspace.layout import Layout
+from flows.workspace.reading import read_workspace
+
+_loaded: list[Workspace] = []  # for read_modelled_source, later in the same build
+
+
+def is_bare() -> bool:
+    return "CPUE_DBT_WAREHOUSE" not in os.environ
+
+
+def _folder() -> str:
+    return os.environ.get("CPUE_WORKSPACE", "data")
+
+
+def bare_layout() -> Layout:
+    return Layout.open(_folder())
+
+
+@contextmanager
+def as_dbt_errors() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, RunError) as error:
+        raise DbtRuntimeError(str(error)) from None
+
+
+def write_bare_package() -> None:
+    """Before dbt parses. The folder is the one that dbt_project.yml names."""
+    if is_bare():
+        with as_dbt_errors():
+            workspace = read_workspace(bare_layout(), with_hashes=False)
+            _require_sound(workspace)
+        key = hashlib.md5(_folder().encode(), usedforsecurity=False).hexdigest()
+        files = user_files(workspace) | analysis_files(workspace, loads_models=True)
+        write_package(DBT_PROJECT / "target" / "workspaces" / key, files)
+
+
+def load_for_bare_build(db: Connection) -> None:
+    """Once dbt has connected: read all that needs no model, and mark every analysis as being built."""
+    workspace = read_workspace(bare_layout())
+    _loaded[:] = [workspace]
+    prepare_raw(db)
+    forget_plans(db, [name for name in stored_plans(db) if name not in workspace.names])
+    db.execute("delete from raw.models")  # `cpue` has not seen this build through
+    loader = Loader(db, workspace, lambda _: None)
+    direct = [source for source in workspace.sources.values() if not source.models]
+    inputs = [*workspace.tables.values(), *(own for source in direct for own in source.inputs)]
+    names = [name for name, analysis in workspace.analyses.items() if not analysis.source.models]
+    with extracts_of(
+        workspace, inputs + [own for one in workspace.chosen(names) for own in one.closures.values()], print
+    ):
+        loader.load_tables(list(workspace.models.values()))
+        loader.load_sources([source.name for source in direct])
+        _plan(db, loader, names)
+    loader.forget_the_rest()
+    set_status(db, workspace.names, "building")
+
+
+def read_modelled_source(session: Connection, key: str) -> Any:
+    """The body of a dbt Python model, which runs once the source's own models are built."""
+    [workspace] = _loaded
+    [source] = [own for own in workspace.sources.values() if own.key == key]
+    analyses = [own for own in workspace.analyses.values() if own.source is source]
+    inputs = [source.trips, source.catch, *source.lookups.values()]
+    inputs += [own for analysis in analyses for own in analysis.closures.values()]
+    with session.cursor() as db, extracts_of(workspace, inputs, print):  # outside dbt's transaction
+        db.execute("delete from raw.sources where name = ?", [source.name])
+        loader = Loader(db, workspace, lambda _: None)
+        loader.load_sources([source.name])
+        _plan(db, loader, [analysis.name for analysis in analyses])
+    return session.sql(f"select {literal(source.name)} as source")
+
+
+def _plan(db: Connection, loader: Loader, names: list[str]) -> None:
+    plans = loader.plan(names)
+    _require_sound(loader.workspace)
+    write_plans(db, [(loader.workspace.analyses[name], plan) for name, plan in plans.items()])
+
+
+def _require_sound(workspace: Workspace) -> None:
+    if workspace.all_problems:
+        raise InputError(*workspace.all_problems)
