@@ -52,5 +52,5 @@ the staging views give to every column of text.
 
 {# Which of these models a query reads is known only as it runs. This tells dbt that it may read any. #}
 {% macro after_workspace_models(kind) %}
-    {% for name in workspace.model_names()[kind] %}{% do ref('workspace', name) %}{% endfor %}
+    {% for name in (workspace.model_names()[kind] if workspace is defined else []) %}{% do ref('workspace', name) %}{% endfor %}
 {% endmacro %}

@@ -72,7 +72,8 @@ def _require_unique(db: Connection, name: str, by: list[str], keys: list[str]) -
     """A repeated key would repeat its trips."""
     values = ", ".join(f"cast({identifier(key)} as varchar)" for key in by)
     query = f"""
-        select list(_file || ', row ' || _row order by _file, _row), first([{values}] order by _file, _row), count(*) over ()
+        select list(_file || ', row ' || _row order by _file, _row), first([{values}] order by _file, _row),
+            count(*) over ()
         from lookup where {" and ".join(f"{key} is not null" for key in keys)}
         group by {", ".join(keys)} having count(*) > 1 order by min((_file, _row)) limit 1
     """

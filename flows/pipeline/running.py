@@ -56,7 +56,7 @@ class RunSummary:
 
 @contextmanager
 def opened(layout: Layout, chosen: list[str], wait: float, progress: Progress) -> Iterator[tuple[Marts, list[str]]]:
-    """The marts of a locked workspace, and the names of the analyses that are meant. Their queries have been fetched."""
+    """The marts of a locked workspace, and the analyses that are meant, whose queries have been fetched."""
     with run_lock(layout, wait, progress):
         workspace = read_workspace(layout)
         names = workspace.choose(chosen)

@@ -108,6 +108,8 @@ def read_document(path: Path, name: str) -> Document:
         _check_depth(text, name)
         node = yaml.compose(text, _LOADER)
     except yaml.MarkedYAMLError as error:
+        if "nesting depth" in str(error.problem):
+            raise _too_complex(name) from None
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(
             f"{name}, line {line}: this is not valid YAML ({error.problem}). "

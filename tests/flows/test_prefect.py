@@ -30,7 +30,7 @@ TALKATIVE = {
 # The flow of a work pool, with a step that prints, logs and raises a row.
 IN_A_POOL = """
 import logging, sys
-from flows.pipeline import running as pipeline
+from flows.warehouse.building import Marts
 from flows.common.errors import RunError
 from flows.orchestration.flow import run_workspace
 
@@ -40,7 +40,7 @@ def load(*_):
     logging.getLogger("library").warning(row)
     raise ValueError(row)
 
-pipeline.load_workspace = load
+Marts.load = load
 try:
     run_workspace.with_options(flow_run_name="pool")(sys.argv[1])
 except RunError:
