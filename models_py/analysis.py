@@ -103,7 +103,10 @@ def index_table(result: Standardized) -> pd.DataFrame:
     trips, fit = result.selected.prepared.trips, result.fit
     assert fit.uncertainty is not None
     counts = trips.year.count()
-    positives, nominal = trips.year.count(trips.is_positive).astype(int), trips.year.count(trips.cpue) / counts
+    positives, nominal = (
+        trips.year.count(trips.is_positive).astype(int),
+        trips.nominal_cpue(trips.year.codes, len(counts)),
+    )
     relative, cv = fit.index / fit.index.mean(), fit.uncertainty.se / fit.index
     lower, upper = confidence_limits(relative, cv, result.settings.model.method)
     return pd.DataFrame(

@@ -9,7 +9,7 @@ from models_py.diagnostics import residuals, samples, terms
 from models_py.diagnostics.checks import check_records
 from models_py.diagnostics.confirmation import confirm
 from models_py.diagnostics.refits import refit_tables
-from models_py.diagnostics.vessels import Vessels
+from models_py.diagnostics.vessels import Vessels, behind_years
 from models_py.methods import METHODS
 from models_py.methods.fits import Part, Record
 from models_py.resampling.bootstrap import bootstrapped
@@ -56,7 +56,7 @@ def _tables(result: Standardized) -> Tables:
 
 def _index_records(result: Standardized) -> list[Record]:
     trips = result.selected.prepared.trips
-    counts = Vessels.of(trips).by_level(trips, "year").values()
+    counts = behind_years(trips, result.settings.model.area_weights).values()
     return [{**row, **own} for row, own in zip(index_table(result).to_dict("records"), counts, strict=True)]
 
 

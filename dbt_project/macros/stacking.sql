@@ -44,7 +44,7 @@
         cast(null as varchar) as trip_id,
         cast(null as varchar) as species,
         cast(null as double) as amount,
-        cast(null as boolean) as is_negative,
+        cast(null as varchar) as negative,
         cast(null as boolean) as has_blank_part
     where false
     {%- for analysis in analyses | unique(attribute='measure.key') %}
@@ -57,10 +57,12 @@
         trip_id,
         species,
         {{ finite('cast(' ~ expression(measure.catch) ~ ' as double)') }},
-        least(
-            {{ expression(measure.catch) }}
-            {%- for name in measure.amounts %}, cast({{ quoted(name) }} as double){% endfor %}
-        ) < 0,
+        case
+            {%- for name in measure.amounts %}
+            when cast({{ quoted(name) }} as double) < 0 then {{ literal(name ~ ' = ') }} || {{ quoted(name) }}
+            {%- endfor %}
+            when {{ expression(measure.catch) }} < 0 then 'catch = ' || {{ expression(measure.catch) }}
+        end,
         {{ sum_of(parts) ~ ' is null' if parts else 'false' }}
     from {{ catch_table(analysis, 'staging.' ~ analysis.catch_model) }}
     {%- endfor %}

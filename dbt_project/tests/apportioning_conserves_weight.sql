@@ -4,9 +4,10 @@
 }) }}
 
 with records as (
-    select * from {{ ref('apportioned_catch') }}
-    where analysis in (select plans.analysis from {{ source('raw', 'plans') }} as plans
-                       where plans.status = 'building')
+    select apportioned.*
+    from {{ ref('apportioned_catch') }} as apportioned
+    inner join {{ source('raw', 'plans') }} as plans on apportioned.analysis = plans.analysis
+    where plans.status = 'building'
 )
 
 -- A share that cannot be worked out leaves the apportioned catch unknown.

@@ -9,9 +9,8 @@ select
     catch_records.file_row,
     catch_records.trip_id,
     catch_records.species,
-    catch_records.amount
+    catch_records.negative
 from {{ ref('int_catch') }} as catch_records
 inner join {{ ref('stg_analyses') }} as analyses on catch_records.measure = analyses.measure
 inner join {{ source('raw', 'plans') }} as plans on analyses.analysis = plans.analysis
-where catch_records.is_negative and plans.status = 'building'
--- depends_on: {{ ref('int_screened_trips') }}
+where catch_records.negative is not null and plans.status = 'building'

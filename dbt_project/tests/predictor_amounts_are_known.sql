@@ -1,5 +1,9 @@
 -- `cpue run` asks the same before each fit, since a change to `subset` does not start dbt.
 {{ config(tags=['fixed']) }}
 
-select * from {{ ref('int_predictor_catch') }}
+select
+    analysis,
+    species,
+    unknown_at
+from {{ ref('int_predictor_catch') }}
 where unknown_at is not null

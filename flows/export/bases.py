@@ -44,7 +44,7 @@ BASES = {
     ),
     "filter_summary": Basis(
         ("step", "rule", "kind", "trips_before", "trips_dropped", "trips_after", "vessels", "dropped_vessels"),
-        narrower={"dropped_vessels": ("trips_dropped",)},
+        narrower={"dropped_vessels": ("trips_dropped",), "cutoff_vessels": ("lower_cutoff", "upper_cutoff")},
     ),
     "annual_catch": Basis(
         _BY_YEAR,

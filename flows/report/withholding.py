@@ -45,7 +45,8 @@ def withhold(tables: Tables) -> dict[str, int]:
         after["message"] = after["message"] or _WITHHELD
         after["detail"] = after["detail"] or (before["detail"] and _NO_DETAILS)
     sizes = {table: len(rows) for table, rows in tables.items()}
-    _follow_hidden_levels(tables, whole["effects"])
+    _follow_hidden_levels(tables, [row for row in whole["effects"] if row["level"] is not None])
+    _follow_hidden_cells(tables, whole["coefficients"])
     _follow_hidden_species(tables)
     return {table: count + sizes[table] - len(tables[table]) for table, count in withheld.items()}
 
@@ -64,9 +65,7 @@ def _shorten_free_text(tables: Tables) -> None:
 
 def _follow_hidden_levels(tables: Tables, all_effects: list[Record]) -> None:
     """Effects are centred on all levels, and the intercept is offset from their mean, so both tell of a hidden one."""
-    hidden = {(row["part"], row["term"]) for row in all_effects if is_too_few(row["positive_vessels"])}
-    hidden |= {(row["part"], row["term"]) for row in all_effects if is_too_few(row["vessels"])}
-    for part, term in hidden:
+    for part, term in _hidden_terms(all_effects):
         shown = [row for row in tables["effects"] if (row["part"], row["term"]) == (part, term)]
         centre = fmean(row["effect"] for row in shown) if shown else 0
         for row in shown:
@@ -77,6 +76,19 @@ def _follow_hidden_levels(tables: Tables, all_effects: list[Record]) -> None:
         tables["coefficients"] = [
             row for row in tables["coefficients"] if (row["part"], row["term"]) != (part, "(intercept)")
         ]
+
+
+def _follow_hidden_cells(tables: Tables, all_coefficients: list[Record]) -> None:
+    """A factor's effect is averaged over the cells of its interactions, so it tells of a hidden one."""
+    hidden = _hidden_terms(all_coefficients)
+    averaged = {(part, name) for part, term in hidden if ":" in term for name in term.split(":")}
+    tables["effects"] = [row for row in tables["effects"] if (row["part"], row["term"]) not in averaged]
+
+
+def _hidden_terms(rows: list[Record]) -> set[tuple[str, str]]:
+    return {
+        (row["part"], row["term"]) for row in rows if is_too_few(row["vessels"]) or is_too_few(row["positive_vessels"])
+    }
 
 
 def _follow_hidden_species(tables: Tables) -> None:

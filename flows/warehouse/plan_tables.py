@@ -9,7 +9,7 @@ from flows.workspace.contents import Analysis
 _SETTINGS = {
     "analyses": """analysis text, source text, measure text, has_subset boolean, keeps_unknown_amounts boolean,
         bag_limit double, group_share_below double, map_square_degrees double""",
-    "rules": "analysis text, step integer, rule text, kind text",
+    "rules": "analysis text, step integer, rule text, kind text, percentile_of text",
     "species_roles": "analysis text, role text, species text, share double",
     "closures": (
         "analysis text, step integer, start_date date, end_date date, is_yearly boolean, area text, species text"
@@ -76,6 +76,11 @@ def write_plans(db: Connection, plans: list[tuple[Analysis, Plan]]) -> None:
         )
         rows["rules"] += [
             {"analysis": name, "step": rule["step"], "rule": rule["name"], "kind": rule["kind"]}
+            | {
+                "percentile_of": rule.get("of")
+                if rule.get("lower_percentile") or rule.get("upper_percentile")
+                else None
+            }
             for rule in plan.settings["rules"]
         ]
         rows["species_roles"] += [{"analysis": name, **role} for role in plan.species]

@@ -26,6 +26,7 @@ _NEXT_STEPS = {
         "To match an earlier delta-GLM, see the setting model.separation of method dick."
     ),
     "small_counts": "Compare with method: glm, family negative_binomial for counts or tweedie for weights.",
+    "unknown_amounts": "The index is biased if those catches were smaller or larger than the measured ones.",
     "tweedie_power": "Compare with family negative_binomial for counts, or with gamma or a delta method for weights.",
     "all_positive_years": "Those years' index and CV rest on this rule. Compare with method: glm.",
     "dropped_levels": "See results.dropped_levels. Group sparse levels to keep their trips; a dropped year is a gap.",
@@ -101,6 +102,10 @@ def _findings(result: Standardized, tables: dict[str, list[Record]], dispersions
             "missing_years",
             f"No trip is left to fit in {len(lost)} of the years.",
             f"Years: {listed(lost, 40)}.",
+        )
+    if unknown := int(np.isnan(result.selected.prepared.trips.catch).sum()):
+        yield Note(
+            "unknown_amounts", f"{unknown:,} positive trips have no amount, and count in the presence part alone."
         )
     yield from small_count_notes(result.fit, result.selected.prepared.rows)
     low, high = POSITIVE_RANGE

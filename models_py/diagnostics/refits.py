@@ -7,7 +7,7 @@ import numpy as np
 
 from models_py.analysis import Standardized, subsetted
 from models_py.design.formula import YEAR, Formula
-from models_py.diagnostics.vessels import Vessels
+from models_py.diagnostics.vessels import behind_years
 from models_py.errors import EstimationError
 from models_py.methods.fits import Fit, Record
 from models_py.methods.fitting import refit_model
@@ -49,7 +49,7 @@ class Refits:
             "last_year_change": changes[-1],
         }
         self.summary.append({**common, **sizes})
-        counts = Vessels.of(trips).by_level(trips, "year")
+        counts = behind_years(trips, self.result.settings.model.area_weights)
         key = {name: common[name] for name in ("kind", "number", "label")}
         self.indices += [
             {**key, "year": int(year), "relative_index": value, "vessels": counts[year]["positive_vessels"]}

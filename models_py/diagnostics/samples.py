@@ -22,7 +22,7 @@ def sample_sizes(trips: Rows) -> Iterator[Record]:
         if name == "year" or len(factor.labels) > MAX_LISTED_LEVELS:
             continue
         cells = trips.cells([name, "year"])
-        positives, cpue = cells.sum(trips.is_positive), cells.sum(trips.cpue)
+        positives, cpue = cells.sum(trips.is_positive), trips.nominal_cpue(cells.index, len(cells))
         counts = vessels.count(cells.index, len(cells))
         for cell, (code, year) in enumerate(zip(cells.rows.factors[name].codes, cells.rows.year.codes, strict=True)):
             yield {
@@ -33,7 +33,7 @@ def sample_sizes(trips: Rows) -> Iterator[Record]:
                 "trips": int(cells.sizes[cell]),
                 "positive_trips": int(positives[cell]),
                 "proportion_positive": positives[cell] / cells.sizes[cell],
-                "nominal_cpue": cpue[cell] / cells.sizes[cell],
+                "nominal_cpue": cpue[cell],
                 **counts[cell],
             }
 

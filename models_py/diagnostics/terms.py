@@ -79,11 +79,10 @@ def effects(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
             # The outermost values may be single trips, so the curve stops short of them.
             values = rows.covariates[name]
             low, high = np.quantile(values, [0.01, 0.99])
-            points = np.linspace(low, high, _EFFECT_POINTS)
+            points = curve = np.linspace(low, high, _EFFECT_POINTS)
             nearest = np.searchsorted((points[1:] + points[:-1]) / 2, values)
             weights = np.bincount(nearest, minlength=len(points)) / len(rows)
-            total = vessels.total()
-            described = [{"value": point, **total} for point in points]
+            described = [{"value": x, **own} for x, own in zip(curve, vessels.around(values, curve), strict=True)]
         contrasts = design.averaged({name: points})
         contrasts -= weights @ contrasts
         errors = np.sqrt(np.maximum(((contrasts @ part.covariance) * contrasts).sum(axis=1), 0))

@@ -6,8 +6,10 @@ from typing import TypedDict
 
 import numpy as np
 
+from models_py.design.points import PredictionPoints
+from models_py.settings import AreaWeights
 from models_py.trips.preparation import Prepared
-from models_py.trips.rows import Booleans, Integers, Rows, renumber, representatives
+from models_py.trips.rows import Booleans, Floats, Integers, Rows, renumber, representatives
 
 
 class Counts(TypedDict):
@@ -48,7 +50,7 @@ class Vessels:
             vessels = vessels.grouped(prepared.row_of_trip, len(prepared.rows))
         if part != "positive":
             return vessels
-        return vessels.only(vessels.is_positive).take(np.flatnonzero(prepared.rows.is_positive))
+        return vessels.only(prepared.trips.is_measured).take(np.flatnonzero(prepared.rows.is_measured))
 
     def only(self, is_kept: Booleans) -> "Vessels":
         """The same rows, with only some of their trips."""
@@ -81,9 +83,38 @@ class Vessels:
             )
         ]
 
+    def around(self, values: Floats, points: Floats) -> list[Counts]:
+        """For each point on a covariate, the vessels at or beyond it, on the side where they are fewer."""
+        if (vessel := self.vessel) is None:
+            return [self.total()] * len(points)
+
+        def fewer_side(is_counted: Booleans) -> list[int]:
+            lowest = np.full(int(vessel.max(initial=0)) + 1, np.inf)
+            highest, own = -lowest, values[self.row[is_counted]]
+            np.minimum.at(lowest, vessel[is_counted], own)
+            np.maximum.at(highest, vessel[is_counted], own)
+            return np.minimum(
+                (lowest <= points[:, None]).sum(axis=1), (highest >= points[:, None]).sum(axis=1)
+            ).tolist()
+
+        counts = zip(fewer_side(vessel >= 0), fewer_side((vessel >= 0) & self.is_reported), strict=True)
+        return [{"vessels": fishing, "positive_vessels": catching} for fishing, catching in counts]
+
     def total(self) -> Counts:
         return self.count(np.zeros(self.height, np.int8), 1)[0]
 
     def by_level(self, rows: Rows, *names: str) -> dict[str, Counts]:
         factor = rows.crossed(names)
         return dict(zip(factor.labels, self.count(factor.codes, len(factor.labels)), strict=True))
+
+
+def behind_years(trips: Rows, area_weights: AreaWeights | None) -> dict[str, Counts]:
+    """For an index, whose catch is that of the areas that have a weight."""
+    vessels = Vessels.of(trips)
+    counts = vessels.by_level(trips, "year")
+    if area_weights:
+        areas = PredictionPoints.of(trips, area_weights).rows.factors[area_weights.factor].labels
+        weighted = vessels.only(trips.factors[area_weights.factor].codes_in(areas) >= 0).by_level(trips, "year")
+        for year, own in counts.items():
+            own["positive_vessels"] = fewest([own, weighted[year]])["positive_vessels"]
+    return counts

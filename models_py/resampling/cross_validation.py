@@ -41,7 +41,7 @@ def cross_validate(candidates: list[Candidate], folds: int) -> pd.DataFrame:
     fold, unit = assign_folds(trips, folds)
     with threadpool_limits(1):
         predicted = np.array([_held_out_predictions(candidate, fold, folds) for candidate in candidates])
-    is_scored = np.isfinite(predicted).all(axis=0)
+    is_scored = np.isfinite(predicted).all(axis=0) & np.isfinite(trips.cpue)
     if len(np.unique(fold[is_scored])) < 2:
         raise EstimationError("Too few held-out trips have a year and levels that the other folds have. Group levels.")
     observed, predicted, fold = trips.cpue[is_scored], predicted[:, is_scored], fold[is_scored]

@@ -83,9 +83,9 @@ def single_fishery(generator: Generator, family: str) -> Sample:
     return Sample(replace(trips, catch=catch))
 
 
-def few_fish_fishery(generator: Generator) -> Sample:
+def few_fish_fishery(generator: Generator, trips_a_year: int = TRIPS_A_YEAR) -> Sample:
     """Negative binomial counts of about one fish a trip, so that most positive catches are one or two."""
-    trips, effect = _effort(generator, TRIPS_A_YEAR)
+    trips, effect = _effort(generator, trips_a_year)
     mean = ABUNDANCE[trips.year.codes] * np.exp(effect) * trips.effort / 6
     catch = generator.poisson(mean * generator.gamma(0.7, 1 / 0.7, len(trips)))
     return Sample(replace(trips, catch=catch.astype(float), effort=trips.effort / 6))
@@ -177,6 +177,9 @@ SCENARIOS = {
     ),
     "few_fish_dick": Scenario("One fish a trip, by `dick`, lognormal", False, few_fish_fishery, _DICK),
     "few_fish_lo": Scenario("One fish a trip, by `lo`", False, few_fish_fishery, _settings("lo")),
+    "few_fish_many_trips": Scenario(
+        "The same, with 2,000 trips a year", False, partial(few_fish_fishery, trips_a_year=2_000), _settings("lo")
+    ),
     "vessels_ignored": Scenario("Vessels come and go; `dick` ignores them", False, _TURNOVER, _DICK),
     "vessels_bootstrap": Scenario("The same, with a bootstrap by vessel", False, _TURNOVER, _BY_VESSEL),
     "worst_leave": Scenario("The worst vessels leave; `dick` ignores them", False, _WORST_LEAVE, _DICK),

@@ -65,7 +65,7 @@ def prepare(trips: Rows, model: ModelSettings, min_positives: int | None = None)
         settled = True
         for name in fixed_factors:
             factor = rows.factors[name]
-            positives = factor.count(rows.is_positive & is_kept)
+            positives = factor.count(rows.is_measured & is_kept)
             if positives.min(initial=least) >= least:
                 continue
             for code in np.flatnonzero((positives < least) & (factor.count(is_kept) > 0)):

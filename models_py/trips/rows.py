@@ -84,7 +84,7 @@ class Rows:
     """Trips, or cells of trips that are fitted as if they were trips. Every level of a factor has a row."""
 
     factors: dict[str, Factor]
-    catch: Floats
+    catch: Floats  # NaN where the species was caught, but not measured
     effort: Floats
     covariates: dict[str, Floats] = field(default_factory=dict)
     vessels: Integers | None = None  # -1 where the vessel is not known
@@ -99,11 +99,26 @@ class Rows:
 
     @cached_property
     def is_positive(self) -> Booleans:
+        return self.catch != 0
+
+    @cached_property
+    def is_measured(self) -> Booleans:
+        """Positive, with a known amount."""
         return self.catch > 0
 
     @cached_property
     def positives(self) -> "Rows":
-        return self.take(self.is_positive)
+        """The rows of a positive part."""
+        return self.take(self.is_measured)
+
+    def nominal_cpue(self, group: Integers, groups: int) -> Floats:
+        """Each group's mean CPUE, zeros included. An unmeasured catch counts as the mean of the measured ones."""
+        total = np.bincount(group, np.where(self.is_measured, self.cpue, 0), groups)
+        rows, positive, measured = (
+            np.bincount(group, own, groups) for own in (None, self.is_positive, self.is_measured)
+        )
+        share = np.divide(positive, measured, out=np.where(positive, np.nan, 1), where=measured > 0)
+        return total * share / rows
 
     @property
     def year(self) -> Factor:

@@ -10,5 +10,5 @@ models:
       - {name: trip_id, description: "{{ doc('trip_id') }}"}
       - {name: species, description: "{{ doc('species') }}"}
       - {name: amount, description: "The catch expression. NULL where it is missing or not finite."}
-      - {name: is_negative, description: "Whether the amount, or any column in it, is negative."}
+      - {name: negative, description: "A column in the amount, or else the amount, that is negative, with its value."}
       - {name: has_blank_part, description: "Whether a column of the harvest or the releases is empty."}

@@ -21,7 +21,11 @@ species_lists as (
     group by analyses.analysis
 )
 
-select caught.*
+select
+    caught.analysis,
+    caught.trip_number,
+    caught.species,
+    caught.unknown_at
 from {{ ref('int_trip_species') }} as caught
 inner join species_lists on caught.analysis = species_lists.analysis
 where

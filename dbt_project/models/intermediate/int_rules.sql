@@ -13,6 +13,7 @@ select
     rules.step,
     rules.rule,
     rules.kind,
+    rules.percentile_of,
     {{ cutoff_of_step('lower', 'rules.step') }} as lower_cutoff,
     {{ cutoff_of_step('upper', 'rules.step') }} as upper_cutoff
 from rules

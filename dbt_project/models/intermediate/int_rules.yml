@@ -14,3 +14,4 @@ models:
       - {name: kind, description: "{{ doc('kind') }}"}
       - {name: lower_cutoff, description: "{{ doc('lower_cutoff') }}"}
       - {name: upper_cutoff, description: "{{ doc('upper_cutoff') }}"}
+      - {name: percentile_of, description: "catch, effort or cpue, for a rule that takes a percentile of it."}

@@ -20,3 +20,4 @@ models:
       - {name: vessels, description: "{{ doc('vessels') }}"}
       - {name: dropped_vessels, description: "How many known vessels made the dropped trips."}
       - {name: positive_vessels, description: "How many known vessels reported a catch on trips that reached the rule."}
+      - {name: cutoff_vessels, description: "How many known vessels are at or beyond a percentile of catch or CPUE."}

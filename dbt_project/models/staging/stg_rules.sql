@@ -2,5 +2,6 @@ select
     analysis,
     step,
     rule,
-    kind
+    kind,
+    percentile_of
 from {{ source('raw', 'rules') }}

@@ -12,3 +12,4 @@ models:
       - {name: step, description: "{{ doc('step') }}"}
       - {name: rule, description: "{{ doc('rule') }}"}
       - {name: kind, description: "{{ doc('kind') }}"}
+      - {name: percentile_of, description: "catch, effort or cpue, for a rule that takes a percentile of it."}

@@ -26,7 +26,7 @@ def jackknife(
     # Rows alike in both parts' cells and in CPUE give the same replicate, so each kind is refitted once.
     variant, probabilities, notes = _presence_replicates(rows, presence, points)
     cell, cpue = positive.sums.cells.index, positive.sums.cpue
-    positive_variant = variant[rows.is_positive]
+    positive_variant = variant[rows.is_measured]
     keys = [(cell, len(positive.sums.cells)), (positive_variant, probabilities.shape[1]), value_codes(cpue)]
     kind, kinds = combine(keys, len(cpue))
     first, copies = representatives(kind, kinds), np.bincount(kind)
@@ -47,7 +47,8 @@ def jackknife(
         left_out = first[block]
         return moments(probabilities[:, positive_variant[left_out]] * means_without(left_out), copies[block])
 
-    zeros = np.bincount(variant[~rows.is_positive], minlength=probabilities.shape[1])
+    # Zeros, and catches that were not measured, are in the presence part alone.
+    zeros = np.bincount(variant[~rows.is_measured], minlength=probabilities.shape[1])
     sums = moments(probabilities * mean[:, None], zeros)
     for block_sums in in_blocks(positive_moments, kinds, max(len(mean), positive.matrix.height * is_gamma)):
         sums += block_sums

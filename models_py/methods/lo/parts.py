@@ -73,7 +73,8 @@ def fit_presence(rows: Rows, formula: Formula) -> MixedModel:
 def _largest_cells(rows: Rows, data: PresenceData, years: tuple[str, ...]) -> list[int]:
     """Ties go to the cell with most catch, then most effort, so that labels and row order do not decide."""
     year = data.cells.rows.year.codes_in(years)
-    catch, effort = (np.round(data.cells.sum(values) / values.sum(), 12) for values in (rows.catch, rows.effort))
+    amounts = np.nan_to_num(rows.catch), rows.effort
+    catch, effort = (np.round(data.cells.sum(values) / values.sum(), 12) for values in amounts)
     ascending = np.lexsort((effort, catch, data.trials))
     return [ascending[year[ascending] == code][-1] for code in range(len(years))]
 
