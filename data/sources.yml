@@ -9,6 +9,8 @@ longline:
     additive: [sets]
   catch:
     path: logbooks/simulated_longline_catch.csv.gz
+  lookups:
+    areas: {path: longline_areas.csv, by: [area]}
 
 headboat:
   simulated: true
@@ -20,7 +22,9 @@ headboat:
 
 charterboat:
   simulated: true
+  tables:
+    reports: {path: logbooks/simulated_charterboat_trips.csv.gz}
   trips:
-    path: logbooks/simulated_charterboat_trips.csv.gz
+    model: charterboat_trips
   catch:
     path: logbooks/simulated_charterboat_catch.csv.gz

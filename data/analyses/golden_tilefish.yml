@@ -24,7 +24,7 @@ filters:
   - outliers: {column: days, max: 20}
   - closed_seasons: {path: logbooks/simulated_closed_seasons.csv}
 factors:
-  coast: {column: area, ranges: {east: [2, 7], west: [8, 21]}}
+  coast: {column: coast}  # from the lookup in sources.yml
   subregion:
     column: area
     ranges: {2-4: [2, 4], 5: [5, 5], 6-7: [6, 7], 8: [8, 8], 9: [9, 9], 10-11: [10, 11], 13-15: [13, 15],

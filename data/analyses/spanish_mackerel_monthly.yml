@@ -5,7 +5,7 @@ title: Spanish mackerel, charterboats, monthly model
 source: charterboat
 species: [SPANISH MACKEREL]
 catch: harvest + released
-effort: anglers * hours
+effort: angler_hours  # from models/charterboat_trips.sql
 unit: fish per angler-hour
 years: [1993, 2010]
 filters:

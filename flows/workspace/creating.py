@@ -21,27 +21,24 @@ def template_files() -> dict[str, bytes]:
 
 
 def example_files() -> dict[str, bytes]:
-    paths = [
-        path for pattern in ("*.yml", "*.md", "analyses/*.yml", "logbooks/*") for path in sorted(EXAMPLE.glob(pattern))
-    ]
+    patterns = ("*.yml", "*.md", "*.csv", "analyses/*.yml", "models/*", "logbooks/*")
+    paths = [path for pattern in patterns for path in sorted(EXAMPLE.glob(pattern))]
     return {path.relative_to(EXAMPLE).as_posix(): path.read_bytes() for path in paths}
 
 
 def example_settings(sources: list[str]) -> dict[str, bytes]:
-    """The example's YAML for these sources alone, with its comments."""
+    """All but the logbooks, for these sources alone. A source's lookups and models have its name before theirs."""
     files = {name: content for name, content in example_files().items() if not name.startswith("logbooks/")}
     header, *blocks = re.split(r"^(?=\w+:$)", files["sources.yml"].decode(), flags=re.MULTILINE)
     files["sources.yml"] = "".join([header, *(block for block in blocks if block.split(":")[0] in sources)]).encode()
 
-    def source_of(name: str) -> str:
-        analysis = yaml.safe_load(files[name])
-        return str(analysis.get("source") or source_of(f"analyses/{analysis['extends']}.yml"))
+    def source_of(name: str) -> str | None:
+        if name.startswith("analyses/"):
+            analysis = yaml.safe_load(files[name])
+            return analysis.get("source") or source_of(f"analyses/{analysis['extends']}.yml")
+        return Path(name).name.split("_")[0] if name.startswith("models/") or name.endswith(".csv") else None
 
-    return {
-        name: content
-        for name, content in files.items()
-        if not name.startswith("analyses/") or source_of(name) in sources
-    }
+    return {name: content for name, content in files.items() if source_of(name) in (None, *sources)}
 
 
 def require_room(root: Path, names: list[str]) -> None:
