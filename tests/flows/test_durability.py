@@ -11,8 +11,9 @@ import pandas as pd
 import pytest
 
 from flows.warehouse import result_tables
-from flows.warehouse.connections import refresh_snapshot, writing
+from flows.warehouse.connections import writing
 from flows.warehouse.result_tables import RESULT_TABLES, ensure_results
+from flows.warehouse.snapshots import refresh_snapshot
 from flows.workspace.layout import Layout
 from tests.flows.helpers import QUICK, Space, existing, logbooks
 from tests.paths import ROOT
