@@ -85,7 +85,8 @@ def _add_part(tables: Tables, part: Part, prepared: Prepared) -> float | None:
         tables["zero_shares"] += residuals.zero_shares(part, rows, vessels)
     if part.has_free_scale:
         return part.dispersion
-    residual_df = len(pearson.values) - part.design.width
+    # The cells of a year that is all positive were not fitted, and have no residual.
+    residual_df = int(part.design.knows(pearson.rows).sum()) - part.design.width
     if not part.distribution.can_be_overdispersed or residual_df < 1:
         return None
     return float(pearson.values @ pearson.values) / residual_df
