@@ -1,0 +1,188 @@
+"""The tables of Stephens-MacCall and of the refits, against statsmodels and pandas."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from scipy.special import expit
+
+from models_py.analysis import Sample
+from models_py.notebook import factor_of
+from models_py.targeting.stephens_maccall import Patterns
+from tests.models_py.helpers import make_trips, sample_of
+from tests.models_py.published import (
+    NO_REFITS,
+    TRIPS,
+    assert_columns,
+    check,
+    frames,
+    logistic,
+    only,
+    publish,
+    with_responses,
+)
+
+YEAR_MEANS = {"method": "dick", "family": "gamma", "formula": "year"}  # its index is each year's mean CPUE
+SPECIES = ["grunt", "porgy", "scamp", "tuna", "wahoo", "noise"]
+SUBSET = {"method": "stephens_maccall", "by": "season", "selection": "backward_aic"}
+
+
+@pytest.fixture(scope="module")
+def trips():
+    trips, generator = make_trips(900), np.random.default_rng(1)
+    trips[SPECIES] = (generator.random((900, 6)) < [0.5, 0.4, 0.3, 0.3, 0.1, 0.3]) * 1
+    has_target = generator.random(900) < expit(trips[SPECIES] @ [1.5, 1, 0.8, -1.2, -1.7, 0] - 0.9)
+    trips["catch"] = has_target * generator.lognormal(trips["grunt"] * (trips["year"] - 2001) / 3, 0.5)
+    trips["vessel"] = generator.integers(300, size=900)
+    return with_responses(trips)
+
+
+@pytest.fixture(scope="module")
+def sample(trips):
+    rows = sample_of(trips, YEAR_MEANS, with_vessels=True).trips.with_factor("season", factor_of(trips["season"]))
+    return Sample(rows, Patterns.of(sparse.csr_array(trips[SPECIES].to_numpy(float)), tuple(SPECIES)))
+
+
+@pytest.fixture(scope="module")
+def tables(sample):
+    return frames(sample, model=YEAR_MEANS, subset=SUBSET, diagnostics={"retrospective_years": 0})
+
+
+def nearest_cut(chance, wanted):
+    return min([0, *np.unique(chance)], key=lambda cut: abs((chance > cut).sum() - wanted))
+
+
+@pytest.fixture(scope="module")
+def regions(trips, tables):
+    """By region: the regression on the species that were not removed, its trips, and its threshold."""
+    found = {}
+    for region, own in trips.groupby("season"):
+        removed = set(tables["selection_steps"].query("stage == @region")["term"])
+        theirs = logistic("+".join(name for name in SPECIES if name not in removed), own)
+        own = own.assign(chance=theirs.mu.round(10))
+        threshold = nearest_cut(own["chance"], own["present"].sum())
+        found[region] = theirs, own.assign(is_kept=own["chance"] > threshold), threshold
+    return found
+
+
+def vessel_counts(trips):
+    return {"vessels": trips["vessel"].nunique(), "positive_vessels": trips.query("present == 1")["vessel"].nunique()}
+
+
+@pytest.mark.parametrize("region", ["dry", "wet"])
+def test_a_regions_regression_threshold_and_curve(tables, regions, region):
+    theirs, own, threshold = regions[region]
+    assert_columns(
+        tables["subsets"].query("region == @region"),
+        trips=len(own),
+        target_trips=own["present"].sum(),
+        predictors=theirs.df_model,
+        threshold=threshold,
+        selected_trips=own["is_kept"].sum(),
+        **vessel_counts(own),
+    )
+    found = tables["subset_coefficients"].query("region == @region")
+    assert_columns(found.query("status == 'fitted'"), 1e-5, coefficient=theirs.params, se=theirs.bse)
+    behind = [own, *(own[own[name] == 1] for name in SPECIES)]
+    assert_columns(found, trips=list(map(len, behind)), **pd.DataFrame(map(vessel_counts, behind)))
+
+    curve = tables["subset_curves"].query("region == @region")
+    cuts = np.append(0, np.unique(own["chance"]))
+    cuts = cuts[np.abs(cuts - curve["threshold"].to_numpy()[:, None]).argmin(axis=1)]
+    assert {0, threshold, own["chance"].max()} <= set(cuts)
+    assert len(cuts) > own["chance"].nunique() / 2
+    is_kept, has_target = own["chance"].to_numpy() > cuts[:, None], own["present"].to_numpy() == 1
+    assert_columns(
+        curve,
+        threshold=cuts,
+        selected_trips=is_kept.sum(axis=1),
+        false_positives=(is_kept & ~has_target).sum(axis=1),
+        false_negatives=(~is_kept & has_target).sum(axis=1),
+        **vessel_counts(own),
+    )
+
+
+def test_each_removal_has_the_aic_of_the_species_that_are_left(trips, tables):
+    assert len(tables["selection_steps"])
+    for region, steps in tables["selection_steps"].groupby("stage"):
+        left = [set(SPECIES) - set(steps["term"][: count + 1]) for count in range(len(steps))]
+        aics = [logistic("+".join(sorted(names)), trips[trips["season"] == region]).aic for names in left]
+        assert_columns(steps, step=np.arange(len(steps)) + 1, aic=aics)
+
+
+def test_the_years_of_a_subset_and_its_index(tables, regions):
+    trips = pd.concat(own for _, own, _ in regions.values())
+    years, kept = trips.groupby("year"), trips.query("is_kept").groupby("year")
+    assert_columns(
+        tables["subset_years"],
+        year=list(years.groups),
+        trips=years.size(),
+        target_trips=years["present"].sum(),
+        selected_trips=kept.size(),
+        vessels=kept["vessel"].nunique(),
+        positive_vessels=trips.query("present == 1").groupby("year")["vessel"].nunique(),
+    )
+    assert_columns(tables["indices"], trips=kept.size(), index_value=kept["cpue"].mean())
+
+
+def test_group_shares_are_of_the_trips_that_the_subset_keeps(trips, sample, regions):
+    below = replace(sample, is_group_below=trips["noise"].to_numpy(float))
+    kept = pd.concat(own.query("is_kept") for _, own, _ in regions.values())
+    found = frames(below, model=YEAR_MEANS, subset=SUBSET)["group_shares"]
+    assert_columns(found, share_below=kept.groupby("year")["noise"].mean())
+    assert_columns(found, **pd.DataFrame([vessel_counts(own) for _, own in kept.groupby("year")]))
+
+
+def assert_refit(tables, kind, number, trips, index=None):
+    """Against the refit's index, which is by default each year's mean CPUE."""
+    index = trips.groupby("year")["cpue"].mean() if index is None else index
+    reference = tables["indices"].set_index("year")["relative_index"][index.index]
+    scaled = index / index.mean() * reference.mean()
+    changes = scaled / reference - 1
+    summary, yearly = (
+        tables[name][(tables[name]["kind"] == kind) & (tables[name]["number"] == number)]
+        for name in ("refits", "refit_indices")
+    )
+    largest = max(changes, key=abs)
+    assert_columns(summary, atol=1e-6, trips=len(trips), largest_change=largest, last_year_change=changes.iloc[-1])
+    catchers = trips.query("present == 1").groupby("year")["vessel"].nunique()
+    assert_columns(yearly, year=index.index, relative_index=scaled, vessels=catchers)
+    return only(summary)
+
+
+def test_refits_at_other_thresholds(trips, tables, regions):
+    for number, multiple in enumerate([0.5, 0.75, 1.25, 1.5]):
+        owns = [own for _, own, _ in regions.values()]
+        cuts = [nearest_cut(own["chance"], multiple * own["is_kept"].sum()) for own in owns]
+        kept = pd.concat(own[own["chance"] > cut] for own, cut in zip(owns, cuts, strict=True))
+        assert assert_refit(tables, "threshold", number, kept)["thresholds"] == pytest.approx(cuts)
+    assert_refit(tables, "threshold", 4, trips)
+
+
+def test_a_retrospective_is_scaled_on_the_years_that_it_shares_and_warns_of_a_large_change():
+    # The fleet moves south, where the last year is far better than the others.
+    is_late = (TRIPS["year"] == 2004) & (TRIPS["area"] == "south")
+    trips = TRIPS[(TRIPS["area"] == "south") == (TRIPS["year"] > 2002) ^ (TRIPS.index % 5 == 0)]
+    trips = with_responses(trips.assign(catch=trips["catch"] * np.where(is_late[trips.index], 30, 1)))
+    model = YEAR_MEANS | {"formula": "area"}
+    tables = publish(trips, model, diagnostics=NO_REFITS | {"retrospective_years": 5})
+    assert tables["refits"]["label"].tolist() == ["to 2003", "to 2002"]
+    changes = []
+    for peel in (1, 2):
+        short = trips[trips["year"] <= 2004 - peel]
+        index = publish(short, model)["indices"].set_index("year")["index_value"]
+        changes.append(assert_refit(tables, "retrospective", peel, short, index)["last_year_change"])
+    expected = f"rho is {np.mean(changes):.3f}, and a last year moves by {np.abs(changes).max():.0%}"
+    assert expected in check(tables, "retrospective")["message"]
+
+
+def test_each_step_is_the_index_of_the_terms_so_far():
+    model = {"method": "lo", "presence": "season", "positive": "area + (1|vessel)", "margins": "observed"}
+    tables = publish(TRIPS, model, diagnostics=NO_REFITS | {"step_plots": True})
+    assert tables["refits"]["label"].tolist() == ["year", "+ season", "+ area", "+ (1|vessel)"]
+    formulas = [("year", "year"), ("season", "year"), ("season", "area"), ("season", model["positive"])]
+    for number, (presence, positive) in enumerate(formulas):
+        index = publish(TRIPS, model | {"presence": presence, "positive": positive})["indices"]
+        assert_refit(tables, "step", number, TRIPS, index.set_index("year")["index_value"])
