@@ -13,6 +13,7 @@ from tests.models_py.helpers import make_trips, sample_of
 
 NO_REFITS = {"retrospective_years": 0, "step_plots": False, "threshold_sensitivity": False}
 FIXED = "year + area + depth"
+YEAR_MEANS = {"method": "dick", "family": "gamma", "formula": "year"}  # its index is each year's mean CPUE
 MIXED = f"{FIXED} + (1|vessel)"
 
 
@@ -84,3 +85,18 @@ def delta_relative_cv(index, covariance):
     logs, steps = np.log(np.asarray(index)), 1e-5 * np.eye(len(index))
     jacobian = np.column_stack([log_relative(logs + step) - log_relative(logs - step) for step in steps]) / 2e-5
     return np.sqrt(np.diag(jacobian @ covariance @ jacobian.T))
+
+
+def of_part(tables, name, part):
+    return tables[name].query("part == @part")
+
+
+def lognormal_aic(theirs):
+    return theirs.aic + 2 + 2 * theirs.model.endog.sum()
+
+
+def counted(cells):
+    """Trips from (year, area, positive trips, trips)."""
+    rows = [(year, area, number < caught) for year, area, caught, size in cells for number in range(size)]
+    trips = pd.DataFrame(rows, columns=["year", "area", "catch"]).assign(effort=1.0, vessel="one")
+    return trips.assign(catch=trips["catch"] * np.random.default_rng(0).lognormal(size=len(trips)))

@@ -8,26 +8,18 @@ from models_py import EstimationError
 from models_py.analysis import Standardized
 from tests.models_py.dense import DenseModel, grid, variances_of
 from tests.models_py.helpers import make_trips
-from tests.models_py.published import TRIPS, assert_columns, check, delta_relative_cv, publish, with_responses
+from tests.models_py.published import (
+    TRIPS,
+    YEAR_MEANS,
+    assert_columns,
+    check,
+    delta_relative_cv,
+    publish,
+    with_responses,
+)
 
-YEAR_MEANS = {"method": "dick", "family": "gamma", "formula": "year"}  # its index is each year's mean CPUE
 POSITIVES = with_responses(make_trips(300, seed=1, interaction_sd=0.8)).query("present == 1")
-
-
-@pytest.fixture
-def resamples(monkeypatch):
-    """The trips of each replicate, and its index if it has one."""
-    seen, refit = [], Standardized.refit
-
-    def recorded(self, trips, **options):
-        labels = {name: np.array(factor.labels)[factor.codes] for name, factor in trips.factors.items()}
-        seen.append({"trips": pd.DataFrame({**labels, "cpue": trips.cpue, "source": trips.vessels})})
-        fit = refit(self, trips, **options)
-        seen[-1]["index"] = fit.index
-        return fit
-
-    monkeypatch.setattr(Standardized, "refit", recorded)
-    return seen
+POSITIVES = POSITIVES.assign(survey=POSITIVES["year"].astype(str) + POSITIVES["area"])  # each within one year
 
 
 def spreads(replicates, index):
@@ -64,11 +56,12 @@ def test_a_vessel_drawn_twice_is_two_vessels_with_all_their_trips(resamples):
     [
         ("trip", ["year:area", "vessel"], None),
         ("vessel", ["year:area"], None),
+        ("trip", ["survey", "vessel"], None),
         ("trip", ["year:area", "vessel"], {"middle": 2.0, "north": 5.0, "south": 1.0}),
     ],
 )
 def test_the_variance_of_random_terms_that_are_not_drawn_anew_is_added(resamples, by, held, weights):
-    model = {"method": "glm", "family": "lognormal", "formula": "area + (1|year:area) + (1|vessel)"}
+    model = {"method": "glm", "family": "lognormal", "formula": f"area + (1|{held[0]}) + (1|vessel)"}
     points, over, total = grid(POSITIVES, "year"), ("area",), np.eye(4)
     if weights:
         model["area_weights"] = {"factor": "area", "weights": weights}

@@ -1,5 +1,7 @@
 """What `cpue compare` prints: cross-validation, and indices side by side."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -97,3 +99,10 @@ def test_a_pair_is_compared_over_its_shared_years():
         "cv_p_value": 0.4055135,
     }
     assert_columns(compare_pairs({"a": first, "b": second}), 1e-5, **expected)
+
+
+def test_trips_without_a_vessel_are_spread_over_the_folds():
+    rows = candidate(TRIPS, {"method": "dick", "formula": "year"}).trips
+    is_unknown = rows.vessels < 5
+    fold, _ = assign_folds(replace(rows, vessels=np.where(is_unknown, -1, rows.vessels)), 4)
+    assert set(fold[is_unknown]) == {0, 1, 2, 3}

@@ -16,6 +16,7 @@ from tests.models_py.published import (
     POSITIVES,
     TRIPS,
     assert_columns,
+    counted,
     delta_relative_cv,
     frames,
     only,
@@ -173,3 +174,10 @@ def test_a_dropped_level_is_counted_and_leaves_the_other_tables():
         positive_trips_below=years["both"].sum(),
     )
     assert publish(trips, model | {"min_positives": 2})["dropped_levels"].empty
+
+
+def test_a_dropped_level_of_aggregated_cells_counts_its_trips_and_one_with_just_enough_stays():
+    cells = [(year, area, 4, 6) for year in (2001, 2002) for area in "ab"] + [(2001, "c", 3, 7), (2002, "c", 0, 2)]
+    tables = publish(counted(cells), {"method": "glm", "family": "gamma", "formula": "area", "aggregate": True})
+    assert_columns(tables["dropped_levels"], positive_rows=[1], trips=[9])
+    assert_columns(tables["indices"], trips=[12, 12])

@@ -41,6 +41,8 @@ def lo(is_weighted):
 def test_the_presence_model_is_the_fixed_point_of_restricted_pseudo_likelihood():
     tables, presence, _ = lo(False)
     assert_columns(tables["variance_components"].query("part == 'presence'"), 1e-3, variance=presence.reml_variances())
+    # 14 years × areas add 14 - 7 to the rank of the 8 coefficients, over 28 cells.
+    assert_columns(tables["type3_tests"].query("part == 'presence'"), den_df=[7, 7, 28 - 8 - 7])
     errors = np.sqrt(presence.covariance.diagonal())
     assert_columns(tables["coefficients"].query("part == 'presence'"), 1e-5, estimate=presence.coefficients, se=errors)
 
@@ -98,3 +100,20 @@ def test_a_glm_index_and_its_variances_follow_from_the_best_linear_predictor(is_
     held = {str(term): own for term, own in fit(POSITIVES, **model).fit.uncertainty.held}
     for term in ("year:area", "vessel"):
         np.testing.assert_allclose(held[term], slopes @ errors[term] @ slopes.T, rtol=1e-3, atol=1e-6)
+
+
+def test_at_the_lowest_tweedie_power_the_variance_of_predicted_areas_is_inflated_too():
+    trips = TRIPS.assign(catch=TRIPS["fish"].clip(upper=5), effort=1.0)
+    settings, points, _, total = layout(True)
+    found = fit(trips, method="glm", family="tweedie", formula="year + (1|area)", **settings)
+    [part], y = found.fit.parts, trips["catch"].to_numpy()
+    assert part.power == pytest.approx(1.01)
+    mean = part.expected(found.selected.prepared.rows)
+    inflation = ((y - mean) ** 2 / (part.dispersion * mean**1.01)).sum() / (len(y) - 5)
+    assert inflation > 1.2
+    curvature = 0.01 * y * mean**-0.01 + 0.99 * mean**0.99
+    dense = DenseModel(trips, y, "C(year)", {"area": part.random[0].variance, "residual": part.dispersion}, curvature)
+    years = part.coefficients[0] + np.append(0, part.coefficients[1:])
+    slopes = total * np.exp(np.add.outer(years, part.random[0].values)).ravel()
+    variance = inflation * np.diag(slopes @ sum(dense.predict(points)[1].values()) @ slopes.T) / found.fit.index**2
+    np.testing.assert_allclose(found.fit.uncertainty.se / found.fit.index, np.sqrt(np.expm1(variance)), rtol=1e-3)

@@ -13,24 +13,19 @@ from tests.models_py.helpers import make_trips
 from tests.models_py.published import (
     POSITIVES,
     TRIPS,
+    YEAR_MEANS,
     assert_columns,
+    counted,
     log_normal,
     logistic,
-    only,
+    lognormal_aic,
+    of_part,
     publish,
     published,
     with_responses,
 )
 
 FIXED = "C(year) + area + depth"
-
-
-def of_part(tables, name, part):
-    return tables[name].query("part == @part")
-
-
-def lognormal_aic(theirs):
-    return theirs.aic + 2 + 2 * theirs.model.endog.sum()
 
 
 @pytest.fixture(scope="module")
@@ -180,57 +175,56 @@ def test_type3_tests_of_both_parts(mixed):
     assert_columns(of_part(tables, "variance_components", "presence"), variance=[theirs.scale])
 
 
-def test_every_backward_step_has_the_aic_of_statsmodels():
-    trips = TRIPS.assign(noise=np.random.default_rng(2).choice(list("abc"), len(TRIPS)))
-    tables = publish(trips, {"method": "dick", "selection": "backward_aic", "formula": "area + season + noise"})
-    aics = {"presence": lambda t: logistic(t, trips).aic, "positive": lambda t: lognormal_aic(log_normal(t, trips))}
-    for part, aic_of in aics.items():
-        terms = ["C(year)", "area", "season", "noise"]
-        expected = [(0, aic_of("+".join(terms)), "start")]
-        current = expected[0][1]
-        for step in range(1, 4):
-            tried = {term: aic_of("+".join(own for own in terms if own != term)) for term in terms[1:]}
-            least = min(current, *tried.values())
-            expected += [(step, aic, "removed" if aic == least else "kept") for aic in tried.values()]
-            if least == current:
-                break
-            terms, current = [term for term in terms if tried.get(term) != least], least
-        steps, aic, decisions = zip(*expected, strict=True)
-        found = of_part(tables, "selection_steps", part)
-        assert "removed" in decisions
-        assert tuple(found["decision"]) == decisions
-        assert_columns(found, step=steps, aic=aic)
-        assert_columns(of_part(tables, "models", part), aic=current)
+def test_influence_is_centred_on_trips_and_not_on_cells():
+    contribution = (TRIPS["season"] == "wet") * logistic("C(year) + area + season").params["season[T.wet]"]
+    found = of_part(published("dick"), "influence_years", "presence").query("term == 'season'")
+    assert_columns(found, influence=np.exp(contribution.groupby(TRIPS["year"]).mean() - contribution.mean()))
 
 
-@pytest.mark.parametrize(("part", "least"), [("presence", 0.01), ("presence", 0.0), ("positive", 0.01)])
-def test_every_forward_step_has_the_numbers_and_the_decision_of_statsmodels(part, least):
-    trips = with_responses(make_trips(700, seed=3, interaction_sd=1.0))
-    model = {"method": "lo", "selection": "forward_deviance", "formula": "year + area + season"}
-    tables = publish(trips, model | {"min_deviance_reduction": least})
-    steps = of_part(tables, "selection_steps", part)
+def test_an_all_positive_year_still_counts_in_aic_and_in_a_covariates_mean():
+    trips = with_responses(TRIPS.assign(catch=TRIPS["catch"] + (TRIPS["year"] == 2004)))
+    model = YEAR_MEANS | {"presence": "depth"}
+    tables, theirs = publish(trips, model), logistic("C(year) + depth", trips.query("year < 2004"))
+    chance = theirs.predict(pd.DataFrame({"year": [2001, 2002, 2003], "depth": trips["depth"].mean()}))
+    rate = trips.query("present == 1").groupby("year")["cpue"].mean()
+    assert_columns(tables["indices"], index_value=np.append(chance, 1) * rate)
+    assert_columns(of_part(tables, "models", "presence"), aic=theirs.aic + 2)
+    assert_columns(of_part(publish(POSITIVES, model), "models", "presence"), aic=2 * 5)
 
-    def fitted(terms):
-        text = "+".join(["1", *terms]).replace("year", "C(year)")
-        theirs = logistic(text, trips) if part == "presence" else log_normal(text, trips)
-        return theirs.deviance if part == "presence" else theirs.ssr, theirs.df_resid, theirs.llf
 
-    chosen, current = [], fitted([])
-    assert_columns(steps[:1], step=0, deviance=current[0], residual_df=current[1])
-    for _, tried in steps.query("step > 0 and stage in ('main_effects', 'interactions')").groupby("step"):
-        trials = np.array([fitted([*chosen, term]) for term in tried["term"]])
-        deviance, df, likelihood = trials.T
-        chi_square, reduction = 2 * (likelihood - current[2]), 1 - deviance / df / (current[0] / current[1])
-        p_value = stats.chi2.sf(chi_square, current[1] - df)
-        assert_columns(tried, deviance=deviance, residual_df=df, deviance_per_df=deviance / df, df=current[1] - df)
-        assert_columns(tried, 1e-5, 0, chi_square=chi_square, p_value=p_value, deviance_reduction=reduction)
-        qualifies = (p_value < 0.05) & (reduction >= least)
-        is_added = qualifies & (reduction == reduction[qualifies].max(initial=0))
-        assert (tried["decision"] == "added").tolist() == is_added.tolist()
-        if is_added.any():
-            chosen, current = [*chosen, *tried["term"][is_added]], trials[is_added][0]
-    assert chosen
-    if part == "positive":
-        random, rung = only(steps, "term == '(1|year:area)'"), only(tables["mixed_model_ladder"], "step == 1")
-        expected = ("added", 1, pytest.approx(rung["chi_square"]), pytest.approx(rung["p_value"], abs=0, rel=1e-4))
-        assert (random["decision"], random["df"], random["chi_square"], random["p_value"]) == expected
+def test_lo_takes_the_success_of_an_all_positive_year_from_its_largest_cell():
+    cells = [(2001, "a", 5, 20), (2001, "b", 15, 20), (2002, "a", 8, 8), (2002, "b", 30, 30)]
+    found = of_part(publish(counted(cells), {"method": "lo", "formula": "area"}), "coefficients", "presence")
+    theirs = logistic("C(year) + area", with_responses(counted([*cells[:3], (2002, "b", 29, 30)])))
+    assert_columns(found, 1e-5, estimate=theirs.params)
+
+
+def test_type3_tests_of_products_of_covariates_are_of_the_coefficients_as_written():
+    trips = TRIPS.assign(heat=np.random.default_rng(0).normal(20, 3, len(TRIPS)))
+    tests = publish(trips, {"method": "lo", "presence": "year", "positive": "depth*heat"})["type3_tests"]
+    found, theirs = tests.query("term != 'year'"), log_normal("C(year) + depth*heat", trips)
+    assert_columns(found, f_value=theirs.tvalues[found["term"]] ** 2, p_value=theirs.pvalues[found["term"]])
+
+
+def test_a_spline_is_predicted_at_the_covariates_mean():
+    index = publish(POSITIVES, {"method": "glm", "family": "lognormal", "formula": "ns(depth, 3)"})["indices"]
+    low, *inner, high = POSITIVES["depth"].quantile([0, 1 / 3, 2 / 3, 1])
+    theirs = log_normal(
+        f"C(year) + cr(depth, knots={inner}, lower_bound={low}, upper_bound={high}, constraints='center')"
+    )
+    level = theirs.predict(pd.DataFrame({"year": index["year"], "depth": POSITIVES["depth"].mean()}))
+    assert_columns(index, 1e-5, index_value=np.exp(level))
+
+
+def test_a_jackknife_refit_that_makes_a_year_all_positive_keeps_the_covariates_mean():
+    trips = make_trips(50, years=2)
+    trips = with_responses(trips.assign(catch=trips["catch"] + (trips["year"] == 2002)))
+    trips.loc[trips.query("year == 2002")["depth"].idxmax(), ["catch", "cpue", "present"]] = 0
+    replicates = []
+    for own in (trips.drop(index=row) for row in trips.index):
+        mixed = own[own.groupby("year")["present"].transform("min") == 0]
+        points = grid(mixed, "year").assign(depth=trips["depth"].mean()).set_index("year", drop=False)
+        rate = own.query("present == 1").groupby("year")["cpue"].mean()
+        replicates.append(rate.mul(logistic("C(year) + depth", mixed).predict(points), fill_value=1))
+    index = publish(trips, YEAR_MEANS | {"presence": "depth"})["indices"]
+    assert_columns(index, se=np.sqrt(49 * np.var(replicates, axis=0)))

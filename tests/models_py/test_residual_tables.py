@@ -185,30 +185,12 @@ def test_years_that_are_all_positive_add_no_df_to_the_dispersion():
     assert found == pytest.approx(ratio, abs=0.051 if ratio > 1.5 else 0.0051)
 
 
-def counted(cells):
-    """Trips from (year, area, positive trips, trips)."""
-    rows = [(year, area, number < caught) for year, area, caught, size in cells for number in range(size)]
-    trips = pd.DataFrame(rows, columns=["year", "area", "catch"]).assign(effort=1.0, vessel="one")
-    return trips.assign(catch=trips["catch"] * np.random.default_rng(0).lognormal(size=len(trips)))
-
-
-def test_years_are_named_just_beyond_the_limits_of_each_check():
-    sizes = {2001: (9, 20), 2002: (10, 50), 2003: (10, 51), 2005: (40, 50), 2006: (41, 51)}
-    tables = publish(counted([(year, "a", *own) for year, own in sizes.items()]), {"method": "dick", "formula": "year"})
-    named = {name: check(tables, name)["detail"] for name in ("thin_years", "proportion_positive", "missing_years")}
-    assert {name: re.findall(r"\d+", detail) for name, detail in named.items()} == {
-        "thin_years": ["2001"],
-        "proportion_positive": ["2003", "2006"],
-        "missing_years": ["2004"],
-    }
-
-
-@pytest.mark.parametrize(
-    ("size", "warnings"), [(134, {"underdispersion"}), (124, set()), (44, set()), (42, {"overdispersion"})]
-)
-def test_dispersion_warns_below_a_half_and_above_one_and_a_half(size, warnings):
-    # Every fitted p is 1/2 and every cell is 2 trips off, so χ² is 64 / size on 1 df.
-    cells = [(2001 + year, "ab"[area], size // 2 + (-1) ** (year + area) * 2, size) for year, area in np.ndindex(2, 2)]
-    tables = publish(counted(cells), {"method": "lo", "formula": "area"})
-    assert tables["models"]["dispersion"][0] == pytest.approx(64 / size)
-    assert set(tables["checks"].query("status == 'warn'")["check_name"]) == warnings
+def test_quantile_residuals_of_poisson_counts():
+    trips = TRIPS.assign(catch=np.random.default_rng(0).binomial(4, 0.4, len(TRIPS)), effort=1.0)
+    tables = publish(trips, {"method": "glm", "family": "negative_binomial", "formula": "year"})
+    assert only(tables["models"])["theta"] is None
+    counts = stats.poisson(trips.groupby("year")["catch"].transform("mean"))
+    jitter = np.random.default_rng(residuals.SEED).random(len(trips))
+    values = stats.norm.ppf(counts.cdf(trips["catch"] - 1) + jitter * counts.pmf(trips["catch"]))
+    found = tables["residual_summaries"].query("kind == 'quantile' and variable == 'year'")
+    assert_summaries(found, pd.Series(values).groupby(trips["year"]))

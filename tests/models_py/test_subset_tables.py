@@ -5,16 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse
+from scipy import sparse, stats
 from scipy.special import expit
 
 from models_py.analysis import Sample
 from models_py.notebook import factor_of
-from models_py.targeting.stephens_maccall import Patterns
+from models_py.settings import SubsetOptions
+from models_py.targeting.stephens_maccall import Patterns, subset_trips
+from models_py.trips.rows import Rows
 from tests.models_py.helpers import make_trips, sample_of
 from tests.models_py.published import (
     NO_REFITS,
     TRIPS,
+    YEAR_MEANS,
     assert_columns,
     check,
     frames,
@@ -24,7 +27,6 @@ from tests.models_py.published import (
     with_responses,
 )
 
-YEAR_MEANS = {"method": "dick", "family": "gamma", "formula": "year"}  # its index is each year's mean CPUE
 SPECIES = ["grunt", "porgy", "scamp", "tuna", "wahoo", "noise"]
 SUBSET = {"method": "stephens_maccall", "by": "season", "selection": "backward_aic"}
 
@@ -104,6 +106,12 @@ def test_a_regions_regression_threshold_and_curve(tables, regions, region):
     )
 
 
+def test_a_thinned_curve_still_has_the_threshold_that_was_taken(monkeypatch, sample):
+    monkeypatch.setattr("models_py.diagnostics.samples._CURVE_POINTS", 2)
+    tables = frames(sample, model=YEAR_MEANS, subset=SUBSET)
+    assert set(tables["subsets"]["threshold"]) < set(tables["subset_curves"]["threshold"])
+
+
 def test_each_removal_has_the_aic_of_the_species_that_are_left(trips, tables):
     assert len(tables["selection_steps"])
     for region, steps in tables["selection_steps"].groupby("stage"):
@@ -178,6 +186,18 @@ def test_a_retrospective_is_scaled_on_the_years_that_it_shares_and_warns_of_a_la
     assert expected in check(tables, "retrospective")["message"]
 
 
+@pytest.mark.parametrize("model", [{"method": "dick"}, {"method": "glm", "family": "tweedie"}])
+def test_a_step_has_fewer_terms_and_the_same_area_weights(model):
+    model = model | {"area_weights": {"factor": "area", "weights": {"north": 5, "middle": 2, "south": 1}}}
+    tables = publish(
+        TRIPS,
+        model | {"formula": "area + season + year:area + depth:season"},
+        diagnostics=NO_REFITS | {"step_plots": True},
+    )
+    index = publish(TRIPS, model | {"formula": "area + season + year:area"})["indices"]
+    assert_refit(tables, "step", 3, TRIPS, index.set_index("year")["index_value"])
+
+
 def test_each_step_is_the_index_of_the_terms_so_far():
     model = {"method": "lo", "presence": "season", "positive": "area + (1|vessel)", "margins": "observed"}
     tables = publish(TRIPS, model, diagnostics=NO_REFITS | {"step_plots": True})
@@ -186,3 +206,58 @@ def test_each_step_is_the_index_of_the_terms_so_far():
     for number, (presence, positive) in enumerate(formulas):
         index = publish(TRIPS, model | {"presence": presence, "positive": positive})["indices"]
         assert_refit(tables, "step", number, TRIPS, index.set_index("year")["index_value"])
+
+
+def test_a_species_counts_only_vessels_that_reported_the_target_with_it(trips, sample):
+    has_target = (trips["present"] == 1) & (trips["wahoo"] == 0)
+    is_reported = has_target & (trips.index % 2 == 0)
+    rows = replace(sample.trips, catch=sample.trips.catch * has_target.to_numpy(), is_reported=is_reported.to_numpy())
+    tables = frames(replace(sample, trips=rows), model=YEAR_MEANS, subset={"method": "stephens_maccall"})
+    found = tables["subset_coefficients"].set_index("species")["positive_vessels"]
+    assert found["grunt"] == trips["vessel"][is_reported & (trips["grunt"] == 1)].nunique()
+    assert found["wahoo"] == trips["vessel"][is_reported].nunique()  # never with the target, so it rests on the rest
+
+
+def test_a_bootstrap_subsets_each_resample_and_keeps_to_the_levels_that_were_fitted(trips, sample, resamples):
+    is_far = trips.index.isin(trips.query("present == 0 and grunt == 1 and porgy == 1").index[:8])
+    sample = replace(sample, trips=sample.trips.with_factor("area", factor_of(pd.Series(is_far))))
+    model, bootstrap = YEAR_MEANS | {"formula": "area"}, {"replicates": 20, "repeat_subset": True}
+    # One catch is too few for a level in the fit, but would be enough in a replicate.
+    catch = sample.trips.catch.copy()
+    catch[is_far.argmax()] = 1
+    sample = replace(sample, trips=replace(sample.trips, catch=catch))
+    tables = frames(sample, model=model, subset={"method": "stephens_maccall"}, bootstrap=bootstrap)
+    assert tables["dropped_levels"]["level"].tolist() == ["True"]
+    assert all(set(own["trips"]["area"]) == {"False"} for own in resamples)
+    sizes = [len(own["trips"]) for own in resamples]
+    assert np.ptp(sizes) > 0
+    assert np.mean(sizes) == pytest.approx(trips["present"].sum(), rel=0.1)
+
+
+def subset_of(without, beside, **options):
+    """One species, from the (trips with the target, trips) without it and beside it."""
+    catch = np.concatenate([np.arange(size) < caught for caught, size in (without, beside)]) * 1.0
+    presence = sparse.csr_array(np.repeat([0.0, 1.0], [without[1], beside[1]])[:, None])
+    rows = Rows({}, catch, np.ones(len(catch)))
+    return subset_trips(rows, Patterns.of(presence, ("grunt",)), SubsetOptions(method="stephens_maccall", **options))
+
+
+@pytest.mark.parametrize(("size", "removals"), [(97, 0), (103, 1)])
+def test_a_species_goes_if_it_explains_a_deviance_of_under_two(size, removals):
+    caught = size // 2 - 4
+    table = [[caught, size - caught], [size - caught + 1, caught - 1]]
+    deviance = stats.chi2_contingency(table, correction=False, lambda_="log-likelihood").statistic
+    assert deviance == pytest.approx(2.05 - removals / 10, abs=0.06)
+    assert (
+        len(subset_of((caught, size), (size - caught + 1, size), selection="backward_aic").regions[0].removals)
+        == removals
+    )
+
+
+def test_of_equally_good_thresholds_the_lowest_is_taken_and_ties_are_counted():
+    subset = subset_of((5, 40), (10, 30))  # keeping 30 trips or none is 15 from the 15 with the target
+    assert subset.regions[0].threshold == pytest.approx(5 / 40)
+    assert [note.detail for note in subset.notes] == [
+        "40 are tied; 30 are kept, and 15 caught the target.",
+        "The lowest of 2 was taken.",
+    ]

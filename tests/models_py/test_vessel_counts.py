@@ -86,10 +86,43 @@ def test_where_nothing_was_caught_no_vessel_is_counted_and_a_check_rests_on_the_
     trips = TRIPS.copy()
     trips.loc[is_empty, ["catch", "present", "is_reported"]] = 0, 0, False
     trips = trips.astype({"is_reported": bool})
+    trips.loc[trips.index[is_empty][:20:2], "season"] = "never"  # dropped, so that fewer vessels are fitted
     tables = tables_of(trips, MODELS["dick"])
+    trips = trips.query("season != 'never'")
     expected = counts_by(trips, ["area", "year"])
     assert expected["positive_vessels"].isna().sum() == 2
     assert_columns(tables["sample_sizes"].query("factor == 'area'"), **expected)
     warning = check(tables, "proportion_positive")
     assert warning["detail"] == "Years: 2002."
     assert_columns(pd.DataFrame([warning]), **counts(trips.query("year == 2002")))
+
+
+def test_beside_an_interaction_a_coefficient_rests_on_the_cells_that_it_compares():
+    found = tables_of(TRIPS, {"method": "dick", "formula": "area*season"})["coefficients"].query("part == 'presence'")
+    cells = counts_by(TRIPS, ["area", "season"])
+    compared = {"north": (["middle", "north"], ["dry"]), "south:wet": (["middle", "south"], ["dry", "wet"])}
+    for level, labels in compared.items():
+        assert_columns(found[found["level"] == level], **cells.loc[labels, :].min())
+
+
+def test_a_sample_of_residuals_has_the_vessels_of_its_own_trips(monkeypatch):
+    monkeypatch.setattr("models_py.diagnostics.residuals.MAX_RESIDUALS", 100)
+    trips = TRIPS.assign(vessel=TRIPS["year"] - 2001)
+    found = tables_of(trips, MODELS["glm"])["residual_summaries"].query("variable == 'year'")
+    assert found["observations"].sum() == 2 * 100
+    assert_columns(found, vessels=1)
+
+
+def test_residuals_of_zeros_alone_have_no_catchers_and_an_empty_bin_rests_on_all():
+    trips = TRIPS.assign(catch=TRIPS["catch"] * (TRIPS["area"] != "south"))
+    trips.loc[trips["catch"].idxmax(), "catch"] *= 100
+    trips = trips.assign(present=trips["catch"] > 0, is_reported=trips["catch"] > 0)
+    tables = tables_of(trips, {"method": "glm", "family": "tweedie", "formula": "year + (1|area)"})
+    assert_columns(tables["residual_summaries"].query("level == 'south'"), positive_vessels=0)
+    assert_columns(tables["log_cpue_histogram"].query("observations == 0"), **counts(trips[trips["present"]]))
+
+
+def test_aggregated_cells_keep_their_vessels_when_a_level_is_dropped():
+    trips = TRIPS.assign(area=TRIPS["area"].mask((TRIPS["present"] == 0) & (TRIPS.index % 9 == 0), "far"))
+    found = tables_of(trips, MODELS["glm"] | {"aggregate": True})["effects"].query("term == 'area'")
+    assert_columns(found, **counts_by(trips.query("area != 'far'"), "area"))
