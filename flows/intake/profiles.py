@@ -8,6 +8,12 @@ from flows.intake.tables.numbers import PATTERNS
 
 NUMERIC_TYPES = ("BIGINT", "DOUBLE")
 DATE_TYPES = ("DATE", "TIMESTAMP")
+KEEPING_A_MARKER = "keep it by giving `missing` in sources.yml a list without it, such as `missing: []`"
+
+
+def offset_column(name: str) -> str:
+    """The column beside one of instants, with how far each one's clock was ahead of UTC."""
+    return f"{name} (utc offset)"
 
 
 def bad_value(file: str, row: int, heading: str, value: object, problem: str, count: int) -> str:
@@ -36,6 +42,8 @@ class ColumnProfile(BaseModel):
     flaw: str | None = None  # why it cannot be used at all
     lacking: list[str] = []  # files without the column
     notes: list[str] = []  # for the analyses that use it
+    if_ignored: str | None = None  # for the analyses that add up the catch without using it
+    markers: list[str] = []  # those that were read as missing, in capitals
     has_odd_case: bool = False  # `lower` is not enough to compare its text
     is_partly_timed: bool = False  # some of its dates have no time of day, and stand at midnight
 
@@ -55,7 +63,8 @@ class TableProfile(BaseModel):
             return (
                 f"{name} varies within a trip, so it was read as catch. If it should not, list the catch's `amounts`."
             )
-        return f"the {self.role} table has no column {name}. {nearest(name, [*self.columns, *more])}"
+        known = [own for own in self.columns if not own.endswith(offset_column(""))]
+        return f"the {self.role} table has no column {name}. {nearest(name, [*known, *more])}"
 
     def first_bad_row(self, db: Connection, name: str, condition: str, problem: str) -> str | None:
         return first_bad_row(db, self.relation, name, self.columns[name].heading, condition, problem)

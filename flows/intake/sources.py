@@ -10,12 +10,13 @@ from flows.intake.calendars import DATE_PARTS, complete_calendar
 from flows.intake.formats.cells import ERROR_PATTERN
 from flows.intake.formats.grids import HEADER_SEARCH_ROWS, column_name
 from flows.intake.lookups import join_lookup
-from flows.intake.profiles import ColumnProfile, SourceProfile, TableProfile, first_bad_row
+from flows.intake.profiles import ColumnProfile, SourceProfile, TableProfile, first_bad_row, offset_column
 from flows.intake.relations import relation_of
 from flows.intake.tables.codes import merged_note, one_spelling
 from flows.intake.tables.numbers import marker_number
 from flows.intake.tables.reading import read_table
 from flows.intake.tables.stray_rows import is_total, may_be_total
+from flows.intake.tables.subtotals import note_catch_totals, trip_total_notes
 from flows.intake.tables.text_tables import TextTable
 from flows.intake.tables.typed_tables import TypedTable
 from flows.workspace.contents import SourceFiles
@@ -77,6 +78,7 @@ class _Loader:
         if self.is_one_file:
             self._fold_catch_rows(table, profile)
         complete_calendar(self.db, profile)
+        self.notes += trip_total_notes(self.db, profile)
         for name, lookup in self.source.lookups.items():
             self.notes += join_lookup(
                 self.db, profile, name, lookup, self.source.settings.lookups[name].by, self.scratch
@@ -98,23 +100,27 @@ class _Loader:
     def _fold_catch_rows(self, table: TypedTable, profile: TableProfile) -> None:
         """In one file of trips and catch, keep what describes the trip, once."""
         key = ", ".join(map(identifier, ["trip_id", *self.trips.row_per]))
+        offsets = {offset_column(name): name for name in profile.columns if offset_column(name) in profile.columns}
         if self.catch.layout == "wide":
             of_catch = self._species_columns(table.text)
         elif self.catch.amounts:
             of_catch = ["species", *self.catch.amounts]
         else:
-            calendar = ("date", "vessel_id", *DATE_PARTS)
+            calendar = ("date", "vessel_id", *DATE_PARTS, *offsets)
             others = [
                 name for name in profile.columns if name not in ("trip_id", "species", *calendar, *self.trips.row_per)
             ]
             profile.set_aside = [name for name in others if self._varies(profile, key, name)]
             of_catch = ["species", *profile.set_aside]
+        of_catch += map(offset_column, list(of_catch))
         profile.columns = {name: column for name, column in profile.columns.items() if name not in of_catch}
         # A wide row is a whole trip, so a repeated one is left for the test of unique trips to find.
         folded = f"_row, {', '.join(map(identifier, profile.columns))} from {profile.relation}"
         if self.catch.layout == "long":  # records of one day may each have their time, and the trip has the first
-            columns = ", ".join(f"min({name}) as {name}" for name in map(identifier, ["_row", *profile.columns]))
-            same = ", ".join(_to_the_day(profile, name) for name in profile.columns)
+            firsts = {name: f"min({identifier(name)})" for name in ["_row", *profile.columns]}
+            firsts |= {name: f"arg_min({identifier(name)}, {identifier(of)})" for name, of in offsets.items()}
+            columns = ", ".join(f"{firsts[name]} as {identifier(name)}" for name in ["_row", *profile.columns])
+            same = ", ".join(_to_the_day(profile, name) for name in profile.columns if name not in offsets)
             folded = f"{columns} from {profile.relation} group by _file, {same}"
         self.db.execute(f"create or replace table {profile.relation} as select _file, {folded}")
 
@@ -158,6 +164,7 @@ class _Loader:
             self.unnamed = relation_of(self.source.name, "unnamed")
             self.db.execute(f"create or replace table {self.unnamed} as select * {unnamed}; delete {unnamed}")
         self._note_repeats(profile)
+        note_catch_totals(self.db, profile)
         return profile
 
     def _note_repeats(self, catch: TableProfile) -> None:

@@ -50,8 +50,13 @@ def species_key(name: str) -> str:
     return _upper(fold_case(" ".join(name.split())))
 
 
+EXPONENT_PATTERN = r"[1-9](\.\d+)?e\+(0\d|1[0-5])"
+
+
 def code_key(text: str) -> str:
-    """What spellings of one code share: 073, 73 and 73.0 are one, and 27.1 and 27.10 are two."""
+    """What spellings of one code share: 073, 73 and 73.0 are one, as are 1e+05 and 100000. 27.1 and 27.10 are two."""
+    if re.fullmatch(EXPONENT_PATTERN, text.strip().lower()) and float(text).is_integer():
+        return str(int(float(text)))
     number = re.fullmatch(r"(-?)0*(\d+)(?:\.0+|(\.\d+))?", text.strip())
     return "".join(number.groups("")) if number else fold_case(" ".join(text.split()))
 

@@ -5,13 +5,23 @@ import copy
 import duckdb
 
 from flows.common.errors import InputError
-from flows.common.sql import Connection, Record, first_line, identifier, values
-from flows.intake.expressions.letter_case import CaseRewriter, is_odd
+from flows.common.sql import Connection, Record, first_line, identifier, literal, values
+from flows.intake.expressions.elapsed import ElapsedRewriter
+from flows.intake.expressions.letter_case import CaseRewriter, is_odd, is_text_function
 from flows.intake.expressions.parsing import kind_of, referenced_columns
 from flows.intake.expressions.spellings import CodeRewriter
 from flows.intake.expressions.times import TimeRewriter
-from flows.intake.expressions.trees import Tree, column_of
-from flows.intake.profiles import TableProfile, first_bad_row
+from flows.intake.expressions.trees import (
+    Tree,
+    children,
+    column_of,
+    columns_in,
+    compared,
+    descendants,
+    function_of,
+    text_of,
+)
+from flows.intake.profiles import KEEPING_A_MARKER, TableProfile, first_bad_row
 
 _REMEDIES = {
     "INTERVAL": "For a duration in hours, write epoch(...) / 3600.",
@@ -82,6 +92,9 @@ class Scope:
     def expression(self, sql: str, kind: str) -> tuple[str, set[str]]:
         """Check an expression. Returns the SQL that does what it says, and the stored columns that it rests on."""
         rewritten, _, _, names = self._checked(sql, kind)
+        self.notes += [
+            own.if_ignored for name, own in self.table.columns.items() if own.if_ignored and name not in names
+        ]
         return rewritten, self.sources_of(names)
 
     def require_computable(self, sql: str) -> None:
@@ -123,7 +136,7 @@ class Scope:
                 self.db.execute(f"select count(({rewritten}\n)) from ({self.query})")
         except (duckdb.ProgrammingError, duckdb.DataError, duckdb.NotSupportedError) as error:
             hint = "".join({f" {_REMEDIES['INTERVAL']}" for name in names if self.types[name] in _REMEDIES})
-            reason = self._misfits(names) or first_line(error) + hint
+            reason = self._misfits(names) or self._number_as_text(sql) or first_line(error) + hint
             raise InputError(f"`{sql}` cannot be worked out. {reason}") from None
         if kind and kind_of(sql_type) != kind:
             wanted = "true or false" if kind == "boolean" else f"a {kind}"
@@ -133,15 +146,56 @@ class Scope:
 
     def _rewritten(self, sql: str, names: list[str], kind: str | None) -> tuple[str, str | None]:
         tree = self.tree(sql)
+        self._note_sought_markers(tree)
         codes, times = CodeRewriter(tree, self.codes, self.distinct), TimeRewriter(tree)
         number_type = codes.run(wants_number=kind == "number")
         times.run()
+        ElapsedRewriter(
+            tree, lambda name: self.tree(self.definitions[name]) if name in self.definitions else None
+        ).run()
+        for offset in (name for name in tree.columns if name not in names and name in self.table.columns):
+            self.column(offset)
         CaseRewriter(tree, self.collated, bool(self.odd & set(names))).run()
         self.notes += codes.notes + times.notes
         for name in sorted(self.sources_of(times.clock_columns) & self.table.columns.keys()):
             if self.table.columns[name].is_partly_timed:
                 self.notes.append(f"Some values of {name} have no time of day, and `{sql}` takes them for midnight.")
         return tree.sql, number_type
+
+    def note_markers(self, names: list[str], sought: list[str]) -> None:
+        """What was read as missing cannot be found, though the analysis takes it for a value."""
+        defined = " ".join(self.definitions.get(name, "") for name in names)
+        sought = [text for text in sought if literal(text) not in defined]  # a derived column may give it anew
+        for name in sorted(self.sources_of(names) & self.table.columns.keys()):
+            column = self.table.columns[name]
+            self.notes += [
+                f"The analysis looks for '{text}' in {column.heading}, where it was read as missing and matches "
+                f"nothing. If it is a value, {KEEPING_A_MARKER}."
+                for text in sought
+                if text.strip().upper() in column.markers
+            ]
+
+    def _note_sought_markers(self, tree: Tree) -> None:
+        for node in descendants(tree.root):
+            operands = compared(node) or (children(node) if is_text_function(function_of(node)) else [])
+            if sought := [text for item in operands if (text := text_of(item))]:
+                # coalesce(flag, 'NA') puts it back.
+                given = [text_of(part) for item in operands if not text_of(item) for part in descendants(item)]
+                self.note_markers(columns_in(node), [text for text in sought if text not in given])
+
+    def _number_as_text(self, sql: str) -> str:
+        """Why a text function fails, if that is because it is given a number."""
+        tree = self.tree(sql)
+        for node in descendants(tree.root):
+            arguments = children(node) if is_text_function(function_of(node)) else []
+            if arguments and kind_of(tree.type_of(arguments[0])) == "number":
+                number = tree.sql_of(arguments[0])
+                return (
+                    f"{number} holds numbers, and is used as text. Compare it as a number, or write "
+                    f"cast({number} as varchar). Zeros that only a spreadsheet's format shows are not read: "
+                    f"for three digits, write lpad(cast({number} as varchar), 3, '0')."
+                )
+        return ""
 
     def distinct(self, name: str) -> list[str]:
         """A column's values as text. As bytes, those that differ only in case stay apart."""

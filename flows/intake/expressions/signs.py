@@ -24,7 +24,22 @@ def guarded_effort(trips: Scope, sql: str) -> str:
             problem = "is negative, and goes into the effort as it is. If it marks a missing value"
         if note := trips.first_bad_row(name, is_negative, f"{problem}, list it under `missing`"):
             trips.notes.append(note)
+    _note_overnight(trips, sql)
     return f"case when {guard} then null else ({sql}\n) end" if guard and not trips.is_column(sql) else sql
+
+
+def _note_overnight(trips: Scope, sql: str) -> None:
+    """Times of day do not say that the haul was on the day after the set."""
+    sources = trips.sources_of(trips.tree(sql).columns)
+    kinds = {name: column.type for name, column in trips.table.columns.items() if name in sources}
+    clocks = [name for name, kind in kinds.items() if kind in ("TIME", "INTERVAL")]  # SAS holds times as durations
+    if len(clocks) > 1 or "TIME" in kinds.values():
+        problem = (
+            "gives a negative effort, so its trip is dropped. If the end is after midnight, write "
+            "(date_diff('minute', start, end) + 1440) % 1440 / 60 for hours"
+        )
+        if note := trips.first_bad_row(clocks[-1], f"try(({sql}\n) < 0)", problem):
+            trips.notes.append(note)
 
 
 def _any(conditions: list[str]) -> str:

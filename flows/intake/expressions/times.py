@@ -20,11 +20,11 @@ from flows.intake.expressions.trees import (
 )
 
 TIME_TYPES = ("DATE", "TIMESTAMP", "TIME", "INTERVAL")
-_CLOCK_PART = re.compile(r"(hour|hr|h|minute|min|m|second|sec|s|millisecond|microsecond)s?")
+CLOCK_PART = re.compile(r"(hour|hr|h|minute|min|m|second|sec|s|millisecond|microsecond)s?")
 _CLOCK_FORMAT = re.compile(r"%-?[HIMSpTXc]")
 _WHOLE_DAYS = ("to_days", "to_weeks", "to_months", "to_quarters", "to_years")
-_PART_READERS = ("date_part", "datepart")
-_DIFFERENCES = ("date_diff", "datediff", "date_sub", "datesub")
+PART_READERS = ("date_part", "datepart")
+DIFFERENCES = ("date_diff", "datediff", "date_sub", "datesub")
 _DAY, _DURATION = "cast(_0 as date)", "to_seconds(epoch(_0))"
 
 
@@ -52,7 +52,7 @@ class TimeRewriter:
         if self.tree.type_of(node) not in TIME_TYPES[1:]:
             return False
         name, arguments = function_of(node), children(node)
-        if name in ("date_trunc", "datetrunc") and not _CLOCK_PART.fullmatch((text_of(arguments[0]) or "h").lower()):
+        if name in ("date_trunc", "datetrunc") and not CLOCK_PART.fullmatch((text_of(arguments[0]) or "h").lower()):
             return False
         if name.endswith("strptime"):
             return bool(_CLOCK_FORMAT.search(text_of(arguments[-1]) or "%H"))
@@ -69,15 +69,15 @@ class TimeRewriter:
             self._compare(node, operands)
         elif name in ("+", "-") and len(arguments) == 2:
             self._add(node, name, arguments)
-        elif arguments and (name in _PART_READERS or name.startswith("epoch") or _CLOCK_PART.fullmatch(name)):
+        elif arguments and (name in PART_READERS or name.startswith("epoch") or CLOCK_PART.fullmatch(name)):
             self._restore(arguments[-1])
-            part = (text_of(arguments[0]) or "").lower() if name in _PART_READERS else name
-            if _CLOCK_PART.fullmatch(part):
+            part = (text_of(arguments[0]) or "").lower() if name in PART_READERS else name
+            if CLOCK_PART.fullmatch(part):
                 self._require_time(arguments[-1])
         elif name == "strftime" and any(_CLOCK_FORMAT.search(text_of(item) or "") for item in arguments):
             self._require_time(next((item for item in arguments if text_of(item) is None), node))
-        elif name in _DIFFERENCES and len(arguments) == 3:
-            if _CLOCK_PART.fullmatch((text_of(arguments[0]) or "").lower()):
+        elif name in DIFFERENCES and len(arguments) == 3:
+            if CLOCK_PART.fullmatch((text_of(arguments[0]) or "").lower()):
                 self._time_between(arguments[1:])
         elif is_text_function(name) and arguments and self.tree.type_of(arguments[0]) in ("TIME", "INTERVAL"):
             self.tree.replace(arguments[0], "cast(_0 as varchar)")

@@ -29,9 +29,14 @@ def clock_text(seconds: float) -> str:
 
 
 def moment_text(origin: datetime.datetime, seconds: float, zone: datetime.tzinfo | None = None) -> str:
-    """The time on the clock, so many seconds after `origin`. One beyond the calendar is left to be refused if used."""
+    """The time on the clock, so many seconds after `origin`, with the offset of `zone`.
+
+    One beyond the calendar is left to be refused if used.
+    """
     try:
         moment = origin + datetime.timedelta(seconds=round(seconds, 3))
-        return (moment.astimezone(zone) if zone else moment).replace(tzinfo=None).isoformat()
+        moment = moment.astimezone(zone) if zone else moment
+        has_offset = zone and not (moment.utcoffset() or datetime.timedelta()).seconds % 60  # solar time has seconds
+        return (moment if has_offset else moment.replace(tzinfo=None)).isoformat()
     except (OverflowError, ValueError):
         return f"{seconds:g} seconds after {origin:%Y}"

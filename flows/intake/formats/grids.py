@@ -30,6 +30,7 @@ class TextGrid:
     notes: list[str] = field(default_factory=list)
     column_notes: dict[str, str] = field(default_factory=dict)  # by heading
     unreadable: set[str] = field(default_factory=set)  # headings of columns that have no single value a row
+    units: dict[str, str] = field(default_factory=dict)  # by heading, where the file states them
     has_types: bool = False  # the format has numbers of its own, so `decimal` says little of those written as text
     has_own_missing: bool = False  # the format marks what is missing, so that "NA" in it is text
 
@@ -46,6 +47,7 @@ class Request:
     notes: list[str] = field(default_factory=list)
     column_notes: dict[str, str] = field(default_factory=dict)
     unreadable: set[str] = field(default_factory=set)
+    units: dict[str, str] = field(default_factory=dict)
 
     def choose(self, names: list[str], kind: str) -> str:
         """Of the tables in the file, the one that `sheet` names, or the only one."""

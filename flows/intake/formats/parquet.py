@@ -13,6 +13,8 @@ from flows.intake.formats.zones import zone_decides_day, zone_note
 from flows.workspace.surroundings import zone_named
 
 _ARROW_TIMESTAMP, _ARROW_DURATION = 10, 18
+_ZONED = ("TIMESTAMP WITH TIME ZONE", "TIMESTAMPTZ_NS")
+_UNZONED = ("TIMESTAMP", "TIMESTAMP_S", "TIMESTAMP_MS", "TIMESTAMP_NS")
 
 
 def read_parquet(db: Connection, request: Request) -> TextGrid:
@@ -20,20 +22,24 @@ def read_parquet(db: Connection, request: Request) -> TextGrid:
     call = f"read_parquet({file}, file_row_number = true, hive_partitioning = false)"
     columns = [row[:2] for row in db.execute(f"describe select * exclude (file_row_number) from {call}").fetchall()]
     zones, ticks = _described(dict(db.execute(f"select key, value from parquet_kv_metadata({file})").fetchall()))
+    # INT96 does not say whether it is an instant. It is one, unless Arrow or pandas describe it without a zone.
+    int96 = values(db, f"select name from parquet_schema({file}) where type = 'INT96'")
+    instants = {name for name in int96 if name not in zones} | {name for name, zone in zones.items() if zone}
     selected = ["file_row_number + 1 as _row"]
     for alias, (name, kind) in zip(text_columns(len(columns), request.label), columns, strict=True):
         column = identifier(name)
         if kind in ("DOUBLE", "FLOAT") or (kind.startswith("DECIMAL") and kind.endswith(")")):  # the id 123.0 is 123
             digits = rf"regexp_replace(cast({column} as varchar), '\.0+$', '')"
             column = f"case when not isnan({column}) then '{TYPED}' || {digits} end"
-        elif kind == "TIMESTAMP WITH TIME ZONE":
+        elif kind in _ZONED or (kind in _UNZONED and name in instants):
+            column = f"cast({column} as timestamptz)" if kind in _ZONED else f"timezone('UTC', {column}::timestamp)"
             zone = request.settings.timezone or zones.get(name, "")
             if not zone_named(zone):
                 zone = "UTC"
                 times = values(db, f"select distinct epoch({column}) % 86400 from {call} where isfinite({column})")
                 if zone_decides_day(times, UTC):
                     request.column_notes[name] = zone_note(zone)
-            column = _on_the_clock(column, zone)
+            column = _with_offset(column, zone)
         elif kind == "TIME WITH TIME ZONE":
             column = f"cast({column} as time)"
         elif kind == "INTERVAL" or (kind == "BIGINT" and name in ticks):
@@ -43,6 +49,14 @@ def read_parquet(db: Connection, request: Request) -> TextGrid:
     return TextGrid(request.label, [name for name, _ in columns], f"select {', '.join(selected)} from {call}", "point")
 
 
+def _with_offset(instant: str, zone: str) -> str:
+    """As 2010-01-01 00:30:00+13:00. The offset of solar time, which has seconds, is left out."""
+    clock = _on_the_clock(instant, zone)
+    seconds = f"cast(round(epoch({clock}) - epoch({instant})) as bigint)"
+    offset = f"printf('%s%02d:%02d', if({seconds} < 0, '-', '+'), abs({seconds}) // 3600, abs({seconds}) // 60 % 60)"
+    return f"cast({clock} as varchar) || case when isfinite({instant}) and {seconds} % 60 = 0 then {offset} else '' end"
+
+
 def _on_the_clock(instant: str, name: str) -> str:
     if isinstance(zone := zone_named(name), timezone):
         return f"timezone('UTC', {instant}) + to_seconds({zone.utcoffset(None).total_seconds()})"
@@ -50,19 +64,20 @@ def _on_the_clock(instant: str, name: str) -> str:
 
 
 def _described(metadata: dict[bytes, bytes]) -> tuple[dict[str, str], dict[str, int]]:
-    """What Parquet cannot say, and Arrow or pandas add: each instant's zone, and each duration's ticks a second."""
+    """What Parquet cannot say, and Arrow or pandas add: a date-time's zone, or '', and a duration's ticks a second."""
     zones, ticks = {}, {}
     with suppress(KeyError, TypeError, ValueError):
         for column in json.loads(metadata[b"pandas"])["columns"]:
-            if zone := (column["metadata"] or {}).get("timezone"):
+            zone = (column["metadata"] or {}).get("timezone") or ""
+            if zone or column.get("pandas_type") == "datetime":
                 zones[column.get("field_name", column["name"])] = zone
     with suppress(KeyError, ValueError, IndexError, struct.error):
         message = base64.b64decode(metadata[b"ARROW:schema"])
         message = message[8:] if message.startswith(b"\xff" * 4) else message[4:]
         for field in _FlatTable(message, 0).table(2).tables(1):  # Message.header, Schema.fields
             name, kind = field.text(0), field.number(2, "B", 0)
-            if kind == _ARROW_TIMESTAMP and (zone := field.table(3).text(1)):
-                zones[name] = zone
+            if kind == _ARROW_TIMESTAMP:
+                zones[name] = field.table(3).text(1) or zones.get(name, "")
             elif kind == _ARROW_DURATION:
                 ticks[name] = 1000 ** field.table(3).number(0, "h", 1)
     return zones, ticks

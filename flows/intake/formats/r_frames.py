@@ -109,6 +109,8 @@ class _FrameReader:
             return {seconds: moment_text(EPOCH, seconds, zone) for seconds in numbers}
         if "hms" in classes or "ITime" in classes:
             return {seconds: clock_text(seconds) for seconds in numbers if abs(seconds) < 1e10}
+        if "difftime" in classes:
+            self.request.units[name] = self._text(next(iter(column.attribute("units")), ""))
         if column.kind == LOGICAL:
             return {0: "false", 1: "true"}
         # haven keeps SPSS's own codes for a missing value, and R counts them as NA.

@@ -8,11 +8,14 @@ from flows.intake.expressions.scope import Scope
 from flows.intake.profiles import first_bad_row
 
 _WEIGHTS = r"kgs?|kilo\w*|lbs?|pounds?|tonnes?|tons?|mt|g|grams?|biomass|\w*weight|wt|wgt"
+_WEIGHTS += r"|\w*(vekt|vikt|vægt|gewicht)|poids|peso"
 _COUNTS = r"n|no|nr|nbr|num|numbers?|counts?|fish|qty|quantity|pieces|individuals|kept|caught|retained|harvest"
+_COUNTS += r"|antall?|anzahl|aantal|nombre|n[uú]mero|cantidad|stk"
 _RELEASES = r"rel|releas\w*|discard\w*|disc|returned|lost|bait"
 _NOT_AMOUNTS = (
     r"id|code|key|seq|line|set|haul|trip|station|sample|sampling|survey|design|wp|stratum|psu|factor|"
-    r"len|length|size|mean|avg|average|price|value|year|month|day|hooks?|depth"
+    r"len|length|size|mean|avg|average|price|value|year|month|day|hooks?|depth|"
+    r"grade|category|class|type|sex|gear|area|zone|port|vessel|flag|status|condition|disposition|units?"
 )
 _FEW_RECORDS = 10
 
@@ -70,11 +73,11 @@ def _measures_same_fish(catch: Scope, sql: str, chosen: list[str], other: str, o
     """Whether `other` is the catch in another unit: by the columns' names, or by how they move together."""
     query = f"""
         select count(*), avg(cast(other > 0 as int)), corr(ln(own), ln(if(other > 0, other, null))),
-            bool_and(own % 1 = 0) <> bool_and(other % 1 = 0)
+            bool_and(own % 1 = 0), bool_and(other % 1 = 0), avg(cast(own > other as int))
         from (select cast(({sql}\n) as double) as own, {_number(other)} as other from ({catch.query}) where {of_target})
         where own > 0 and other is not null
     """
-    [(records, together, correlation, differ_in_kind)] = catch.db.execute(query).fetchall()
+    [(records, together, correlation, is_whole, is_other_whole, larger)] = catch.db.execute(query).fetchall()
     is_weighed, is_other_weighed = any(_says(name, _WEIGHTS) for name in chosen), _says(other, _WEIGHTS)
     if is_weighed and not is_other_weighed and _says(other, _COUNTS):
         return True
@@ -84,5 +87,31 @@ def _measures_same_fish(catch: Scope, sql: str, chosen: list[str], other: str, o
             or (correlation or 0) > 0.3
             or (records < _FEW_RECORDS and correlation == correlation)
         )
-    is_in_step = records >= _FEW_RECORDS and together > 0.9 and (correlation or 0) > 0.5
-    return bool(is_in_step and (differ_in_kind or (is_weighed and not is_other_weighed)))
+    if records < _FEW_RECORDS or together <= 0.9:  # releases come and go, whatever is kept
+        return False
+    if correlation == correlation and (correlation or 0) > 0.5:
+        return bool(is_whole != is_other_whole or (is_weighed and not is_other_weighed) or larger > 0.9)
+    is_weight_and_count = (is_weighed or not is_whole) and is_other_whole and not is_other_weighed
+    return bool(is_weight_and_count and _may_be_count(catch, sql, other, of_target))
+
+
+def _may_be_count(catch: Scope, sql: str, other: str, of_target: str) -> bool:
+    """Whether whole numbers that do not follow the weight may count fish all the same.
+
+    Ids seldom repeat, and what describes a trip is the same on all its records. Where many records are rightly 0, a
+    count is 0 on most of them too.
+    """
+    if catch.table.columns[other].number_type:
+        return False
+    own, number = f"({sql}\n)", _number(other)
+    query = f"""
+        select count(distinct {number}) / count(*) < 0.8 and min({number}) filter ({number} > 0) < 100
+            and count_if({own} = 0 and {number} > 0) < 0.25 * count(*)
+        from ({catch.query}) where {of_target}
+    """
+    by_trip = f"select min({number}) as low, max({number}) as high from ({catch.query}) group by trip_id"
+    of_trip = f"""
+        select count(*) >= {_FEW_RECORDS} and bool_and(low = high) and max(high) > min(low)
+        from ({by_trip} having count(*) > 1)
+    """
+    return bool(values(catch.db, query)[0] and not values(catch.db, of_trip)[0])

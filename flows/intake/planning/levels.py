@@ -31,6 +31,7 @@ def matched(trips: Scope, column: str, written: list[str]) -> list[list[Any]]:
     # Only numbers are written, so a column that is text for the sake of a stray value was meant to hold numbers.
     is_spoilt = is_numeric and stored and not stored.is_text_by_choice and trips.table.misfit_message(trips.db, column)
     kind = trips.column(column, "number" if is_spoilt else None)
+    trips.note_markers([column], written)
     if kind == "number" and column not in trips.codes:
         if not is_numeric:
             raise InputError(f"{column} holds numbers, and not all of {listed(written)} are numbers. Correct them.")

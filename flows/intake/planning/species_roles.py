@@ -7,7 +7,7 @@ from typing import Any
 from flows.common.errors import InputError, nearest
 from flows.common.sql import Record
 from flows.intake.profiles import SourceProfile
-from flows.intake.tables.stray_rows import is_total
+from flows.intake.tables.subtotals import names_a_total
 from flows.workspace.analysis import Apportion
 from flows.workspace.contents import Analysis
 from flows.workspace.fields import code_key
@@ -80,7 +80,7 @@ class SpeciesRoles:
         if not settings.regulations.group_share:
             is_any_a_predictor = settings.subset and not settings.subset.candidates
             others = others - {row["species"] for row in self.rows} if is_any_a_predictor else set()
-        for name in sorted(filter(is_total, others)):
+        for name in sorted(filter(names_a_total, others)):
             self.notes.append(f"{name} counts as a species. If it is the sum of the others, take it out of the catch.")
         columns = [column for name, column in self.source.species_columns.items() if name in used | others]
         self.notes += [note for column in columns for note in column.notes]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
+from functools import cache
 
 from flows.intake.tables.clocks import DAY_SECONDS, clock_seconds
 from flows.workspace.sources import FileSettings
@@ -15,6 +16,8 @@ _TIME = re.compile(
     r"(.+?)(?:,? +|[t:_]|(?<=[a-z]{3}\d{4}))(\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)?)"
     r" ?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?"
 )
+# As Oracle and Db2 write it: 19-JAN-11 09.30.00.000000 PM.
+_DOTTED_TIME = re.compile(r"(.+?)[ -](\d\d?)\.(\d\d)(?:\.(\d\d(?:[.,]\d+)?))?((?: ?[ap]m)?(?: ?[z+-].*| utc| gmt)?)")
 _PACKED_TIME = re.compile(r"([12]\d{7})t?(\d\d)(\d\d)(\d\d)?")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|([12]\d{3})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
@@ -39,6 +42,7 @@ class DateColumn:
     dates: dict[tuple[int, str], datetime]  # by file and text
     assumptions: list[str]
     has_bare_days: bool  # written without a time
+    offsets: dict[tuple[int, str], timedelta]  # from UTC, of those that have one
 
 
 def _make(year: str, month: str, day: str) -> date | None:
@@ -56,11 +60,18 @@ def _make(year: str, month: str, day: str) -> date | None:
 def _split(text: str) -> tuple[str, float | None, str]:
     """The day, the seconds since its midnight, and the offset from UTC, as far as they are written."""
     text = " ".join(text.lower().split())
+    if "." in text and (match := _DOTTED_TIME.fullmatch(text)) and _days(match[1]):
+        text = f"{match[1]} {match[2]}:{match[3]}:{match[4] or '00'}{match[5]}"
     if match := _TIME.fullmatch(text):
         return match[1], clock_seconds(match[2].strip()), match[3] or ""
     if match := _PACKED_TIME.fullmatch(text):
         return match[1], clock_seconds(":".join(match.groups("00")[1:])), ""
     return text, None, ""
+
+
+@cache
+def _zone_of(offset: str) -> tzinfo | None:
+    return zone_named(f"{offset[:3]}:{offset[3:].lstrip(':') or '00'}" if offset[0] in "+-" else "UTC")
 
 
 def readings(text: str, zone: tzinfo | None = None) -> dict[str, datetime]:
@@ -84,7 +95,7 @@ def readings(text: str, zone: tzinfo | None = None) -> dict[str, datetime]:
     since_midnight = timedelta(seconds=min(seconds, DAY_SECONDS - 0.001))  # 24:00 is on the day that was written
     moments = {name: datetime.combine(day, time()) + since_midnight for name, day in days.items()}
     if zone and offset:
-        written = zone_named(f"{offset[:3]}:{offset[3:].lstrip(':') or '00'}" if offset[0] in "+-" else "UTC")
+        written = _zone_of(offset)
         return {name: at.replace(tzinfo=written).astimezone(zone).replace(tzinfo=None) for name, at in moments.items()}
     return moments
 
@@ -113,7 +124,8 @@ def read_dates(
     if bad := [key for key, own in options.items() if not own]:
         raise UnreadableDateError(bad, "is not a date. Correct it, or list it under `missing`")
     dates = {key: own[""] for key, own in options.items() if "" in own}
-    written = {(day, seconds is not None) for day, seconds, _ in (_split(text) for _, text in options)}
+    parts = {key: _split(key[1]) for key in options}
+    written = {(day, seconds is not None) for day, seconds, _ in parts.values()}
     has_short_years = any(_SHORT_YEAR.fullmatch(day) for day, _ in written)
     assumptions = ["has two-digit years, each read as the latest that is not beyond next year"] * has_short_years
     for rivals in _RIVALS:
@@ -134,7 +146,12 @@ def read_dates(
             if chosen in _ORIGINS and chosen != setting:
                 assumptions.append(f"was read as {_MEANINGS[chosen]}. Set `date_format` to confirm it")
     has_bare_days = any(not (is_timed or _SERIAL.fullmatch(day)) for day, is_timed in written)
-    return DateColumn(dates, list(dict.fromkeys(assumptions)), has_bare_days)
+    offsets = {
+        key: dates[key].replace(tzinfo=zone or _zone_of(offset)).utcoffset() or timedelta()
+        for key, (_, _, offset) in parts.items()
+        if offset
+    }
+    return DateColumn(dates, list(dict.fromkeys(assumptions)), has_bare_days, offsets)
 
 
 def _possible(

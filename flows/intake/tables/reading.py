@@ -29,7 +29,7 @@ def read_table(
     def attempt(is_careful: bool) -> TypedTable:
         text = open_table(db, files, settings, key_names, scratch, is_careful)
         required = required_types(text)
-        for key, names in (("types", settings.types), ("missing", settings.column_markers)):
+        for key, names in (("types", text.settings.types), ("missing", text.settings.column_markers)):
             for name in (name for name in names if name not in text.columns):
                 label = text.grids[0].label
                 raise InputError(f"`{key}` names {name}, which {label} lacks. {nearest(name, text.columns)}")

@@ -9,8 +9,8 @@ from flows.intake.tables.dates import readings
 from flows.intake.tables.numbers import PATTERNS
 from flows.intake.tables.text_tables import TextTable, trimmed
 
-_TOTAL = "(grand.?|sub.?)?tota(l|ls|al|lt|le|les|ux)|sum|summe|summa|suma|gesamt|mean|average|all trips"
-TOTAL_PATTERN = rf"(^|\s)({_TOTAL})($|[\s:.(])"
+TOTAL_WORDS = "(grand.?|sub.?)?tota(l|ls|al|lt|le|les|ux)|sum|summe|summa|suma|gesamt|mean|average|all trips"
+TOTAL_PATTERN = rf"(^|\s)({TOTAL_WORDS})($|[\s:.(])"
 _DESCRIBES_AN_ID = re.compile(r"[(\[].*[)\]]|\W*|id|units?|text|code|name|char\w*|string|int\w*|no\.?|num\w*|none")
 _TOP_ROWS, _MOST_UNIT_ROWS = 20, 2
 
@@ -18,7 +18,7 @@ StrayRows = dict[tuple[int, int], str]  # by file and row: what it is
 
 
 def is_total(label: str) -> bool:
-    return bool(re.fullmatch(f"({_TOTAL}):?", label.lower()))
+    return bool(re.fullmatch(f"({TOTAL_WORDS}):?", label.lower()))
 
 
 def may_be_total(text: str) -> str:

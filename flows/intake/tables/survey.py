@@ -82,6 +82,9 @@ def _remove_missing(db: Connection, text: TextTable) -> list[Record]:
         when is_comma and not is_point then {number_sql("value", "comma")}
     end"""
     matches = ["(name, upper(value)) in (select name, marker from intake_markers)"]
+    if any(":" in str(marker["marker"]) for marker in markers):  # a date-time matches whatever its offset
+        clock = r"regexp_replace(upper(value), '(:\d\d)[+-]\d\d:\d\d$', '\1')"
+        matches.append(f"(name, {clock}) in (select name, marker from intake_markers)")
     if any(marker["number"] is not None for marker in markers):
         matches.append(f"(name, {number}) in (select name, number from intake_markers where number is not null)")
     deleted = "delete from intake_values where {} returning name, file, value, count"

@@ -1,12 +1,21 @@
 """One spelling for each value of a text column. Each function gives SQL for file, written and typed."""
 
 from flows.common.sql import Connection, literal, values
-from flows.workspace.fields import FOLDED_SQL, code_key
+from flows.workspace.fields import EXPONENT_PATTERN, FOLDED_SQL
+
+
+def in_digits(text: str, otherwise: str) -> str:
+    """SQL. R writes the code 100000 as 1e+05."""
+    number = f"try_cast({text} as double)"
+    is_code = f"regexp_full_match(trim({text}), {literal(EXPONENT_PATTERN)}) and {number} % 1 = 0"
+    digits = f"cast(cast({number} as bigint) as varchar)"
+    return f"case when if(contains({text}, 'e+'), {is_code}, false) then {digits} else {otherwise} end"
 
 
 def _spaced(name: str) -> str:
-    return rf"""
-        select file, written, count, nfc_normalize(regexp_replace(value, '[\s\x{{a0}}]+', ' ', 'g')) as spaced
+    spaced = in_digits("lower(value)", r"nfc_normalize(regexp_replace(value, '[\s\x{a0}]+', ' ', 'g'))")
+    return f"""
+        select file, written, count, {spaced} as spaced
         from intake_values where name = {literal(name)}
     """
 
@@ -38,10 +47,24 @@ def has_odd_case(db: Connection, name: str) -> bool:
     return bool(values(db, f"select 1 from ({_spaced(name)}) where {odd} limit 1"))
 
 
-def zero_twins(db: Connection, name: str) -> list[str]:
-    """Codes that differ only by leading zeros, as '007 and 7'."""
-    query = r"select distinct value from intake_values where name = ? and regexp_full_match(value, '\d+') order by 1"
-    by_key: dict[str, list[str]] = {}
-    for value in values(db, query, [name]):
-        by_key.setdefault(code_key(value), []).append(value)
-    return [" and ".join(spellings) for spellings in by_key.values() if len(spellings) > 1]
+def spelling_notes(db: Connection, name: str) -> list[str]:
+    """Of codes that differ only by leading zeros, as 07A and 7A do, and of those that a spreadsheet has rounded."""
+    query = rf"""
+        select list(distinct code order by code)
+        from (select upper(spaced) as code from ({_spaced(name)}) where regexp_matches(spaced, '\d'))
+        group by regexp_replace(code, '(^|[^\d.])0+(\d)', '\1\2', 'g') having count(distinct code) > 1 order by 1
+    """
+    readings: dict[str, list[str]] = {}
+    for codes in values(db, query):
+        is_merged = name == "species" and codes[0].isdecimal()
+        reading = "one species" if is_merged else "different. If they are one, write them alike"
+        readings.setdefault(reading, []).append(" and ".join(codes))
+    notes = [
+        f"has codes that differ only by leading zeros ({', '.join(twins[:5])}), read as {reading}"
+        for reading, twins in readings.items()
+    ]
+    query = "select value from intake_values where name = ? and regexp_full_match(value, ?) order by 1 limit 1"
+    return notes + [
+        f"has {code}, a code that a spreadsheet may have rounded. Export the column as text"
+        for code in values(db, query, [name, EXPONENT_PATTERN.replace("e", "E")])
+    ]

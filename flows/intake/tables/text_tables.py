@@ -112,7 +112,25 @@ def open_table(
     grids = [
         _read_grid(db, Request(path, label, settings, their_keys, scratch), is_careful) for label, path in files.items()
     ]
-    return TextTable(grids, [_our_names(grid, settings, key_names) for grid in grids], settings)
+    names = [_our_names(grid, settings, key_names) for grid in grids]
+    return TextTable(grids, names, _under_our_names(settings, grids, names))
+
+
+def _under_our_names(settings: FileSettings, grids: list[TextGrid], names: list[list[str]]) -> FileSettings:
+    """`types` and `missing` may call a column what its file does. Where a name could mean either, it is ours."""
+    ours = {column_name(theirs): name for name, choices in settings.columns.items() for theirs in choices}
+    for grid, own in zip(grids, names, strict=True):
+        ours |= dict(zip(map(column_name, grid.header), own, strict=True))
+    ours |= {name: name for own in names for name in own}
+    update = {
+        "types": {ours.get(name, name): kind for name, kind in settings.types.items()},
+        "missing": [
+            item if isinstance(item, str) else {ours.get(name, name): item[name]}
+            for item in settings.missing
+            for name in ([item] if isinstance(item, str) else item)
+        ],
+    }
+    return settings.model_copy(update={key: update[key] for key in update.keys() & settings.model_fields_set})
 
 
 def _r_rows(request: Request) -> Iterator[NumberedRow]:
@@ -146,6 +164,7 @@ def _read_grid(db: Connection, request: Request, is_careful: bool) -> TextGrid:
             notes=request.notes,
             column_notes=request.column_notes,
             unreadable=request.unreadable,
+            units=request.units,
             has_types=True,
             has_own_missing=suffix in (*R_FILES, *PARQUET_FILES, EXTRACT),
         )

@@ -7,15 +7,23 @@ from datetime import datetime, time
 
 from flows.common.sql import Connection, Record, identifier, insert_records, literal, values
 from flows.intake.formats.cells import ERROR_PATTERN, TYPED, clock_text
-from flows.intake.profiles import ColumnProfile
+from flows.intake.profiles import ColumnProfile, offset_column
 from flows.intake.tables.clocks import DAY_SECONDS, clock_seconds
 from flows.intake.tables.codes import read_codes
 from flows.intake.tables.dates import UnreadableDateError, read_dates, readings
+from flows.intake.tables.file_notes import add_file_notes, add_marker_notes, add_note
 from flows.intake.tables.numbers import DecimalMarks, marker_number, number_sql
 from flows.intake.tables.positions import LIMITS, degrees
 from flows.intake.tables.survey import Survey
-from flows.intake.tables.text_columns import commonest_spelling, has_odd_case, species_spelling, zero_twins
+from flows.intake.tables.text_columns import (
+    commonest_spelling,
+    has_odd_case,
+    in_digits,
+    species_spelling,
+    spelling_notes,
+)
 from flows.intake.tables.text_tables import IDS, TextTable
+from flows.workspace.sources import Lookup, TripFiles
 
 _NAMES_A_DATE = re.compile(r"(^|[^a-z])date($|[^a-z])")
 _NEVER_CODES = ("year", "month", "day", *LIMITS)
@@ -63,14 +71,15 @@ class Typing:
             self.columns[name] = ColumnProfile(type="VARCHAR", heading=text.heading(name), lacking=lacking)
             self.columns[name].is_text_by_choice = self.required.get(name) == "text"
             if name == "trip_id":
-                self._select(name, "VARCHAR", text.cleaned(name, "texts."))
+                self._select(name, "VARCHAR", in_digits("texts.trip_id", text.cleaned(name, "texts.")))
             elif name in self.survey.summaries:
                 self._convert(name, self.survey.summaries[name])
             else:
                 self._select(
                     name, {"text": "VARCHAR", "date": "DATE"}.get(self.required.get(name, ""), "DOUBLE"), "null"
                 )
-            self._add_file_notes(name)
+            add_file_notes(text, name, self.columns[name])
+            add_marker_notes(self.db, text, name, self.columns[name], self.survey.marked)
         query = f"select texts._file, texts._row, {', '.join(self.selected)} from ({text.query}) as texts"
         is_filled = " or ".join(
             ["trim(texts.trip_id) <> ''" if "trip_id" in self.columns else "false"]
@@ -80,21 +89,7 @@ class Typing:
         return TypedTable(text, self.columns, query, notes, self.survey.marked)
 
     def _note(self, name: str, note: str, file: int = 0) -> None:
-        column = self.columns[name]
-        column.notes.append(f"Column {column.heading} of {self.text.grids[file].label} {note}.")
-
-    def _add_file_notes(self, name: str) -> None:
-        for file, (grid, names) in enumerate(zip(self.text.grids, self.text.names, strict=True)):
-            heading = grid.header[names.index(name)] if name in names else None
-            if heading in grid.column_notes:
-                self._note(name, grid.column_notes[heading], file)
-            if heading in grid.unreadable:
-                self.columns[name].flaw = f"{grid.label}, column {heading}: this is not one value a row. Use another."
-        for row in (row for row in self.survey.marked if row["name"] == name):
-            is_text = self.text.grids[row["file"]].has_own_missing and self.columns[name].type == "VARCHAR"
-            if (is_text or row["value"].startswith("#")) and "missing" not in self.text.settings.model_fields_set:
-                note = f"has '{row['value']}' in {row['count']:,} rows, read as missing. Set `missing` to confirm it"
-                self._note(name, note, row["file"])
+        add_note(self.columns[name], self.text.grids[file].label, note)
 
     def _convert(self, name: str, files: list[Record]) -> None:
         wanted, commonest, column = self.required.get(name), files[0]["commonest"], self.columns[name]
@@ -131,13 +126,14 @@ class Typing:
             bad = f"(file, value) in (select file, value from intake_read where name = {literal(name)})"
         return self.text.describe(self.db, name, self._values(name, "value", bad), problem)
 
-    def _keep(self, name: str, read: Mapping[tuple[int, str], object]) -> str:
-        """Hand DuckDB what was read in Python."""
-        rows = [{"name": name, "file": file, "value": value, "typed": typed} for (file, value), typed in read.items()]
+    def _keep(self, name: str, read: Mapping[tuple[int, str], object], target: str = "") -> str:
+        """Hand DuckDB what was read in Python, for the column itself or for `target`."""
+        target = target or name
+        rows = [{"name": target, "file": file, "value": value, "typed": typed} for (file, value), typed in read.items()]
         insert_records(self.db, "intake_read", rows)
         return f"""
-            select file, written, typed from intake_values join intake_read using (name, file, value)
-            where name = {literal(name)}
+            select file, written, typed from intake_values join intake_read using (file, value)
+            where intake_values.name = {literal(name)} and intake_read.name = {literal(target)}
         """
 
     def _as_dates(self, name: str) -> None:
@@ -154,6 +150,11 @@ class Typing:
             read.has_bare_days or any(file not in timed_files for file, _ in read.dates)
         )
         self._look_up(name, "TIMESTAMP" if timed_files else "DATE", self._keep(name, read.dates))
+        is_of_trips = isinstance(settings, TripFiles) or (isinstance(settings, Lookup) and name not in settings.by)
+        if is_of_trips and timed_files and read.offsets and (beside := offset_column(name)) not in self.text.columns:
+            offsets = {key: clock_text(offset.total_seconds()) for key, offset in read.offsets.items()}
+            self.columns[beside] = ColumnProfile(type="INTERVAL", heading=beside)
+            self._look_up(name, "INTERVAL", self._keep(name, offsets, beside), beside)
 
     def _years_agree(self, name: str, dates: dict[tuple[int, str], datetime]) -> bool:
         if "year" not in self.text.columns:
@@ -230,22 +231,21 @@ class Typing:
 
     def _as_text(self, name: str) -> None:
         self.columns[name].has_odd_case = has_odd_case(self.db, name)
-        if twins := ", ".join(zero_twins(self.db, name)[:5]):
-            reading = "one species" if name == "species" else "different. If they are one, write them alike"
-            self._note(name, f"has codes that differ only by leading zeros ({twins}), read as {reading}")
+        for note in spelling_notes(self.db, name):
+            self._note(name, note)
         if name in IDS and (spared := self.text.spared_markers(name)):
             is_spared = f"value in ({', '.join(map(literal, spared))})"
             for _, _, value in self.db.execute(self._values(name, "value", is_spared) + " limit 1").fetchall():
                 self._note(name, f"has {value}, read as an id. If it is missing, add {{{name}: {value}}} to `missing`")
         self._look_up(name, "VARCHAR", species_spelling() if name == "species" else commonest_spelling(name))
 
-    def _look_up(self, name: str, sql_type: str, mapping: str) -> None:
+    def _look_up(self, name: str, sql_type: str, mapping: str, target: str = "") -> None:
         alias = f"typed_{len(self.joins)}"
         self.joins.append(
             f"left join (select file, written, cast(typed as {sql_type}) as typed from ({mapping})) as {alias} "
             f"on {alias}.file = texts._file and {alias}.written = texts.{identifier(name)}"
         )
-        self._select(name, sql_type, f"{alias}.typed")
+        self._select(target or name, sql_type, f"{alias}.typed")
 
     def _select(self, name: str, sql_type: str, expression: str) -> None:
         self.columns[name].type = sql_type
