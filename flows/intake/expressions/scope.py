@@ -21,7 +21,7 @@ from flows.intake.expressions.trees import (
     function_of,
     text_of,
 )
-from flows.intake.profiles import KEEPING_A_MARKER, TableProfile, first_bad_row
+from flows.intake.profiles import KEEPING_A_MARKER, TableProfile, first_bad_row, offset_column
 
 _REMEDIES = {
     "INTERVAL": "For a duration in hours, write epoch(...) / 3600.",
@@ -153,7 +153,7 @@ class Scope:
         ElapsedRewriter(
             tree, lambda name: self.tree(self.definitions[name]) if name in self.definitions else None
         ).run()
-        for offset in (name for name in tree.columns if name not in names and name in self.table.columns):
+        for offset in (name for name in tree.columns if name.endswith(offset_column(""))):
             self.column(offset)
         CaseRewriter(tree, self.collated, bool(self.odd & set(names))).run()
         self.notes += codes.notes + times.notes

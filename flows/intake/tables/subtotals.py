@@ -37,10 +37,26 @@ def _holds_own_sum(name: str) -> str:
     return f"min({amount}) >= 0 and abs(sum({amount}) - 2 * max({amount})) < 0.001 * max({amount})"
 
 
+def _may_name_a_vessel(db: Connection, trips: TableProfile) -> bool:
+    """A boat may be called Total. It then has several trips a year, and they do not add up to those of the rest."""
+    is_label = f"coalesce({_is_label('vessel_id')}, false)"
+    sums = [
+        f"coalesce(abs(sum({name}) filter ({is_label}) / sum({name}) - 0.5) > 0.001, true)"
+        for name in map(identifier, _summable(trips))
+    ]
+    tests = [
+        f"count_if({is_label}) > count(distinct year) filter ({is_label})",
+        f"bool_and(not contains(vessel_id, ' ')) filter ({is_label})",
+    ]
+    return bool(values(db, f"select {' and '.join(tests + sums)} from {trips.relation}")[0])
+
+
 def trip_total_notes(db: Connection, trips: TableProfile) -> list[str]:
     """A row of all vessels, a labelled row that is named after its year, or one that sums its year or its file."""
     for name in _labelled(db, trips):
-        is_total = _is_label(name) + ("" if name == "vessel_id" else " and try_cast(trip_id as double) = year")
+        is_total = _is_label(name)
+        if name != "vessel_id" or _may_name_a_vessel(db, trips):
+            is_total += " and try_cast(trip_id as double) = year"
         if note := trips.first_bad_row(db, name, is_total, f"labels a row that counts as a trip. {_DELETE}"):
             return [note]
     names = _summable(trips)

@@ -33,6 +33,8 @@ def test_totals_in_the_catch(tmp_path, catch, sql, note):
         ("2011,2011,All vessels,9", "row 14, column vessel_id: 'All vessels' labels a row"),
         ("x,2011,,78", "row 14, column hours: '78' is the sum of the other rows of its year"),
         ("2011,2011,All In,9", ""),
+        ("13,2011,Total,9\n14,2011,Total,5", ""),
+        ("13,2011,Total,70\n14,2011,Total,8", "row 14, column vessel_id: 'Total' labels a row"),
     ],
 )
 def test_totals_in_the_trips(tmp_path, last, note):
