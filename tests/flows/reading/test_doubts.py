@@ -43,39 +43,39 @@ def test_totals_in_the_trips(tmp_path, last, note):
     assert note in notes if note else not notes
 
 
-@pytest.mark.parametrize(
-    ("others", "zeros", "is_told"),
-    [
-        ([3] * 20, 2, True),
-        ([1, 5, 2, 3] * 5, 2, True),
-        (range(20, 0, -1), 2, False),
-        ([2, 2, 0, 0, 1] * 4, 2, False),
-        ([1.5, 7.25] * 10, 2, False),
-        ([1, 2] * 10, 9, False),
-    ],
-    ids=["one count", "counts", "ids", "releases", "survey weights", "a code in a table with its zeros"],
-)
-def test_a_zero_weight_under_any_heading(tmp_path, others, zeros, is_told):
-    rows = "".join(f"{n},cod,{(n >= zeros) * (n + 0.5)},{other}\n" for n, other in enumerate(others))
-    notes = Read(tmp_path, TRIP, f"trip_id,species,paino,kpl\n{rows}", catch_sql="paino").notes
-    assert ("row 2, column kpl" in notes) == is_told
+IDS, RELEASES, SURVEY_WEIGHTS = range(20, 0, -1), [2, 2, 0, 0, 1] * 4, [1.5, 7.25] * 10
 
 
 @pytest.mark.parametrize(
-    ("other", "more", "note"),
-    [
-        ("ZA", {"filters": [{"keep": "flag <> 'ES'"}]}, "has 'NA' in 1 rows, read as missing. If it is a code"),
-        ("ZA", {"filters": [{"keep": "flag = 'NA'"}], "settings": {"missing": []}}, ""),
-        ("ZA", {"filters": [{"keep": "flag = 'ZA'"}], "settings": {"missing": {"flag": "NA"}}}, ""),
-        ("Spain", {"filters": [{"keep": "flag in ('na', 'Spain')"}]}, "looks for 'na' in flag"),
-        ("Spain", {"factors": {"f": {"column": "flag", "groups": {"south": ["NA"]}}}}, "looks for 'NA' in flag"),
-        ("Spain", {"derived": {"d": {"column": "flag", "lookup": {"NA": 1}}}}, "looks for 'NA' in flag"),
-        ("Spain", {"filters": [{"keep": "coalesce(flag, 'NA') = 'NA'"}]}, ""),
-    ],
+    ("last", "zeros", "is_told"),
+    [([3] * 20, 2, True), ([1, 5, 2, 3] * 5, 2, True), ([1, 2] * 10, 9, False)],
+    ids=["one count", "counts", "a code in a table with its zeros"],
 )
-def test_namibia(tmp_path, other, more, note):
-    notes = Read(tmp_path, trips_with(flag=["NA", other]), **more).notes
-    assert note in notes if note else not notes
+def test_a_zero_weight_under_any_heading(tmp_path, last, zeros, is_told):
+    """The first column that counts is named, so those before the last were passed over."""
+    others = enumerate(zip(IDS, RELEASES, SURVEY_WEIGHTS, last, strict=True))
+    rows = "".join(f"{n},cod,{(n >= zeros) * (n + 0.5)},{','.join(map(str, own))}\n" for n, own in others)
+    notes = Read(tmp_path, TRIP, f"trip_id,species,paino,a,b,c,kpl\n{rows}", catch_sql="paino").notes
+    assert "row 2, column kpl" in notes if is_told else not notes
+
+
+def test_namibia(tmp_path):
+    trips = trips_with(flag=["NA", "ZA"], **dict.fromkeys("abc", ("NA", "Spain")))
+    uses = {
+        "filters": [{"keep": "flag <> 'ES' and a in ('na', 'Spain')"}],
+        "factors": {"f": {"column": "b", "groups": {"south": ["NA"]}}},
+        "derived": {"d": {"column": "c", "lookup": {"NA": 1}}},
+    }
+    notes = Read(tmp_path, trips, **uses).notes
+    assert "flag of trips.csv has 'NA' in 1 rows, read as missing. If it is a code" in notes
+    assert all(f"looks for {sought}," in notes for sought in ("'na' in a", "'NA' in b", "'NA' in c"))
+
+
+def test_namibia_is_settled_by_missing(tmp_path):
+    trips, keep = trips_with(flag=["NA", "ZA"], state=["NA", "FL"]), "flag = 'NA' and coalesce(state, 'NA') = 'NA'"
+    found = Read(tmp_path, trips, settings={"missing": [{"state": "NA"}, "NULL"]}, filters=[{"keep": keep}])
+    assert found.column("flag") + found.column("state") == ["NA", "ZA", None, "FL"]
+    assert not found.notes
 
 
 def test_codes_that_r_writes_with_an_exponent(tmp_path):
