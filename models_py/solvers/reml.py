@@ -15,7 +15,7 @@ _FLOOR = 1e-7  # a variance this small beside a level's sampling variance is zer
 _CEILING = 25.0
 _NOT_CONVERGED = (
     "REML did not converge: the data cannot tell the variances apart, or leave no residual variance. "
-    "Leave out a random term, or group sparse levels."
+    "Leave out a term, a random one if there is any, or group sparse levels."
 )
 
 

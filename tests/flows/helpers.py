@@ -1,6 +1,7 @@
 import io
 import json
 import os
+import shutil
 import subprocess
 import sys
 from contextlib import redirect_stderr, redirect_stdout
@@ -153,3 +154,27 @@ def existing(root):
     space = Space.__new__(Space)
     space.root = root
     return space
+
+
+def marts_of(space):
+    """Every row of every mart, in an order that does not depend on how it was built."""
+    with duckdb.connect(str(space.root / "warehouse.duckdb"), read_only=True) as db:
+        names = db.execute("select table_name from information_schema.tables where table_schema = 'marts'").fetchall()
+        frames = {name: db.execute(f"from marts.{name}").df() for (name,) in names}
+    return {
+        name: sorted(
+            frame[sorted(frame)]
+            .map(lambda value: f"{value:.9g}" if isinstance(value, float) else str(value))
+            .to_numpy()
+            .tolist()
+        )
+        for name, frame in frames.items()
+    }
+
+
+def marts_from_nothing(space, folder):
+    fresh = existing(
+        shutil.copytree(space.root, folder, ignore=shutil.ignore_patterns("warehouse.*", ".cpue", "reports"))
+    )
+    fresh.cpue("run", "--direct", "--no-report")
+    return marts_of(fresh)

@@ -62,6 +62,15 @@ def space(tmp_path_factory):
     }
     space.analysis("tweedie", **common | QUICK | {"model": {"method": "glm", "family": "tweedie", "formula": "area"}})
     space.analysis("two_areas", **QUICK, filters=[{"keep": "area <> 'south'"}])
+    cut = {"outliers": {"of": "catch", "upper_percentile": 99.95}}
+    space.analysis("cut", **QUICK, filters=[cut, {"outliers": {"of": "cpue", "upper_percentile": 98}}])
+    crossed = {"method": "glm", "family": "tweedie", "formula": "area * hooks"}
+    space.analysis(
+        "crossed",
+        **QUICK,
+        model=crossed,
+        factors=ANALYSIS["factors"] | {"hooks": {"column": "hooks", "breaks": [2000]}},
+    )
     subset = {"method": "stephens_maccall", "by": "area", "threshold": 0, "selection": "backward_aic"}
     space.analysis("lo", **common | {"subset": subset, "model": {"method": "lo", "formula": "area + (1|year:area)"}})
     finished = space.cpue("run", "--direct")
@@ -102,6 +111,17 @@ def test_a_contrast_with_such_a_level_is_withheld_too(space):
     assert effects["effect"].astype(float).sum() == pytest.approx(0, abs=1e-12)
     assert not {"2003", "Reef"} & set(tables(space, f"{CASE}.nb")["coefficients"]["level"])
     assert not {"effects", "influence", "influence_years"} & set(tables(space, "two_areas"))  # each gives the other
+
+
+def test_a_cutoff_that_few_vessels_lie_beyond_is_withheld(space):
+    assert space.query("select count(upper_cutoff) as n from marts.filter_summary where analysis = 'cut'")["n"][0] == 2
+    rules = tables(space, "cut")["filter_summary"].query("kind == 'outliers'")
+    assert rules["upper_cutoff"].isna().tolist() == [True, False]
+
+
+def test_an_effect_that_is_averaged_over_a_withheld_cell_is_withheld(space):
+    assert "hooks" in set(space.query("from results.effects where analysis = 'crossed'")["term"])
+    assert "hooks" not in set(tables(space, "crossed").get("effects", {"term": []})["term"])
 
 
 def shared_numbers(space, name):

@@ -15,7 +15,7 @@ from flows.warehouse.connections import writing
 from flows.warehouse.result_tables import RESULT_TABLES, ensure_results
 from flows.warehouse.snapshots import refresh_snapshot
 from flows.workspace.layout import Layout
-from tests.flows.helpers import QUICK, Space, existing, logbooks
+from tests.flows.helpers import QUICK, Space, existing, logbooks, marts_from_nothing, marts_of
 from tests.paths import ROOT
 
 TRIPS, _ = logbooks()
@@ -86,11 +86,13 @@ def states(space):
     return [{(1,): "old", (0.5,): "new"}[tuple(ratio)] for ratio in ratios.values()]
 
 
-def test_a_kill_at_any_stage_leaves_whole_results_and_the_next_run_works(space):
+def test_a_kill_at_any_stage_leaves_whole_results_and_the_next_run_works(space, tmp_path):
     """Each run starts from the wreck of the one before."""
     for text, count, expected in [
         ("create or replace table raw.trips", 1, ["old", "old"]),
-        ("rename to", 20, ["old", "old"]),
+        ("insert into raw.plans", 1, ["old", "old"]),
+        ("rename to", 3, ["old", "old"]),
+        ('marts"."filter_attrition', 1, ["old", "old"]),
         ("insert into results.model_history", 1, ["old", "old"]),
         ("insert into results.runs", 2, ["new", "old"]),
         ("create table snapshot", 5, ["new", "old"]),  # as the run starts
@@ -99,8 +101,22 @@ def test_a_kill_at_any_stage_leaves_whole_results_and_the_next_run_works(space):
         with interrupted(space, text, count, "kill") as process:
             assert process.wait()
         assert states(space) == expected
-    space.run("--force")
+    space.run()
     assert states(space) == ["new", "new"]
+    assert marts_of(space) == marts_from_nothing(space, tmp_path / "fresh")
+
+
+def test_a_kill_in_a_partial_rebuild_is_mended_whatever_is_run_next(published, tmp_path):
+    """Once with the edit undone, and once by a run of another analysis."""
+    space = existing(shutil.copytree(published.root, tmp_path / "copy"))
+    for is_undone in (True, False):
+        space.analysis("gag", **QUICK, species="gag", filters=[{"keep": "hooks > 1000"}])
+        with interrupted(space, 'insert into "warehouse"."marts"', 3, "kill") as process:
+            assert process.wait()
+        if is_undone:
+            space.analysis("gag", **QUICK, species="gag")
+        space.run(*[] if is_undone else ["cobia"])
+        assert marts_of(space) == (marts_of(published) if is_undone else marts_from_nothing(space, tmp_path / "fresh"))
 
 
 def test_a_kill_while_the_warehouse_is_first_made_does_no_harm(tmp_path):
@@ -112,12 +128,13 @@ def test_a_kill_while_the_warehouse_is_first_made_does_no_harm(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="a limit on file size, which stands in for a full disk, is POSIX")
-def test_a_full_disk_leaves_whole_results_and_the_next_run_works(space):
+def test_a_full_disk_leaves_whole_results_and_the_next_run_works(space, tmp_path):
     import resource
 
     for limit in (0, 30_000, 400_000, 3_000_000):
         finished = space.spawn(
             "run",
+            "gag",
             "--direct",
             "--force",
             preexec_fn=lambda size=limit: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)),
@@ -128,10 +145,11 @@ def test_a_full_disk_leaves_whole_results_and_the_next_run_works(space):
         assert set(states(space)) <= {"old", "new"}
     space.run()
     assert states(space) == ["new", "new"]
+    assert marts_of(space) == marts_from_nothing(space, tmp_path / "fresh")
 
 
 def test_during_a_run_a_second_is_refused_and_readers_get_the_last_results(space):
-    with interrupted(space, "insert into results.runs", 1, "wait") as process:
+    with interrupted(space, "insert into raw.plans", 1, "wait") as process:
         try:
             second = space.run("--wait", "0.2", code=1)
             shown, counted = (

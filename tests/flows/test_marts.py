@@ -1,13 +1,14 @@
-"""From YAML to marts, against pandas. The boundaries of each rule are in the dbt unit tests."""
+"""From YAML to marts, against pandas. The boundaries of each rule are in test_rules.py."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from models_py import standardize
-from tests.flows.helpers import QUICK, SOURCES, Space, logbooks
+from tests.flows.helpers import QUICK, SOURCES, Space, logbooks, marts_of
 
 TRIPS, CATCH = logbooks()
 TRIPS["items"] = TRIPS["effort"] = TRIPS["O'Neil's \"depth\" {{ 1 }}"] = TRIPS["hooks"]
@@ -158,25 +159,39 @@ def test_apportioning_follows_the_worked_example(space):
     assert space.statuses()["sharks"] == "insufficient_data"
 
 
-def test_bare_dbt_builds_tests_and_documents_everything_and_spares_the_history(space):
-    before = space.query("select * from results.index_history")
+@pytest.mark.parametrize("name", ANALYSES)
+def test_the_explained_query_gives_the_kept_trips_with_a_named_step_for_each_rule(space, name):
+    explained = space.cpue("explain", name)
+    assert (explained.code, explained.err) == (0, "")
+    found = pd.DataFrame(json.loads(space.cpue("sql", explained.out, "--format", "json").out)).sort_values("trip_id")
+    columns = ["trip_id", "year", "catch", "effort", "factor_area"]
+    assert found[columns].to_numpy().tolist() == kept(space, name)[columns].to_numpy().tolist()
+    steps = space.query(f"select step from marts.filter_summary where analysis = '{name}' order by step")["step"]
+    assert re.findall(r"^-- Step (\d+): .*\n(?:--.*\n)*(?s:.*?)step_\1_\w+ as", explained.out, re.MULTILINE) == list(
+        map(str, steps)
+    )
+    assert len(explained.out.splitlines()) < 200
+
+
+def test_bare_dbt_builds_the_same_marts_from_the_same_sql_and_documents_them(space):
+    before, history = marts_of(space), space.query("select * from results.index_history")
+    explained = {name: space.cpue("explain", name).out for name in ANALYSES}
     build = space.dbt("build", "--full-refresh")
     assert build.returncode == 0, build.stdout[-3000:]
     assert "unit tests" in build.stdout
-    pd.testing.assert_frame_equal(space.query("select * from results.index_history"), before)
+    assert marts_of(space) == before
+    pd.testing.assert_frame_equal(space.query("select * from results.index_history"), history)
 
     assert space.dbt("docs", "generate").returncode == 0
     manifest, catalog = (
         json.loads((space.root / "target" / f"{name}.json").read_text()) for name in ("manifest", "catalog")
     )
+    for name, query in explained.items():
+        assert manifest["nodes"][f"model.workspace.trips_of_{name}"]["compiled_code"].strip() == query.strip()
     for key, table in catalog["nodes"].items():
         node = manifest["nodes"][key]
-        fixed = {
-            name
-            for name in table["columns"]
-            if not name.startswith(("factor_", "passes_", "value_", "lower_cutoff_", "upper_cutoff_"))
-        }
+        varying = ("factor_", "covariate_", "lower_cutoff_", "upper_cutoff_")
+        fixed = {name for name in table["columns"] if not name.startswith(varying)}
+        described = {name for name, column in node["columns"].items() if column["description"]}
         assert node["description"]
-        assert node["name"] in ("stg_trips", "stg_catch") or fixed == {
-            name for name, column in node["columns"].items() if column["description"]
-        }
+        assert node["package_name"] == "workspace" or fixed == described, node["name"]

@@ -17,7 +17,9 @@ SEVERAL_ROWS = (
 @pytest.fixture(scope="module")
 def space(tmp_path_factory):
     names = [f"numbers/{path.parent.name}" for path in CASES.glob("numbers/*/sources.yml")]
-    space = merged(tmp_path_factory.mktemp("numbers"), *names)
+    space = merged(tmp_path_factory.mktemp("numbers"), *names, "reading/counted-not-weighed")
+    blank = space.root / "analyses" / "counted-not-weighed.unweighed_blank.yml"
+    space.write("analyses/counted.yml", blank.read_text() + "unknown_amounts: positive")
     space.write("trips.csv", TRIPS)
     space.write("catch.csv", CATCH)
     space.write("rows.csv", SEVERAL_ROWS)
@@ -31,7 +33,7 @@ def space(tmp_path_factory):
     share = ANALYSIS | QUICK | {"regulations": {"group_share": {"species": "cobia", "below": 0.5}}}
     space.analysis("share", **share)
     space.analysis("share_of_subset", **share, subset={"method": "stephens_maccall"})
-    space.run()
+    space.finished = space.run(code=2)
     return space
 
 
@@ -94,3 +96,14 @@ def test_a_group_share_is_of_the_trips_after_subsetting(space, table):
         )
         found = space.query(f"from {table} where analysis = '{name}' order by year")
         np.testing.assert_allclose(found[list(expected)], expected)
+
+
+def test_a_catch_that_was_not_weighed_is_refused_or_counts_towards_presence_alone(space):
+    assert [name for name, status in space.statuses().items() if status == "failed"] == [
+        "counted-not-weighed.unweighed_blank"
+    ]
+    assert "unknown_amounts" in space.finished.err
+    index = space.shown("counted")
+    assert index["trips"].sum() == 320
+    np.testing.assert_allclose(index["relative_index"], [0.9321, 0.9736, 0.9943, 1.1000], atol=6e-5)
+    assert len(space.query("from results.checks where analysis = 'counted' and check_name = 'unknown_amounts'")) == 1

@@ -120,14 +120,14 @@ def test_the_users_own_objects_survive(upgraded):
 @pytest.fixture(scope="module")
 def built_by_dbt(tmp_path_factory):
     space = Space(tmp_path_factory.mktemp("bare") / ODD_FOLDER, cobia=QUICK)
-    finished = space.dbt("build", "--select", "stg_trips", "--indirect-selection", "empty")
+    finished = space.dbt("build", "--select", "trips_in_log", "--indirect-selection", "empty")
     assert finished.returncode == 0, finished.stdout
     return space
 
 
 def test_a_bare_dbt_build_makes_a_portable_warehouse_in_any_folder(built_by_dbt):
     assert header_version(built_by_dbt.root / "warehouse.duckdb") == 64
-    assert len(built_by_dbt.query("from staging.stg_trips")) == 900
+    assert len(built_by_dbt.query("from staging.trips_in_log")) == 900
 
 
 def test_check_works_in_any_folder(built_by_dbt):
@@ -141,7 +141,7 @@ def test_a_real_old_client_reads_every_table_and_view(upgraded, built_by_dbt):
         command = [sys.executable, "-c", OLD_CLIENT, space.root / "warehouse.duckdb"]
         finished = subprocess.run(command, env=environment, capture_output=True, text=True)
         assert finished.returncode == 0, finished.stderr
-        assert {"results.indices", "staging.stg_trips"} <= set(finished.stdout.split())
+        assert {"results.indices", "staging.trips_in_log"} <= set(finished.stdout.split())
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such folders")

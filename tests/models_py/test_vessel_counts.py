@@ -71,8 +71,10 @@ def test_tables_by_year_and_by_level(by_model, name):
 
 def test_tables_by_covariate_and_by_bin(by_model):
     tables, rows = by_model["dick"], ROWS["positive"]
-    for name in ("coefficients", "effects"):
-        assert_columns(tables[name].query("term == 'depth'"), **counts(rows))
+    assert_columns(tables["coefficients"].query("term == 'depth'"), **counts(rows))
+    curve = tables["effects"].query("term == 'depth'")
+    sides = [(counts(rows[rows["depth"] <= x]), counts(rows[rows["depth"] >= x])) for x in curve["value"]]
+    assert_columns(curve, **pd.DataFrame([np.minimum(*pair) for pair in sides]))
     bins = tables["log_cpue_histogram"].query("observations > 0")
     assert_columns(bins, **counts_by(rows, np.digitize(rows["log_cpue"], bins["lower"])))
     points = tables["residual_quantiles"].query("part == 'positive' and kind == 'pearson'")
@@ -126,3 +128,10 @@ def test_aggregated_cells_keep_their_vessels_when_a_level_is_dropped():
     trips = TRIPS.assign(area=TRIPS["area"].mask((TRIPS["present"] == 0) & (TRIPS.index % 9 == 0), "far"))
     found = tables_of(trips, MODELS["glm"] | {"aggregate": True})["effects"].query("term == 'area'")
     assert_columns(found, **counts_by(trips.query("area != 'far'"), "area"))
+
+
+def test_a_weighted_index_rests_on_the_vessels_that_caught_in_the_weighted_areas():
+    weights = dict.fromkeys(TRIPS["area"].unique(), 0) | {"north": 1}
+    model = {"method": "dick", "formula": "area", "area_weights": {"factor": "area", "weights": weights}}
+    north = counts_by(TRIPS.query("area == 'north'"), "year")
+    assert_columns(tables_of(TRIPS, model)["indices"], positive_vessels=north["positive_vessels"])

@@ -1,7 +1,7 @@
 {# Values within one row: numbers, totals and factors' levels. #}
 
 {% macro finite(value) -%}
-    if(isfinite({{ value }}), {{ value }}, null)
+    case when isfinite({{ value }}) then {{ value }} end
 {%- endmacro %}
 
 {# A code such as 007 is text. A derived column may have divided by zero, and a file may hold infinity. #}

@@ -26,7 +26,10 @@ repeats as (
         area,
         start_date,
         end_date,
-        unnest(range(if(is_yearly, greatest(year(today()) + 10 - year(start_date), 1), 1))) as years_later
+        cast(
+            unnest(range(case when is_yearly then greatest(year(today()) + 10 - year(start_date), 1) else 1 end))
+            as integer
+        ) as years_later
     from applicable
 ),
 
@@ -37,12 +40,11 @@ seasons as (
         step,
         area,
         start_date + to_years(years_later)
-        + to_days(if(day(start_date + to_years(years_later)) < day(start_date), 1, 0)) as first_day,
-        if(
-            years_later > 0 and end_date = last_day(end_date),
-            last_day(end_date + to_years(years_later)),
-            end_date + to_years(years_later)
-        ) as final_day
+        + to_days(cast(day(start_date + to_years(years_later)) < day(start_date) as integer)) as first_day,
+        case
+            when years_later > 0 and end_date = last_day(end_date) then last_day(end_date + to_years(years_later))
+            else end_date + to_years(years_later)
+        end as final_day
     from repeats
 )
 
