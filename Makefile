@@ -29,6 +29,8 @@ bench: .venv/.installed
 
 study: .venv/.installed
 	$(BIN)/python -m flows.study
+	@$(BIN)/cpue run -w data --direct --no-report >/dev/null
+	$(BIN)/python -m tests.benchmarks.truth
 
 .venv/.installed: pyproject.toml constraints.txt
 	@$(call suits,$(PYTHON)) || { echo "cpue needs Python 3.11, 3.12 or 3.13." \

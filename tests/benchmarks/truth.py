@@ -1,4 +1,4 @@
-"""The example's indices against the abundance that its logbooks were simulated from. Run `make run` first."""
+"""The example's indices against the abundance that its logbooks were simulated from. `make study` prints it."""
 
 import duckdb
 import numpy as np
