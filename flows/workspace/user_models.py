@@ -36,22 +36,18 @@ class UserModels:
         }
 
     def referred_by(self, name: str) -> list[str]:
-        calls = _PLAIN_CALL.findall(self._code(name))
+        calls = _PLAIN_CALL.findall(_jinja_in(self.texts[self.labels[name]]))
         return list(dict.fromkeys(second or first for kind, first, second in calls if kind == "ref"))
-
-    def _code(self, name: str) -> str:
-        return re.sub(r"(?s)\{#.*?#\}", "", self.texts[self.labels[name]])
 
     def ancestry(self, name: str, all_tables: list[Table]) -> tuple[list[str], list[Table]]:
         """The model with those that it reads, however remotely, and the tables that any of them reads."""
         labels, models, tables = self.labels, [name], list[Table]()
-        are_macros_plain = not any(
-            _CALL.search(text) for label, text in self.texts.items() if label.startswith("macros/")
-        )
+        macros = "".join(_jinja_in(text) for label, text in self.texts.items() if label.startswith("macros/"))
         for model in models:
-            text = self._code(model)
-            calls = _PLAIN_CALL.findall(text)
-            if len(calls) < len(_CALL.findall(text)) or not are_macros_plain:  # a name that Jinja works out may be any
+            text = self.texts[labels[model]]
+            calls = _PLAIN_CALL.findall(_jinja_in(text))
+            # A name that Jinja works out may be any.
+            if len(calls) < len(_CALL.findall(_jinja_in(text) + macros)) and _is_valid_jinja(text):
                 return list(dict.fromkeys([name, *labels])), all_tables
             models += [other for other in self.referred_by(model) if other in labels and other not in models]
             tables += [(first, second) for kind, first, second in calls if kind == "source"]
@@ -61,6 +57,21 @@ class UserModels:
         """The texts that decide these models: their own, and all tests and macros."""
         others = {label for name, label in self.labels.items() if name not in models}
         return {label: text for label, text in self.texts.items() if label not in others and not label.endswith(".md")}
+
+
+def _jinja_in(text: str) -> str:
+    """Without the SQL around it, or its comments."""
+    return " ".join(re.findall(r"(?s)\{#.*?#\}|(\{\{.*?\}\}|\{%.*?%\})", text))
+
+
+def _is_valid_jinja(text: str) -> bool:
+    import jinja2
+
+    try:
+        jinja2.Environment(extensions=["jinja2.ext.do", "jinja2.ext.loopcontrols"]).parse(text)
+    except jinja2.TemplateSyntaxError:
+        return False  # dbt will say why
+    return True
 
 
 def _text(path: Path) -> str:

@@ -5,11 +5,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import models, runs
+from tests.benchmarks import edits, models, runs
 
 GROUPS = {
     "cells": models.many_cells,
     "overheads": runs.overheads,
+    "edits": edits.edits,
     "analyses": runs.many_analyses,
     "scaling": runs.scaling,
 }

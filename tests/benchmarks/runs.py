@@ -16,6 +16,7 @@ EMPTY_FLOW = "from prefect import flow; flow(lambda: None, name='empty')()"
 REPORT_ALONE = """
 import pathlib, sys, time
 import numpy
+from flows.common.progress import Progress
 from flows.report.writing import write_reports
 from flows.warehouse.connections import reading
 from flows.workspace.layout import Layout
@@ -23,7 +24,7 @@ layout = Layout.open(sys.argv[1])
 (layout.reports() / "red_snapper.html").unlink()
 with reading(layout, print) as db:
     start = time.perf_counter()
-    write_reports(db, layout, ["red_snapper"], False, lambda _: None)
+    write_reports(db, layout, ["red_snapper"], False, Progress(bool))
     print(time.perf_counter() - start)
 """
 

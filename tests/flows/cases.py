@@ -10,10 +10,9 @@ from tests.paths import ROOT
 CASES = ROOT / "tests" / "cases"
 
 
-def merged(root, *cases):
-    """The sources and analyses of kind/some-case are named some-case.NAME."""
-    space, sources = existing(root), {}
-    (root / "analyses").mkdir(parents=True)
+def merged(root, *cases, **sources):
+    """The sources and analyses of kind/some-case are named some-case.NAME. Keywords are further sources."""
+    space = existing(root)
     for folder in (CASES / case for case in cases):
         shutil.copytree(folder, root / folder.name)
 

@@ -82,6 +82,7 @@ class Space:
             content = content.to_csv(index=False, lineterminator="\n")
         elif isinstance(content, dict):
             content = yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
+        (self.root / name).parent.mkdir(parents=True, exist_ok=True)
         (self.root / name).write_bytes(content if isinstance(content, bytes) else content.encode())
 
     def analysis(self, name, **changes):

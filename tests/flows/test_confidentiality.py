@@ -12,7 +12,7 @@ from flows.export.disclosure import withhold_rows
 from flows.report.content import MARTS
 from flows.warehouse.result_tables import RESULT_TABLES
 from tests.flows.cases import CASES, merged
-from tests.flows.helpers import ANALYSIS, QUICK, logbooks
+from tests.flows.helpers import ANALYSIS, QUICK, SOURCES, logbooks
 
 CASE = "one-catcher-shown"
 # What may stand beside a year or level in which too few vessels caught the species.
@@ -46,11 +46,9 @@ def planted():
 
 @pytest.fixture(scope="module")
 def space(tmp_path_factory):
-    space = merged(tmp_path_factory.mktemp("confidential"), f"reports/{CASE}")
+    space = merged(tmp_path_factory.mktemp("confidential"), f"reports/{CASE}", **SOURCES)
     for name, frame in zip(("trips.csv", "catch.csv"), planted(), strict=True):
         space.write(name, frame)
-    sources = (space.root / "sources.yml").read_text() + "log: {trips: {path: trips.csv}, catch: {path: catch.csv}}"
-    space.write("sources.yml", sources)
     common = ANALYSIS | {
         "apportion": {"unclassified": "unknown", "identified": "gag", "into": "cobia", "shares": {"cobia": 1}},
         "regulations": {

@@ -18,7 +18,10 @@ FILES = {
 COBIA,2,1,4.5,{ID}3,7,12,6,2019,99,21AUG91:15:40,1901xx,{ID}3
 ,2,1,99.8,{ID}4,7,12,6,2019,01,,190119,
 """,
-    "trip_20201": f"{TRIP_HEADER},IMP_REC\n,1,1,2,{ID}1,5,12,6,2020,01,,,{ID}1,1\n,1,1,2,{ID}9,7,12,6,2020,01,,,{ID}9,0\n",
+    "trip_20201": f"""{TRIP_HEADER},IMP_REC
+,1,1,2,{ID}1,5,12,6,2020,01,,,{ID}1,1
+,1,1,2,{ID}9,7,12,6,2020,01,,,{ID}9,0
+""",
     "catch_20191": f"""{CATCH_HEADER}
 GRAY SNAPPER,{ID}1,2019,01,3.0,6,1,2,6.0,1200.5
 GRAY SNAPPER,{ID}2,2019,01,0,0,0,3,3,1200.5
@@ -35,7 +38,6 @@ def test_the_recipe_gives_the_trips_worked_out_by_hand(tmp_path):
     files["analyses/gray_snapper.yml"] += "min_trips: 99\n"
     space = existing(tmp_path)
     for name, text in (files | {f"mrip/{name}.csv": text for name, text in FILES.items()}).items():
-        (tmp_path / name).parent.mkdir(exist_ok=True)
         space.write(name, text)
     space.run()
     trips = space.query("from marts.analysis_trips order by trip_id")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.flows.cases import CASES, merged
-from tests.flows.helpers import ANALYSIS, QUICK, logbooks
+from tests.flows.helpers import ANALYSIS, QUICK, SOURCES, logbooks
 
 TRIPS, CATCH = logbooks()
 SEVERAL_ROWS = (
@@ -17,18 +17,13 @@ SEVERAL_ROWS = (
 @pytest.fixture(scope="module")
 def space(tmp_path_factory):
     names = [f"numbers/{path.parent.name}" for path in CASES.glob("numbers/*/sources.yml")]
-    space = merged(tmp_path_factory.mktemp("numbers"), *names, "reading/counted-not-weighed")
+    rows = {"trips": {"path": "rows.csv", "row_per": "area"}, "catch": {"path": "attrition-wrong-rule/catch.csv"}}
+    space = merged(tmp_path_factory.mktemp("numbers"), *names, "reading/counted-not-weighed", **SOURCES, rows=rows)
     blank = space.root / "analyses" / "counted-not-weighed.unweighed_blank.yml"
     space.write("analyses/counted.yml", blank.read_text() + "unknown_amounts: positive")
     space.write("trips.csv", TRIPS)
     space.write("catch.csv", CATCH)
     space.write("rows.csv", SEVERAL_ROWS)
-    space.write(
-        "sources.yml",
-        (space.root / "sources.yml").read_text()
-        + "log: {trips: {path: trips.csv}, catch: {path: catch.csv}}\n"
-        + "rows: {trips: {path: rows.csv, row_per: area}, catch: {path: attrition-wrong-rule/catch.csv}}\n",
-    )
     space.write("analyses/rows.yml", "extends: attrition-wrong-rule.a\nsource: rows")
     share = ANALYSIS | QUICK | {"regulations": {"group_share": {"species": "cobia", "below": 0.5}}}
     space.analysis("share", **share)

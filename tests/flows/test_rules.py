@@ -78,7 +78,6 @@ FATES = {
 @pytest.fixture(scope="module")
 def space(tmp_path_factory):
     space, catch = existing(tmp_path_factory.mktemp("rules")), {"catch": {"path": "catch.csv"}}
-    (space.root / "analyses").mkdir()
     closed = "start_date,end_date,area\n2000-06-01,2000-06-01,7\n2000-06-02,2000-06-02,\n"
     for name, text in {"trips": TRIPS, "catch": CATCH, "rows": ROWS, "fleet": FLEET, "closed": closed}.items():
         space.write(f"{name}.csv", text)

@@ -1,7 +1,3 @@
-import shutil
-
-import yaml
-
 from flows.common.sql import identifier
 from tests.flows.helpers import existing
 from tests.paths import ROOT
@@ -19,17 +15,19 @@ ANALYSIS = {
 class Read:
     """A workspace of one source and one analysis, loaded without dbt. A table is text, or the path of a file.
 
-    Further keywords are those of the analysis, with catch_sql for its `catch`.
+    `more` has other keys of the source. Further keywords are those of the analysis, with catch_sql for its `catch`.
     """
 
-    def __init__(self, root, trips, catch="trip_id,species,n\n1,cod,2\n", settings=None, of_catch=None, **analysis):
+    def __init__(
+        self, root, trips, catch="trip_id,species,n\n1,cod,2\n", settings=None, of_catch=None, more=None, **analysis
+    ):
         self.space, source = existing(root), {}
         (root / "analyses").mkdir(parents=True, exist_ok=True)
         for role, table, own in (("trips", trips, settings), ("catch", catch, of_catch)):
             name = f"{role}.csv" if isinstance(table, str) else table.name
             self.space.write(name, table if isinstance(table, str) else table.read_bytes())
             source[role] = {"path": name} | (own or {})
-        self.space.write("sources.yml", {"log": source})
+        self.space.write("sources.yml", {"log": source | (more or {})})
         self.space.write(
             "analyses/a.yml", ANALYSIS | {key.removesuffix("_sql"): value for key, value in analysis.items()}
         )
@@ -59,19 +57,3 @@ def trips_with(**columns):
     columns = {"trip_id": range(1, count + 1), **({} if "date" in columns else {"year": [2010] * count}), **columns}
     rows = [columns, *zip(*columns.values(), strict=True)]
     return "".join(",".join(f'"{cell}"' for cell in row) + "\n" for row in rows)
-
-
-def copy_case(name, root):
-    """Add a case to a workspace, with its own name before those of its sources and analyses."""
-    shutil.copytree(CASES / name, root / name)
-    (root / "analyses").mkdir(exist_ok=True)
-    sources = yaml.safe_load((root / name / "sources.yml").read_text(encoding="utf-8"))
-    for source in sources.values():
-        for table in source.values():
-            table["path"] = f"{name}/{table['path']}"
-    with (root / "sources.yml").open("a", encoding="utf-8") as file:
-        yaml.safe_dump({f"{name}-{key}": source for key, source in sources.items()}, file)
-    for path in (root / name / "analyses").iterdir():
-        text = path.read_text(encoding="utf-8")
-        text = text.replace("source: ", f"source: {name}-").replace("extends: ", f"extends: {name}-")
-        (root / "analyses" / f"{name}-{path.name}").write_text(text, encoding="utf-8")

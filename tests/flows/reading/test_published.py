@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 import yaml
 
-from tests.flows.helpers import existing
-from tests.flows.reading.support import ANALYSIS, CASES, copy_case, trips_with
+from tests.flows.cases import merged
+from tests.flows.reading.support import ANALYSIS, CASES, trips_with
 
 TRIPS = trips_with(
     date=["2010-12-31 18:00", "2011-01-01 05:00", "2011-06-01 12:00", "2011-06-01 13:00"],
@@ -54,12 +54,12 @@ DERIVED = {
 
 @pytest.fixture(scope="module")
 def space(tmp_path_factory):
-    space = existing(tmp_path_factory.mktemp("cases"))
-    space.write("sources.yml", {"log": {"trips": {"path": "trips.csv"}, "catch": {"path": "catch.csv"}}})
-    for path in sorted(CASES.glob("*/sources.yml")):
-        copy_case(path.parent.name, space.root)
+    cases = [f"reading/{path.parent.name}" for path in sorted(CASES.glob("*/sources.yml"))]
+    space = merged(
+        tmp_path_factory.mktemp("cases"), *cases, log={"trips": {"path": "trips.csv"}, "catch": {"path": "catch.csv"}}
+    )
     # dbt refuses this one, as other tests show, and would then be run again.
-    (space.root / "analyses" / "counted-not-weighed-unweighed_blank.yml").unlink()
+    (space.root / "analyses" / "counted-not-weighed.unweighed_blank.yml").unlink()
     files = {"trips": TRIPS, "catch": CATCH, "area": CLOSURES.format("7"), "subarea": CLOSURES.format("27.10")}
     for name, content in files.items():
         space.write(f"{name}.csv", content)
@@ -85,15 +85,15 @@ def warnings(space, name):
 @pytest.mark.parametrize(
     ("name", "trips", "index", "warning"),
     [
-        ("counted-not-weighed-unweighed_zero", 320, [0.7328, 0.7459, 1.1971, 1.3243], "(36 more rows are like it)"),
-        ("counted-not-weighed-unweighed_filter", 283, [0.8371, 0.8947, 1.0769, 1.1913], ""),
-        ("counted-not-weighed-unweighed_imputed", 320, [0.9289, 0.9787, 0.9934, 1.0990], ""),
-        ("sentinel-values-depth_declared", 264, [0.9642, 1.0402, 1.0339, 0.9617], ""),
-        ("sentinel-values-depth_workaround", 264, [0.9642, 1.0402, 1.0339, 0.9617], ""),
-        ("sentinel-values-effort_declared", 280, [0.9390, 0.9542, 1.0910, 1.0158], ""),
-        ("sentinel-values-effort_two_codes", 280, [0.9390, 0.9542, 1.0910, 1.0158], "(39 more rows are like it)"),
-        ("species-code-zeros-code_padded", 320, [1.0482, 0.9622, 1.0197, 0.9699], "073 and 73"),
-        ("species-code-zeros-code_both", 320, [1.0482, 0.9622, 1.0197, 0.9699], "read as one species"),
+        ("counted-not-weighed.unweighed_zero", 320, [0.7328, 0.7459, 1.1971, 1.3243], "(36 more rows are like it)"),
+        ("counted-not-weighed.unweighed_filter", 283, [0.8371, 0.8947, 1.0769, 1.1913], ""),
+        ("counted-not-weighed.unweighed_imputed", 320, [0.9289, 0.9787, 0.9934, 1.0990], ""),
+        ("sentinel-values.depth_declared", 264, [0.9642, 1.0402, 1.0339, 0.9617], ""),
+        ("sentinel-values.depth_workaround", 264, [0.9642, 1.0402, 1.0339, 0.9617], ""),
+        ("sentinel-values.effort_declared", 280, [0.9390, 0.9542, 1.0910, 1.0158], ""),
+        ("sentinel-values.effort_two_codes", 280, [0.9390, 0.9542, 1.0910, 1.0158], "(39 more rows are like it)"),
+        ("species-code-zeros.code_padded", 320, [1.0482, 0.9622, 1.0197, 0.9699], "073 and 73"),
+        ("species-code-zeros.code_both", 320, [1.0482, 0.9622, 1.0197, 0.9699], "read as one species"),
     ],
 )
 def test_indices(space, name, trips, index, warning):
@@ -106,21 +106,21 @@ def test_indices(space, name, trips, index, warning):
 @pytest.mark.parametrize(
     ("name", "trips"),
     [
-        ("csv-header-line-break-a", 24),
-        ("mrip-row-without-species-a", 24),
-        ("mrip-unused-month-99-a", 24),
-        ("sas-datetime-no-space-a", 24),
-        ("text-semantics-ends", 200),
-        ("text-semantics-split", 200),
-        ("text-semantics-starts", 200),
-        ("text-semantics-morning", sum(pd.read_csv(CASES / "text-semantics/trips.csv")["set_time"] < "12")),
+        ("csv-header-line-break.a", 24),
+        ("mrip-row-without-species.a", 24),
+        ("mrip-unused-month-99.a", 24),
+        ("sas-datetime-no-space.a", 24),
+        ("text-semantics.ends", 200),
+        ("text-semantics.split", 200),
+        ("text-semantics.starts", 200),
+        ("text-semantics.morning", sum(pd.read_csv(CASES / "text-semantics/trips.csv")["set_time"] < "12")),
     ],
 )
 def test_trips_kept(space, name, trips):
     assert len(space.trips.get_group(name)) == trips
 
 
-@pytest.mark.parametrize("name", ["parquet-timezone-cod", "r-local-posixct-cod"])
+@pytest.mark.parametrize("name", ["parquet-timezone.cod", "r-local-posixct.cod"])
 def test_a_date_is_the_day_that_its_author_saw(space, name):
     assert space.trips.get_group(name)["year"].value_counts().to_dict() == dict.fromkeys(range(2010, 2015), 60)
     assert ("Europe/Oslo" in warnings(space, name)) == name.startswith("r-")
@@ -128,18 +128,18 @@ def test_a_date_is_the_day_that_its_author_saw(space, name):
 
 def test_only_error_cells_are_refused(space):
     failed = space.query("select analysis, message from results.runs where status = 'failed' order by 1")
-    failed = failed[failed["analysis"] != "text-semantics-sharp_s"]  # its one fish is too few to fit
-    assert list(failed["analysis"]) == ["excel-error-cells-cod", "excel-error-cells-cod_csv"]
+    failed = failed[failed["analysis"] != "text-semantics.sharp_s"]  # its one fish is too few to fit
+    assert list(failed["analysis"]) == ["excel-error-cells.cod", "excel-error-cells.cod_csv"]
     assert all("column kept: '#REF!'" in text and "(15 more rows" in text for text in failed["message"])
 
 
 def test_a_sharp_s_is_a_double_s(space):
-    assert space.trips.get_group("text-semantics-sharp_s")["is_positive"].sum() == 1
+    assert space.trips.get_group("text-semantics.sharp_s")["is_positive"].sum() == 1
 
 
 def test_hemispheres_are_on_the_map(space):
     written = pd.read_csv(CASES / "hemisphere-positions/sets.csv")
-    squares = space.query("select * from marts.catch_map where analysis = 'hemisphere-positions-a'")
+    squares = space.query("select * from marts.catch_map where analysis = 'hemisphere-positions.a'")
     assert squares["trips"].sum() == len(written)
     assert squares.query("south == -5")["trips"].sum() == sum(written["latitude"] == "05S")
     assert squares.query("west == -175")["trips"].sum() == sum(written["longitude"] == "175W")
