@@ -1,5 +1,7 @@
 """The `cpue` command. Each command imports what it needs, so that `--help` answers at once."""
 
+import atexit
+import gc
 import os
 import sys
 from enum import StrEnum
@@ -220,6 +222,9 @@ def main() -> None:
     write_utf8()
     # BLAS threads only slow our small matrices down. DuckDB and the jackknife use the cores themselves.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make a million objects that live to the end. Looking for garbage among them takes a fifth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         with watching_for_interrupts():
             app()

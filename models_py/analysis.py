@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from models_py.diagnostics.penalty import with_separation_sizes
 from models_py.errors import EstimationError, InsufficientDataError
@@ -11,23 +10,10 @@ from models_py.methods.fits import Fit, Uncertainty, confidence_limits
 from models_py.methods.fitting import fit_model, refit_model
 from models_py.notes import Note
 from models_py.settings import FitSettings
-from models_py.targeting.stephens_maccall import Patterns, Subset, subset_trips
+from models_py.targeting.stephens_maccall import Subset, subset_trips
 from models_py.trips.preparation import Prepared, prepare, require_modest_size
-from models_py.trips.rows import Booleans, Floats, Integers, Rows
-
-
-@dataclass(frozen=True)
-class Sample:
-    """The trips that the SQL rules kept."""
-
-    trips: Rows
-    patterns: Patterns | None = None
-    # 1 where a species group is under its share of the landings, 0 where it is not, and NaN without landings.
-    is_group_below: Floats | None = None
-
-    def take(self, which: Integers | Booleans) -> "Sample":
-        is_below = None if self.is_group_below is None else self.is_group_below[which]
-        return Sample(self.trips.take(which), self.patterns.take(which) if self.patterns else None, is_below)
+from models_py.trips.rows import Integers, Rows
+from models_py.trips.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -99,7 +85,7 @@ def standardize_sample(sample: Sample, settings: FitSettings) -> Standardized:
     return Standardized(sample, settings, selected, with_separation_sizes(fit, selected.prepared.rows, settings.model))
 
 
-def index_table(result: Standardized) -> pd.DataFrame:
+def index_columns(result: Standardized) -> dict[str, np.ndarray]:
     trips, fit = result.selected.prepared.trips, result.fit
     assert fit.uncertainty is not None
     counts = trips.year.count()
@@ -109,20 +95,18 @@ def index_table(result: Standardized) -> pd.DataFrame:
     )
     relative, cv = fit.index / fit.index.mean(), fit.uncertainty.se / fit.index
     lower, upper = confidence_limits(relative, cv, result.settings.model.method)
-    return pd.DataFrame(
-        {
-            "year": [int(year) for year in fit.years],
-            "trips": counts,
-            "positive_trips": positives,
-            "proportion_positive": positives / counts,
-            "nominal_cpue": nominal,
-            "relative_nominal_cpue": nominal / nominal.mean(),
-            "index_value": fit.index,
-            "se": fit.uncertainty.se,
-            "cv": cv,
-            "relative_index": relative,
-            "relative_cv": fit.uncertainty.relative_cv,
-            "relative_lower": lower,
-            "relative_upper": upper,
-        }
-    )
+    return {
+        "year": np.array([int(year) for year in fit.years]),
+        "trips": counts,
+        "positive_trips": positives,
+        "proportion_positive": positives / counts,
+        "nominal_cpue": nominal,
+        "relative_nominal_cpue": nominal / nominal.mean(),
+        "index_value": fit.index,
+        "se": fit.uncertainty.se,
+        "cv": cv,
+        "relative_index": relative,
+        "relative_cv": fit.uncertainty.relative_cv,
+        "relative_lower": lower,
+        "relative_upper": upper,
+    }

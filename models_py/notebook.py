@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from models_py.analysis import Sample, index_table, standardize_sample
+from models_py.analysis import index_columns, standardize_sample
 from models_py.errors import listed
 from models_py.settings import FitSettings, ModelSettings
 from models_py.trips.rows import Factor, Floats, Rows
+from models_py.trips.sample import Sample
 
 
 def standardize(
@@ -40,7 +41,7 @@ def standardize(
         result = standardize_sample(Sample(rows_of(trips, settings.model, catch, effort, factors)), settings)
     for note in result.notes:
         warnings.warn(str(note), stacklevel=2)
-    return index_table(result)
+    return pd.DataFrame(index_columns(result))
 
 
 def rows_of(

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from threadpoolctl import threadpool_limits
 
-from models_py.analysis import Sample, Standardized, index_table, standardize_sample
+from models_py.analysis import Standardized, index_columns, standardize_sample
 from models_py.diagnostics import residuals, samples, terms
 from models_py.diagnostics.checks import check_records
 from models_py.diagnostics.confirmation import confirm
@@ -16,6 +16,7 @@ from models_py.resampling.bootstrap import bootstrapped
 from models_py.settings import FitSettings
 from models_py.trips.preparation import Prepared
 from models_py.trips.rows import Rows
+from models_py.trips.sample import Sample
 
 Tables = dict[str, list[Record]]
 
@@ -57,7 +58,8 @@ def _tables(result: Standardized) -> Tables:
 def _index_records(result: Standardized) -> list[Record]:
     trips = result.selected.prepared.trips
     counts = behind_years(trips, result.settings.model.area_weights).values()
-    return [{**row, **own} for row, own in zip(index_table(result).to_dict("records"), counts, strict=True)]
+    columns = index_columns(result).items()
+    return [{**{name: column[year].item() for name, column in columns}, **own} for year, own in enumerate(counts)]
 
 
 def _rows_of(part: Part, prepared: Prepared) -> Rows:

@@ -66,3 +66,9 @@ def test_help_and_an_unchanged_run_import_nothing_slow(module, spared):
         [sys.executable, "-c", f"import sys, {module}; print(*sys.modules)"], capture_output=True, text=True, check=True
     )
     assert not {"pandas", "scipy", "dbt", "prefect", "matplotlib", *spared.split()} & set(loaded.stdout.split())
+
+
+def test_a_fit_imports_nothing_slow_until_it_is_needed():
+    script = "import sys, models_py.tables; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert not {"pandas", "statsmodels", "scipy.optimize", "scipy.stats"} & set(loaded)

@@ -11,7 +11,7 @@ from models_py.errors import EstimationError, InsufficientDataError
 from models_py.settings import FitSettings
 
 if TYPE_CHECKING:
-    from models_py.analysis import Sample
+    from models_py.trips.sample import Sample
 
 Result = TypeVar("Result")
 

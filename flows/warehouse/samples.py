@@ -7,12 +7,11 @@ from scipy import sparse
 
 from flows.common.errors import InputError
 from flows.common.sql import Connection, Record, identifier, literal, values
-from models_py.analysis import Sample
 from models_py.errors import listed
 from models_py.limits import MAX_FIXED_LEVELS, MAX_RANDOM_LEVELS
 from models_py.settings import FitSettings
-from models_py.targeting.stephens_maccall import Patterns
 from models_py.trips.rows import Factor, Rows
+from models_py.trips.sample import Patterns, Sample
 
 _TRIPS = "(select * from intermediate.{model} where dropped_at is null)"  # its own part of marts.analysis_trips
 

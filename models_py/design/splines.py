@@ -1,7 +1,6 @@
 """Natural cubic splines with the knots and the basis of R's `splines::ns`."""
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from models_py.errors import EstimationError
 from models_py.trips.rows import Floats
@@ -9,6 +8,8 @@ from models_py.trips.rows import Floats
 
 class NaturalSpline:
     def __init__(self, name: str, values: Floats, df: int) -> None:
+        from scipy.interpolate import BSpline  # slow to import
+
         knots = np.quantile(values, np.linspace(0, 1, df + 1))
         if (np.diff(knots) <= 0).any():
             raise EstimationError(

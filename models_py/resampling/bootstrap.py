@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from models_py.analysis import Sample, Standardized, subsetted
+from models_py.analysis import Standardized, subsetted
 from models_py.design.formula import Term, names_in
 from models_py.errors import EstimationError
 from models_py.methods.fits import Fit, Uncertainty, relative_cv
 from models_py.notes import Note
 from models_py.settings import BootstrapSettings
 from models_py.trips.rows import Factor, Floats, Integers, Rows, combine
+from models_py.trips.sample import Sample
 
 _MAX_FAILED_SHARE = 0.2
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from models_py.analysis import index_table, standardize_sample
+from models_py.analysis import index_columns, standardize_sample
 from models_py.errors import EstimationError
 from models_py.methods.fits import confidence_limits
 from models_py.resampling.bootstrap import bootstrapped
@@ -37,8 +37,9 @@ def run_replicates(name: str, numbers: range, seed: int) -> list[Floats | None]:
                 result = standardize_sample(scenario.fishery(np.random.default_rng([seed, number])), scenario.settings)
                 if options := scenario.settings.bootstrap:
                     result = bootstrapped(result, options.model_copy(update={"seed": number}))
-                index = index_table(result)
-                outcomes.append(index[_COLUMNS].to_numpy().T if len(index) == len(ABUNDANCE) else None)
+                index = index_columns(result)
+                is_whole = len(index["year"]) == len(ABUNDANCE)
+                outcomes.append(np.array([index[column] for column in _COLUMNS]) if is_whole else None)
             except EstimationError:
                 outcomes.append(None)
     return outcomes

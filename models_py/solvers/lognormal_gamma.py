@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import digamma, gammaln
 
 from models_py.errors import EstimationError
@@ -88,6 +87,8 @@ def fit_gamma(matrix: Matrix, sums: PositiveSums) -> PositiveFit:
     half_deviance = float(sums.total @ np.exp(-eta) + sizes @ eta) - log_total - count
     require_residual_variation(count, matrix.width, 2 * half_deviance)
     gap = half_deviance / count  # ln(shape) - digamma(shape), which lies between 1/(2 shape) and 1/shape
+    from scipy.optimize import brentq  # slow to import
+
     shape = brentq(lambda a: np.log(a) - digamma(a) - gap, 0.25 / gap, 2 / gap, rtol=1e-13)
     log_likelihood = count * (shape * np.log(shape) - gammaln(shape) - shape * (gap + 1)) - log_total
     return PositiveFit(coefficients, matrix.width, 2 * half_deviance, 1 / shape, -2 * log_likelihood, information)

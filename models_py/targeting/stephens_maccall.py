@@ -12,30 +12,8 @@ from models_py.notes import Note
 from models_py.settings import SubsetOptions
 from models_py.solvers.algebra import Matrix, independent_columns
 from models_py.solvers.logistic import LogisticFit, fit_logistic
-from models_py.trips.rows import Booleans, Floats, Integers, Rows, combine, representatives, value_codes
-
-
-@dataclass(frozen=True)
-class Patterns:
-    """Which candidate species each trip caught, as an index into the distinct combinations."""
-
-    index: Integers
-    presence: sparse.csr_array  # patterns × species
-    species: tuple[str, ...]
-
-    @classmethod
-    def of(cls, presence: sparse.csr_array, species: tuple[str, ...]) -> "Patterns":
-        """From a 0/1 matrix of trips × species."""
-        words = []
-        for start in range(0, len(species), 52):  # 52 bits are exact in a float
-            bits = np.zeros(len(species))
-            bits[start : start + 52] = 2.0 ** np.arange(len(bits[start : start + 52]))
-            words.append(value_codes(presence @ bits))
-        index, count = combine(words, presence.shape[0])
-        return cls(index.astype(np.int32), presence[representatives(index, count)].astype(float), species)
-
-    def take(self, which: Integers | Booleans) -> "Patterns":
-        return Patterns(self.index[which], self.presence, self.species)
+from models_py.trips.rows import Booleans, Floats, Integers, Rows
+from models_py.trips.sample import Patterns
 
 
 @dataclass(frozen=True)

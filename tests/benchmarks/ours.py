@@ -14,8 +14,9 @@ from models_py.methods.fitting import fit_model
 from models_py.methods.lo.parts import PositiveData
 from models_py.notebook import rows_of
 from models_py.settings import ModelSettings, SubsetOptions
-from models_py.targeting.stephens_maccall import Patterns, subset_trips
+from models_py.targeting.stephens_maccall import subset_trips
 from models_py.trips.rows import Rows
+from models_py.trips.sample import Patterns
 
 TERMS = "year + area + season + type + party"
 

@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from models_py.analysis import Sample, standardize_sample
+from models_py.analysis import standardize_sample
 from models_py.notebook import rows_of
 from models_py.settings import FitSettings, ModelSettings
+from models_py.trips.sample import Sample
 
 
 def make_trips(count=240, seed=0, years=4, interaction_sd=0.0):

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 from models_py import EstimationError, standardize
-from models_py.analysis import index_table, standardize_sample
+from models_py.analysis import index_columns, standardize_sample
 from models_py.diagnostics.confirmation import confirm
 from models_py.settings import FitSettings
 from models_py.simulation.scenarios import SCENARIOS
@@ -46,8 +46,8 @@ def test_the_retrospective_repeats_the_subsetting_on_fewer_years():
     tables = analyse(sample, scenario.settings)
     full, changes = pd.DataFrame(tables["indices"])["index_value"], []
     for peel in range(1, 6):
-        short = index_table(standardize_sample(sample.take(sample.trips.year.codes < 12 - peel), scenario.settings))
-        changes.append(short["relative_index"].iloc[-1] / (full[11 - peel] / full[: 12 - peel].mean()) - 1)
+        short = index_columns(standardize_sample(sample.take(sample.trips.year.codes < 12 - peel), scenario.settings))
+        changes.append(short["relative_index"][-1] / (full[11 - peel] / full[: 12 - peel].mean()) - 1)
     refits = pd.DataFrame(tables["refits"])
     np.testing.assert_allclose(refits.query("kind == 'retrospective'")["last_year_change"], changes)
     [check] = [check for check in tables["checks"] if check["check_name"] == "retrospective"]

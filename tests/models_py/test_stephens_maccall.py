@@ -7,8 +7,9 @@ from scipy import sparse
 from scipy.special import expit
 
 from models_py.settings import SubsetOptions
-from models_py.targeting.stephens_maccall import Patterns, subset_trips
+from models_py.targeting.stephens_maccall import subset_trips
 from models_py.trips.rows import Factor, Rows
+from models_py.trips.sample import Patterns
 
 
 def make(seed=0, count=600, effects=(1.5, -1, 0.25, 0, 0, 0.15, 0)):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models_py.analysis import Sample
+from models_py.trips.sample import Sample
 from tests.models_py.helpers import sample_of
 from tests.models_py.published import TRIPS as FEW_VESSELS
 from tests.models_py.published import assert_columns, check, frames, log_normal
