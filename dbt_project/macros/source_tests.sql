@@ -4,7 +4,9 @@
 {% macro trips_are_unique(trips, source_key) -%}
     {{ config(meta={
         'problem': 'A trip appears more than once',
-        'remedy': 'Remove the repeats. If a trip has a row for each area or gear, say so with row_per in sources.yml.'
+        'remedy': 'Remove the repeats, or set repeated_ids: drop or separate under trips in sources.yml. If it takes '
+            ~ 'several columns to identify a trip, list them under key. If a trip has a row for each area or gear, and '
+            ~ 'the catch of those rows may be added up, say so with row_per.'
     }) }}
     {%- set query = "select unnest(row_per) from raw.sources where key = '" ~ source_key ~ "'" -%}
     {%- set key = ['trip_id'] + (run_query(query).columns[0].values() | list if execute else []) %}

@@ -64,6 +64,8 @@
             when {{ expression(measure.catch) }} < 0 then 'catch = ' || {{ expression(measure.catch) }}
         end,
         {{ sum_of(parts) ~ ' is null' if parts else 'false' }}
-    from {{ catch_table(analysis, 'staging.' ~ analysis.catch_model) }}
+    {%- set stored = 'staging.' ~ analysis.catch_model %}
+    {%- set joined = with_trip_columns(measure, 'staging.' ~ analysis.trips_model, stored) %}
+    from {{ catch_table(analysis, '(' ~ joined ~ ')' if measure.trip_columns else stored) }}
     {%- endfor %}
 {%- endmacro %}

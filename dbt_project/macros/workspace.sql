@@ -2,14 +2,14 @@
 The workspace's YAML, as flows/intake/planning has checked it. An analysis's plan has:
 
   name, model       its name, and that of the dbt model that holds its trips
-  catch_model       the staging view of its source's catch
+  trips_model, catch_model  the staging views of its source
   origin            where its trips come from, in words
   columns           the trip columns that it uses (name: type)
   has               which of month, date, vessel_id, latitude and longitude there are
   has_several_rows  whether a trip may have several rows; `additive` lists the columns that they split
   derived           name, and an expression, or a column and groups
-  measure           key, catch (SQL), harvest and released (columns), uses_species, and amounts: the columns that must
-                    not be negative
+  measure           key, catch (SQL), harvest and released (columns), uses_species, trip_columns (name,
+                    is_additive), and amounts: the columns that must not be negative
   keeps_unknown_amounts  whether a record without an amount makes its trip positive, with an unknown catch
   effort            SQL, which is NULL where an ingredient is negative; is_effort_additive says whether it uses an
                     additive column

@@ -5,12 +5,11 @@ from pathlib import Path
 from flows.common.errors import InputError, nearest
 from flows.common.sql import Connection, identifier
 from flows.intake.profiles import DATE_TYPES, ColumnProfile, TableProfile
+from flows.intake.tables.codes import CODE_KEY_SQL
 from flows.intake.tables.reading import read_table
 from flows.intake.tables.text_tables import TextTable
 from flows.workspace.fields import FOLDED_SQL
 from flows.workspace.inputs import Input
-
-_CODE_SQL = r"regexp_replace({}, '^(-?)0*(\d+)(?:\.0+|(\.\d+))?$', '\1\2\3')"  # as code_key
 
 
 def join_lookup(
@@ -65,7 +64,7 @@ def _compared(ours: ColumnProfile, theirs: ColumnProfile) -> str:
     if ours.type in DATE_TYPES and theirs.type in DATE_TYPES:
         return "cast({} as date)"
     text = FOLDED_SQL.format("cast({} as varchar)")
-    return text if ours.is_text_by_choice else _CODE_SQL.replace("{}", text)
+    return text if ours.is_text_by_choice else CODE_KEY_SQL.replace("{}", text)
 
 
 def _require_unique(db: Connection, name: str, by: list[str], keys: list[str]) -> None:

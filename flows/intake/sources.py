@@ -1,6 +1,7 @@
 """Load a source's files into `raw`: a row per trip (or per trip, area and gear), and a row per catch record."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,8 +20,10 @@ from flows.intake.tables.stray_rows import is_total, may_be_total
 from flows.intake.tables.subtotals import note_catch_totals, trip_total_notes
 from flows.intake.tables.text_tables import TextTable
 from flows.intake.tables.typed_tables import TypedTable
+from flows.intake.trip_ids import apart, set_repeats_apart, with_key_ids, with_row_ids
 from flows.workspace.contents import SourceFiles
 from flows.workspace.fields import species_key
+from flows.workspace.sources import KeyedSettings
 
 WIDE_AMOUNT = "amount"
 
@@ -43,12 +46,20 @@ class _Loader:
             if "missing" in self.trips.model_fields_set & self.catch.model_fields_set:
                 both["missing"] = self.trips.missing + self.catch.missing
             self.trips, self.catch = self.trips.model_copy(update=both), self.catch.model_copy(update=both)
+        self.is_one_wide_file = self.is_one_file and self.catch.layout == "wide"
+        if not self.catch.key and "trip_id" not in self.catch.columns:
+            self.catch = self.catch.model_copy(update={"key": self.trips.key})
         self.notes: list[str] = []
         self.trips_named_total: list[str] | None = None
         self.species_columns: dict[str, ColumnProfile] = {}
         self.unnamed: str | None = None
 
     def load(self) -> SourceProfile:
+        if self.trips.repeated_ids == "separate" and not self.is_one_wide_file:
+            raise InputError(
+                f"sources.yml: {self.source.name} has repeated_ids: separate, but a catch record cannot tell which of "
+                "two trips it belongs to. Use repeated_ids: drop, or a `key` that tells them apart."
+            )
         profiles, problems = {}, []
         for role, load in (("trips", self._load_trips), ("catch", self._load_catch)):
             try:
@@ -66,6 +77,31 @@ class _Loader:
             unnamed=self.unnamed,
         )
 
+    def _read(
+        self, files: dict[str, Path], settings: KeyedSettings, required: Callable[[TextTable], dict[str, str]]
+    ) -> TypedTable:
+        """With a trip_id: the file's own, or one made from the key, or else from the row's place."""
+        theirs = {column_name(name): ours for ours, names in settings.columns.items() for name in names}
+        key = [name if name in settings.columns else theirs.get(name, column_name(name)) for name in settings.key]
+        names, changes = key[:1] or ["trip_id"], dict[str, object](key=key)
+        if not key and self.is_one_wide_file and "trip_id" not in settings.columns:
+            changes |= {"optional_columns": [*settings.optional_columns, "trip_id"]}
+            changes |= {"species_columns": self.catch.species_columns}
+        elif not key:
+            names += self.trips.columns.get("trip_id", []) if settings is self.catch else []
+
+        def keyed(text: TextTable) -> dict[str, str]:
+            for name in key:
+                text.require(name, remedy="Correct `key`.")
+            return required(text)
+
+        # Where a row is a whole trip, its catch must be read from the same rows.
+        named_total = None if settings is self.trips or self.is_one_wide_file else self.trips_named_total or []
+        table = read_table(self.db, files, settings.model_copy(update=changes), names, self.scratch, keyed, named_total)
+        if key:
+            return with_key_ids(self.db, table, key)
+        return table if "trip_id" in table.columns else with_row_ids(table)
+
     def _load_trips(self) -> TableProfile:
         def required(text: TextTable) -> dict[str, str]:
             text.require("date", "year")
@@ -73,17 +109,21 @@ class _Loader:
                 text.require(name, remedy="Correct row_per or additive.")
             return {"date": "date", "year": "number", **dict.fromkeys(self.trips.additive, "number")}
 
-        table = read_table(self.db, self.source.trips.files, self.trips, ["trip_id"], self.scratch, required)
+        table = self._read(self.source.trips.files, self.trips, required)
         profile = self._store(table, "trips", table.labelled)
         if self.is_one_file:
             self._fold_catch_rows(table, profile)
         complete_calendar(self.db, profile)
-        self.notes += trip_total_notes(self.db, profile)
+        if self.trips.repeated_ids != "refuse":
+            are_kept = self.trips.repeated_ids == "separate"
+            self.notes += set_repeats_apart(self.db, profile, self.trips.row_per, are_kept)
+        self.notes += trip_total_notes(self.db, profile, "trip_id" in table.text.columns)
         for name, lookup in self.source.lookups.items():
             self.notes += join_lookup(
                 self.db, profile, name, lookup, self.source.settings.lookups[name].by, self.scratch
             )
-        query = f"select distinct lower(trip_id) from {profile.relation} where {may_be_total('trip_id')} order by 1"
+        first = f"cast({identifier([*_key_of(table), 'trip_id'][0])} as varchar)"
+        query = f"select distinct lower({first}) from {profile.relation} where {may_be_total(first)} order by 1"
         self.trips_named_total = values(self.db, query)
         for name in [name for name in self.trips_named_total if is_total(name.strip("0123456789 "))][:1]:
             self.notes.append(f"A trip is called '{name}', and has a date. If that row is a total, delete it.")
@@ -106,7 +146,7 @@ class _Loader:
         elif self.catch.amounts:
             of_catch = ["species", *self.catch.amounts]
         else:
-            calendar = ("date", "vessel_id", *DATE_PARTS, *offsets)
+            calendar = ("date", "vessel_id", *DATE_PARTS, *offsets, *_key_of(table))
             others = [
                 name for name in profile.columns if name not in ("trip_id", "species", *calendar, *self.trips.row_per)
             ]
@@ -134,7 +174,8 @@ class _Loader:
             raise InputError(f"{text.grids[0].label} holds trips and wide catch. List the catch's `species_columns`.")
         if unknown := [name for name in names if name not in text.columns]:
             raise InputError(f"{text.grids[0].label} has no column {unknown[0]}. {nearest(unknown[0], text.columns)}")
-        return names or [name for name in text.columns if name != "trip_id" and not name.startswith("unnamed_")]
+        ids = ["trip_id", *getattr(text.settings, "key", [])]
+        return names or [name for name in text.columns if name not in ids and not name.startswith("unnamed_")]
 
     def _load_catch(self) -> TableProfile:
         def required(text: TextTable) -> dict[str, str]:
@@ -145,15 +186,14 @@ class _Loader:
                 text.require(name, remedy="Correct `amounts`.")
             return dict.fromkeys(self.catch.amounts, "number")
 
-        keys = ["trip_id", *self.trips.columns.get("trip_id", [])]
-        files = self.source.catch.files
-        table = read_table(self.db, files, self.catch, keys, self.scratch, required, self.trips_named_total or [])
+        table = self._read(self.source.catch.files, self.catch, required)
         if self.catch.blank_is_zero:
             _note_marked_zeros(table)
         if self.catch.layout == "wide":
             return self._store_wide(table)
+        table = replace(table, columns={name: own for name, own in table.columns.items() if name not in _key_of(table)})
         amounts = [identifier(name) for name, column in table.columns.items() if column.is_numeric]
-        query = table.labelled
+        query = f"select _file, _row, {', '.join(map(identifier, table.columns))} from ({table.labelled})"
         if self.catch.blank_is_zero and amounts:
             zeroed = ", ".join(f"coalesce({name}, '0') as {name}" for name in amounts)
             query = f"select * replace ({zeroed}) from ({query})"
@@ -181,6 +221,8 @@ class _Loader:
         codes = one_spelling(map(species_key, names))
         self.notes += [f"{table.text.grids[0].label} {note}." for note in merged_note(codes)]
         rows = f"({table.labelled})"
+        if self.is_one_wide_file and self.trips.repeated_ids != "refuse":
+            rows = f"({apart(rows, self.trips.row_per)})"
         numeric = [name for name in names if not table.columns[name].flaw]
         lowest = ", ".join(["0", *(f"min({identifier(name)})" for name in numeric)])
         minima = dict(
@@ -228,6 +270,11 @@ class _Loader:
             raise InputError(problem)
         self.notes += [note for name in needed for note in profile.columns[name].notes]
         return profile
+
+
+def _key_of(table: TypedTable) -> list[str]:
+    """The columns of the key, under the names that they have once the id is made."""
+    return ["trip_id_original" if name == "trip_id" else name for name in getattr(table.text.settings, "key", [])]
 
 
 def _to_the_day(table: TableProfile, name: str) -> str:

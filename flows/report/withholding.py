@@ -11,6 +11,7 @@ Tables = dict[str, list[Record]]
 _MENTIONS_ID = re.compile(r"vessel|trip_id", re.IGNORECASE)
 _WITHHELD, _NO_DETAILS = "(withheld)", "The details are withheld."
 _NAMES_ONLY_YEARS = "missing_years"
+_BEFORE_THE_FILTERS = ("years", "period", "repeated_ids")
 
 
 def hide_ids(tables: Tables, settings: Record, has_vessels: bool) -> None:
@@ -20,10 +21,11 @@ def hide_ids(tables: Tables, settings: Record, has_vessels: bool) -> None:
     def is_about_ids(text: str) -> bool:
         return bool(_MENTIONS_ID.search(text)) or any(name in text.lower() for name in derived)
 
-    filters = dict(enumerate(settings["filters"], 2))
-    for row in tables["filter_summary"]:
-        if is_about_ids(filters.get(row["step"], {}).get("keep", "")):
-            row["rule"] = f"filter {row['step'] - 1}, on ids"
+    rules = sorted(tables["filter_summary"], key=lambda row: row["step"])
+    own = [row for row in rules if row["kind"] not in _BEFORE_THE_FILTERS]
+    for number, (row, rule) in enumerate(zip(own, settings["filters"], strict=False), 1):
+        if is_about_ids(rule.get("keep", "")):
+            row["rule"] = f"filter {number}, on ids"
     for row in tables["changes"]:
         if row["kind"] == "setting" and (has_vessels or is_about_ids(str(row))):
             # Free text and the keys of a lookup or grouping could be ids. Numbers and model settings cannot.

@@ -84,7 +84,14 @@ class Lookup(ModelledSettings):
     by: OneOrMore[Name] = Field(min_length=1, description="The columns that it shares with the trips.")
 
 
-class TripFiles(ModelledSettings):
+class KeyedSettings(ModelledSettings):
+    key: OneOrMore[Name] = Field([], description="The columns that together make the trip's id, in place of trip_id.")
+
+
+class TripFiles(KeyedSettings):
+    repeated_ids: Literal["refuse", "drop", "separate"] = Field(
+        "refuse", description="drop every row whose id repeats; or, in one wide file, take each as a separate trip."
+    )
     row_per: OneOrMore[Name] = Field([], description="A trip has a row for each value of these, such as area and gear.")
     additive: OneOrMore[Name] = Field([], description="With row_per: columns in which each row holds its own part.")
 
@@ -92,10 +99,12 @@ class TripFiles(ModelledSettings):
     def _has_rows(self) -> Self:
         if self.additive and not self.row_per:
             raise ValueError("additive needs row_per, which says what tells the rows of a trip apart")
+        if self.repeated_ids == "separate" and self.row_per:
+            raise ValueError("repeated_ids: separate makes each row a trip, and row_per does not. Remove one")
         return self
 
 
-class CatchFiles(ModelledSettings):
+class CatchFiles(KeyedSettings):
     layout: Literal["long", "wide"] = Field("long", description="A row for each species, or a column for each.")
     species_columns: OneOrMore[Name] = Field([], description="wide: the species; by default all but trip_id.")
     amounts: OneOrMore[Name] = Field([], description="long, in one file with the trips: the columns of the catch.")
@@ -114,6 +123,12 @@ class Source(Settings):
     lookups: dict[str, Lookup] = Field({}, description="More trip columns, joined on equal values.")
     tables: dict[str, FileSettings] = Field({}, description="Any tables, for your models to read with source().")
     simulated: bool = Field(False, description="Label every result of this source as simulated.")
+
+    @model_validator(mode="after")
+    def _has_one_key(self) -> Self:
+        if self.trips.key and self.catch.key and len(self.trips.key) != len(self.catch.key):
+            raise ValueError("the keys of trips and catch differ in length. List the same columns, in the same order")
+        return self
 
 
 class SourcesFile(RootModel[dict[str, Source]]):

@@ -119,7 +119,7 @@ def test_a_column_that_one_yearly_file_lacks_is_an_error_unless_optional(tmp_pat
         ({"effort": "sum(hours) over ()"}, "holds a window function"),
         ({"effort": "avg(hours)"}, "calls avg"),
         ({"effort": "random()"}, "calls random"),
-        ({"catch": "kept + hours"}, "the catch table has no column hours"),
+        ({"catch": "hours"}, "the catch table has no column hours"),
         ({"filters": [{"keep": "hours"}]}, "must give true or false"),
         ({"filters": [{"keep": "area = 7"}]}, "trips.csv, row 2, column area: 'North' is not a number"),
         ({"filters": [{"core_fleet": {"min_trips": 1, "min_years": 1}}]}, "no column vessel_id"),

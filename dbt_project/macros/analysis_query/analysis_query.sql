@@ -12,7 +12,7 @@ select 'This is known once dbt has built the models of its source.' as query
 with
 {{ trip_steps(analysis, trips, catch) }}
 
-{{ catch_steps(analysis, catch) }}
+{{ catch_steps(analysis, trips, catch) }}
 {%- for rule in analysis.rules %},
 
 {{ rule_step(analysis, rule, closed_days) }}

@@ -1,6 +1,14 @@
 {# From the catch records to `with_catch`: every trip, with its catch and CPUE. #}
-{% macro catch_steps(analysis, catch) -%}
+{% macro catch_steps(analysis, trips, stored_catch) -%}
 {%- set measure, species = analysis.measure, analysis.species -%}
+{%- set catch = 'catch_records' if measure.trip_columns else stored_catch -%}
+{%- if measure.trip_columns -%}
+-- The catch records, with the columns of their trips that the amount is worked out from.
+catch_records as (
+    {{ with_trip_columns(measure, trips, stored_catch) }}
+),
+
+{% endif -%}
 -- Each trip's catch of the species, summed over its records.
 caught as (
     select
@@ -124,4 +132,22 @@ area_shares as (
     {%- else -%}
         {{ relation }}
     {%- endif -%}
+{%- endmacro %}
+
+{# Of a trip with several rows: its total if the column is additive, and otherwise the value on which the rows agree. #}
+{% macro with_trip_columns(measure, trips, catch) -%}
+    select * from {{ catch }}
+    left join (
+        select
+            trip_id
+            {%- for column in measure.trip_columns %},
+            {%- set name = quoted(column.name) %}
+            case when count({{ name }}) = count(*)
+            {%- if column.is_additive %} then sum({{ name }})
+            {%- else %} and min({{ name }}) = max({{ name }}) then min({{ name }})
+            {%- endif %} end as {{ name }}
+            {%- endfor %}
+        from {{ trips }}
+        group by trip_id
+    ) using (trip_id)
 {%- endmacro %}

@@ -27,7 +27,7 @@
 {% macro condition_of(analysis, rule, closed_days) -%}
     {%- if rule.kind == 'years' -%}
         {{ in_years(rule) }}
-    {%- elif rule.kind == 'keep' -%}
+    {%- elif rule.keep -%}
         {{ on_every_row(analysis, expression(rule.keep)) }}
     {%- elif rule.kind == 'one_per_trip' -%}
         {{ has_one_of_each(analysis, rule) }}

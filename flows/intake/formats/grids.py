@@ -42,7 +42,7 @@ class Request:
     path: Path
     label: str
     settings: FileSettings
-    key_names: Sequence[str]  # any of which marks the header row
+    key_names: Sequence[str]  # the first of which that occurs marks the header row
     scratch: Path
     notes: list[str] = field(default_factory=list)
     column_notes: dict[str, str] = field(default_factory=dict)
@@ -92,10 +92,8 @@ def header_position(rows: Sequence[Sequence[str]], key_names: Sequence[str]) -> 
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
     if not key_names:
         return filled.index(max(filled)) if any(filled) else None
-    for position, row in enumerate(rows):
-        if filled[position] > 1 and any(column_name(cell) in key_names for cell in row):
-            return position
-    return None
+    named = [{column_name(cell) for cell in row} if count > 1 else () for row, count in zip(rows, filled, strict=True)]
+    return next((position for name in key_names for position, own in enumerate(named) if name in own), None)
 
 
 def missing_header(label: str, rows: Sequence[Sequence[str]], key_names: Sequence[str]) -> InputError:
@@ -103,10 +101,10 @@ def missing_header(label: str, rows: Sequence[Sequence[str]], key_names: Sequenc
     if position is None:
         return InputError(f"{label} is empty. Export it again, or take it out of the path.")
     names = [" ".join(cell.split()) for cell in rows[position] if cell.strip()]
+    remedy = "Map your name to ours under `columns`"
+    remedy += ", or list the columns that identify a trip under `key`" * (key_names[-1] == "trip_id")
     return InputError(
-        f"{label} has no header row with the column {key_names[0]}. "
-        f"{nearest(key_names[0], names)} "
-        "Map your name to ours under `columns`."
+        f"{label} has no header row with the column {key_names[-1]}. {nearest(key_names[-1], names)} {remedy}."
     )
 
 

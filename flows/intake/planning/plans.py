@@ -14,13 +14,16 @@ from flows.intake.expressions.signs import guarded_effort
 from flows.intake.planning.amounts import check_unnamed, note_false_zeros
 from flows.intake.planning.closures import read_closures
 from flows.intake.planning.levels import area_labels, label_of, look_up, plan_factor, stated_as
+from flows.intake.planning.measures import catch_scope, require_zero_stays_zero
 from flows.intake.planning.species_roles import SpeciesRoles
 from flows.intake.profiles import SourceProfile
 from flows.intake.relations import staging_model
 from flows.intake.tables.positions import position_notes
+from flows.intake.trip_ids import IS_REPEATED
 from flows.workspace.contents import Analysis
 from flows.workspace.factors import FactorSettings
 from flows.workspace.filters import ClosedSeasons, Filter
+from flows.workspace.inputs import Input
 from models_py.errors import listed
 
 
@@ -102,7 +105,7 @@ class Planner:
             row.get("share", 0) for row in self.plan.species if row["species"] in plan["species"]["target"]
         )
         plan["keeps_unknown_amounts"] = self.settings.unknown_amounts == "positive"
-        plan["catch_model"] = staging_model(source, "catch")
+        plan |= {f"{role}_model": staging_model(source, role) for role in ("trips", "catch")}
         plan["origin"] = listed(source.trips.files, 3) + "".join(
             f", with the columns of {listed(lookup.files, 3)} joined by {listed(source.settings.lookups[name].by)}"
             for name, lookup in source.lookups.items()
@@ -121,11 +124,17 @@ class Planner:
     def _measures(self) -> None:
         plan, settings, catch = self.plan.settings, self.settings, self.catch
         measure: Record = {"source": self.analysis.source.name, "catch": None}
+        borrowed: list[str] = []
         with self._at("catch"):
-            measure["catch"], _ = catch.expression(settings.catch, "number")
-            catch.require_computable(
-                measure["catch"]
-            )  # the marts work it out for all species, in SQL that analyses share
+            scope, borrowed = catch_scope(catch, self.trips, settings.catch)
+            measure["catch"], _ = scope.expression(settings.catch, "number")
+            # The marts work it out for all species, in SQL that analyses share.
+            scope.require_computable(measure["catch"])
+            if self.source.species_columns:
+                require_zero_stays_zero(self.trips, measure["catch"], borrowed)
+            catch.used |= {name: kind for name, kind in scope.used.items() if name in catch.types}
+            additive = self.analysis.source.settings.trips.additive
+            measure["trip_columns"] = [{"name": name, "is_additive": name in additive} for name in borrowed]
         for key in ("harvest", "released"):
             measure[key] = getattr(settings.regulations, key)
             for name in measure[key]:
@@ -137,10 +146,11 @@ class Planner:
         if not self.problems:
             with self._at("catch"):
                 if self.source.unnamed:
-                    check_unnamed(
-                        catch, self.source.unnamed, measure["catch"], measure["harvest"] + measure["released"]
-                    )
-                note_false_zeros(catch, measure["catch"], self.roles.named(self.settings.species), measure["released"])
+                    parts = measure["harvest"] + measure["released"] + measure["amounts"] * bool(borrowed)
+                    check_unnamed(catch, self.source.unnamed, "0" if borrowed else measure["catch"], parts)
+                if not borrowed:
+                    species = self.roles.named(settings.species)
+                    note_false_zeros(catch, measure["catch"], species, measure["released"])
         with self._at("effort"):
             effort, sources = self.trips.expression(settings.effort, "number")
             plan["effort"] = guarded_effort(self.trips, effort)
@@ -199,10 +209,14 @@ class Planner:
                 "last": last,
             }
         ]
+        if self.analysis.source.settings.trips.repeated_ids == "drop":
+            self.trips.column(IS_REPEATED)
+            rules.append({"name": "its id is unique", "kind": "repeated_ids", "keep": f"not {IS_REPEATED}"})
         plan["target_amounts"] = []
         for number, rule in enumerate(self.settings.filters):
             with self._at("filters", number, rule.kind):
-                rules.append({"name": rule.label(number + 1), "kind": rule.kind, **self._rule(rule, number + 2)})
+                options = self._rule(rule, number, len(rules) + 1)
+                rules.append({"name": rule.label(number + 1), "kind": rule.kind, **options})
         rules.append({"name": "effort is positive", "kind": "effort"})
         rules += [
             {"name": f"{factor['name']} has a level", "kind": "factor", "factor": factor["name"]}
@@ -213,12 +227,12 @@ class Planner:
         ]
         plan["rules"] = [{"step": step, **rule} for step, rule in enumerate(rules, 1)]
 
-    def _rule(self, rule: Filter, step: int) -> Record:
+    def _rule(self, rule: Filter, number: int, step: int) -> Record:
         trips = self.trips
         if rule.keep:
             return {"keep": self._condition(rule.keep)}
         if rule.closed_seasons:
-            return self._closed_seasons(rule.closed_seasons, step)
+            return self._closed_seasons(rule.closed_seasons, self.analysis.closures[number], step)
         options: Record = getattr(rule, rule.kind).model_dump(mode="json")
         if rule.one_per_trip:
             options["columns"] = [trips.day(name) for name in rule.one_per_trip.columns]
@@ -250,12 +264,10 @@ class Planner:
         planned += [name for name in amounts if name not in planned]
         return self.trips.with_numbers(amounts).expression(sql, "boolean")[0]
 
-    def _closed_seasons(self, rule: ClosedSeasons, step: int) -> Record:
+    def _closed_seasons(self, rule: ClosedSeasons, table: Input, step: int) -> Record:
         self.trips.column("date")
         groups, known = self.analysis.groups, self.source.species
-        closures = read_closures(
-            self.db, self.analysis.closures[step - 2], groups, known, self.scratch, self.plan.notes
-        )
+        closures = read_closures(self.db, table, groups, known, self.scratch, self.plan.notes)
         areas = list(dict.fromkeys(closure["area"] for closure in closures if closure["area"]))
         labels = area_labels(self.trips, rule.area_column, areas) if areas else {}
         for closure in closures:

@@ -19,6 +19,9 @@ class Codes:
     is_numeric: bool  # whether they may be used as numbers too
 
 
+CODE_KEY_SQL = r"regexp_replace({}, '^(-?)0*(\d+)(?:\.0+|(\.\d+))?$', '\1\2\3')"  # as code_key
+
+
 def is_lettered(text: str) -> bool:
     """Such as the ICES rectangle 31E5. 1e5 may be a number, but nobody writes one like that."""
     return bool(re.fullmatch(r"\d\d+[eE]\d+", text))

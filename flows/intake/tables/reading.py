@@ -37,9 +37,8 @@ def read_table(
         text = replace(text, skipped=list(strays))
         survey = survey_values(db, text)
         labelled = [name for name, own in survey.summaries.items() if any(file["has_total"] for file in own)]
-        if (labelled or "trip_id" in survey.summaries) and (
-            totals := total_rows(db, text, labelled, trips_named_total)
-        ):
+        may_have_strays = labelled or "trip_id" in survey.summaries or "trip_id" not in text.columns
+        if may_have_strays and (totals := total_rows(db, text, labelled, trips_named_total)):
             strays |= totals
             text = replace(text, skipped=list(strays))
             survey = survey_values(db, text)

@@ -51,11 +51,11 @@ def _may_name_a_vessel(db: Connection, trips: TableProfile) -> bool:
     return bool(values(db, f"select {' and '.join(tests + sums)} from {trips.relation}")[0])
 
 
-def trip_total_notes(db: Connection, trips: TableProfile) -> list[str]:
+def trip_total_notes(db: Connection, trips: TableProfile, has_own_ids: bool) -> list[str]:
     """A row of all vessels, a labelled row that is named after its year, or one that sums its year or its file."""
     for name in _labelled(db, trips):
         is_total = _is_label(name)
-        if name != "vessel_id" or _may_name_a_vessel(db, trips):
+        if _may_name_a_vessel(db, trips) if name == "vessel_id" else has_own_ids:
             is_total += " and try_cast(trip_id as double) = year"
         if note := trips.first_bad_row(db, name, is_total, f"labels a row that counts as a trip. {_DELETE}"):
             return [note]

@@ -109,6 +109,8 @@ def open_table(
 ) -> TextTable:
     """`files` are by label. `key_names` are names that mark the header row; the first is ours."""
     their_keys = [column_name(name) for name in settings.columns.get(key_names[0], key_names)] if key_names else []
+    if "trip_id" in settings.optional_columns:  # a wide file without one
+        their_keys += [column_name(name) for name in getattr(settings, "species_columns", [])[:1]]
     grids = [
         _read_grid(db, Request(path, label, settings, their_keys, scratch), is_careful) for label, path in files.items()
     ]
@@ -188,6 +190,12 @@ def _our_names(grid: TextGrid, settings: FileSettings, key_names: list[str]) -> 
     mapping = {key_names[0]: key_names, **settings.columns} if key_names else settings.columns
     for ours, choices in mapping.items():
         theirs = next((column_name(choice) for choice in choices if column_name(choice) in names), None)
+        if len(found := {column_name(choice) for choice in settings.columns.get(ours, [])} & set(names)) > 1:
+            remedy = "To make the trip's id from several columns, list them under `key`" * (ours == "trip_id")
+            raise InputError(
+                f"{grid.label} has both {' and '.join(sorted(found))}, which `columns` lists as alternative names "
+                f"for {ours}. {remedy or 'List only one, or join them in a model. For a trip id, see `key`'}."
+            )
         if theirs in renamed:
             raise InputError(f"`columns` maps {theirs} of {grid.label} to both {renamed[theirs]} and {ours}. Keep one.")
         if theirs:
