@@ -129,11 +129,12 @@ def show(
         str | None, typer.Option("--run", metavar="RUN_ID", help="A past run, from results.runs.")
     ] = None,
     settings: Annotated[bool, typer.Option("--settings", help="Print the resolved settings instead.")] = False,
+    strata: Annotated[bool, typer.Option("--strata", help="With index_by: print the strata's indices alone.")] = False,
 ) -> None:
     """Print a published index."""
     from flows.commands.querying import show_command
 
-    show_command(workspace, name, form, run_id, settings)
+    show_command(workspace, name, form, run_id, settings, strata)
 
 
 @app.command()
@@ -156,17 +157,20 @@ def export(
     form: Annotated[ExportForm, typer.Option("--format", help="Stock Synthesis, BAM, JABBA, or a table.")],
     workspace: Workspace = HERE,
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="By default, stdout.")] = None,
-    fleet: Annotated[list[int] | None, typer.Option(min=1, help="ss3: the first fleet, or one for each NAME.")] = None,
-    month: Annotated[float, typer.Option(min=1, max=12.99, help="ss3: the month of the observations.")] = 7,
+    fleet: Annotated[list[int] | None, typer.Option(min=1, help="ss3: the first fleet, or one for each index.")] = None,
+    month: Annotated[float | None, typer.Option(min=1, max=12.99, help="ss3: a yearly index's month (7).")] = None,
+    years: Annotated[tuple[int, int] | None, typer.Option(metavar="FIRST LAST", help="Pad or cut to these.")] = None,
+    no_strata: Annotated[bool, typer.Option("--no-strata", help="With index_by: the whole index instead.")] = False,
     value: Annotated[Value, typer.Option(help="Which index the assessment model gets.")] = Value.relative_index,
     cv: Annotated[Cv, typer.Option(help="Which CV it gets.")] = Cv.cv,
     confidential: Confidential = False,
 ) -> None:
     """Write inputs for an assessment model."""
     from flows.commands.querying import export_command
-    from flows.export.formats import ExportOptions
+    from flows.export.series import ExportOptions
 
-    export_command(workspace, names, form, output, ExportOptions(fleet or [1], month, value, cv, confidential))
+    options = ExportOptions(fleet or [1], month, value, cv, confidential, years, not no_strata)
+    export_command(workspace, names, form, output, options)
 
 
 @app.command()

@@ -6,11 +6,12 @@ import numpy as np
 
 from models_py.diagnostics.penalty import with_separation_sizes
 from models_py.errors import EstimationError, InsufficientDataError
-from models_py.methods.fits import Fit, Uncertainty, confidence_limits
+from models_py.methods.fits import Fit, Series, confidence_limits
 from models_py.methods.fitting import fit_model, refit_model
 from models_py.notes import Note
 from models_py.settings import FitSettings
 from models_py.targeting.stephens_maccall import Subset, subset_trips
+from models_py.times import TimeStep
 from models_py.trips.preparation import Prepared, prepare, require_modest_size
 from models_py.trips.rows import Integers, Rows
 from models_py.trips.sample import Sample
@@ -46,8 +47,8 @@ class Standardized:
         model = self.settings.model
         return refit_model(prepare(trips, model, min_positives).rows, model, self.fit)
 
-    def with_uncertainty(self, uncertainty: Uncertainty, notes: list[Note]) -> "Standardized":
-        return replace(self, fit=replace(self.fit, uncertainty=uncertainty, notes=self.fit.notes + notes))
+    def with_series(self, series: dict[str | None, Series], notes: list[Note]) -> "Standardized":
+        return replace(self, fit=replace(self.fit, series=series, notes=self.fit.notes + notes))
 
 
 def subsetted(sample: Sample, settings: FitSettings) -> tuple[Subset | None, Rows]:
@@ -85,28 +86,30 @@ def standardize_sample(sample: Sample, settings: FitSettings) -> Standardized:
     return Standardized(sample, settings, selected, with_separation_sizes(fit, selected.prepared.rows, settings.model))
 
 
-def index_columns(result: Standardized) -> dict[str, np.ndarray]:
-    trips, fit = result.selected.prepared.trips, result.fit
-    assert fit.uncertainty is not None
-    counts = trips.year.count()
-    positives, nominal = (
-        trips.year.count(trips.is_positive).astype(int),
-        trips.nominal_cpue(trips.year.codes, len(counts)),
-    )
-    relative, cv = fit.index / fit.index.mean(), fit.uncertainty.se / fit.index
+def index_columns(result: Standardized, stratum: str | None = None) -> dict[str, np.ndarray]:
+    """Of the whole index, or of one stratum's, which may have years without a trip."""
+    trips, years, series = result.selected.prepared.trips, result.fit.years, result.fit.series[stratum]
+    assert series.uncertainty is not None
+    if stratum is not None:
+        trips = trips.take(trips.factors[str(result.settings.model.index_by)].codes_in([stratum]) == 0)
+    year = trips.year.codes_in(years)
+    counts, positives = (np.bincount(own, minlength=len(years)) for own in (year, year[trips.is_positive]))
+    relative, cv = series.index / series.index.mean(), series.uncertainty.se / series.index
     lower, upper = confidence_limits(relative, cv, result.settings.model.method)
-    return {
-        "year": np.array([int(year) for year in fit.years]),
-        "trips": counts,
-        "positive_trips": positives,
-        "proportion_positive": positives / counts,
-        "nominal_cpue": nominal,
-        "relative_nominal_cpue": nominal / nominal.mean(),
-        "index_value": fit.index,
-        "se": fit.uncertainty.se,
-        "cv": cv,
-        "relative_index": relative,
-        "relative_cv": fit.uncertainty.relative_cv,
-        "relative_lower": lower,
-        "relative_upper": upper,
-    }
+    with np.errstate(invalid="ignore"):
+        nominal = trips.nominal_cpue(year, len(years))
+        return {
+            "year": np.array([TimeStep.parse(label).year for label in years]),
+            "trips": counts,
+            "positive_trips": positives,
+            "proportion_positive": positives / counts,
+            "nominal_cpue": nominal,
+            "relative_nominal_cpue": nominal / np.nanmean(nominal),
+            "index_value": series.index,
+            "se": series.uncertainty.se,
+            "cv": cv,
+            "relative_index": relative,
+            "relative_cv": series.uncertainty.relative_cv,
+            "relative_lower": lower,
+            "relative_upper": upper,
+        }

@@ -11,3 +11,4 @@ MAX_SUBSET_SPECIES = 500
 MAX_WEIGHTED_AREAS = 100
 # Replicates × cells: about ten minutes of jackknife.
 MAX_JACKKNIFE_WORK = 5e10
+MAX_STRATA = 100

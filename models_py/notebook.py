@@ -27,6 +27,7 @@ def standardize(
             effects always are; other numbers are continuous covariates.
         model: The keys of `model:` in an analysis file. `method` defaults to "dick".
 
+    With `index_by`, each stratum's rows follow, named in a column `stratum` that is missing for the whole index.
     Dropped levels, separation and the like are given as warnings.
 
     Raises:
@@ -41,7 +42,10 @@ def standardize(
         result = standardize_sample(Sample(rows_of(trips, settings.model, catch, effort, factors)), settings)
     for note in result.notes:
         warnings.warn(str(note), stacklevel=2)
-    return pd.DataFrame(index_columns(result))
+    frames = {stratum: pd.DataFrame(index_columns(result, stratum)) for stratum in result.fit.series}
+    if not settings.model.index_by:
+        return frames[None]
+    return pd.concat([frame.assign(stratum=stratum) for stratum, frame in frames.items()], ignore_index=True)
 
 
 def rows_of(

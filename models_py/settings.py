@@ -1,8 +1,8 @@
 """What an analysis may ask of the statistics. The field descriptions become the YAML's JSON Schema."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from models_py.design.formula import Formula, names_in, parse_formula
 from models_py.limits import MAX_WEIGHTED_AREAS
@@ -18,8 +18,14 @@ def _parses(text: str) -> str:
     return text
 
 
+def _as_label(value: Any) -> Any:
+    """A number in YAML may remember how it was written, as the code 27.10 must."""
+    return str(value).lower() if isinstance(value, bool) else getattr(value, "written", value)
+
+
 FormulaText = Annotated[str, AfterValidator(_parses)]
 Name = Annotated[str, Field(min_length=1), AfterValidator(lambda name: name.strip().lower())]
+Label = Annotated[str, BeforeValidator(_as_label, json_schema_input_type=str | float | bool)]
 
 if TYPE_CHECKING:
     MethodName = str
@@ -68,6 +74,12 @@ class ModelSettings(Settings):
     )
     min_positives: int = Field(2, ge=1, description="Levels with fewer positive rows are dropped.")
     area_weights: AreaWeights | None = Field(None, description="Predict each area and sum with these weights.")
+    index_by: Name | None = Field(None, description="A factor. Each of its levels gets an index too, from the one fit.")
+    at: dict[Name, Label] | None = Field(None, description="Predict at these levels or values, instead of averaging.")
+
+    @property
+    def without_strata(self) -> Self:
+        return self.model_copy(update={"index_by": None})
 
     @property
     def formulas(self) -> dict[str, Formula]:
@@ -108,7 +120,18 @@ class ModelSettings(Settings):
                 raise ValueError(f"area_weights names {self.area_weights.factor}, which is not an area in a formula")
             if self.variance == "pre_2013":
                 raise ValueError("variance: pre_2013 is not defined with area_weights. Use independent or correlated")
+        self._check_points()
         return self
+
+    def _check_points(self) -> None:
+        for key, name in [("index_by", self.index_by), *(("at", name) for name in self.at or {})]:
+            if name and name not in set(self.names) - {"year"}:
+                raise ValueError(f"{key} names {name}, which must be in a formula, and cannot be year. Correct it")
+        for other in (self.index_by, self.area_weights and self.area_weights.factor):
+            if other in (self.at or {}):
+                raise ValueError(
+                    f"at holds {other} at one level, and index_by or area_weights wants them all. Keep one"
+                )
 
     def _check_formulas(self) -> None:
         method = METHODS[self.method]

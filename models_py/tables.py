@@ -14,6 +14,7 @@ from models_py.methods import METHODS
 from models_py.methods.fits import Part, Record
 from models_py.resampling.bootstrap import bootstrapped
 from models_py.settings import FitSettings
+from models_py.times import TimeStep
 from models_py.trips.preparation import Prepared
 from models_py.trips.rows import Rows
 from models_py.trips.sample import Sample
@@ -35,6 +36,8 @@ def _tables(result: Standardized) -> Tables:
     prepared, method = result.selected.prepared, METHODS[result.settings.model.method]
     tables: Tables = defaultdict(list, {name: list(rows) for name, rows in result.fit.tables.items()})
     tables["indices"] = _index_records(result)
+    for stratum in list(result.fit.series)[1:]:
+        tables["stratum_indices"] += [{"stratum": stratum, **row} for row in _index_records(result, stratum)]
     tables["sample_sizes"] = list(samples.sample_sizes(prepared.trips))
     tables["dropped_levels"] = list(samples.dropped_levels(result.selected))
     tables["group_shares"] = list(samples.group_shares(result))
@@ -55,11 +58,13 @@ def _tables(result: Standardized) -> Tables:
     return dict(tables)
 
 
-def _index_records(result: Standardized) -> list[Record]:
-    trips = result.selected.prepared.trips
-    counts = behind_years(trips, result.settings.model.area_weights).values()
-    columns = index_columns(result).items()
-    return [{**{name: column[year].item() for name, column in columns}, **own} for year, own in enumerate(counts)]
+def _index_records(result: Standardized, stratum: str | None = None) -> list[Record]:
+    counts = behind_years(result.selected.prepared.trips, result.settings.model, stratum)
+    columns = index_columns(result, stratum).items()
+    return [
+        {name: column[position].item() for name, column in columns} | TimeStep.parse(year).columns | {**own}
+        for position, (year, own) in enumerate(counts.items())
+    ]
 
 
 def _rows_of(part: Part, prepared: Prepared) -> Rows:

@@ -24,6 +24,7 @@
             cast(null as double) as harvest,
             cast(null as double) as released,
             cast(null as boolean) as is_positive,
+            cast(null as integer) as period,
             cast(null as double) as apportioned_share,
             cast(null as boolean) as is_overall_share,
             cast(null as integer) as dropped_at

@@ -6,7 +6,7 @@
 with attrition as (
     select
         *,
-        lag(trips_after) over (partition by analysis, year order by step) as trips_arriving
+        lag(trips_after) over (partition by analysis, year, period order by step) as trips_arriving
     from {{ ref('filter_attrition') }}
 ),
 

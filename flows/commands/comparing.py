@@ -32,14 +32,27 @@ def _read(db: Connection, names: list[str]) -> list[Published]:
     return results
 
 
+def _shared_step(results: list[Published]) -> str:
+    first = results[0]
+    for other in (result for result in results if result.time != first.time):
+        if (first.time["step"], other.time["step"]) != ("year", "year"):
+            raise InputError(
+                f"{first.name} and {other.name} differ in `time`, so their steps cannot be paired. Make it alike."
+            )
+        progress(f"The years of {first.name} and {other.name} do not cover the same months, and are paired by name.")
+    return str(first.time["step"])
+
+
 def compare_command(
     workspace: Path, names: list[str], form: str, is_pairs_only: bool, with_report: bool, is_confidential: bool
 ) -> None:
     layout = Layout.open(workspace)
     with reading(layout, progress) as db:
         results = _read(db, names)
+    step = _shared_step(results)
     indices = {result.name: pd.DataFrame(result.index) for result in results}
     scaled, pairs = scale_on_shared_years(indices), compare_pairs(indices)
+    scaled = scaled.drop(columns="period") if step == "year" else scaled
     _print_frame(pairs if is_pairs_only else scaled, form)
     if form == "table" and not is_pairs_only:
         print()

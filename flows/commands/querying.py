@@ -9,7 +9,8 @@ import yaml
 from flows.common.errors import InputError
 from flows.common.files import replacing
 from flows.common.sql import Record
-from flows.export.formats import ExportOptions, export_files
+from flows.export.formats import export_files
+from flows.export.series import ExportOptions
 from flows.terminal.printing import SIMULATED, print_rows, progress, shown_path
 from flows.warehouse.connections import reading
 from flows.warehouse.published import find_run, read_published, run_query
@@ -17,7 +18,6 @@ from flows.workspace.documents import decoded
 from flows.workspace.layout import Layout
 
 _SHORT_NAMES = {
-    "year": "year",
     "trips": "trips",
     "proportion_positive": "positive",
     "nominal_cpue": "nominal",
@@ -35,20 +35,33 @@ def _print_settings(run: Record, form: str) -> None:
     print(json.dumps(shown, indent=1) if form == "json" else yaml.safe_dump(shown, sort_keys=False, allow_unicode=True))
 
 
-def show_command(workspace: Path, name: str, form: str, run_id: str | None, wants_settings: bool) -> None:
+def show_command(
+    workspace: Path, name: str, form: str, run_id: str | None, wants_settings: bool, wants_strata: bool
+) -> None:
     with reading(Layout.open(workspace), progress) as db:
         if wants_settings:
             _print_settings(find_run(db, name, run_id) if run_id else read_published(db, name, progress).run, form)
             return
         published = read_published(db, name, progress, run_id)
-    index = published.index
+    if wants_strata and not published.strata:
+        raise InputError(f"{name} has no strata. Set index_by under its model, and run it.")
+    index = published.strata if wants_strata else published.index
     if form != "table":
         print_rows(list(index[0]), (list(row.values()) for row in index), form)
         return
     print(f"{name}, in {index[0]['unit']} (run {published.run['run_id']})")
     if index[0]["is_simulated"]:
         print(SIMULATED)
-    print_rows(list(_SHORT_NAMES.values()), ([row[column] for column in _SHORT_NAMES] for row in index), form)
+    _print_index(index, published.time["step"])
+    if published.strata and not wants_strata:
+        print()
+        _print_index(published.strata, published.time["step"])
+
+
+def _print_index(rows: list[Record], step: str) -> None:
+    times = {"year": "year"} if step == "year" else {"year": "year", "period": step}
+    names = {name: short for name, short in ({"stratum": "stratum"} | times | _SHORT_NAMES).items() if name in rows[0]}
+    print_rows(list(names.values()), ([row[column] for column in names] for row in rows), "table")
 
 
 def sql_command(workspace: Path, query: str, form: str) -> None:

@@ -19,11 +19,12 @@ class Basis:
 
 
 _OWN_CATCH, _WHOLE_FIT = Basis(), Basis(fishing=None, catching=None)
-_BY_YEAR = ("year", "trips", "vessels")
+_BY_YEAR = ("year", "period", "trips", "vessels")
 _SPLIT = ("harvest", "released", "released_share")
 
 BASES = {
     "indices": Basis(_BY_YEAR),
+    "stratum_indices": Basis(("stratum", *_BY_YEAR)),
     "sample_sizes": Basis(("factor", "level", "position", *_BY_YEAR)),
     "dropped_levels": Basis(("factor", "level", "trips", "vessels")),
     "subsets": Basis(("region", "trips", "vessels")),

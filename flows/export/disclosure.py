@@ -36,18 +36,34 @@ def _shown(row: Record, basis: Basis, fit: Record) -> tuple[Record, bool] | None
     return row | dict.fromkeys(hidden | counts), not hidden
 
 
+def by_stratum(rows: list[Record]) -> dict[str, list[Record]]:
+    groups: dict[str, list[Record]] = {}
+    for row in rows:
+        groups.setdefault(row["stratum"], []).append(row)
+    return groups
+
+
 def withhold_years(index: list[Record]) -> tuple[list[Record], int]:
-    """An index keeps a blank row for each withheld year. Without vessel ids, nothing can be withheld."""
+    """One index or stratum keeps a blank row for each withheld year. Without vessel ids, nothing can be withheld."""
     if index[0]["vessels"] is None:
         return index, 0
-    known = {row["year"]: row for row in withhold_rows("indices", index, {})[0]}
-    rows = [
-        known.get(row["year"]) or {name: row[name] if name in (*NAMES_A_RUN, "year") else None for name in row}
+    table, names = (
+        "stratum_indices" if "stratum" in index[0] else "indices",
+        (*NAMES_A_RUN, "stratum", "year", "period"),
+    )
+    rows: list[Record] = [
+        next(iter(withhold_rows(table, [row], {})[0]), {name: row[name] if name in names else None for name in row})
         for row in index
     ]
     shown = [row for row in rows if row["relative_index"] is not None]
     if shown and len(shown) < len(rows):
         # Scaled to a mean of 1 over all years, the other years would give away a withheld nominal CPUE.
-        scale = fmean(row["relative_index"] for row in shown) / fmean(row["nominal_cpue"] for row in shown)
+        scale = fmean(row["relative_index"] for row in shown) / (fmean(row["nominal_cpue"] for row in shown) or 1)
         rows = [row | {"relative_nominal_cpue": row["nominal_cpue"] and row["nominal_cpue"] * scale} for row in rows]
     return rows, len(rows) - len(shown)
+
+
+def withhold_strata(strata: list[Record]) -> tuple[list[Record], int]:
+    """A stratum of which no year may be shown loses its name too, which may be that of one vessel."""
+    each = [withhold_years(rows) for rows in by_stratum(strata).values()]
+    return [row for rows, count in each if count < len(rows) for row in rows], sum(count for _, count in each)

@@ -2,32 +2,19 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import Any
 
 from flows.common.errors import InputError
 from flows.common.sql import Record
-from flows.export.disclosure import CONFIDENTIAL, withhold_years
+from flows.export.bases import NAMES_A_RUN
+from flows.export.disclosure import CONFIDENTIAL
+from flows.export.series import ExportOptions, Series, series_of
 from flows.export.spreadsheets import csv_text, xlsx_bytes
 from flows.warehouse.published import Published
 from models_py.errors import listed
+from models_py.times import PERIODS, TimeStep
 
-
-@dataclass(frozen=True)
-class ExportOptions:
-    fleets: list[int]
-    month: float
-    value: str
-    cv: str
-    is_confidential: bool
-
-
-@dataclass(frozen=True)
-class _Series:
-    name: str
-    rows: list[Record]  # withheld years are blank
-    points: dict[int, tuple[float, float]]  # by year: value and CV
-    remarks: list[str]
-    is_simulated: bool
+_MIDDLE_OF_THE_YEAR = 7
 
 
 def log_se(cv: float) -> float:
@@ -38,7 +25,17 @@ def export_files(
     results: list[Published], form: str, options: ExportOptions, warn: Callable[[str], None]
 ) -> dict[str, bytes]:
     """The content of each file, by what its name adds to the one that the user gave."""
-    series = [_series(result, options, warn) for result in results]
+    if options.years and not 1000 <= options.years[0] <= options.years[1] <= 3000:
+        raise InputError("--years takes the first year and then the last, such as --years 1990 2023.")
+    series = [own for result in results for own in series_of(result, options, warn)]
+    for own in (own for own in series if own.time["step"] != "year"):
+        if form in ("bam", "jabba"):
+            raise InputError(
+                f"{own.name} is by {own.time['step']}, and {form.upper()} takes one value a year. "
+                "Export it for ss3 or as csv, or fit a yearly index."
+            )
+        if options.month is not None:
+            raise InputError(f"{own.name} is by {own.time['step']}, which gives each row its month. Leave out --month.")
     if options.is_confidential:
         warn(CONFIDENTIAL)
     if form == "jabba":
@@ -49,29 +46,33 @@ def export_files(
         )
         return {"": "".join(f"{line}\n" for line in lines).encode()}
     marks = {"confidential": "CONFIDENTIAL"} if options.is_confidential else {}
-    rows = [row | {"is_withheld": row["index_value"] is None} | marks for own in series for row in own.rows]
-    table = [list(rows[0]), *(list(row.values()) for row in rows)]
+    rows = [row | marks for own in series for row in _table_rows(own, is_padded=options.years is not None)]
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    table: list[list[Any]] = [columns, *([row.get(name) for name in columns] for row in rows)]
     if form == "csv":
         return {"": csv_text(table).encode()}
     notes = ["Notes", *[CONFIDENTIAL] * options.is_confidential, *(remark for own in series for remark in own.remarks)]
     return {"": xlsx_bytes({"indices": [*table], "notes": [[note] for note in notes]})}
 
 
-def _series(result: Published, options: ExportOptions, warn: Callable[[str], None]) -> _Series:
-    rows, withheld = (result.index, 0) if options.is_confidential else withhold_years(result.index)
-    name, is_simulated = " ".join(result.name.split()), bool(result.run["is_simulated"])
-    remarks = [f"{name}: {options.value} and {options.cv} from cpue run {result.run['run_id']}"]
-    warnings = [f"{name}: SIMULATED DATA"] * is_simulated
-    warnings += [f"{name}: {withheld} of {len(rows)} years withheld (fewer than three vessels)"] * bool(withheld)
-    for warning in warnings:
-        warn(warning)
-    points = {row["year"]: (row[options.value], row[options.cv]) for row in rows if row[options.value] is not None}
-    if not points:
-        raise InputError(f"Every year of {name} rests on fewer than three vessels. Use --confidential to export it.")
-    return _Series(name, rows, points, remarks + warnings, is_simulated)
+def _table_rows(series: Series, is_padded: bool) -> list[Record]:
+    kind, (first, last) = series.time["step"], series.span
+    rows = {TimeStep.of(row, kind): row | {"is_withheld": row["index_value"] is None} for row in series.rows}
+    if not is_padded:
+        return list(rows.values())
+    blank = {name: value if name in (*NAMES_A_RUN, "stratum") else None for name, value in series.rows[0].items()}
+    steps = TimeStep(first, 1, kind).through(TimeStep(last, PERIODS[kind], kind))
+    return [rows.get(step) or blank | step.columns | {"is_withheld": False} for step in steps]
 
 
-def _ss3(series: list[_Series], options: ExportOptions) -> list[str]:
+def _month(step: TimeStep, options: ExportOptions) -> float:
+    """The middle month of the period, counted from the start of its year, as the assessment's months are."""
+    if step.kind == "year":
+        return options.month or _MIDDLE_OF_THE_YEAR
+    return step.period if step.kind == "month" else 3 * step.period - 1
+
+
+def _ss3(series: list[Series], options: ExportOptions) -> list[str]:
     fleets = options.fleets
     if len(fleets) == 1:
         fleets = list(range(fleets[0], fleets[0] + len(series)))
@@ -81,19 +82,20 @@ def _ss3(series: list[_Series], options: ExportOptions) -> list[str]:
     for fleet, own in zip(fleets, series, strict=True):
         lines += [f"# {remark}" for remark in own.remarks]
         lines += [
-            f"{year} {options.month:g} {fleet} {value:.8g} {log_se(cv):.8g}" for year, (value, cv) in own.points.items()
+            f"{step.year} {_month(step, options):g} {fleet} {value:.8g} {log_se(cv):.8g}"
+            for step, (value, cv) in own.points.items()
         ]
     return [*lines, "-9999 0 0 0 0"]
 
 
-def _bam(series: list[_Series]) -> list[str]:
+def _bam(series: list[Series]) -> list[str]:
     lines = []
     for own in series:
         first, last = min(own.points), max(own.points)
-        if gaps := [year for year in range(first, last + 1) if year not in own.points]:
+        if gaps := [step.year for step in first.through(last) if step not in own.points]:
             is_withheld = any(row["year"] in gaps for row in own.rows)
             remedy = (
-                "They are withheld: use --confidential" if is_withheld else "Narrow `years`, or export for ss3 or jabba"
+                "They are withheld: use --confidential" if is_withheld else "Narrow --years, or export for ss3 or jabba"
             )
             raise InputError(f"BAM needs consecutive years, and {own.name} has a gap at {listed(gaps, 20)}. {remedy}.")
         rows = [" ".join(f"{point[column]:.8g}" for point in own.points.values()) for column in (0, 1)]
@@ -102,15 +104,15 @@ def _bam(series: list[_Series]) -> list[str]:
     return lines
 
 
-def _jabba(series: list[_Series], options: ExportOptions) -> dict[str, str]:
+def _jabba(series: list[Series], options: ExportOptions) -> dict[str, str]:
     """R's read.csv takes no comments, so the marks go in the names of the columns."""
-    years = [year for own in series for year in own.points]
+    years = [year for own in series for year in own.span]
     names = [own.name + "_simulated" * own.is_simulated + "_CONFIDENTIAL" * options.is_confidential for own in series]
 
     def table(number: Callable[[float, float], float]) -> str:
         rows = [
-            [year, *(f"{number(*own.points[year]):.8g}" if year in own.points else "NA" for own in series)]
-            for year in range(min(years), max(years) + 1)
+            [step.year, *(f"{number(*own.points[step]):.8g}" if step in own.points else "NA" for own in series)]
+            for step in TimeStep(min(years)).through(TimeStep(max(years)))
         ]
         return csv_text([["year", *names], *rows])
 

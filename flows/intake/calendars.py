@@ -1,10 +1,13 @@
 """A trip's date, year and month, each from the others where it is absent."""
 
+import re
+
 from flows.common.errors import InputError
 from flows.common.sql import Connection, values
 from flows.intake.profiles import DATE_TYPES, ColumnProfile, TableProfile
 
 DATE_PARTS = {"year": (1800, 2200), "month": (1, 12), "day": (1, 31)}
+_NAMES_A_SEASON = re.compile(r"fish|season|fiscal|financial|quota|\bfy|\bf_?y(ea)?r")
 
 
 def complete_calendar(db: Connection, trips: TableProfile) -> None:
@@ -18,18 +21,33 @@ def complete_calendar(db: Connection, trips: TableProfile) -> None:
             if flaw := trips.first_bad_row(db, name, is_bad, problem):
                 columns[name].flaw = flaw
     if has_parts:
-        day = "try(make_date(cast(year as int), cast(month as int), cast(day as int)))"
-        is_bad = f"year + month + day > 0 and {day} is null"
+        year = calendar_year(db, trips)
+        day = f"try(make_date(cast({year} as int), cast(month as int), cast(day as int)))"
+        is_bad = f"{year} + month + day > 0 and {day} is null"
         flaw = columns["month"].flaw or columns["day"].flaw
         flaw = flaw or trips.first_bad_row(db, "day", is_bad, "is not a day of its month. Correct it")
         _add(db, trips, "date", ColumnProfile(type="DATE", heading="date", flaw=flaw), day)
+        if _NAMES_A_SEASON.search(columns[year].heading.lower()):
+            columns["date"].notes.append(
+                f"Dates were made from {columns[year].heading}, month and day. If that is a fishing year, some are a "
+                "year out: give the calendar year, and set `time` in the analysis."
+            )
     elif "date" in columns:
         for name in ("year", "month"):
             _take_from_date(db, trips, name)
     if flaw := columns["year"].flaw:
-        raise InputError(flaw)
+        raise InputError(f"{flaw} For quarters or fishing years, give the calendar year or date, and set `time`.")
     if "month" in columns and columns["month"].flaw and columns["month"].is_numeric:
         db.execute(f"update {trips.relation} set month = null where month not between 1 and 12 or month % 1 <> 0")
+
+
+def calendar_year(db: Connection, trips: TableProfile) -> str:
+    """The column that goes with the month: the file's own `year`, if a fishing year has been mapped in its place."""
+    own, month = trips.columns.get("year_original"), trips.columns.get("month")
+    if not own or not own.is_numeric or own.flaw or own.lacking or (month and month.heading.lower() != "month"):
+        return "year"
+    is_near = f"select bool_and(abs(cast(year_original as double) - year) <= 1) from {trips.relation}"
+    return "year_original" if trips.columns["year"].is_numeric and values(db, is_near)[0] else "year"
 
 
 def _take_from_date(db: Connection, trips: TableProfile, name: str) -> None:

@@ -23,7 +23,7 @@ from flows.pipeline.running import RunOptions, RunSummary, run_pipeline
 from flows.terminal.printing import escaping_narrow_output, print_summary, progress
 from flows.warehouse.publishing import Outcome
 
-_ARTIFACT_COLUMNS = ("year", "trips", "relative_index", "relative_lower", "relative_upper", "cv")
+_ARTIFACT_COLUMNS = ("year", "period", "trips", "relative_index", "relative_lower", "relative_upper", "cv")
 
 
 @task(**TASK_OPTIONS)

@@ -59,6 +59,8 @@ def table_of(
     caption: str, rows: Sequence[Record], columns: Mapping[str, tuple[str, str]], *sources: str
 ) -> Table | None:
     """`columns` gives each column's heading and format. Those that are empty throughout are left out."""
+    if "time" in columns and rows:
+        columns = {**columns, "time": (rows[0]["time"].kind.capitalize(), "d")}
     shown = {name: column for name, column in columns.items() if any(row.get(name) is not None for row in rows)}
     if not shown:
         return None

@@ -140,10 +140,10 @@ def column(rows: Iterable[Record], name: str) -> np.ndarray:
 
 
 def by_year(rows: Sequence[Record], name: str) -> tuple[np.ndarray, np.ndarray]:
-    """Every year of the span, with NaN in the gaps so that no line bridges them."""
-    found = {row["year"]: row[name] for row in rows}
-    years = np.arange(min(found, default=0), max(found, default=-1) + 1)
-    return years, np.array([found.get(year) for year in years], float)
+    """Every step of the span, with NaN in the gaps so that no line bridges them."""
+    found = {row["time"]: row[name] for row in rows}
+    steps = list(min(found).through(max(found))) if found else []
+    return np.array([step.position for step in steps]), np.array([found.get(step) for step in steps], float)
 
 
 def year_axis(axes: Axes, label: str, is_from_zero: bool = True) -> None:

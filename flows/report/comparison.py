@@ -4,7 +4,8 @@ import pandas as pd
 
 from flows.common.sql import Record
 from flows.export.disclosure import withhold_years
-from flows.report.blocks import Section, table_of
+from flows.report.blocks import YEAR, Section, table_of
+from flows.report.content import add_time_steps
 from flows.report.index_figures import comparison_figure
 from flows.report.pages import render
 from flows.warehouse.published import Published
@@ -34,6 +35,8 @@ def comparison_page(results: list[Published], is_confidential: bool) -> str:
         _records(scale_on_shared_years(frames)),
         any(result.run["is_simulated"] for result in results),
     )
+    scaled = [row | {f"index {name}": row[name] for name in indices} for row in scaled]  # one may be called `time`
+    add_time_steps([*scaled, *(row for rows in indices.values() for row in rows)], results[0].time["step"])
     blocks = [
         comparison_figure(scaled, indices, ["SIMULATED DATA"] * is_simulated + ["CONFIDENTIAL"] * is_confidential),
         table_of(
@@ -41,7 +44,7 @@ def comparison_page(results: list[Published], is_confidential: bool) -> str:
             _records(compare_pairs(frames)),
             _PAIR_COLUMNS,
         ),
-        table_of("The scaled indices.", scaled, {"year": ("Year", "d"), **{name: (name, ".3f") for name in indices}}),
+        table_of("The scaled indices.", scaled, {"time": YEAR, **{f"index {name}": (name, ".3f") for name in indices}}),
     ]
     remarks = [
         f"{name}: {count} years rest on fewer than three vessels, and are withheld."

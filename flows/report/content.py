@@ -6,6 +6,7 @@ from flows.common.sql import Connection, Record, records
 from flows.report.withholding import hide_ids, withhold
 from flows.warehouse.published import Published, read_published
 from flows.warehouse.result_tables import RESULT_TABLES
+from models_py.times import TimeStep
 
 MARTS = ("filter_summary", "annual_catch", "bag_limits", "apportioned_landings", "catch_map")
 
@@ -21,6 +22,10 @@ class Content:
     @property
     def settings(self) -> Record:
         return self.published.settings
+
+    @property
+    def step(self) -> str:
+        return str(self.published.time["step"])
 
     @property
     def marks(self) -> list[str]:
@@ -47,4 +52,11 @@ def read_content(db: Connection, name: str, is_confidential: bool) -> Content:
         hide_ids(tables, content.settings, content.has_vessels)
         if content.has_vessels:
             content.withheld = withhold(tables)
+    add_time_steps([row for rows in tables.values() for row in rows], published.time["step"])
     return content
+
+
+def add_time_steps(rows: list[Record], kind: str) -> None:
+    """Figures and tables go by `time`, which is not a stored column."""
+    for row in (row for row in rows if "period" in row):
+        row["time"] = TimeStep.of(row, kind)

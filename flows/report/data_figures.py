@@ -52,7 +52,7 @@ def year_figure(content: Content) -> Iterator[Figure]:
     canvas.axes[1].axhspan(0.2, 0.8, color=GREY, alpha=0.1, linewidth=0)
     canvas.axes[1].set_ylim(0, 1.03)
     canvas.legend(canvas.axes[0].lines, ["All fitted trips", "Positive trips"])
-    caption = "Trips, proportion positive (20-80% is shaded) and nominal CPUE by year, after subsetting."
+    caption = f"Trips, proportion positive (20-80% is shaded) and nominal CPUE by {content.step}, after subsetting."
     yield canvas.finish("by_year", caption, content.marks, "indices")
 
 
@@ -76,16 +76,17 @@ def factor_figures(content: Content, names: list[str]) -> Iterator[Figure]:
             canvas.legend(canvas.axes[0].lines, levels, name)
         else:
             canvas.axes[0].set_ylabel(short(name, 30))
-        caption = f"Trips, proportion positive and nominal CPUE by year and {name}."
+        caption = f"Trips, proportion positive and nominal CPUE by {content.step} and {name}."
         yield canvas.finish(f"by_factor_{number}", caption, content.marks, "sample_sizes")
 
 
 def _heat_map(canvas: Canvas, axes: Axes, rows: list[Record], levels: list[str], measure: str, label: str) -> None:
-    first, last = min(row["year"] for row in rows), max(row["year"] for row in rows)
-    grid = np.full((len(levels), last - first + 1), np.nan)
+    first, last = min(row["time"] for row in rows), max(row["time"] for row in rows)
+    steps = {step: place for place, step in enumerate(first.through(last))}
+    grid = np.full((len(levels), len(steps)), np.nan)
     for row in rows:
-        grid[levels.index(row["level"]), row["year"] - first] = np.nan if row[measure] is None else row[measure]
-    extent = (first - 0.5, last + 0.5, len(levels) - 0.5, -0.5)
+        grid[levels.index(row["level"]), steps[row["time"]]] = np.nan if row[measure] is None else row[measure]
+    extent = (first.position - first.length / 2, last.position + last.length / 2, len(levels) - 0.5, -0.5)
     image = axes.imshow(grid, cmap="viridis", vmin=0, aspect="auto", extent=extent, interpolation="none")
     step = math.ceil(len(levels) / 13)
     axes.set_yticks(range(0, len(levels), step), [short(level, 8) for level in levels[::step]], size=7)
@@ -245,7 +246,7 @@ def subset_figures(content: Content) -> Iterator[Figure]:
         canvas.legend(lines, ["Kept by Stephens-MacCall", "Caught the target"])
         yield canvas.finish(
             "subset_years",
-            "The share of trips kept, by year. A trend here can bias the index.",
+            f"The share of trips kept, by {content.step}. A trend here can bias the index.",
             content.marks,
             "subset_years",
         )

@@ -25,9 +25,9 @@ def regulation_blocks(content: Content) -> Iterator[Iterable[Figure] | Table | N
         yield result_table(
             content,
             "annual_catch",
-            f"Catch by year ({unit}) of the trips that passed the rules, before subsetting.",
+            f"Catch by {content.step} ({unit}) of the trips that passed the rules, before subsetting.",
             None,
-            year=YEAR,
+            time=YEAR,
             trips=TRIPS,
             positive_trips=("Positive", ",d"),
             catch=("Catch", ",.0f"),
@@ -55,7 +55,7 @@ def regulation_blocks(content: Content) -> Iterator[Iterable[Figure] | Table | N
                 "bag_limits",
                 caption,
                 rows,
-                year=YEAR,
+                time=YEAR,
                 trips_at_limit=("At the limit", ",d"),
                 positive_trips=("Positive trips", ",d"),
                 share_of_positive=("Share of positive", ".1%"),
@@ -67,7 +67,7 @@ def regulation_blocks(content: Content) -> Iterator[Iterable[Figure] | Table | N
             content,
             "group_shares",
             caption,
-            year=YEAR,
+            time=YEAR,
             trips_with_landings=("Trips with landings", ",d"),
             trips_below=("Under", ",d"),
             share_below=("Share", ".1%"),
@@ -80,11 +80,13 @@ def regulation_blocks(content: Content) -> Iterator[Iterable[Figure] | Table | N
 def sample_tables(content: Content) -> Iterator[Table]:
     for factor, rows in content.groups("sample_sizes", "factor").items():
         cells = {
-            (row["year"], row["level"]): f"{row['trips']:,} ({formatted(row['positive_trips'], ',d')})" for row in rows
+            (row["time"], row["level"]): f"{row['trips']:,} ({formatted(row['positive_trips'], ',d')})" for row in rows
         }
-        levels, years = data_figures.levels_of(rows), sorted({row["year"] for row in rows})
+        levels, years = data_figures.levels_of(rows), sorted({row["time"] for row in rows})
         for start in range(0, len(levels), _LEVELS_A_TABLE):
             shown = levels[start : start + _LEVELS_A_TABLE]
             body = [[str(year), *(cells.get((year, level), "–") for level in shown)] for year in years]
-            caption = f"Trips (positive trips) by year and {factor}{', continued' * bool(start)}."
-            yield Table(caption, ["Year", *shown], body, [True] * (len(shown) + 1), ("sample_sizes",))
+            caption = f"Trips (positive trips) by {content.step} and {factor}{', continued' * bool(start)}."
+            yield Table(
+                caption, [content.step.capitalize(), *shown], body, [True] * (len(shown) + 1), ("sample_sizes",)
+            )

@@ -11,6 +11,7 @@ from flows.report.canvas import BLUE, GREY, ORANGE, Canvas, by_year, column, leg
 from flows.report.content import Content
 
 RELATIVE = "Relative index (mean 1)"
+_STRATA_A_FIGURE = 12
 
 
 def _draw_limits(axes: Axes, index: list[Record], colour: str = BLUE) -> object:
@@ -42,6 +43,24 @@ def index_figure(content: Content) -> Iterator[Figure]:
         "divided by its mean."
     )
     yield canvas.finish("index", caption, content.marks, "indices")
+
+
+def stratum_figure(content: Content) -> Iterator[Figure]:
+    strata = content.groups("stratum_indices", "stratum")
+    for start in range(0, len(strata), _STRATA_A_FIGURE):
+        shown = dict(list(strata.items())[start : start + _STRATA_A_FIGURE])
+        canvas = Canvas(len(shown), min(len(shown), 2 if len(shown) < 5 else 3), height=1.5, above=0.5)
+        for axes, (stratum, rows) in zip(canvas.axes, shown.items(), strict=True):
+            band = _draw_limits(axes, rows)
+            [whole] = axes.plot(
+                *by_year(content.tables["indices"], "relative_index"), color=GREY, linestyle="--", linewidth=1
+            )
+            [line] = axes.plot(*by_year(rows, "relative_index"), color=BLUE, marker="o", markersize=2.5)
+            year_axis(axes, "Relative index")
+            axes.set_title(short(stratum, 30))
+        canvas.legend([line, band, whole], ["The stratum", "95% limits", "The whole index"])
+        caption = f"The index for each level of {content.settings['model']['index_by']}, divided by its own mean."
+        yield canvas.finish(f"strata_{start // _STRATA_A_FIGURE + 1}", caption, content.marks, "stratum_indices")
 
 
 def step_figure(content: Content) -> Iterator[Figure]:
@@ -111,9 +130,7 @@ def comparison_figure(scaled: list[Record], indices: dict[str, list[Record]], ma
     canvas = Canvas(2, height=2.2, above=legend_room(indices))
     lines = []
     for number, (name, rows) in enumerate(indices.items()):
-        lines += canvas.axes[0].plot(
-            *by_year([{"year": row["year"], "value": row[name]} for row in scaled], "value"), **series_style(number)
-        )
+        lines += canvas.axes[0].plot(*by_year(scaled, f"index {name}"), **series_style(number))
         canvas.axes[1].plot(*by_year(rows, "cv"), **series_style(number))
     year_axis(canvas.axes[0], "Index (mean 1 over shared years)")
     year_axis(canvas.axes[1], "CV of the index")

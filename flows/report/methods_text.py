@@ -5,6 +5,20 @@ from flows.report.content import Content
 from models_py.methods import METHODS
 from models_py.methods.protocol import Wording
 
+_MONTHS = [
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
+]
 _THRESHOLDS = {
     "match_count": "chosen so that the number of trips kept was closest to the number that caught the target",
     "min_errors": "chosen to give the fewest false positives and false negatives together",
@@ -37,6 +51,17 @@ def _data(content: Content) -> list[str]:
         f"{index[0]['year']}-"
         f"{index[-1]['year']} from the {simulated}{settings['source']} logbooks, in {settings['unit']}."
     ]
+    time = content.published.time
+    if time["year_starts"] > 1:
+        sentences.append(
+            f"A year runs from {_MONTHS[time['year_starts'] - 1]} to {_MONTHS[time['year_starts'] - 2]}, "
+            f"and is named for the calendar year of its {time['named_for']}."
+        )
+    if (step := time["step"]) != "year":
+        sentences.append(
+            f"The index has a value for each {step}, counted from the start of the year, "
+            f"and the term year in the models stands for that {step}."
+        )
     if apportion := settings.get("apportion"):
         shares = _joined([f"{name.capitalize()} {share:g}" for name, share in apportion["shares"].items()])
         sentences.append(
@@ -85,7 +110,8 @@ def _models(content: Content) -> list[str]:
     model, parts = content.settings["model"], content.tables["models"]
     wording = _wording(content)
     sentences = list(wording.models)
-    covariates = list(dict.fromkeys(name for part in parts for name in part["covariates"]))
+    chosen = model.get("at", {})
+    covariates = list(dict.fromkeys(name for part in parts for name in part["covariates"] if name not in chosen))
     weighting = (
         "equally in the presence part, and by their shares of positive trips in the positive part"
         if model["margins"] == "observed"
@@ -95,12 +121,27 @@ def _models(content: Content) -> list[str]:
         f"Year means weight the levels of other factors {weighting}"
         + (f", with {_joined(covariates)} continuous and held at the mean." if covariates else ".")
     )
+    if chosen:
+        is_id = content.has_vessels and not content.is_confidential
+        points = [
+            f"one level of {name}" if is_id and _names_vessels(content, name) else f"{name} {value}"
+            for name, value in chosen.items()
+        ]
+        sentences.append(f"Instead of being averaged, the index is predicted at {_joined(points)}.")
+    if factor := model.get("index_by"):
+        sentences.append(
+            f"The same fit was also predicted at each level of {factor}, with its own random effects if any."
+        )
     if areas := model.get("area_weights"):
         sentences.append(
             f"Each level of {areas['factor']} was predicted, with its own random effects if any, "
             "and the predictions were summed with the given weights."
         )
     return [*sentences, wording.lognormal_mean * (parts[-1]["family"] == "lognormal")]
+
+
+def _names_vessels(content: Content, name: str) -> bool:
+    return "vessel" in name + content.settings["factors"].get(name, {}).get("column", "")
 
 
 def _wording(content: Content) -> Wording:

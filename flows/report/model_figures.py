@@ -24,6 +24,7 @@ from flows.report.canvas import (
 )
 from flows.report.content import Content
 from flows.report.data_figures import levels_of
+from models_py.times import TimeStep
 
 _KINDS = {"quantile": ("Randomized quantile", BLUE, "o"), "pearson": ("Pearson", ORANGE, "s")}
 
@@ -95,11 +96,11 @@ def _residuals_by_variable(content: Content, part: str, variables: dict[str, lis
             own = [row for row in rows if row["kind"] == kind]
             if is_continuous:
                 places = column(own, "value") + shift * np.ptp(column(rows, "value")) / 20
+            elif name == "year":
+                steps = [TimeStep.parse(row["level"]) for row in own]
+                places = np.array([step.position + shift * step.length for step in steps])
             else:
-                places = (
-                    np.array([int(row["level"]) if name == "year" else levels.index(row["level"]) for row in own])
-                    + shift
-                )
+                places = np.array([levels.index(row["level"]) for row in own]) + shift
             _boxes(axes, places, own, kind, min(7, 20 * inches / max(len(levels), 1)))
         axes.axhline(0, color=GREY, linewidth=0.6)
         if name == "year":
@@ -156,7 +157,7 @@ def zero_figure(content: Content) -> Iterator[Figure]:
     canvas.legend([points, band], ["Observed", "95% of simulations"])
     yield canvas.finish(
         "zeros",
-        "The share of zeros by year, observed and in 500 data sets simulated from the fit.",
+        f"The share of zeros by {content.step}, observed and in 500 data sets simulated from the fit.",
         content.marks,
         "zero_shares",
     )
@@ -214,15 +215,15 @@ def _cdi_figure(
     top.tick_params(labelbottom=False)
     levels, count = [row["level"] for row in effects], "positive_trips" if part == "positive" else "trips"
     cells = [row for row in content.rows("sample_sizes", factor=name) if row["level"] in levels and row[count]]
-    totals: dict[int, int] = {}
+    totals: dict[TimeStep, int] = {}
     for row in cells:
-        totals[row["year"]] = totals.get(row["year"], 0) + row[count]
-    shares = np.array([row[count] / totals[row["year"]] for row in cells])
+        totals[row["time"]] = totals.get(row["time"], 0) + row[count]
+    shares = np.array([row[count] / totals[row["time"]] for row in cells])
     years, values = by_year(influence, "influence")
     largest = min(230 / len(years), 400 / len(levels), 20) ** 2
     bubbles.scatter(
         [levels.index(row["level"]) for row in cells],
-        column(cells, "year"),
+        [row["time"].position for row in cells],
         s=largest * shares / shares.max(initial=1e-9),
         facecolors="none",
         edgecolors=BLUE,
@@ -239,7 +240,7 @@ def _cdi_figure(
     side.tick_params(labelleft=False)
     caption = (
         f"Coefficient, distribution and influence of {name} in the {part} model: its effects with 95% limits (top), "
-        f"each year's share of {count.replace('_', ' ')} by level (circles), "
+        f"each {content.step}'s share of {count.replace('_', ' ')} by level (circles), "
         "and how it raised or lowered nominal CPUE (right)."
     )
     return canvas.finish(f"{part}_cdi_{number}", caption, content.marks, "effects", "sample_sizes", "influence_years")

@@ -23,7 +23,8 @@ def write_paper(content: Content, folder: Path) -> None:
     marks = {"marking": ", ".join(content.marks)} if content.marks else {}
     for table, rows in content.tables.items():
         if rows:
-            text = csv_text([[*rows[0], *marks], *([*row.values(), *marks.values()] for row in rows)])
+            stored = [column for column in rows[0] if column != "time"]
+            text = csv_text([[*stored, *marks], *([*map(row.get, stored), *marks.values()] for row in rows)])
             write_text(folder / name / "tables" / f"{table}.csv", text)
     page = render(
         "report.html",

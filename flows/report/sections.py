@@ -19,6 +19,11 @@ def report_sections(content: Content) -> list[Section]:
     parts = [row["part"] for row in content.tables["models"]]
     sections = [
         _section("The index", index_figures.index_figure(content), _index_table(content)),
+        _section(
+            "Strata",
+            index_figures.stratum_figure(content),
+            *(_index_table(content, stratum) for stratum in content.groups("stratum_indices", "stratum")),
+        ),
         Section("Checks", []),
         _section("Methods", paragraphs=methods_paragraphs(content)),
         _trips(content),
@@ -56,12 +61,15 @@ def report_sections(content: Content) -> list[Section]:
     return [section for section in sections if section.blocks or section.paragraphs or section.title == "Checks"]
 
 
-def _index_table(content: Content) -> Table | None:
+def _index_table(content: Content, stratum: str | None = None) -> Table | None:
+    where = "" if stratum is None else f" for {content.settings['model']['index_by']} {stratum}"
     return result_table(
         content,
-        "indices",
-        f"The index. Nominal CPUE and the index are in {content.settings['unit']}; relative series have a mean of 1.",
-        year=YEAR,
+        "stratum_indices" if where else "indices",
+        f"The index{where}. Nominal CPUE and the index are in {content.settings['unit']}; "
+        "relative series have a mean of 1.",
+        content.rows("stratum_indices", stratum=stratum) if where else None,
+        time=YEAR,
         trips=TRIPS,
         proportion_positive=("Proportion positive", ".3f"),
         nominal_cpue=("Nominal CPUE", "g"),
@@ -177,7 +185,7 @@ def _changes(content: Content) -> Section:
     ]
     figures = list(index_figures.change_figure(content))
     verdict = "" if changes else " Inputs, settings and software are the same."
-    verdict += "" if figures else " The index is the same in every year."
+    verdict += " The index is the same in every year." * bool(years and not figures)
     return _section(
         title,
         result_table(
@@ -195,7 +203,7 @@ def _changes(content: Content) -> Section:
             content,
             "index_changes",
             "The relative index by year, scaled on shared years.",
-            year=YEAR,
+            time=YEAR,
             previous_relative_index=("Before", ".3f"),
             relative_index=("Now", ".3f"),
             change=("Change", "+.1%"),

@@ -4,7 +4,7 @@ import re
 from statistics import fmean
 
 from flows.common.sql import Record
-from flows.export.disclosure import is_too_few, withhold_rows, withhold_years
+from flows.export.disclosure import is_too_few, withhold_rows, withhold_strata, withhold_years
 
 Tables = dict[str, list[Record]]
 
@@ -29,8 +29,10 @@ def hide_ids(tables: Tables, settings: Record, has_vessels: bool) -> None:
     for row in tables["changes"]:
         if row["kind"] == "setting" and (has_vessels or is_about_ids(str(row))):
             # Free text and the keys of a lookup or grouping could be ids. Numbers and model settings cannot.
-            is_plain = re.match(r"(model|subset|bootstrap|diagnostics|years|min_trips|unit|species)\b", row["item"])
-            if not is_plain or "area_weights" in str(row):
+            is_plain = re.match(
+                r"(model|subset|bootstrap|diagnostics|years|time|min_trips|unit|species)\b", row["item"]
+            )
+            if not is_plain or re.search(r"area_weights|\bat\b", str(row)):
                 row.update(item=".".join(row["item"].split(".")[:2]), previous=_WITHHELD, current=_WITHHELD)
 
 
@@ -40,7 +42,8 @@ def withhold(tables: Tables) -> dict[str, int]:
     _shorten_free_text(tables)
     whole, withheld = dict(tables), {}
     for table, rows in whole.items():
-        tables[table], withheld[table] = withhold_years(rows) if table == "indices" else withhold_rows(table, rows, fit)
+        own = {"indices": withhold_years, "stratum_indices": withhold_strata}.get(table)
+        tables[table], withheld[table] = own(rows) if own else withhold_rows(table, rows, fit)
     for table in whole.keys() - {"indices", "checks"} if is_too_few(fit["vessels"]) else ():
         tables[table], withheld[table] = [], len(whole[table])  # the wider fleet's counts would outline so small a one
     for before, after in zip(whole["checks"], tables["checks"], strict=True):

@@ -6,6 +6,7 @@ from statistics import fmean
 from typing import Any
 
 from flows.common.sql import Connection, Record, records
+from flows.warehouse.published import time_of
 
 _KINDS = {"input_hashes": "input", "settings": "setting", "package_versions": "software"}
 
@@ -21,7 +22,8 @@ def change_tables(db: Connection, run: Record, index: list[Record]) -> dict[str,
         for column, kind in _KINDS.items()
         for item, old, new in _differences(json.loads(previous[column]), run[column], "")
     ]
-    tables = {"changes": changes, "index_changes": list(_index_changes(old_index, index))}
+    is_comparable = time_of(json.loads(previous["settings"])["analysis"]) == time_of(run["settings"]["analysis"])
+    tables = {"changes": changes, "index_changes": list(_index_changes(old_index, index)) * is_comparable}
     return {name: [{"previous_run_id": previous["run_id"], **row} for row in rows] for name, rows in tables.items()}
 
 
@@ -40,15 +42,16 @@ def _differences(old: Any, new: Any, path: str) -> Iterator[tuple[str, str | Non
 
 def _index_changes(old_rows: list[Record], new_rows: list[Record]) -> Iterator[Record]:
     """The previous index is rescaled to the new one's mean over the years that they share."""
-    old, new = ({row["year"]: row for row in rows} for rows in (old_rows, new_rows))
+    old, new = ({(row["year"], row["period"]): row for row in rows} for rows in (old_rows, new_rows))
     shared = old.keys() & new.keys()
-    means = [fmean(rows[year]["relative_index"] for year in shared) if shared else 1 for rows in (old, new)]
-    for year in sorted(old.keys() | new.keys()):
-        before = old[year]["relative_index"] * means[1] / means[0] if year in old else None
-        after = new[year]["relative_index"] if year in new else None
-        counts = [rows[year]["positive_vessels"] for rows in (old, new) if year in rows]
+    means = [fmean(rows[step]["relative_index"] for step in shared) if shared else 1 for rows in (old, new)]
+    for step in sorted(old.keys() | new.keys()):
+        before = old[step]["relative_index"] * means[1] / means[0] if step in old else None
+        after = new[step]["relative_index"] if step in new else None
+        counts = [rows[step]["positive_vessels"] for rows in (old, new) if step in rows]
         yield {
-            "year": year,
+            "year": step[0],
+            "period": step[1],
             "previous_relative_index": before,
             "relative_index": after,
             "change": after / before - 1 if before and after else None,

@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import duckdb
 
 from flows.common.errors import InputError, nearest
-from flows.common.sql import Connection, Record, first_line, records, values
+from flows.common.sql import Connection, Record, first_line, has_table, records, values
 
 # The connection is read-only in any case. MULTI is how PIVOT is parsed.
 _READING_STATEMENTS = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN, duckdb.StatementType.MULTI)
@@ -17,6 +17,7 @@ _READING_STATEMENTS = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN
 class Published:
     run: Record  # a row of results.runs
     index: list[Record]
+    strata: list[Record] = field(default_factory=list)
 
     @property
     def name(self) -> str:
@@ -29,6 +30,16 @@ class Published:
     @property
     def settings(self) -> Record:
         return dict(self.resolved["analysis"])
+
+    @property
+    def time(self) -> Record:
+        return time_of(self.settings)
+
+
+def time_of(settings: Record) -> Record:
+    """An analysis's `time`, so written that two are equal if their steps are."""
+    time = {"step": "year", "year_starts": 1, **settings.get("time", {})}
+    return time | {"named_for": time["named_for"] if time["year_starts"] > 1 else "start"}
 
 
 def find_run(db: Connection, name: str, run_id: str | None) -> Record:
@@ -62,8 +73,14 @@ def read_published(db: Connection, name: str, warn: Callable[[str], None], run_i
         warn(
             f"The latest run of {name} ended {run['status']}. This is the earlier result of run {earlier[0]['run_id']}."
         )
-    query = "select * from results.index_history where analysis = ? and run_id = ? order by year"
-    return Published(earlier[0], records(db, query, [name, earlier[0]["run_id"]]))
+
+    def rows(table: str) -> list[Record]:
+        """A warehouse of format 1 has neither strata nor periods."""
+        query = f"select * from results.{table} where analysis = ? and run_id = ? order by rowid"
+        found = records(db, query, [name, earlier[0]["run_id"]]) if has_table(db, "results", table) else []
+        return [row | {"period": row.get("period", 1)} for row in found]
+
+    return Published(earlier[0], rows("index_history"), rows("stratum_index_history"))
 
 
 def run_query(db: Connection, query: str) -> tuple[list[str], list[tuple[object, ...]]]:

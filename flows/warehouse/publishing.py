@@ -61,8 +61,10 @@ class Recorder:
 
     def _insert_tables(self, run: Record, analysis: Analysis, tables: dict[str, list[Record]]) -> None:
         labels = {"unit": analysis.settings.unit, "is_simulated": run["is_simulated"]}
-        index = [row | labels for row in tables["indices"]]
-        for table, rows in (tables | {"indices": index} | change_tables(self.db, run, index)).items():
+        tables = tables | {
+            name: [row | labels for row in tables.get(name, [])] for name in ("indices", "stratum_indices")
+        }
+        for table, rows in (tables | change_tables(self.db, run, tables["indices"])).items():
             keyed = [{"analysis": analysis.name, "run_id": self.run_id, **row} for row in rows]
             insert_records(self.db, f"results.{RESULT_TABLES[table][0]}", keyed)
 
@@ -76,7 +78,7 @@ def data_checks(db: Connection, name: str, notes: list[str]) -> list[Record]:
     ]
     query = """
         select rule, trips_dropped / trips_before from marts.filter_summary
-        where analysis = ? and kind in ('effort', 'factor', 'covariate') and trips_dropped > ? * trips_before
+        where analysis = ? and kind in ('period', 'effort', 'factor', 'covariate') and trips_dropped > ? * trips_before
     """
     checks += [
         {

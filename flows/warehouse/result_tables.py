@@ -12,15 +12,15 @@ from flows.common.sql import Connection, has_table, values
 FORMAT_VERSION = 2
 MIGRATIONS: dict[int, Callable[[Connection], None]] = {}  # by the version that each starts from
 
-# view: (history table, columns besides analysis and run_id)
+_INDEX = """year integer, trips bigint, positive_trips bigint, proportion_positive double, nominal_cpue double,
+    relative_nominal_cpue double, index_value double, se double, cv double, relative_index double,
+    relative_cv double, relative_lower double, relative_upper double, unit text, is_simulated boolean,
+    vessels integer, positive_vessels integer"""
+
+# view: (history table, columns besides analysis and run_id). One that has a year ends with `period` too.
 RESULT_TABLES = {
-    "indices": (
-        "index_history",
-        """year integer, trips bigint, positive_trips bigint, proportion_positive double, nominal_cpue double,
-        relative_nominal_cpue double, index_value double, se double, cv double, relative_index double,
-        relative_cv double, relative_lower double, relative_upper double, unit text, is_simulated boolean,
-        vessels integer, positive_vessels integer""",
-    ),
+    "indices": ("index_history", _INDEX),
+    "stratum_indices": ("stratum_index_history", f"stratum text, {_INDEX}"),
     "subsets": (
         "subset_history",
         """region text, trips bigint, target_trips bigint, predictors integer, threshold double,
@@ -179,6 +179,7 @@ def ensure_results(db: Connection) -> None:
 
 
 def _declare(db: Connection, view: str, history: str, columns: str) -> None:
+    columns += ", period integer default 1" * ("year integer" in columns)
     if has_table(db, "results", history):
         for column in columns.split(","):
             db.execute(f"alter table results.{history} add column if not exists {column}")

@@ -10,6 +10,7 @@ from flows.common.sql import Connection, Record, identifier, literal, values
 from models_py.errors import listed
 from models_py.limits import MAX_FIXED_LEVELS, MAX_RANDOM_LEVELS
 from models_py.settings import FitSettings
+from models_py.times import TimeStep
 from models_py.trips.rows import Factor, Rows
 from models_py.trips.sample import Patterns, Sample
 
@@ -43,7 +44,7 @@ def read_sample(db: Connection, plan: Record, settings: FitSettings) -> Sample:
     """In the order of trip ids, so that nothing seeded depends on the order of the files."""
     require_fittable(db, plan, settings)
     reader = _Reader(db, plan)
-    factors = {"year": reader.factor("year", [], is_number=True)}
+    factors = {"year": reader.time_steps((plan.get("time") or {}).get("step", "year"))}
     for factor in plan["factors"]:
         order = [*factor["levels"], factor["unknown"]] if factor["levels"] else []
         factors[factor["name"]] = reader.factor(f"factor_{factor['name']}", order, factor["is_number"])
@@ -65,7 +66,7 @@ class _Reader:
 
     def numbers(self, column: str) -> np.ndarray:
         """NaN where it is unknown."""
-        number = f"coalesce({identifier(column)}, 'nan')"
+        number = f"coalesce(cast({identifier(column)} as double), 'nan')"
         positions, found = self._fetch(f"select cast(trip_number - 1 as integer), {number} from {self.trips}")
         ordered = np.empty(self.count)
         ordered[positions] = found
@@ -99,6 +100,10 @@ class _Reader:
         ordered = np.full(self.count, -1, np.int32)
         ordered[positions] = codes
         return Factor(ordered, labels)
+
+    def time_steps(self, kind: str) -> Factor:
+        numbers, codes = np.unique(self.numbers("year") * 100 + self.numbers("period"), return_inverse=True)
+        return Factor(codes, tuple(str(TimeStep(*divmod(int(number), 100), kind)) for number in numbers))
 
     def patterns(self) -> Patterns:
         relation = f"(select * from marts.trip_species {self.own_rows})"

@@ -35,7 +35,7 @@ def refresh_snapshot(db: Connection, layout: Layout) -> None:
             db.execute(f"attach {literal(partial)} as snapshot (block_size 16384)")
             db.begin()
             db.execute("create schema snapshot.results")
-            for table in ("format", "runs", "published", "index_history", *RESULT_TABLES):
+            for table in ("format", "runs", "published", "index_history", "stratum_index_history", *RESULT_TABLES):
                 db.execute(f"create table snapshot.results.{table} as select * from results.{table}")
             db.commit()
             db.execute("checkpoint snapshot; detach snapshot")

@@ -58,6 +58,12 @@ class Regulations(Settings):
     group_share: GroupShare | None = Field(None, description="Count trips on which a group is a small share.")
 
 
+class TimeSettings(Settings):
+    step: Literal["year", "quarter", "month"] = Field("year", description="The index has a value for each.")
+    year_starts: int = Field(1, ge=1, le=12, description="The month in which a year starts.")
+    named_for: Literal["start", "end"] = Field("start", description="The calendar year that names one across New Year.")
+
+
 class AnalysisSettings(Settings):
     """One index of abundance."""
 
@@ -72,6 +78,7 @@ class AnalysisSettings(Settings):
     effort: Sql = Field(description="SQL over the trip columns.")
     unit: Text = Field("catch per unit of effort", description="Text for tables and axes.")
     years: tuple[int, int] | None = Field(None, description="[first, last].")
+    time: TimeSettings | None = Field(None, description="Fishing years, quarters or months.")
     derived: dict[Name, Derived] = Field({}, description="New trip columns, from expressions or lookups.")
     apportion: Apportion | None = Field(None, description="Share out unclassified landings.")
     filters: list[Filter] = Field([], max_length=200, description="Applied in order.")
@@ -90,8 +97,11 @@ class AnalysisSettings(Settings):
             raise ValueError("species is empty. Name one or more")
         if self.years and self.years[0] > self.years[1]:
             raise ValueError("years must be [first, last]. Swap them")
-        if "year" in self.factors:
-            raise ValueError("year is always a factor. Remove it from factors")
+        for key in (key for key in ("factors", "derived") if "year" in getattr(self, key)):
+            raise ValueError(
+                f"year is always a factor. Remove it from {key}. For fishing years, quarters or months, set `time`, "
+                "such as time: {year_starts: 7}"
+            )
         if sum(rule.kind == "top_vessels" for rule in self.filters) > 1:
             raise ValueError("filters can hold one top_vessels rule. Remove the others")
         if self.unknown_amounts == "positive" and ("presence" not in self.model.formulas or self.model.aggregate):

@@ -1,5 +1,6 @@
-"""The points at which a model is predicted: each year, or each year in each weighted area."""
+"""The points at which a model is predicted: each year, or each year in each weighted area, at any chosen levels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,30 +8,42 @@ import numpy as np
 from models_py.design.formula import Term
 from models_py.design.matrices import Design
 from models_py.errors import EstimationError, listed
-from models_py.settings import AreaWeights
-from models_py.trips.rows import Factor, Floats, Rows
+from models_py.limits import MAX_STRATA
+from models_py.settings import AreaWeights, ModelSettings
+from models_py.trips.rows import Factor, Floats, Integers, Rows
 
 
 @dataclass(frozen=True)
 class PredictionPoints:
+    """Of one series."""
+
     rows: Rows  # ordered by year, then area
     weights: Floats  # one for each area
 
     @classmethod
-    def of(cls, rows: Rows, area_weights: AreaWeights | None) -> "PredictionPoints":
-        years = rows.year.labels
-        weights = _weights_by_level(rows, area_weights) if area_weights else {"": 1.0}
-        factors = {"year": Factor(np.repeat(np.arange(len(years)), len(weights)), years)}
-        if area_weights:
-            factors[area_weights.factor] = Factor(np.tile(np.arange(len(weights)), len(years)), tuple(weights))
+    def of(cls, rows: Rows, model: ModelSettings, stratum: str | None = None) -> "PredictionPoints":
+        """For the whole index, or for one level of `index_by`."""
+        levels, values = chosen_points(rows, model)
+        if model.index_by and stratum is not None:
+            levels[model.index_by] = stratum
+        areas = model.area_weights if model.area_weights and model.area_weights.factor not in levels else None
+        years, weights = rows.year.labels, _weights_by_level(rows, areas) if areas else {"": 1.0}
         ones = np.ones(len(years) * len(weights))
-        return cls(Rows(factors, ones, ones), np.array(list(weights.values())))
+        factors = {"year": Factor(np.repeat(np.arange(len(years)), len(weights)), years)}
+        factors |= {name: Factor(np.zeros(len(ones), int), (label,)) for name, label in levels.items()}
+        if areas:
+            factors[areas.factor] = Factor(np.tile(np.arange(len(weights)), len(years)), tuple(weights))
+        covariates: dict[str, Floats] = {name: value * ones for name, value in values.items()}
+        return cls(Rows(factors, ones, ones, covariates), np.array(list(weights.values())))
+
+    def year_codes_in(self, years: Sequence[str]) -> Integers:
+        return self.rows.year.codes_in(years)
 
     def contrasts(self, design: Design, observed_margins: bool = False) -> Floats:
         """L such that L b is the year mean at each point."""
         factors = self.rows.factors
         at = {name: factors[name].codes_in(design.levels[name]) for name in factors if name in design.levels}
-        return design.averaged(at or {"year": self.rows.year.codes}, observed_margins)
+        return design.averaged({**(at or {"year": self.rows.year.codes}), **self.rows.covariates}, observed_margins)
 
     def total(self, values: Floats) -> Floats:
         """Sum over areas: the first axis goes from points to years."""
@@ -45,6 +58,69 @@ class PredictionPoints:
     def held_covariances(self, *parts: tuple[Floats, dict[Term, Floats]]) -> list[tuple[Term, Floats]]:
         """`total_covariance` for each random term of each part."""
         return [(term, self.total_covariance(slope, own)) for slope, held in parts for term, own in held.items()]
+
+
+@dataclass(frozen=True)
+class AllPoints:
+    """Those of the whole index, under None, and then of each stratum. They can be predicted together, end to end."""
+
+    series: dict[str | None, PredictionPoints]
+
+    @classmethod
+    def of(cls, rows: Rows, model: ModelSettings) -> "AllPoints":
+        return cls({stratum: PredictionPoints.of(rows, model, stratum) for stratum in (None, *_strata(rows, model))})
+
+    def year_codes_in(self, years: Sequence[str]) -> Integers:
+        return np.concatenate([points.year_codes_in(years) for points in self.series.values()])
+
+    def contrasts(self, design: Design) -> Floats:
+        return np.vstack([points.contrasts(design) for points in self.series.values()])
+
+    def total(self, values: Floats) -> Floats:
+        """The first axis, of points, becomes two: series and years."""
+        pieces = np.split(values, np.cumsum([len(points.rows) for points in self.series.values()])[:-1])
+        return np.stack([points.total(own) for points, own in zip(self.series.values(), pieces, strict=True)])
+
+
+def chosen_points(rows: Rows, model: ModelSettings) -> tuple[dict[str, str], dict[str, float]]:
+    """What `at` asks for: the label of each factor, and the value of each covariate."""
+    levels, values = {}, {}
+    for name, written in (model.at or {}).items():
+        if name not in rows.factors:
+            if (number := _number(written)) is None:
+                raise EstimationError(f"at: {name} is a covariate, and {written} is not a number. Correct it.")
+            values[name] = number
+            continue
+        labels = rows.factors[name].labels
+        found = [label for label in labels if label.casefold() == written.strip().casefold()]
+        found = found or [
+            label for label in labels if _number(written) is not None and _number(label) == _number(written)
+        ]
+        if len(found) != 1:
+            raise EstimationError(
+                f"at: {name} has no level {written} among the trips that are fitted. Choose from: {listed(labels, 20)}."
+            )
+        levels[name] = found[0]
+    return levels, values
+
+
+def _number(text: str) -> float | None:
+    try:
+        return float(text) if np.isfinite(float(text)) else None
+    except ValueError:
+        return None
+
+
+def _strata(rows: Rows, model: ModelSettings) -> tuple[str, ...]:
+    if not (name := model.index_by):
+        return ()
+    if name not in rows.factors:
+        raise EstimationError(f"index_by needs {name} to be a factor. Declare it under factors.")
+    if len(labels := rows.factors[name].labels) > MAX_STRATA:
+        raise EstimationError(
+            f"index_by: {name} has {len(labels):,} levels, and the limit is {MAX_STRATA}. Group them."
+        )
+    return labels
 
 
 def _weights_by_level(rows: Rows, area_weights: AreaWeights) -> dict[str, float]:

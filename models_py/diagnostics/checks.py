@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from models_py.analysis import Standardized
+from models_py.diagnostics.predictions import prediction_notes
 from models_py.diagnostics.refits import mohns_rho
 from models_py.diagnostics.samples import vessels_by_species
 from models_py.diagnostics.small_counts import small_count_notes
@@ -13,6 +14,7 @@ from models_py.diagnostics.vessels import Counts, Vessels, fewest
 from models_py.errors import listed
 from models_py.methods.fits import Record
 from models_py.notes import Note
+from models_py.times import TimeStep
 
 THIN_YEAR_POSITIVES = 10
 POSITIVE_RANGE = (0.2, 0.8)
@@ -41,6 +43,8 @@ _NEXT_STEPS = {
     ),
     "threshold_ties": "Trips with the same species go or stay together. See how the index responds to the threshold.",
     "missing_years": "The index has a gap there. See results.subset_years and marts.filter_attrition.",
+    "strata": "A trend of a stratum's own needs year:FACTOR or (1|year:FACTOR), and trips there.",
+    "chosen_levels": "Choose a level or value that the fitted trips have, or leave it out of `at`.",
     "held_dispersion": "Overdispersion cannot be seen. Compare with a presence model that has fewer terms.",
     "variance_form": "Use variance: independent for a new assessment.",
     "bootstrap": "The CV may be too small. Group sparse levels or raise min_positives.",
@@ -52,12 +56,13 @@ def check_records(
 ) -> list[Record]:
     rho = mohns_rho(tables["refits"])
     ratios = ", ".join(f"{value:.2f} in the {part} model" for part, value in dispersions.items())
+    noun = TimeStep.parse(result.fit.years[0]).kind
     passes = {
         "convergence": "Every fit converged." + " statsmodels confirms both parts." * is_confirmed,
         "separation": "No species, and no level of a factor other than year, separates a logistic regression.",
         "dropped_levels": "No level was dropped.",
-        "thin_years": f"Every year has {THIN_YEAR_POSITIVES} positive trips or more.",
-        "proportion_positive": "The proportion positive is within 20-80% in every year.",
+        "thin_years": f"Every {noun} has {THIN_YEAR_POSITIVES} positive trips or more.",
+        "proportion_positive": f"The proportion positive is within 20-80% in every {noun}.",
         "overdispersion": f"Dispersion is {ratios}." if ratios else "Dispersion is a fitted parameter, or has no df.",
         "zero_variances": "No variance is estimated at zero.",
     }
@@ -85,31 +90,29 @@ def check_records(
 
 
 def _findings(result: Standardized, tables: dict[str, list[Record]], dispersions: dict[str, float]) -> Iterator[Note]:
-    def years_note(check: str, problem: str, years: list[int]) -> Iterator[Note]:
-        if years:
-            message = f"{problem} in {len(years)} of {len(tables['indices'])} years."
-            yield Note(check, message, f"Years: {listed(years, 12)}.", tuple(("year", str(year)) for year in years))
+    first, *_, last = map(TimeStep.parse, result.sample.trips.year.labels)
+    steps, index = f"{first.kind}s", dict(zip(result.fit.years, tables["indices"], strict=True))
 
-    thin = [row["year"] for row in tables["indices"] if row["positive_trips"] < THIN_YEAR_POSITIVES]
+    def years_note(check: str, problem: str, years: list[str]) -> Iterator[Note]:
+        if years:
+            message, detail = f"{problem} in {len(years)} of {len(index)} {steps}.", listed(years, 12)
+            yield Note(check, message, f"{steps.capitalize()}: {detail}.", tuple(("year", year) for year in years))
+
+    thin = [year for year, row in index.items() if row["positive_trips"] < THIN_YEAR_POSITIVES]
     yield from years_note("thin_years", f"There are fewer than {THIN_YEAR_POSITIVES} positive trips", thin)
-    accounted = {
-        *result.fit.years,
-        *(level.level for level in result.selected.prepared.dropped if level.factor == "year"),
-    }
-    first, *_, last = map(int, result.sample.trips.year.labels)
-    if lost := [year for year in range(first, last + 1) if str(year) not in accounted]:
-        yield Note(
-            "missing_years",
-            f"No trip is left to fit in {len(lost)} of the years.",
-            f"Years: {listed(lost, 40)}.",
-        )
+    prepared = result.selected.prepared
+    accounted = {*index, *(level.level for level in prepared.dropped if level.factor == "year")}
+    if lost := [str(step) for step in first.through(last) if str(step) not in accounted]:
+        message = f"No trip is left to fit in {len(lost)} of the {steps}."
+        yield Note("missing_years", message, f"{steps.capitalize()}: {listed(lost, 40)}.")
+    yield from prediction_notes(result.fit, prepared.rows, result.settings.model, tables.get("stratum_indices", []))
     if unknown := int(np.isnan(result.selected.prepared.trips.catch).sum()):
         yield Note(
             "unknown_amounts", f"{unknown:,} positive trips have no amount, and count in the presence part alone."
         )
     yield from small_count_notes(result.fit, result.selected.prepared.rows)
     low, high = POSITIVE_RANGE
-    extreme = [row["year"] for row in tables["indices"] if not low <= row["proportion_positive"] <= high]
+    extreme = [year for year, row in index.items() if not low <= row["proportion_positive"] <= high]
     yield from years_note("proportion_positive", "The proportion positive is outside 20-80%", extreme)
     for part, ratio in dispersions.items():
         if ratio > MAX_DISPERSION:

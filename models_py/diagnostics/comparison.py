@@ -9,23 +9,25 @@ from scipy.stats import ttest_ind
 from models_py.errors import EstimationError
 from models_py.trips.rows import Floats
 
+_TIME = ["year", "period"]
+
 
 def scale_on_shared_years(indices: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """Year, then each index divided by its mean over the years that all of them have."""
-    wide = pd.DataFrame({name: index.set_index("year")["index_value"] for name, index in indices.items()}).sort_index()
+    """Year and period, then each index divided by its mean over the steps that all of them have."""
+    wide = pd.DataFrame({name: index.set_index(_TIME)["index_value"] for name, index in indices.items()}).sort_index()
     shared = wide.dropna()
     if shared.empty:
         raise EstimationError(
             "These indices share no year, so they cannot be put on one scale. Compare fewer at a time."
         )
-    return (wide / shared.mean()).rename_axis("year").reset_index()
+    return (wide / shared.mean()).reset_index()
 
 
 def compare_pairs(indices: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """r², and the charterboat paper's measures of precision (Errigo et al. 2012), over each pair's shared years."""
     rows = []
     for (first, left), (second, right) in itertools.combinations(indices.items(), 2):
-        shared = left.dropna(subset="index_value").merge(right.dropna(subset="index_value"), on="year")
+        shared = left.dropna(subset="index_value").merge(right.dropna(subset="index_value"), on=_TIME)
         values = shared[["index_value_x", "index_value_y"]].to_numpy(float).T
         cvs = shared[["cv_x", "cv_y"]].to_numpy(float).T
         ratios = (values * cvs).sum(axis=1) / values.sum(axis=1)

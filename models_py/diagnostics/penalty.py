@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from models_py.design.formula import Formula
-from models_py.design.points import PredictionPoints
+from models_py.design.points import AllPoints
 from models_py.errors import EstimationError
 from models_py.methods.delta import SEPARATED_FITS
 from models_py.methods.dick.parts import fit_presence
@@ -22,18 +22,19 @@ def with_separation_sizes(fit: Fit, rows: Rows, model: ModelSettings) -> Fit:
     presence = fit.parts[0]
     if not (way := presence.separation):
         return fit
-    points = PredictionPoints.of(rows, model.area_weights)
+    points = AllPoints.of(rows, model)
     fixed = Formula(presence.formula.fixed)
     rate = np.exp(points.contrasts(fit.parts[1].design) @ fit.parts[1].coefficients)
 
     def index_by(other: str) -> Floats:
         return points.total(fit_presence(rows, fixed, other).probability(points) * rate)
 
+    indices = np.array([series.index for series in fit.series.values()])
     sizes: dict[str, list[str]] = {}
     for other in (name for name in _OTHERS if name != way):
         try:
             # In `lo` the ratio of the fixed-effect fits stands in, since a mixed model has no fit without the penalty.
-            size = _distance(fit.index, fit.index * index_by(other) / index_by(way))
+            size = _distance(indices, indices * index_by(other) / index_by(way))
         except (EstimationError, np.linalg.LinAlgError):
             size = "cannot be set beside {}, which did not converge"
         sizes.setdefault(size, []).append(_OTHERS[other])
@@ -48,7 +49,10 @@ def with_separation_sizes(fit: Fit, rows: Rows, model: ModelSettings) -> Fit:
 
 
 def _distance(index: Floats, other: Floats) -> str:
+    """Each is series × years."""
     if not other.all():
-        return f"has no counterpart in {{}}, where it is zero in {(other == 0).sum()} of the years"
-    largest = np.abs((index / index.mean()) / (other / other.mean()) - 1).max()
+        return f"has no counterpart in {{}}, where it is zero in {(other == 0).any(axis=0).sum()} of the years"
+    largest = np.abs(
+        (index / index.mean(axis=1, keepdims=True)) / (other / other.mean(axis=1, keepdims=True)) - 1
+    ).max()
     return f"differs by up to {largest:.1%} in a year from {{}}" if largest < 10 else "differs over tenfold from {}"

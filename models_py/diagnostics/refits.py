@@ -11,6 +11,7 @@ from models_py.diagnostics.vessels import behind_years
 from models_py.errors import EstimationError
 from models_py.methods.fits import Fit, Record
 from models_py.methods.fitting import refit_model
+from models_py.times import TimeStep
 from models_py.trips.preparation import prepare
 from models_py.trips.rows import Rows
 
@@ -26,7 +27,7 @@ class Refits:
     indices: list[Record]
 
     def add(self, common: Record, trips: Rows) -> None:
-        model = self.result.settings.model
+        model = self.result.settings.model.without_strata
         try:
             prepared = prepare(trips, model)
             self.record(common, refit_model(prepared.rows, model, self.result.fit), prepared.trips)
@@ -49,10 +50,15 @@ class Refits:
             "last_year_change": changes[-1],
         }
         self.summary.append({**common, **sizes})
-        counts = behind_years(trips, self.result.settings.model.area_weights)
+        counts = behind_years(trips, self.result.settings.model)
         key = {name: common[name] for name in ("kind", "number", "label")}
         self.indices += [
-            {**key, "year": int(year), "relative_index": value, "vessels": counts[year]["positive_vessels"]}
+            {
+                **key,
+                **TimeStep.parse(year).columns,
+                "relative_index": value,
+                "vessels": counts[year]["positive_vessels"],
+            }
             for year, value in zip(fit.years, scaled, strict=True)
         ]
 
@@ -97,7 +103,7 @@ def _add_steps(refits: Refits) -> None:
     for number, (label, formulas) in enumerate(_growing_formulas(fit)):
         common = {"kind": "step", "number": number, "label": label}
         try:
-            step = fit if formulas == fit.formulas else refit_model(prepared.rows, model, fit, formulas)
+            step = fit if formulas == fit.formulas else refit_model(prepared.rows, model.without_strata, fit, formulas)
             refits.record(common, step, prepared.trips)
         except EstimationError as error:
             refits.summary.append({**common, "failure": str(error)})
@@ -105,12 +111,14 @@ def _add_steps(refits: Refits) -> None:
 
 def _add_retrospective(refits: Refits, peels: int) -> None:
     result = refits.result
-    year = result.sample.trips.year
-    for peel in range(1, min(peels, len(result.fit.years) - 2) + 1):
-        last = result.fit.years[-1 - peel]
+    factor = result.sample.trips.year
+    year = np.array([TimeStep.parse(label).year for label in factor.labels])[factor.codes]
+    years = sorted({TimeStep.parse(label).year for label in result.fit.years})  # whole ones, whatever the step
+    for peel in range(1, min(peels, len(years) - 2) + 1):
+        last = years[-1 - peel]
         common = {"kind": "retrospective", "number": peel, "label": f"to {last}"}
         try:
-            trips = subsetted(result.sample.take(year.codes <= year.labels.index(last)), result.settings)[1]
+            trips = subsetted(result.sample.take(year <= last), result.settings)[1]
         except EstimationError as error:
             refits.summary.append({**common, "failure": str(error)})
         else:

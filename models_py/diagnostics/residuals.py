@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 from models_py.diagnostics.samples import MAX_LISTED_LEVELS
 from models_py.diagnostics.vessels import Vessels
 from models_py.methods.fits import Part, Record
+from models_py.times import TimeStep
 from models_py.trips.rows import Factor, Floats, Rows
 
 MAX_RESIDUALS = 50_000  # beyond this, a seeded sample
@@ -124,7 +125,7 @@ def zero_shares(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
         lower, median, upper = np.quantile(simulated, [0.025, 0.5, 0.975])
         observed = 1 - rows.is_positive[is_own].mean()
         yield {
-            "year": int(year),
+            **TimeStep.parse(year).columns,
             "observed": observed,
             "simulated": median,
             "lower": lower,

@@ -9,6 +9,7 @@ from models_py.analysis import Selected, Standardized
 from models_py.diagnostics.vessels import Counts, Vessels, fewest
 from models_py.methods.fits import Record
 from models_py.targeting.stephens_maccall import RegionSubset, Subset
+from models_py.times import TimeStep
 from models_py.trips.rows import Rows
 from models_py.trips.sample import Sample
 
@@ -30,7 +31,7 @@ def sample_sizes(trips: Rows) -> Iterator[Record]:
                 "factor": name,
                 "level": factor.labels[code],
                 "position": code,
-                "year": int(trips.year.labels[year]),
+                **TimeStep.parse(trips.year.labels[year]).columns,
                 "trips": int(cells.sizes[cell]),
                 "positive_trips": int(positives[cell]),
                 "proportion_positive": positives[cell] / cells.sizes[cell],
@@ -66,7 +67,7 @@ def group_shares(result: Standardized) -> Iterator[Record]:
     for code, (year, counts) in enumerate(Vessels.of(trips).by_level(trips, "year").items()):
         own = {name: total[code] for name, total in totals.items()}
         share = own["trips_below"] / own["trips_with_landings"] if own["trips_with_landings"] else None
-        yield {"year": int(year), **own, "share_below": share, **counts}
+        yield {**TimeStep.parse(year).columns, **own, "share_below": share, **counts}
 
 
 def subset_tables(sample: Sample, subset: Subset) -> dict[str, list[Record]]:
@@ -95,7 +96,7 @@ def subset_tables(sample: Sample, subset: Subset) -> dict[str, list[Record]]:
     counts = year.count(), year.count(sample.trips.is_positive), year.count(subset.is_selected)
     behind = (own.count(year.codes, len(year.labels)) for own in (vessels.only(subset.is_selected), vessels))
     tables["subset_years"] = [
-        {"year": int(label), "trips": trips, "target_trips": int(target), "selected_trips": int(kept)}
+        {**TimeStep.parse(label).columns, "trips": trips, "target_trips": int(target), "selected_trips": int(kept)}
         | {"vessels": of_kept["vessels"], "positive_vessels": of_all["positive_vessels"]}
         for label, trips, target, kept, of_kept, of_all in zip(year.labels, *counts, *behind, strict=True)
     ]

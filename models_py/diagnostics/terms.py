@@ -8,6 +8,7 @@ import numpy as np
 from models_py.design.formula import YEAR, Term
 from models_py.diagnostics.vessels import Counts, Vessels, fewest
 from models_py.methods.fits import Part, Record
+from models_py.times import TimeStep
 from models_py.trips.rows import Floats, Rows
 
 _EFFECT_POINTS = 40
@@ -104,7 +105,8 @@ def influence(part: Part, rows: Rows, vessels: Vessels) -> tuple[list[Record], l
         contributions[f"(1|{random.term})"] = part.contribution(random, cells.rows)[0]
 
     year = cells.rows.year
-    years, counts = np.array(year.labels, int), vessels.by_level(rows, "year").values()
+    steps = [TimeStep.parse(label) for label in year.labels]
+    years, counts = np.array([step.position for step in steps]), vessels.by_level(rows, "year").values()
     summary, yearly = [], []
     for name, contribution in contributions.items():
         centred = contribution - cells.sizes @ contribution / len(rows)
@@ -113,8 +115,8 @@ def influence(part: Part, rows: Rows, vessels: Vessels) -> tuple[list[Record], l
         common = {"part": part.name, "term": name}
         summary.append({**common, "overall": np.expm1(np.abs(shifts).mean()), "trend": np.expm1(slope)})
         yearly += [
-            {**common, "year": own_year, "influence": np.exp(shift), **count}
-            for own_year, shift, count in zip(years, shifts, counts, strict=True)
+            {**common, **step.columns, "influence": np.exp(shift), **count}
+            for step, shift, count in zip(steps, shifts, counts, strict=True)
         ]
     return summary, yearly
 

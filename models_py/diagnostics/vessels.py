@@ -7,7 +7,7 @@ from typing import TypedDict
 import numpy as np
 
 from models_py.design.points import PredictionPoints
-from models_py.settings import AreaWeights
+from models_py.settings import ModelSettings
 from models_py.trips.preparation import Prepared
 from models_py.trips.rows import Booleans, Floats, Integers, Rows, renumber, representatives
 
@@ -108,13 +108,19 @@ class Vessels:
         return dict(zip(factor.labels, self.count(factor.codes, len(factor.labels)), strict=True))
 
 
-def behind_years(trips: Rows, area_weights: AreaWeights | None) -> dict[str, Counts]:
-    """For an index, whose catch is that of the areas that have a weight."""
-    vessels = Vessels.of(trips)
+def behind_years(trips: Rows, model: ModelSettings, stratum: str | None = None) -> dict[str, Counts]:
+    """For an index, whose catch is that of the levels at which it is predicted."""
+    vessels, points = Vessels.of(trips), PredictionPoints.of(trips, model, stratum).rows.factors
+    is_at = {name: trips.factors[name].codes_in(own.labels) >= 0 for name, own in points.items() if name != "year"}
+    if stratum is not None:
+        vessels = vessels.only(is_at.pop(str(model.index_by)))
     counts = vessels.by_level(trips, "year")
-    if area_weights:
-        areas = PredictionPoints.of(trips, area_weights).rows.factors[area_weights.factor].labels
-        weighted = vessels.only(trips.factors[area_weights.factor].codes_in(areas) >= 0).by_level(trips, "year")
+    terms = [set(term.names) for formula in model.formulas.values() for term in formula.fixed + formula.random]
+    for name, is_own in is_at.items():
+        # A chosen level without a trend of its own shows only its mean over all years.
+        is_yearly = name not in (model.at or {}) or any({name, "year"} <= names for names in terms)
+        level = vessels.only(is_own)
+        narrower = level.by_level(trips, "year") if is_yearly else dict.fromkeys(counts, level.total())
         for year, own in counts.items():
-            own["positive_vessels"] = fewest([own, weighted[year]])["positive_vessels"]
+            own["positive_vessels"] = fewest([own, narrower[year]])["positive_vessels"]
     return counts

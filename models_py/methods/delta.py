@@ -11,6 +11,7 @@ from models_py.design.matrices import Design
 from models_py.errors import listed
 from models_py.notes import Note
 from models_py.solvers.algebra import Matrix
+from models_py.times import TimeStep
 from models_py.trips.rows import Booleans, Cells, Floats, Rows
 
 SEPARATED_FITS = {
@@ -66,5 +67,7 @@ def all_positive_years(rows: Rows) -> tuple[str, ...]:
 
 
 def all_positive_note(years: tuple[str, ...], treatment: str) -> Note:
-    message = f"Every row is positive in {len(years)} year{'s' * (len(years) > 1)}, so {treatment}."
-    return Note("all_positive_years", message, f"Years: {listed(years, 40)}.", tuple(("year", year) for year in years))
+    noun = TimeStep.parse(years[0]).kind
+    message = f"Every row is positive in {len(years)} {noun}{'s' * (len(years) > 1)}, so {treatment}."
+    detail = f"{noun.capitalize()}s: {listed(years, 40)}."
+    return Note("all_positive_years", message, detail, tuple(("year", year) for year in years))

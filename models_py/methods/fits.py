@@ -85,14 +85,27 @@ class Uncertainty:
     held: list[tuple[Term, Floats]] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class Series:
+    index: Floats
+    uncertainty: Uncertainty | None = None  # None where only the point estimate was asked for
+
+
 @dataclass
 class Fit:
     parts: list[Part]
     years: tuple[str, ...]
-    index: Floats
-    uncertainty: Uncertainty | None = None  # None where only the point estimate was asked for
+    series: dict[str | None, Series]  # the whole index under None, and then each stratum's
     notes: list[Note] = field(default_factory=list)
     tables: dict[str, list[Record]] = field(default_factory=dict)
+
+    @property
+    def index(self) -> Floats:
+        return self.series[None].index
+
+    @property
+    def uncertainty(self) -> Uncertainty | None:
+        return self.series[None].uncertainty
 
     @property
     def formulas(self) -> dict[str, Formula]:

@@ -28,12 +28,13 @@ def fit_model(rows: Rows, model: ModelSettings, with_uncertainty: bool = True) -
     """Select terms, fit and standardize."""
     _require_fittable(rows, model)
     fit = METHODS[model.method].fit(rows, model, with_uncertainty)
-    is_sound = np.isfinite(fit.index) & (fit.index > 0)
-    if fit.uncertainty and with_uncertainty:
-        is_sound &= np.isfinite(fit.uncertainty.se) & np.isfinite(fit.uncertainty.relative_cv)
-    if not is_sound.all():
-        years = listed(np.array(fit.years)[~is_sound])
-        raise EstimationError(f"The index or its variance is not finite in year {years}. Use fewer terms.")
+    for stratum, series in fit.series.items():
+        is_sound = np.isfinite(series.index) & (series.index > 0)
+        if series.uncertainty and with_uncertainty:
+            is_sound &= np.isfinite(series.uncertainty.se) & np.isfinite(series.uncertainty.relative_cv)
+        if not is_sound.all():
+            where = listed(np.array(fit.years)[~is_sound]) + f" of {model.index_by} {stratum}" * (stratum is not None)
+            raise EstimationError(f"The index or its variance is not finite in year {where}. Use fewer terms.")
     return fit
 
 

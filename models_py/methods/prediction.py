@@ -23,7 +23,7 @@ class Prediction:
 def predict(
     part: Part, points: PredictionPoints, factored: Factored, scale: float, observed_margins: bool = False
 ) -> Prediction:
-    """Random effects are zero, except those of the weighted areas themselves, which take their predicted values."""
+    """Random effects are zero, except those of the points' own levels, which take their predicted values."""
     contrasts = points.contrasts(part.design, observed_margins)
     mean = contrasts @ part.coefficients
     system = factored.system

@@ -5,7 +5,7 @@ import numpy as np
 from models_py.analysis import Standardized, subsetted
 from models_py.design.formula import Term, names_in
 from models_py.errors import EstimationError
-from models_py.methods.fits import Fit, Uncertainty, relative_cv
+from models_py.methods.fits import Fit, Series, Uncertainty, relative_cv
 from models_py.notes import Note
 from models_py.settings import BootstrapSettings
 from models_py.trips.rows import Factor, Floats, Integers, Rows, combine
@@ -34,29 +34,35 @@ def bootstrapped(result: Standardized, options: BootstrapSettings) -> Standardiz
             f"{failed} of {options.replicates} bootstrap replicates could not be fitted, so their spread would "
             f"understate the CV. Group sparse levels or raise min_positives. The last failure: {last_error}"
         )
-    indices = np.array(replicates)
-    relative = indices / indices.mean(axis=1, keepdims=True)
-    index = result.fit.index
-    # Every resample has the same year × area effects, so its spread lacks their variance. The model supplies it.
-    terms = result.fit.uncertainty.held if result.fit.uncertainty else []
-    held = sum((own for term, own in terms if not resampler.redraws(term)), np.zeros((len(index), len(index))))
-    se = np.sqrt(indices.var(axis=0, ddof=1) + held.diagonal())
-    of_trend = np.hypot(relative.std(axis=0, ddof=1) / (index / index.mean()), relative_cv(index, held))
+    series = {
+        stratum: _spread(own, indices, resampler)
+        for (stratum, own), indices in zip(result.fit.series.items(), np.stack(replicates, axis=1), strict=True)
+    }
     message = f"{failed} of {options.replicates} bootstrap replicates could not be fitted, and were left out."
-    return result.with_uncertainty(Uncertainty(se, of_trend), [Note("bootstrap", message)] if failed else [])
+    return result.with_series(series, [Note("bootstrap", message)] if failed else [])
+
+
+def _spread(series: Series, replicates: Floats, resampler: "_Resampler") -> Series:
+    index, relative = series.index, replicates / replicates.mean(axis=1, keepdims=True)
+    # Every resample has the same year × area effects, so its spread lacks their variance. The model supplies it.
+    terms = series.uncertainty.held if series.uncertainty else []
+    held = sum((own for term, own in terms if not resampler.redraws(term)), np.zeros((len(index), len(index))))
+    se = np.sqrt(replicates.var(axis=0, ddof=1) + held.diagonal())
+    of_trend = np.hypot(relative.std(axis=0, ddof=1) / (index / index.mean()), relative_cv(index, held))
+    return Series(index, Uncertainty(se, of_trend))
 
 
 def _replicate(result: Standardized, trips: Rows) -> Floats:
-    """The index over the same years and levels as the original, or an error."""
+    """Each series over the same years and levels as the original, or an error."""
     is_known = np.ones(len(trips), bool)
     original = result.selected.prepared.trips
     for name in result.settings.model.fixed_names:
         if name in trips.factors:
             is_known &= trips.factors[name].codes_in(original.factors[name].labels) >= 0
     fit = result.refit(trips if is_known.all() else trips.take(is_known), min_positives=1)
-    if fit.years != result.fit.years or _levels(fit) != _levels(result.fit):
+    if (fit.years, list(fit.series), _levels(fit)) != (result.fit.years, list(result.fit.series), _levels(result.fit)):
         raise EstimationError("A year or level had no positive trip.")
-    return fit.index
+    return np.array([series.index for series in fit.series.values()])
 
 
 def _levels(fit: Fit) -> list[tuple[str, ...]]:

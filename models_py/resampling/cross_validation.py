@@ -72,7 +72,9 @@ def _held_out_predictions(candidate: Candidate, fold: Integers, folds: int) -> F
     for number in range(folds):
         try:
             training = prepare(candidate.trips.take(fold != number), candidate.model).rows
-            parts = fit_model(training, candidate.model, with_uncertainty=False).parts
+            parts = fit_model(
+                training, candidate.model.model_copy(update={"index_by": None, "at": None}), with_uncertainty=False
+            ).parts
         except EstimationError as error:
             raise EstimationError(f"{candidate.name} cannot be fitted without fold {number + 1}. {error}") from None
         held_out = np.flatnonzero(fold == number)

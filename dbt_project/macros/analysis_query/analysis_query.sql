@@ -26,7 +26,8 @@ with
 select
     {{ literal(analysis.name) }} as analysis,
     trip_id,
-    cast("year" as integer) as year,
+    cast({{ year_of(analysis) }} as integer) as year,
+    {{ 'cast(_period as integer)' if has_periods(analysis) else 1 }} as period,
     {%- if 'month' in analysis.has %}
     cast("month" as integer) as month,
     {%- endif %}

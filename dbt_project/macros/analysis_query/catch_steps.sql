@@ -112,7 +112,7 @@ area_shares as (
         ) as _apportioned_share
     from trips
     inner join landings on trips.trip_id = landings.trip_id
-    where {{ in_years(analysis.rules[0]) }}
+    where {{ in_years(analysis, analysis.rules[0]) }}
     group by _apportion_area
 ),
 {%- endmacro %}

@@ -56,7 +56,7 @@
 {%- endmacro %}
 
 {% macro top_vessels_step(rule, before) -%}
-{{ ' ' }}A vessel's CPUE is the mean over its trips, in all years.
+{{ ' ' }}A vessel's CPUE is the mean over its trips, in all years. favg is avg with less rounding error.
 vessel_cpue as (
     select vessel_id, favg(_ranking_catch / _effort) as _cpue
     from {{ before }}
@@ -75,13 +75,13 @@ vessel_cpue as (
 )
 {%- endmacro %}
 
-{% macro core_fleet_step(rule, before) %}
+{% macro core_fleet_step(analysis, rule, before) %}
 {{ step_name(rule) }} as (
     select *, {{ kept_before(rule) }} and vessel_id in (
         select vessel_id
         from (
             select vessel_id from {{ before }} where {{ kept_before(rule) }}
-            group by vessel_id, "year" having count(*) >= {{ rule.min_trips }}
+            group by vessel_id, {{ year_of(analysis) }} having count(*) >= {{ rule.min_trips }}
         )
         group by vessel_id having count(*) >= {{ rule.min_years }}
     ) as {{ kept_after(rule) }}

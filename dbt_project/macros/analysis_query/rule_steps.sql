@@ -4,7 +4,7 @@
 -- Step {{ rule.step }}: {{ in_comment(rule.name) }}.
 {%- if rule.kind == 'outliers' %}{{ outliers_step(analysis, rule, before) }}
 {%- elif rule.kind == 'top_vessels' %}{{ top_vessels_step(rule, before) }}
-{%- elif rule.kind == 'core_fleet' %}{{ core_fleet_step(rule, before) }}
+{%- elif rule.kind == 'core_fleet' %}{{ core_fleet_step(analysis, rule, before) }}
 {%- else %}
 {%- if rule.step == 1 %} Each step marks the trips that are still kept. A trip that a rule cannot judge is not.{% endif %}
 {%- if rule.kind == 'closed_seasons' %} An unknown area counts as closed while any area is.{% endif %}
@@ -26,7 +26,9 @@
 
 {% macro condition_of(analysis, rule, closed_days) -%}
     {%- if rule.kind == 'years' -%}
-        {{ in_years(rule) }}
+        {{ in_years(analysis, rule) }}
+    {%- elif rule.kind == 'period' -%}
+        _period is not null
     {%- elif rule.keep -%}
         {{ on_every_row(analysis, expression(rule.keep)) }}
     {%- elif rule.kind == 'one_per_trip' -%}
@@ -57,8 +59,8 @@
     {%- endif -%}
 {%- endmacro %}
 
-{% macro in_years(rule) -%}
-    "year" {{ 'between ' ~ rule.first ~ ' and ' ~ rule.last if rule.first is number else 'is not null' }}
+{% macro in_years(analysis, rule) -%}
+    {{ year_of(analysis) }} {{ 'between ' ~ rule.first ~ ' and ' ~ rule.last if rule.first is number else 'is not null' }}
 {%- endmacro %}
 
 {# A trip that lies outside every level has not several of them. The factor's own rule drops it. #}

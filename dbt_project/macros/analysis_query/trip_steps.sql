@@ -45,13 +45,16 @@ with_amounts as (
 {%- set latest.name = 'with_amounts' %}
 {%- endif %}
 
--- {{ 'Derived columns, effort' if analysis.derived else 'Effort' }}{{ ", and each factor's level" if analysis.factors }}.
+-- {{ 'Derived columns, effort' if analysis.derived else 'Effort' }}{{ ', time' if analysis.time }}{{ ", and each factor's level" if analysis.factors }}.
 {{ 'trip_rows' if is_folded else 'trips' }} as (
     select
         *
         {{- derived_columns(analysis.derived) }}
         {%- if 'date' in analysis.has %},
         cast("date" as date) as _day
+        {%- endif %}
+        {%- if analysis.time %},
+        {{ time_columns(analysis.time) }}
         {%- endif %}
         {%- if not analysis.is_effort_additive %},
         cast({{ expression(analysis.effort) }} as double) as _stated_effort

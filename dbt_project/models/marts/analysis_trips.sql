@@ -6,7 +6,7 @@
 {% set shared = [
     'trip_number', 'analysis', 'trip_id', 'year', 'month', 'trip_date', 'vessel_id', 'latitude', 'longitude', 'effort',
     'bag_region', 'bag_anglers', 'has_stated_target', 'reported_catch', 'apportioned_catch', 'catch', 'cpue', 'harvest',
-    'released', 'is_positive'
+    'released', 'is_positive', 'period'
 ] %}
 {% set columns = "columns('(?s)^(" ~ shared | join('|') ~ "|factor_.*|covariate_.*)$')" %}
 

@@ -14,6 +14,7 @@ models:
       - {name: analysis, description: "{{ doc('analysis') }}"}
       - {name: trip_id, description: "{{ doc('trip_id') }}"}
       - {name: year, description: "{{ doc('year') }}"}
+      - {name: period, description: "{{ doc('period') }}"}
       - {name: month, description: "{{ doc('month') }}"}
       - {name: trip_date, description: "{{ doc('trip_date') }}"}
       - {name: vessel_id, description: "{{ doc('vessel_id') }}"}

@@ -17,7 +17,8 @@ select
     avg(cast(has_stated_target as integer)) as stated_target_share,
     {{ vessel_counts() }},
     {{ vessels_with('apportioned_catch <> 0') }} as apportioned_vessels,
-    least({{ vessels_with('harvest > 0') }}, {{ vessels_with('released > 0') }}) as harvest_release_vessels
+    least({{ vessels_with('harvest > 0') }}, {{ vessels_with('released > 0') }}) as harvest_release_vessels,
+    period
 from trips
-group by analysis, year
-order by analysis, year
+group by analysis, year, period
+order by analysis, year, period

@@ -5,11 +5,12 @@ models:
     description: A row per analysis and year, over kept trips.
     data_tests:
       - unique_key:
-          arguments: {key: [analysis, year]}
+          arguments: {key: [analysis, year, period]}
           config: {tags: [grain]}
     columns:
       - {name: analysis, description: "{{ doc('analysis') }}"}
       - {name: year, description: "{{ doc('year') }}"}
+      - {name: period, description: "{{ doc('period') }}"}
       - {name: trips, description: "{{ doc('trips') }}"}
       - {name: positive_trips, description: "{{ doc('positive_trips') }}"}
       - {name: catch, description: "{{ doc('catch') }}"}

@@ -32,6 +32,7 @@ records as (
         trips.analysis,
         trips.trip_id,
         trips.year,
+        trips.period,
         involved.species,
         catch_records.amount,
         involved.is_unclassified,
@@ -49,6 +50,7 @@ movements as (
         analysis,
         trip_id,
         year,
+        period,
         species,
         amount as reported,
         0 - moved as apportioned,
@@ -59,6 +61,7 @@ movements as (
         records.analysis,
         records.trip_id,
         records.year,
+        records.period,
         roles.species,
         0 as reported,
         records.moved * roles.observer_share as apportioned,
@@ -76,6 +79,7 @@ select
     sum(reported) as reported_catch,
     sum(apportioned) as apportioned_catch,
     bool_or(is_overall_share) as is_overall_share,
-    sum(reported) + sum(apportioned) as catch
+    sum(reported) + sum(apportioned) as catch,
+    period
 from movements
-group by analysis, trip_id, year, species
+group by analysis, trip_id, year, period, species

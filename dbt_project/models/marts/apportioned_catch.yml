@@ -12,6 +12,7 @@ models:
       - {name: analysis, description: "{{ doc('analysis') }}"}
       - {name: trip_id, description: "{{ doc('trip_id') }}"}
       - {name: year, description: "{{ doc('year') }}"}
+      - {name: period, description: "{{ doc('period') }}"}
       - {name: species, description: "{{ doc('species') }}"}
       - {name: reported_catch, description: "{{ doc('reported_catch') }}"}
       - {name: apportioned_catch, description: "{{ doc('apportioned_catch') }}"}

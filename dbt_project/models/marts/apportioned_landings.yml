@@ -5,11 +5,12 @@ models:
     description: A row per analysis that apportions, year and category of species, before any filter.
     data_tests:
       - unique_key:
-          arguments: {key: [analysis, year, category]}
+          arguments: {key: [analysis, year, period, category]}
           config: {tags: [grain]}
     columns:
       - {name: analysis, description: "{{ doc('analysis') }}"}
       - {name: year, description: "{{ doc('year') }}"}
+      - {name: period, description: "{{ doc('period') }}"}
       - {name: category, description: "unclassified, group or other identified."}
       - {name: reported_catch, description: "{{ doc('reported_catch') }}"}
       - {name: apportioned_catch, description: "{{ doc('apportioned_catch') }}"}

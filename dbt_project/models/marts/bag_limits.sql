@@ -13,6 +13,7 @@ trips as (
     select
         kept_trips.analysis,
         kept_trips.year,
+        kept_trips.period,
         kept_trips.vessel_id,
         kept_trips.is_positive,
         kept_trips.reported_catch,
@@ -37,7 +38,8 @@ select
     count(*) filter (where is_at_limit) as trips_at_limit,
     avg(cast(is_at_limit as integer)) filter (where is_positive) as share_of_positive,
     avg(cast(is_at_limit as integer)) filter (where is_directed) as share_of_directed,
-    {{ vessel_counts() }}
+    {{ vessel_counts() }},
+    period
 from trips
-group by analysis, year, region
-order by analysis, year, region
+group by analysis, year, period, region
+order by analysis, year, period, region

@@ -5,11 +5,12 @@ models:
     description: A row per analysis with a bag limit, year and region, over kept trips.
     data_tests:
       - unique_key:
-          arguments: {key: [analysis, year, region]}
+          arguments: {key: [analysis, year, period, region]}
           config: {tags: [grain]}
     columns:
       - {name: analysis, description: "{{ doc('analysis') }}"}
       - {name: year, description: "{{ doc('year') }}"}
+      - {name: period, description: "{{ doc('period') }}"}
       - {name: region, description: "The level of bag_limit.by, or all."}
       - {name: trips, description: "{{ doc('trips') }}"}
       - {name: trips_without_anglers, description: "Trips that cannot be judged, which the counts below leave out."}

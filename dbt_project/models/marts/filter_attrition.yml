@@ -5,13 +5,14 @@ models:
     description: A row per analysis, rule and year. It accounts for every trip of the source.
     data_tests:
       - unique_key:
-          arguments: {key: [analysis, step, year]}
+          arguments: {key: [analysis, step, year, period]}
           config: {tags: [grain]}
     columns:
       - {name: analysis, description: "{{ doc('analysis') }}"}
       - {name: step, description: "{{ doc('step') }}"}
       - {name: rule, description: "{{ doc('rule') }}"}
       - {name: year, description: "{{ doc('year') }}"}
+      - {name: period, description: "{{ doc('period') }}"}
       - {name: trips_before, description: "{{ doc('trips_before') }}"}
       - {name: trips_dropped, description: "{{ doc('trips_dropped') }}"}
       - {name: trips_after, description: "{{ doc('trips_after') }}"}

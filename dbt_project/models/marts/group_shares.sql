@@ -25,9 +25,10 @@ select
     avg(cast(is_below as integer)) as share_below,
     count(*) filter (where is_positive) as positive_trips,
     count(*) filter (where is_below and is_positive) as positive_trips_below,
-    {{ vessel_counts() }}
+    {{ vessel_counts() }},
+    period
 from trips
-group by analysis, year
+group by analysis, year, period
 
 union all by name
 
@@ -36,4 +37,4 @@ select published.* exclude (run_id)  -- noqa: AM04, RF02
 from {{ source('results', 'group_shares') }} as published
 inner join analyses on published.analysis = analyses.analysis
 where analyses.has_subset
-order by analysis, year
+order by analysis, year, period

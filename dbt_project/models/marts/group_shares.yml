@@ -12,11 +12,12 @@ models:
       rows once it is published.
     data_tests:
       - unique_key:
-          arguments: {key: [analysis, year]}
+          arguments: {key: [analysis, year, period]}
           config: {tags: [grain]}
     columns:
       - {name: analysis, description: "{{ doc('analysis') }}"}
       - {name: year, description: "{{ doc('year') }}"}
+      - {name: period, description: "{{ doc('period') }}"}
       - {name: trips, description: "{{ doc('trips') }}"}
       - {name: trips_with_landings, description: "Trips that landed anything."}
       - {name: trips_below, description: "Trips on which the group's share of landings is under the limit."}

@@ -16,6 +16,7 @@ from flows.intake.planning.closures import read_closures
 from flows.intake.planning.levels import area_labels, label_of, look_up, plan_factor, stated_as
 from flows.intake.planning.measures import catch_scope, require_zero_stays_zero
 from flows.intake.planning.species_roles import SpeciesRoles
+from flows.intake.planning.time_steps import plan_time
 from flows.intake.profiles import SourceProfile
 from flows.intake.relations import staging_model
 from flows.intake.tables.positions import position_notes
@@ -71,6 +72,8 @@ class Planner:
                 else:
                     look_up(self.trips, name, derived.column or "", derived.lookup or {})
         if not self.problems:  # or else each use of a broken column would be reported too
+            with self._at("time"):
+                plan["time"] = self.settings.time and plan_time(self.trips, self.settings.time)
             self._measures()
             self._variables()
             self._rules()
@@ -181,6 +184,9 @@ class Planner:
                     remedy = f"Declare it under factors, as `{name}: {{column: {name}}}`."
                     remedy += f" Or else: {misfit}" if misfit else ""
                     raise InputError(f"{name} is not numeric, so it cannot be a covariate. {remedy}")
+        if model.index_by in plan["covariates"]:
+            with self._at("model", "index_by"):
+                self._require_factor(model.index_by or "")
         if settings.subset and settings.subset.by not in (None, "year"):
             with self._at("subset", "by"):
                 self._require_factor(settings.subset.by or "")
@@ -209,6 +215,8 @@ class Planner:
                 "last": last,
             }
         ]
+        if self.settings.time and self.settings.time.step != "year":
+            rules.append({"name": f"{self.settings.time.step} is known", "kind": "period"})
         if self.analysis.source.settings.trips.repeated_ids == "drop":
             self.trips.column(IS_REPEATED)
             rules.append({"name": "its id is unique", "kind": "repeated_ids", "keep": f"not {IS_REPEATED}"})

@@ -5,12 +5,12 @@ from contextlib import suppress
 import numpy as np
 
 from models_py.design.formula import Formula
-from models_py.design.points import PredictionPoints
+from models_py.design.points import AllPoints
 from models_py.errors import EstimationError, listed
 from models_py.methods.dick.jackknife import jackknife
 from models_py.methods.dick.parts import POSITIVE_FITS, PositiveModel, PresenceModel, fit_positive, fit_presence
 from models_py.methods.dick.selection import select_terms
-from models_py.methods.fits import Fit, Record
+from models_py.methods.fits import Fit, Record, Series
 from models_py.settings import ModelSettings
 from models_py.trips.rows import Rows
 
@@ -33,7 +33,7 @@ def fit_dick(rows: Rows, model: ModelSettings, with_uncertainty: bool) -> Fit:
         with suppress(EstimationError):  # fitted only to be shown beside the chosen family
             candidates.append(fit_positive(rows.positives, positive.part.formula, other))
 
-    points = PredictionPoints.of(rows, model.area_weights)
+    points = AllPoints.of(rows, model)
     fit = _assemble(rows, presence, positive, points, with_uncertainty)
     fit.tables["selection_steps"] = steps
     fit.tables["family_comparison"] = [
@@ -51,22 +51,20 @@ def fit_dick(rows: Rows, model: ModelSettings, with_uncertainty: bool) -> Fit:
 def refit_dick(rows: Rows, model: ModelSettings, formulas: dict[str, Formula], family: str) -> Fit:
     presence = fit_presence(rows, formulas["presence"], model.separation)
     positive = fit_positive(rows.positives, formulas["positive"], family)
-    return _assemble(rows, presence, positive, PredictionPoints.of(rows, model.area_weights), with_uncertainty=False)
+    return _assemble(rows, presence, positive, AllPoints.of(rows, model), with_uncertainty=False)
 
 
 def _assemble(
-    rows: Rows, presence: PresenceModel, positive: PositiveModel, points: PredictionPoints, with_uncertainty: bool
+    rows: Rows, presence: PresenceModel, positive: PositiveModel, points: AllPoints, with_uncertainty: bool
 ) -> Fit:
     probability = presence.probability(points)
-    if presence.way == "limit" and (vanishing := points.total(probability) == 0).any():
+    if presence.way == "limit" and (vanishing := (points.total(probability) == 0).any(axis=0)).any():
         years = listed(np.array(rows.year.labels)[vanishing])
         raise EstimationError(
             f"At its limit, the separated presence model has no catch in year {years}. "
             "Group the separated levels, or use separation: firth or r_glm."
         )
-    index = points.total(probability * positive.mean(points))
-    fit = Fit([presence.part, positive.part], rows.year.labels, index, notes=list(presence.notes))
-    if with_uncertainty:
-        fit.uncertainty, notes = jackknife(rows, presence, positive, points)
-        fit.notes += notes
-    return fit
+    indices = points.total(probability * positive.mean(points))
+    spreads, notes = jackknife(rows, presence, positive, points) if with_uncertainty else ([None] * len(indices), [])
+    series = dict(zip(points.series, map(Series, indices, spreads), strict=True))
+    return Fit([presence.part, positive.part], rows.year.labels, series, presence.notes + notes)

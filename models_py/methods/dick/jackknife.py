@@ -1,11 +1,11 @@
 """The exact leave-one-out jackknife of the delta-GLM."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import expit
 
-from models_py.design.points import PredictionPoints
+from models_py.design.points import AllPoints
 from models_py.errors import EstimationError
 from models_py.limits import MAX_JACKKNIFE_WORK
 from models_py.methods.delta import SEPARATED_FITS, PresenceData
@@ -20,8 +20,9 @@ from models_py.trips.rows import Floats, Integers, Rows, combine, representative
 
 
 def jackknife(
-    rows: Rows, presence: PresenceModel, positive: PositiveModel, points: PredictionPoints
-) -> tuple[Uncertainty, list[Note]]:
+    rows: Rows, presence: PresenceModel, positive: PositiveModel, points: AllPoints
+) -> tuple[Sequence[Uncertainty | None], list[Note]]:
+    """For each series of the points."""
     _require_spare_rows(rows.positives, positive)
     # Rows alike in both parts' cells and in CPUE give the same replicate, so each kind is refitted once.
     variant, probabilities, notes = _presence_replicates(rows, presence, points)
@@ -33,11 +34,10 @@ def jackknife(
 
     mean = positive.mean(points)
     index = points.total(probabilities[:, 0] * mean)
-    centre = np.concatenate([index, index / index.mean()])[:, None]
+    centre = _with_relative(index)[..., None]
 
     def moments(predicted: Floats, counts: Integers) -> Floats:
-        replicates = points.total(predicted)
-        deviations = np.vstack([replicates, replicates / replicates.mean(axis=0)]) - centre
+        deviations = _with_relative(points.total(predicted)) - centre
         return np.array([deviations @ counts, deviations**2 @ counts])
 
     is_gamma = positive.part.family == "gamma"
@@ -53,8 +53,13 @@ def jackknife(
     for block_sums in in_blocks(positive_moments, kinds, max(len(mean), positive.matrix.height * is_gamma)):
         sums += block_sums
     count = len(rows)
-    se, relative_se = np.split(np.sqrt(np.maximum((count - 1) / count * (sums[1] - sums[0] ** 2 / count), 0)), 2)
-    return Uncertainty(se, relative_se / (index / index.mean())), notes
+    se, relative_se = np.sqrt(np.maximum((count - 1) / count * (sums[1] - sums[0] ** 2 / count), 0))
+    return list(map(Uncertainty, se, relative_se / centre[1, ..., 0])), notes
+
+
+def _with_relative(indices: Floats) -> Floats:
+    """Series × years, and the same divided by each series' mean."""
+    return np.stack([indices, indices / indices.mean(axis=1, keepdims=True)])
 
 
 def _require_spare_rows(positives: Rows, positive: PositiveModel) -> None:
@@ -76,9 +81,7 @@ def _require_affordable(work: float, cells: int) -> None:
         )
 
 
-def _presence_replicates(
-    rows: Rows, presence: PresenceModel, points: PredictionPoints
-) -> tuple[Integers, Floats, list[Note]]:
+def _presence_replicates(rows: Rows, presence: PresenceModel, points: AllPoints) -> tuple[Integers, Floats, list[Note]]:
     """Each row's variant of the presence fit, and points × variants of probabilities. Variant 0 is the full fit."""
     variant = np.zeros(len(rows), np.int64)
     full = presence.probability(points)[:, None]
@@ -166,7 +169,7 @@ def _separated_refits(
     return refit
 
 
-def _lognormal_means(positive: PositiveModel, points: PredictionPoints) -> Callable[[Integers], Floats]:
+def _lognormal_means(positive: PositiveModel, points: AllPoints) -> Callable[[Integers], Floats]:
     """Points × replicates of mean positive CPUE, by the rank-one update of least squares."""
     matrix, sums, fit = positive.matrix, positive.sums, positive.fit
     inverse, contrasts = fit.information.inverse(), points.contrasts(positive.part.design)
@@ -184,7 +187,7 @@ def _lognormal_means(positive: PositiveModel, points: PredictionPoints) -> Calla
     return means
 
 
-def _gamma_means(positive: PositiveModel, points: PredictionPoints, kinds: int) -> Callable[[Integers], Floats]:
+def _gamma_means(positive: PositiveModel, points: AllPoints, kinds: int) -> Callable[[Integers], Floats]:
     matrix: Matrix = positive.matrix
     sums, coefficients = positive.sums, positive.fit.coefficients
     _require_affordable(kinds * matrix.height, matrix.height)

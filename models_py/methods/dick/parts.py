@@ -9,7 +9,7 @@ from scipy.special import expit
 from models_py.design.estimability import require_estimable
 from models_py.design.formula import Formula
 from models_py.design.matrices import Design
-from models_py.design.points import PredictionPoints
+from models_py.design.points import AllPoints
 from models_py.errors import EstimationError
 from models_py.methods.delta import PresenceData, all_positive_note, all_positive_years
 from models_py.methods.fits import Part
@@ -35,10 +35,10 @@ class PresenceModel:
     way: str  # the setting `separation`
     direction: Floats | None = None  # see SeparatedFit
 
-    def is_certain(self, points: PredictionPoints) -> Booleans:
-        return points.rows.year.codes_in(self.part.certain_years) >= 0
+    def is_certain(self, points: AllPoints) -> Booleans:
+        return points.year_codes_in(self.part.certain_years) >= 0
 
-    def probability(self, points: PredictionPoints) -> Floats:
+    def probability(self, points: AllPoints) -> Floats:
         eta = SeparatedFit(self.part.coefficients, self.direction).linear_predictor(points.contrasts(self.part.design))
         return np.where(self.is_certain(points), 1.0, expit(eta))
 
@@ -105,7 +105,7 @@ class PositiveModel:
     sums: PositiveSums
     fit: PositiveFit
 
-    def mean(self, points: PredictionPoints) -> Floats:
+    def mean(self, points: AllPoints) -> Floats:
         return self.part.distribution.mean(points.contrasts(self.part.design) @ self.part.coefficients)
 
 

@@ -7,11 +7,11 @@ import numpy as np
 from models_py.design.estimability import require_finite_means
 from models_py.design.formula import Formula
 from models_py.design.matrices import Design
-from models_py.design.points import PredictionPoints
+from models_py.design.points import AllPoints, PredictionPoints
 from models_py.families import FAMILIES
 from models_py.families.likelihoods import CellLikelihood
-from models_py.methods.fits import Fit, Part, Uncertainty, relative_cv
-from models_py.methods.prediction import predict
+from models_py.methods.fits import Fit, Part, Series, Uncertainty, relative_cv
+from models_py.methods.prediction import Prediction, predict
 from models_py.settings import ModelSettings
 from models_py.solvers.algebra import Cholesky, Matrix
 from models_py.solvers.laplace import Laplace
@@ -47,14 +47,20 @@ def fit_glm(rows: Rows, model: ModelSettings, formula: Formula, with_uncertainty
     )
     notes = part.distribution.notes(rows)
     scale = part.distribution.variance_inflation(rows, lambda: part.expected(rows), len(rows) - design.width)
-    part, points = replace(part, covariance=scale * part.covariance), PredictionPoints.of(rows, model.area_weights)
-    prediction = predict(part, points, fit.factored, scale)
+    part = replace(part, covariance=scale * part.covariance)
+    series = {
+        stratum: _series(points, predict(part, points, fit.factored, scale))
+        for stratum, points in AllPoints.of(rows, model).series.items()
+    }
+    return Fit([part], rows.year.labels, series, notes)
+
+
+def _series(points: PredictionPoints, prediction: Prediction) -> Series:
     index = points.total(np.exp(prediction.mean))
     covariance = points.total_covariance(np.exp(prediction.mean), prediction.covariance)
     cv = np.sqrt(np.expm1(covariance.diagonal() / index**2))
     held = points.held_covariances((np.exp(prediction.mean), prediction.held))
-    uncertainty = Uncertainty(cv * index, np.sqrt(np.expm1(relative_cv(index, covariance) ** 2)), held)
-    return Fit([part], rows.year.labels, index, uncertainty, notes)
+    return Series(index, Uncertainty(cv * index, np.sqrt(np.expm1(relative_cv(index, covariance) ** 2)), held))
 
 
 def _rough_coefficients(matrix: Matrix, likelihood: CellLikelihood) -> Floats:

@@ -1,8 +1,8 @@
 """From prepared rows to the `lo` index."""
 
 from models_py.design.formula import YEAR, Formula
-from models_py.design.points import PredictionPoints
-from models_py.methods.fits import Fit, Record
+from models_py.design.points import AllPoints
+from models_py.methods.fits import Fit, Record, Series
 from models_py.methods.lo.index import lo_index
 from models_py.methods.lo.parts import MixedModel, PositiveData, fit_presence
 from models_py.methods.lo.selection import ForwardSelection
@@ -40,10 +40,11 @@ def refit_lo(rows: Rows, model: ModelSettings, formulas: dict[str, Formula]) -> 
 
 
 def _assemble(rows: Rows, model: ModelSettings, presence: MixedModel, positive: MixedModel, variance: str) -> Fit:
-    points = PredictionPoints.of(rows, model.area_weights)
-    chance = predict(presence.part, points, presence.fit.factored, presence.fit.scale)
-    rate = predict(positive.part, points, positive.fit.factored, positive.fit.scale, model.margins == "observed")
-    # Once an area's own effect is predicted, its mean rests on its trips, as in a fixed interaction.
-    df = positive.residual_df if rate.has_area_effects else positive.denominator_df(YEAR)
-    index, uncertainty = lo_index(points, chance, rate, positive.fit.scale, df, variance)
-    return Fit([presence.part, positive.part], rows.year.labels, index, uncertainty, list(presence.notes))
+    series = {}
+    for stratum, points in AllPoints.of(rows, model).series.items():
+        chance = predict(presence.part, points, presence.fit.factored, presence.fit.scale)
+        rate = predict(positive.part, points, positive.fit.factored, positive.fit.scale, model.margins == "observed")
+        # Once an area's own effect is predicted, its mean rests on its trips, as in a fixed interaction.
+        df = positive.residual_df if rate.has_area_effects else positive.denominator_df(YEAR)
+        series[stratum] = Series(*lo_index(points, chance, rate, positive.fit.scale, df, variance))
+    return Fit([presence.part, positive.part], rows.year.labels, series, list(presence.notes))

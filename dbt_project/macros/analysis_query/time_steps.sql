@@ -1,0 +1,30 @@
+{# The year and period of an analysis with fishing years, quarters or months. The others use the logbook's year. #}
+
+{% macro year_of(analysis) %}{{ '_year' if analysis.time else '"year"' }}{% endmacro %}
+
+{% macro has_periods(analysis) %}{{ return(analysis.time and analysis.time.step != 'year') }}{% endmacro %}
+
+{% macro time_columns(time) -%}
+        {%- set months = {
+            'month': 'cast("month" as integer)',
+            'quarter': "3 * cast(regexp_extract(cast(quarter as varchar), '[1-4]') as integer) - 2",
+        } -%}
+        {%- set year = 'cast(' ~ quoted(time.year_column) ~ ' as integer)' -%}
+        {%- if time.has_date -%}
+        coalesce(year("date"), {{ year }}) as _calendar_year,
+        coalesce(month("date"){{ ', ' ~ months[time.month_from] if time.month_from }}) as _calendar_month,
+        {%- else -%}
+        {{ year }} as _calendar_year,
+        {{ months[time.month_from] }} as _calendar_month,{{ '  -- the first of its quarter' if time.month_from == 'quarter' }}
+        {%- endif %}
+        {%- if time.year_starts == 1 %}
+        _calendar_year as _year
+        {%- else %}
+        -- A year starts in month {{ time.year_starts }}, and is named for the calendar year of its {{ time.named_for }}.
+        _calendar_year {{ '- cast(_calendar_month <' if time.named_for == 'start' else '+ cast(_calendar_month >=' }} {{ time.year_starts }} as integer) as _year
+        {%- endif %}
+        {%- if time.step != 'year' %},
+        {{ '_calendar_month - 1' if time.year_starts == 1 else '(_calendar_month + ' ~ (12 - time.year_starts) ~ ') % 12' }} as _months_into_year,
+        _months_into_year{{ ' // 3' if time.step == 'quarter' }} + 1 as _period
+        {%- endif %}
+{%- endmacro %}
