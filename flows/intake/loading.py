@@ -174,6 +174,12 @@ class Loader:
         files = {label: path for own in source.inputs for label, path in own.files.items()}
         for model in {model.name: model for model in source.models}.values():
             table = f"models.{identifier(model.name)}"
+            query = "select 1 from information_schema.tables where table_schema = 'models' and table_name = ?"
+            if not values(self.db, query, [model.name]):
+                raise InputError(
+                    f"{model.label} was not stored under its name, so {source.name} cannot be read from it. "
+                    "Take ephemeral, enabled or alias out of its config."
+                )
             if not values(self.db, f"select 1 from {table} limit 1"):
                 raise InputError(f"{model.label} returns no row. Correct it.")
             files[model.label].parent.mkdir(parents=True, exist_ok=True)

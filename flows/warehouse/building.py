@@ -45,10 +45,6 @@ class Marts:
         sources = [analysis.source for analysis in workspace.chosen(names)]
         models = list(workspace.models) if is_whole else [model.name for own in sources for model in own.models]
         build_models(db, self.loader, models, is_forced, self.progress)
-        if is_forced:  # a model may read what no fingerprint knows of
-            db.execute(
-                "delete from raw.sources where list_contains(?, name)", [[own.name for own in sources if own.models]]
-            )
         self.plans = self.loader.plan(names)
         for analysis in workspace.chosen(names):
             ancestry = [name for model in analysis.source.models for name in model.ancestry]

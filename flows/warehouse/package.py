@@ -20,7 +20,7 @@ OURS = "models/_cpue"
 _PROJECT = {
     "name": NAME,
     "version": "1.0.0",
-    "models": {NAME: {"+materialized": "table", "_cpue": {"+schema": "intermediate"}}},
+    "models": {NAME: {"+materialized": "table", "+full_refresh": True, "_cpue": {"+schema": "intermediate"}}},
 }
 _KEEP_DROPPED = "set variable with_dropped_trips = true"
 

@@ -16,7 +16,7 @@ def build_models(db: Connection, loader: Loader, names: list[str], is_forced: bo
     workspace = loader.workspace
     wanted = {model for name in names if name in workspace.models for model in workspace.models[name].ancestry}
     stored = {row["name"]: row for row in records(db, "from raw.models")}
-    _drop_removed(db, [name for name in stored if name not in workspace.model_files.labels])
+    _drop(db, [name for name in stored if name not in workspace.model_files.labels])
     stale = [
         model
         for name, model in workspace.models.items()
@@ -28,7 +28,10 @@ def build_models(db: Connection, loader: Loader, names: list[str], is_forced: bo
     loader.load_tables(model for model in stale if model.name in workspace.models)
     if stale := [model for model in stale if model.name in workspace.models]:
         progress("Building your models with dbt")
-        db.execute("delete from raw.models where list_contains(?, name)", [[model.name for model in stale]])
+        # Whatever a model's config says, nothing of an earlier build may pass for its rows.
+        readers = [own.name for own in workspace.sources.values() if any(model in stale for model in own.models)]
+        db.execute("delete from raw.sources where list_contains(?, name)", [readers])
+        _drop(db, [model.name for model in stale])
         warnings = _build(db, loader, [model.name for model in stale], progress)
         rows = [
             {"name": model.name, "fingerprint": model.fingerprint, "problems": workspace.model_problems.get(model.name)}
@@ -44,12 +47,12 @@ def model_warnings(db: Connection, names: list[str]) -> list[str]:
     return [row["text"] for row in rows]
 
 
-def _drop_removed(db: Connection, names: list[str]) -> None:
-    query = "select table_type from information_schema.tables where table_schema = 'models' and table_name = ?"
+def _drop(db: Connection, names: list[str]) -> None:
+    query = "select table_type from information_schema.tables where table_schema = 'models' and lower(table_name) = lower(?)"
     for name in names:
+        db.execute("delete from raw.models where name = ?", [name])
         for (kind,) in db.execute(query, [name]).fetchall():
             db.execute(f"drop {'view' if kind == 'VIEW' else 'table'} models.{identifier(name)}")
-        db.execute("delete from raw.models where name = ?", [name])
 
 
 def _build(db: Connection, loader: Loader, names: list[str], progress: Progress) -> dict[str, list[str]]:
@@ -63,12 +66,15 @@ def _build(db: Connection, loader: Loader, names: list[str], progress: Progress)
         node, label = result.node, result.node.original_file_path.replace("\\", "/")
         if node.resource_type == "model" and result.status == "error":
             doubts = loader.doubts(workspace.models[node.name]) if node.name in workspace.models else []
-            workspace.reject_model(node.name, [" ".join([f"{label}: {reason_of(result)}.", *doubts])])
+            hints = ["Leave out the semicolon."] * ('near ";"' in reason_of(result))
+            hints += ["The fault may be in an ephemeral model that it reads."] * bool(node.extra_ctes)
+            workspace.reject_model(node.name, [" ".join([f"{label}: {reason_of(result)}.", *hints, *doubts])])
         elif result.status in ("error", "fail", "warn"):
             is_data_test = node.resource_type == "test" and result.status != "error"
             found = offenders(db, node)[None] if is_data_test else f"the test {node.name} failed: {reason_of(result)}."
             for name in _tested(workspace, node):
-                message = f"{labels[name]}: {found}" + f"\n    The test is in {label}."
+                is_own = f"model.{NAME}.{name}" in node.depends_on.nodes  # or else it tests a table
+                message = f"{labels[name]}: {found}\n    The test is in {label}." if is_own else f"{label}: {found}"
                 if result.status == "warn":
                     warnings.setdefault(name, []).append(message.split("\n")[0])
                 else:
@@ -121,6 +127,20 @@ def _results(workspace: Workspace, names: list[str], progress: Progress) -> list
             at_fault = [name for name, own in files.labels.items() if own == label] if is_model else named
             at_fault = [name for name in at_fault if name in workspace.models]
             broken += [label] if label else []
+            label = label or _unreadable_macro(files.texts)
             for name in at_fault or ([] if label and label.endswith(("yml", "yaml")) and named else names):
                 workspace.reject_model(name, [f"{label or files.labels[name]}: dbt cannot read it. {text}"])
     return []
+
+
+def _unreadable_macro(texts: dict[str, str]) -> str | None:
+    """dbt does not say which file has a block that it cannot close."""
+    from dbt_common.clients.jinja import extract_toplevel_blocks
+    from dbt_common.exceptions import DbtRuntimeError
+
+    for label in (label for label in texts if label.startswith("macros/")):
+        try:
+            extract_toplevel_blocks(texts[label], {"macro", "test", "materialization"}, collect_raw_data=False)
+        except DbtRuntimeError:
+            return label
+    return None

@@ -1,5 +1,6 @@
 """Where one table comes from: files, a database query, or a model of the user's."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -29,7 +30,8 @@ def locate(layout: Layout, settings: FileSettings, place: str, hash_of: Callable
     """For files or a query. `place` is where the YAML names them."""
     if database := settings.database:
         key = hash_value([database.url_env, database.query])[:8]
-        label = f"query {key} on {database.url_env}"
+        table = "".join(f" of {name}" for name in re.findall(r"(?i)\bfrom\s+([\w.]+)", database.query)[:1])
+        label = f"query {key}{table} on {database.url_env}"
         return Input(settings, {label: layout.extracts / f"{key}{EXTRACT}"}, {label: ""}, surroundings([]))
     try:
         files = {layout.label(path): path for path in layout.find(settings.path or [""])}

@@ -107,6 +107,10 @@ class _Reader:
         workspace = self.workspace
         files = workspace.model_files = UserModels.read(self.layout)
         ours = {path.stem for path in (DBT_PROJECT / "models").rglob("*.sql")} if files.labels else set()
+        for label, name, _ in files.described:
+            if name and name not in files.labels:
+                problem = f"{label} describes a model {name}, and there is none, so its tests do not run."
+                workspace.model_problems[name] = [f"{problem} {nearest(name, files.labels)}"]
         for name, label in files.labels.items():
             ancestry, tables = files.ancestry(name, [*workspace.tables, *workspace.table_problems])
             problems = [problem for table in tables for problem in workspace.table_problems.get(table, [])]
@@ -129,7 +133,7 @@ class _Reader:
         def located(settings: ModelledSettings, *key: str) -> Input:
             if not (wanted := settings.model):
                 return locate(self.layout, settings, document.place(name, *key, "path"), self.hash)
-            if wanted in workspace.model_problems:
+            if wanted in workspace.model_problems and wanted in workspace.model_files.labels:
                 raise InputError(*workspace.model_problems[wanted])
             if wanted not in workspace.models:
                 hint = nearest(wanted, workspace.model_files.labels) if workspace.model_files.labels else "Write it."

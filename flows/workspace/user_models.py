@@ -1,8 +1,12 @@
 """The user's own dbt models, and what each rests on. That has to be known without dbt, which is slow to start."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+
+import yaml
 
 from flows.workspace.documents import decoded
 from flows.workspace.layout import Layout
@@ -36,27 +40,55 @@ class UserModels:
         }
 
     def referred_by(self, name: str) -> list[str]:
-        calls = _PLAIN_CALL.findall(_jinja_in(self.texts[self.labels[name]]))
-        return list(dict.fromkeys(second or first for kind, first, second in calls if kind == "ref"))
+        return _models_in(_jinja_in(self.texts[self.labels[name]]))
+
+    @cached_property
+    def described(self) -> list[tuple[str, str, str]]:
+        """Each entry of the YAML files: its file, the model that it describes (none for a source), and its text."""
+        found = []
+        for label in (label for label in self.texts if label.endswith((".yml", ".yaml"))):
+            with suppress(yaml.YAMLError, AttributeError, TypeError, KeyError):  # dbt will say what is wrong
+                content = yaml.safe_load(self.texts[label])
+                found += [(label, str(own["name"]), _strings_in(own)) for own in content.get("models") or []]
+                found += [(label, "", _strings_in(own)) for own in content.get("sources") or []]
+        return found
+
+    def _tests_of(self, name: str) -> str:
+        """The Jinja of its tests, which may read other models and tables."""
+        own = [text for _, model, text in self.described if model in (name, "")]
+        singular = [_jinja_in(text) for label, text in self.texts.items() if label.startswith("tests/")]
+        return " ".join(own + [text for text in singular if name in _models_in(text)])
 
     def ancestry(self, name: str, all_tables: list[Table]) -> tuple[list[str], list[Table]]:
-        """The model with those that it reads, however remotely, and the tables that any of them reads."""
+        """The model with those that it or its tests read, however remotely, and the tables that any of them reads."""
         labels, models, tables = self.labels, [name], list[Table]()
         macros = "".join(_jinja_in(text) for label, text in self.texts.items() if label.startswith("macros/"))
         for model in models:
             text = self.texts[labels[model]]
-            calls = _PLAIN_CALL.findall(_jinja_in(text))
             # A name that Jinja works out may be any.
-            if len(calls) < len(_CALL.findall(_jinja_in(text) + macros)) and _is_valid_jinja(text):
+            is_plain = len(_PLAIN_CALL.findall(_jinja_in(text))) == len(_CALL.findall(_jinja_in(text) + macros))
+            if not is_plain and _is_valid_jinja(text):
                 return list(dict.fromkeys([name, *labels])), all_tables
-            models += [other for other in self.referred_by(model) if other in labels and other not in models]
-            tables += [(first, second) for kind, first, second in calls if kind == "source"]
+            code = f"{_jinja_in(text)} {self._tests_of(model)}"
+            models += [other for other in _models_in(code) if other in labels and other not in models]
+            tables += [(first, second) for kind, first, second in _PLAIN_CALL.findall(code) if kind == "source"]
         return models, [table for table in all_tables if table in tables]
 
     def files_of(self, models: list[str]) -> dict[str, str]:
         """The texts that decide these models: their own, and all tests and macros."""
         others = {label for name, label in self.labels.items() if name not in models}
         return {label: text for label, text in self.texts.items() if label not in others and not label.endswith(".md")}
+
+
+def _models_in(code: str) -> list[str]:
+    return list(dict.fromkeys(second or first for kind, first, second in _PLAIN_CALL.findall(code) if kind == "ref"))
+
+
+def _strings_in(value: object) -> str:
+    """Descriptions are left out, since they run nothing."""
+    if isinstance(value, dict):
+        value = [item for key, item in value.items() if key != "description"]
+    return " ".join(map(_strings_in, value)) if isinstance(value, list) else str(value)
 
 
 def _jinja_in(text: str) -> str:

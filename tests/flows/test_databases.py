@@ -51,7 +51,7 @@ def test_a_query_gives_the_files_index_and_is_refitted_only_when_its_rows_change
         wrong = parts.set(password=f"{parts.password}x") if parts.password else parts.set(database=f"{parts.database}x")
         patch.setenv("LOGBOOK_URL", wrong.render_as_string(False))
         outputs.append(space.run(code=2))
-    assert "LOGBOOK_URL names" in outputs[-1].err
+    assert f"LOGBOOK_URL names {'refused the login' if parts.password else 'does not exist'}" in outputs[-1].err
     assert space.statuses() == {"files": "unchanged", "rows": "failed"}
     assert marts_of(space) == marts
     pd.testing.assert_frame_equal(space.shown("rows"), first)

@@ -14,14 +14,16 @@ HAULS = pd.concat([TRIPS, TRIPS]).assign(minutes=lambda rows: rows["hours"] * 30
 HAULS = HAULS.rename(columns={"trip_id": "Station"})
 SOUND = {
     "macros/hours.sql": "{% macro in_hours(minutes) %}{{ minutes }} / 60{% endmacro %}",
-    "models/staging/hauls.sql": "select * from {{ source('survey', 'hauls') }}",
+    "models/boats.sql": "select distinct vessel_id from {{ source('survey', 'hauls') }}",
+    "models/staging/hauls.sql": "{{ config(materialized='incremental') }} select * from {{ source('survey', 'hauls') }}",
     "models/stations.sql": (
         "select station as trip_id, date, vessel_id, area, {{ in_hours('sum(minutes)') }} as hours\n"
         "from {{ ref('hauls') }} group by all -- a source (of sorts)"
     ),
     "models/stations.yml": (
         "models:\n- name: stations\n  columns:\n  - {name: trip_id, data_tests: [unique]}\n"
-        "  - {name: vessel_id, data_tests: [{unique: {config: {severity: warn}}}]}\n"
+        "  - name: vessel_id\n    data_tests:\n    - unique: {config: {severity: warn}}\n"
+        "    - relationships: {arguments: {to: ref('boats'), field: vessel_id}}\n"
     ),
 }
 MISTAKES = {
@@ -33,9 +35,11 @@ MISTAKES = {
     "bad_ref": ("from {{ ref('analysis_trips') }}", "models/bad_ref.sql: ref('analysis_trips') is not a file"),
     "failed_test": ("from {{ ref('stations') }}", "models/failed_test.sql: the test unique_failed_test_area finds 3"),
     "after_it": ("from {{ ref('failed_test') }}", "The test is in models/failing.yml"),
+    "ephemeral": ("{{ config(materialized='ephemeral') }} from {{ ref('stations') }}", "was not stored under its name"),
+    "semicolon": ("from {{ ref('stations') }};", "Leave out the semicolon"),
     "repeats": ("from {{ ref('stations') }}, range(2)", "models/repeats.sql, row 2: trip_id T00000"),
 }
-FAILING = "models:\n- name: failed_test\n  columns:\n  - {name: area, data_tests: [unique]}\n"
+FAILING = "models:\n- name: failed_test\n  columns:\n  - {name: area, data_tests: [unique]}\n- name: statoins\n"
 
 
 def workspace(root, mistakes):
@@ -71,6 +75,20 @@ def test_a_mistake_names_the_users_file_and_stops_only_what_rests_on_it(built, n
     assert "_cpue" not in run["message"]
 
 
+def test_yaml_for_a_model_that_is_not_there_is_a_problem(built):
+    assert (
+        "describes a model statoins, and there is none, so its tests do not run. Did you mean stations?"
+        in built.finished.err
+    )
+
+
+def test_a_check_of_one_analysis_builds_what_its_tests_read_and_a_broken_macro_is_named(tmp_path):
+    space = workspace(tmp_path, [])
+    assert space.cpue("check", "survey").code == 0
+    space.write("macros/bad.sql", "{% macro x( %}")
+    assert space.cpue("check", "survey").err.count("macros/bad.sql: dbt cannot read it") == 1
+
+
 def test_nothing_is_built_again_until_something_changes_and_then_only_that(built, tmp_path):
     space = existing(shutil.copytree(built.root, tmp_path / "copy"))
     again = space.run(code=2)
@@ -78,10 +96,12 @@ def test_nothing_is_built_again_until_something_changes_and_then_only_that(built
     assert MISTAKES["failed_test"][1] in again.err
     space.write("hauls.csv", HAULS.eval("minutes = minutes * 2"))
     space.write("models/bad_sql.sql", "from {{ ref('stations') }}")
+    space.write("models/failed_test.sql", "{{ config(enabled=false) }} from {{ ref('stations') }}")
     (space.root / "models" / "repeats.sql").unlink()
     assert "there is no models/repeats.sql" in space.run(code=2).err
     statuses = space.statuses()
     assert [statuses[name] for name in ("log", "survey", "bad_sql")] == ["unchanged", "published", "published"]
+    assert statuses["failed_test"] == "failed"
     assert space.shown("survey")["index_value"].tolist() == pytest.approx(
         (built.shown("log")["index_value"] / 2).tolist()
     )

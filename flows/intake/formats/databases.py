@@ -4,6 +4,7 @@ import csv
 import hashlib
 import json
 import os
+import re
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
@@ -71,9 +72,7 @@ def _batches(database: Database, label: str) -> Iterator[Sequence[Any]]:
     import sqlalchemy
 
     url, variable = _url(database.url_env), database.url_env
-    problem = (
-        f"The database that {variable} names cannot be reached ({{kind}}). Check the URL, the password and the network."
-    )
+    problem = f"The database that {variable} names {{refusal}}."
     try:
         engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
         with engine.connect() as connection:
@@ -89,8 +88,17 @@ def _batches(database: Database, label: str) -> Iterator[Sequence[Any]]:
         message = f"The database that {variable} names needs a driver. Install the package {driver} with pip."
     except Exception as error:  # each driver has its own errors, and some quote the URL
         cause = getattr(error, "orig", None) or error
-        message = problem.replace("{kind}", type(cause).__name__).replace("{reason}", _without_url(cause, url))
+        message = problem.replace("{refusal}", _refusal(cause)).replace("{reason}", _without_url(cause, url))
     raise InputError(message)  # outside the handler, so that no traceback can reach the driver's error
+
+
+def _refusal(error: BaseException) -> str:
+    """Why there is no connection, in our words, since the driver's may give the host and port."""
+    if re.search("(?i)password|authenticat|log.?[io]n|denied|pg_hba|credential", str(error)):
+        return "refused the login. Check the user and password in the URL"
+    if re.search("(?i)does not exist|unknown database|not a database", str(error)):
+        return "was not found. Check the names in the URL"
+    return f"does not answer ({type(error).__name__}). Check the host and port in the URL, and that it is running"
 
 
 def _url(variable: str) -> Any:
