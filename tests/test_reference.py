@@ -12,12 +12,22 @@ from tests.paths import BIN, SHARED, needs_shared
 pytestmark = needs_shared
 
 
+def check(*arguments):
+    command = [sys.executable, SHARED / "reference" / "check", "--direct", *arguments]
+    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+    return subprocess.run(command, env=environment, capture_output=True, text=True)
+
+
 @pytest.fixture(scope="module")
 def checked(tmp_path_factory):
     root = tmp_path_factory.mktemp("reference")
-    command = [sys.executable, SHARED / "reference" / "check", "--influence", "--direct", "--keep", root]
-    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
-    return existing(root), subprocess.run(command, env=environment, capture_output=True, text=True)
+    return existing(root), check("--influence", "--keep", root)
+
+
+def test_six_analyses_of_files_as_published_agree_with_r():
+    finished = check("--cases", SHARED / "outside", "shape")
+    assert "6 of 6 analyses agree with R" in finished.stdout, finished.stdout[-3000:] + finished.stderr[-3000:]
+    assert finished.returncode == 0
 
 
 def test_all_fourteen_analyses_agree_with_r(checked):

@@ -19,13 +19,13 @@ def report_sections(content: Content) -> list[Section]:
     parts = [row["part"] for row in content.tables["models"]]
     sections = [
         _section("The index", index_figures.index_figure(content), _index_table(content)),
+        Section("Checks", []),
+        _section("Methods", paragraphs=methods_paragraphs(content)),
         _section(
             "Strata",
             index_figures.stratum_figure(content),
             *(_index_table(content, stratum) for stratum in content.groups("stratum_indices", "stratum")),
         ),
-        Section("Checks", []),
-        _section("Methods", paragraphs=methods_paragraphs(content)),
         _trips(content),
         _section("Regulations and landings", *regulation_blocks(content)),
         _subsetting(content),

@@ -48,7 +48,9 @@ def model_warnings(db: Connection, names: list[str]) -> list[str]:
 
 
 def _drop(db: Connection, names: list[str]) -> None:
-    query = "select table_type from information_schema.tables where table_schema = 'models' and lower(table_name) = lower(?)"
+    query = """
+        select table_type from information_schema.tables where table_schema = 'models' and lower(table_name) = lower(?)
+    """
     for name in names:
         db.execute("delete from raw.models where name = ?", [name])
         for (kind,) in db.execute(query, [name]).fetchall():

@@ -112,15 +112,14 @@ def behind_years(trips: Rows, model: ModelSettings, stratum: str | None = None) 
     """For an index, whose catch is that of the levels at which it is predicted."""
     vessels, points = Vessels.of(trips), PredictionPoints.of(trips, model, stratum).rows.factors
     is_at = {name: trips.factors[name].codes_in(own.labels) >= 0 for name, own in points.items() if name != "year"}
-    if stratum is not None:
-        vessels = vessels.only(is_at.pop(str(model.index_by)))
-    counts = vessels.by_level(trips, "year")
+    is_in_stratum = np.ones(len(trips), bool) if stratum is None else is_at[str(model.index_by)]
+    counts = vessels.only(is_in_stratum).by_level(trips, "year")
     terms = [set(term.names) for formula in model.formulas.values() for term in formula.fixed + formula.random]
     for name, is_own in is_at.items():
+        overall = vessels.only(is_own).total()
         # A chosen level without a trend of its own shows only its mean over all years.
         is_yearly = name not in (model.at or {}) or any({name, "year"} <= names for names in terms)
-        level = vessels.only(is_own)
-        narrower = level.by_level(trips, "year") if is_yearly else dict.fromkeys(counts, level.total())
+        yearly = vessels.only(is_own & is_in_stratum).by_level(trips, "year") if is_yearly else {}
         for year, own in counts.items():
-            own["positive_vessels"] = fewest([own, narrower[year]])["positive_vessels"]
+            own["positive_vessels"] = fewest([own, overall, yearly.get(year, own)])["positive_vessels"]
     return counts

@@ -15,7 +15,7 @@ HAULS = HAULS.rename(columns={"trip_id": "Station"})
 SOUND = {
     "macros/hours.sql": "{% macro in_hours(minutes) %}{{ minutes }} / 60{% endmacro %}",
     "models/boats.sql": "select distinct vessel_id from {{ source('survey', 'hauls') }}",
-    "models/staging/hauls.sql": "{{ config(materialized='incremental') }} select * from {{ source('survey', 'hauls') }}",
+    "models/staging/hauls.sql": "{{ config(materialized='incremental') }} from {{ source('survey', 'hauls') }}",
     "models/stations.sql": (
         "select station as trip_id, date, vessel_id, area, {{ in_hours('sum(minutes)') }} as hours\n"
         "from {{ ref('hauls') }} group by all -- a source (of sorts)"

@@ -97,6 +97,13 @@ def test_the_first_releases_warehouse_is_read_as_it_is(upgraded):
     assert upgraded.answers[1].out.split()[1] == "20"
 
 
+def test_its_results_become_period_1_and_can_be_set_beside_the_new(upgraded):
+    assert upgraded.query("select distinct period from results.index_history")["period"].tolist() == [1]
+    changes = upgraded.query("from results.index_changes")
+    assert len(changes) == 10
+    assert changes["change"].abs().max() < 1e-9
+
+
 def test_a_run_rewrites_it_and_keeps_every_row_in_order(upgraded):
     assert upgraded.version_before > header_version(upgraded.path) == 64
     assert upgraded.statuses() == {"cobia": "published", "gag": "published"}
