@@ -71,6 +71,14 @@ def init(
     files: Annotated[list[Path] | None, typer.Argument(metavar="[FILE...]", help="With --from: your logbooks.")] = None,
     example: Annotated[bool, typer.Option("--example", help="Copy the shipped example (simulated data).")] = False,
     from_files: Annotated[bool, typer.Option("--from", help="Draft the YAML from the files that follow.")] = False,
+    species: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="With --from: a species, or its column. Repeat to sum.")
+    ] = None,
+    catch: Annotated[str | None, typer.Option(metavar="SQL", help="With --from: the amount's column, or SQL.")] = None,
+    effort: Annotated[str | None, typer.Option(metavar="SQL", help="With --from: the effort's column, or SQL.")] = None,
+    sheet: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="With --from: the sheet or R data frame. May be repeated.")
+    ] = None,
     workspace: Workspace = HERE,
 ) -> None:
     """Start a workspace: commented templates, the example, or a draft from your own files."""
@@ -78,7 +86,9 @@ def init(
 
     if bool(files) != from_files or (example and from_files):
         raise InputError("Use one of: cpue init DIR, cpue init DIR --example, cpue init DIR --from FILE...")
-    init_command(folder or workspace, example, files or [])
+    if not from_files and (species or sheet or catch is not None or effort is not None):
+        raise InputError("--species, --catch, --effort and --sheet go with --from FILE... Add it, or leave them out.")
+    init_command(folder or workspace, example, files or [], species or [], catch, effort, sheet or [])
 
 
 @app.command()

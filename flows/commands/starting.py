@@ -16,18 +16,27 @@ def _announce(root: Path, remark: str, command: str) -> None:
     print(f"Made the workspace {folder}\n{remark}\nNext: cpue {command} -w {quoted}")
 
 
-def init_command(folder: Path, wants_example: bool, files: list[Path]) -> None:
+def init_command(
+    folder: Path,
+    wants_example: bool,
+    files: list[Path],
+    species: list[str],
+    catch: str | None,
+    effort: str | None,
+    sheets: list[str],
+) -> None:
     root = folder.resolve()
     require_room(root, ["sources.yml"])
     if wants_example:
         create_workspace(root, example_files())
         _announce(root, SIMULATED, "run")
     elif files:
-        from flows.intake.drafting import draft_files
+        from flows.intake.drafting.drafts import draft_workspace
+        from flows.intake.drafting.entries import Wishes
 
-        drafts = draft_files(root, files)
-        create_workspace(root, drafts)
-        _announce(root, f"Check the guesses marked CHECK in {' and '.join(drafts)}.", "check")
+        draft = draft_workspace(root, files, Wishes(species, catch, effort, sheets))
+        create_workspace(root, draft.files)
+        _announce(root, draft.remarks, "check")
     else:
         create_workspace(root, template_files())
         _announce(root, "Describe your files in sources.yml, and your index in analyses/my_index.yml.", "check")

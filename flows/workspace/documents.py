@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from flows.common.errors import InputError, nearest
 from flows.workspace.fields import WrittenNumber
+from flows.workspace.open_choices import open_choices
 
 MAX_YAML_BYTES = 1_000_000
 MAX_YAML_VALUES = 100_000  # after aliases are expanded
@@ -36,6 +37,8 @@ class Document:
         return self.places.get(key, self.name)
 
     def validate(self, model: type[Model]) -> Model:
+        if unchosen := [self._problem(key, [remedy]) for key, remedy in open_choices(self.content)]:
+            raise InputError(*unchosen)
         try:
             return model.model_validate(self.content)
         except ValidationError as error:

@@ -1,0 +1,126 @@
+"""The order of drafting: files, layout, id, species and catch, effort, model."""
+
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import duckdb
+
+from flows.common.errors import InputError
+from flows.common.sql import OFFLINE
+from flows.intake.drafting.blanks import Blanks, read_blanks
+from flows.intake.drafting.efforts import guess_effort, stated_effort
+from flows.intake.drafting.entries import Entry, Wishes
+from flows.intake.drafting.ids import Identity, identify
+from flows.intake.drafting.layouts import Logbook, arrange
+from flows.intake.drafting.models import draft_model
+from flows.intake.drafting.sheets import read_files
+from flows.intake.drafting.tables import Column, Table
+from flows.intake.drafting.targets import Target, find_target
+from flows.intake.drafting.writing import terminal_text, yaml_text
+from flows.intake.sources import WIDE_AMOUNT
+
+_SOURCE = "logbook"
+
+
+@dataclass(frozen=True)
+class Draft:
+    files: dict[str, bytes]
+    remarks: str
+
+
+def draft_workspace(root: Path, written: list[Path], wishes: Wishes) -> Draft:
+    paths = list(dict.fromkeys(match.resolve() for path in written for match in _expanded(path)))
+    if missing := [path for path in paths if not path.is_file()]:
+        raise InputError(f"There is no file {missing[0]}. Check the path.")
+    with _scratch_in(root) as scratch, duckdb.connect(config={"temp_directory": str(scratch), **OFFLINE}) as db:
+        db.execute("set enable_progress_bar = false")
+        tables, of_sheets = read_files(db, paths, wishes.sheets, scratch)
+        book, of_files = arrange(tables, wishes.species, scratch)
+        return _draft(root, book, wishes, of_files, of_sheets)
+
+
+def _expanded(path: Path) -> list[Path]:
+    """Windows shells leave globs to the program."""
+    return [path] if path.exists() else sorted(path.parent.glob(path.name)) or [path]
+
+
+@contextmanager
+def _scratch_in(root: Path) -> Iterator[Path]:
+    """Copies of confidential files stay in the workspace. Folders that were made for them go with them."""
+    made = [folder for folder in (root, *root.parents) if not folder.exists()]
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=root) as scratch:
+            yield Path(scratch)
+    finally:
+        for folder in made:
+            with suppress(OSError):
+                folder.rmdir()
+
+
+def _draft(root: Path, book: Logbook, wishes: Wishes, of_files: list[Entry], of_sheets: list[Entry]) -> Draft:
+    identity = identify(book)
+    mapped = ({"trip_id": identity.id_column} if identity.id_column else {}) | book.roles.columns
+    ours = {name: own for name, own in book.trips.columns.items() if own not in mapped.values()} | mapped
+    effort, used = (None, []) if wishes.effort is None else stated_effort(book, wishes.effort, ours)
+    target = find_target(book, identity, wishes, list(ours), used)
+    effort = effort or guess_effort(book, identity, target)
+    blanks = read_blanks(book, target)
+
+    trips = [*of_files, *_files(root, book.trips, mapped, of_sheets), *book.roles.entries, *identity.entries]
+    catch = _catch_entries(root, book, identity, target, blanks)
+    analysis = [Entry("source", _SOURCE), target.species, target.catch, effort, *_unit(target, effort)]
+    analysis += [*filter(None, [blanks.of_analysis]), *draft_model(book, identity, target, effort, blanks)]
+
+    name = f"analyses/{_file_name(target)}.yml"
+    files = {
+        "sources.yml": (
+            f"# yaml-language-server: $schema=schemas/sources.json\n{_SOURCE}:\n"
+            f"  trips:\n{yaml_text(trips, 4)}  catch:\n{yaml_text(catch, 4)}"
+        ),
+        name: f"# yaml-language-server: $schema=../schemas/analysis.json\n{yaml_text(analysis)}",
+    }
+    remarks = terminal_text({"sources.yml": trips + catch, name: analysis})
+    return Draft({own: text.encode() for own, text in files.items()}, remarks)
+
+
+def _files(root: Path, table: Table, mapped: dict[str, Column], of_sheets: list[Entry]) -> list[Entry]:
+    paths = [(path.relative_to(root) if path.is_relative_to(root) else path).as_posix() for path in table.paths]
+    entries = [Entry("path", paths if len(paths) > 1 else paths[0]), *of_sheets, Entry("sheet", table.sheet)]
+    if renamed := {ours: own.name for ours, own in mapped.items() if ours != own.name}:
+        doubt = ", ".join(f"{ours} is their {theirs}" for ours, theirs in renamed.items())
+        entries.append(Entry("columns", renamed, f"{doubt}."))
+    return entries
+
+
+def _catch_entries(root: Path, book: Logbook, identity: Identity, target: Target, blanks: Blanks) -> list[Entry]:
+    mapped = {"trip_id": identity.of_catch[0]} if identity.id_column and not book.is_one_table else {}
+    entries = _files(root, book.catch, mapped | ({"species": book.species} if book.species else {}), [])
+    if not book.species:
+        entries += [Entry("layout", "wide"), Entry("species_columns", [own.name for own in target.species_columns])]
+    elif book.is_one_table:
+        entries.append(Entry("zeros", None, "a trip that caught nothing counts only if it has a row in this table."))
+    return [*entries, *filter(None, [blanks.of_source])]
+
+
+def _unit(target: Target, effort: Entry) -> list[Entry]:
+    """None while a choice is open, since it would not follow the choice."""
+    is_wide = bool(target.species_columns)
+    if effort.is_open or target.catch.is_open or (is_wide and target.species.is_open):
+        return []
+    amount = target.catch.value
+    if is_wide:
+        summed = " + ".join(own.name for own in target.amounts)
+        summed = f"({summed})" if len(target.amounts) > 1 and amount != WIDE_AMOUNT else summed
+        amount = re.sub(rf"\b{WIDE_AMOUNT}\b", lambda _: summed, amount)
+    return [Entry("unit", f"{amount} per {'trip' if effort.value == '1' else effort.value}".replace('"', ""))]
+
+
+def _file_name(target: Target) -> str:
+    words = "" if target.species.is_open else " ".join(target.species.value)
+    name = re.sub("[^a-z0-9]+", "_", words.lower())[:60].strip("_")
+    return "my_index" if name in ("", "index", "confidential") else name

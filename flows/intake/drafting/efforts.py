@@ -1,0 +1,55 @@
+"""The effort of a trip."""
+
+from flows.common.errors import InputError
+from flows.intake.drafting import names
+from flows.intake.drafting.entries import Entry
+from flows.intake.drafting.expressions import as_sql, read_option
+from flows.intake.drafting.ids import Identity
+from flows.intake.drafting.layouts import Logbook
+from flows.intake.drafting.quantities import amount_columns, effort_columns
+from flows.intake.drafting.tables import Column
+from flows.intake.drafting.targets import Target
+from flows.workspace.open_choices import OPEN
+
+_PER_TRIP = {"1": "catch per trip"}
+
+
+def stated_effort(book: Logbook, written: str, columns: dict[str, Column]) -> tuple[Entry, list[str]]:
+    """With the columns that it uses. `columns` are the trips', by our names."""
+    sql, used = read_option(book.trips.db, "--effort", written, columns)
+    is_column = len(used) == 1 and sql == as_sql(book.trips.db, used[0])
+    if is_column and not (columns[used[0]].is_number and columns[used[0]].high > 0):
+        raise InputError(f"--effort: the column {used[0]} does not hold positive numbers. Choose another.")
+    return Entry("effort", sql), used
+
+
+def guess_effort(book: Logbook, identity: Identity, target: Target) -> Entry:
+    table, db = book.trips, book.trips.db
+    taken = [*book.roles.columns.values(), *identity.of_trips, *([] if target.is_open else target.amounts)]
+    found = [own for own in effort_columns(table) if own not in taken]
+    candidates = {as_sql(db, own.name): own.extent for own in found}
+    if len(target.amounts) == 1 and target.amounts[0].says(names.RATE):
+        return Entry("effort", OPEN, "the catch seems to be a rate already.", {"1": "leaves it so"} | candidates)
+    if not found:
+        unknown = [own for own in amount_columns(table, taken) if not own.says(names.AMOUNT)]
+        others = {as_sql(db, own.name): own.extent for own in unknown}
+        others |= {
+            f"epoch({as_sql(db, name)}) / 3600": "a duration, in hours"
+            for name, own in table.columns.items()
+            if own.profile.type == "INTERVAL" or (own.profile.type == "TIME" and own.says(names.EFFORT))
+        }
+        if not others:
+            return Entry("effort", "1", "no column looks like an effort, so this is catch per trip.")
+        doubt = "no column is named as an effort."
+        doubt += " Take the one you choose out of species_columns." * bool(set(unknown) & set(target.species_columns))
+        return Entry("effort", OPEN, doubt, _PER_TRIP | others)
+    clear = [own for own in found if own.is_called("(total |fishing )?effort")] or found
+    if len(clear) == 1 and clear[0].is_sound and not clear[0].says(names.RATE) and clear[0].blanks < clear[0].filled:
+        unusable = table.count(f"coalesce({clear[0].number}, 0) <= 0")
+        doubt = f"the {'only column that looks like' if len(found) == 1 else 'column that is named as'} the effort."
+        doubt += f" The {unusable:,} rows in which it is not positive are dropped." * bool(unusable)
+        return Entry("effort", as_sql(db, clear[0].name), doubt, candidates)
+    people, times = ([own for own in found if own.says(kind)] for kind in (names.PEOPLE, names.TIME_FISHED))
+    if len(people) == len(times) == 1 and people != times:
+        candidates[f"{as_sql(db, people[0].name)} * {as_sql(db, times[0].name)}"] = "their product"
+    return Entry("effort", OPEN, "each of these could be the effort.", candidates | _PER_TRIP)

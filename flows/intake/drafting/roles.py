@@ -1,0 +1,124 @@
+"""The columns that have a meaning of their own: found by name, and confirmed by their values."""
+
+from dataclasses import dataclass, field
+
+from flows.common.sql import values
+from flows.intake.calendars import DATE_PARTS
+from flows.intake.drafting import names
+from flows.intake.drafting.entries import Entry
+from flows.intake.drafting.tables import MOSTLY, Column, Table, counted
+from flows.intake.profiles import DATE_TYPES
+from flows.intake.tables.positions import LIMITS, degrees
+from flows.workspace.open_choices import OPEN
+
+_MISDATED = 0.02  # slips of the pen, and trips across New Year
+
+
+@dataclass
+class Roles:
+    columns: dict[str, Column] = field(default_factory=dict)  # by our name
+    entries: list[Entry] = field(default_factory=list)
+
+    @property
+    def is_dated(self) -> bool:
+        return "year" in self.columns or "date" in self.columns
+
+    @property
+    def occasion(self) -> list[Column]:
+        """When, and by whom."""
+        return [
+            self.columns[role] for role in ("date", "year", "month", "quarter", "vessel_id") if role in self.columns
+        ]
+
+
+def species_column(table: Table) -> Column | None:
+    found = [own for own in table.called(names.SPECIES) if not own.says(names.NOT_THE_SPECIES_CAUGHT)]
+    return next((own for own in found if not own.is_number or own.is_called(*names.SPECIES[:-1])), None)
+
+
+def trip_roles(table: Table) -> Roles:
+    roles = Roles()
+    parts = {
+        "year": (names.YEAR, DATE_PARTS["year"]),
+        "month": (names.MONTH, DATE_PARTS["month"]),
+        "quarter": (names.QUARTER, (1, 4)),
+    }
+    for role, (patterns, (low, high)) in parts.items():
+        found = [own for own in table.called(patterns) if not own.says(names.NOT_THE_TRIPS_TIME)]
+        if found := [own for own in found if own.is_whole and _is_within(table, own, low, high)]:
+            roles.columns[role] = found[0]
+        if role == "year" and len(found) > 1:
+            others = {own.name: f"{own.low:.0f} to {own.high:.0f}" for own in found}
+            roles.entries.append(Entry("year", None, f"it is taken from {found[0].name}.", others))
+    _add_date(table, roles)
+    for role in ("year", "date"):
+        if role in table.columns and role not in roles.columns:  # under its own name it would be used all the same
+            roles.columns[f"{role}_as_written"] = table.columns[role]
+            doubt = f"the column {role} is not taken for the trip's {role}, and is renamed {role}_as_written."
+            roles.entries.append(Entry(role, None, doubt))
+    _add_vessel(table, roles)
+    position = {"latitude": _position(table, "latitude"), "longitude": _position(table, "longitude")}
+    roles.columns |= {axis: own for axis, own in position.items() if own}
+    return roles
+
+
+def _is_within(table: Table, column: Column, low: float, high: float) -> bool:
+    return table.count(f"{column.number} between {low} and {high}") > MOSTLY * column.filled
+
+
+def _add_date(table: Table, roles: Roles) -> None:
+    year = roles.columns.get("year")
+    named = [own for own in table.called(names.DATE) if not own.says(names.NOT_THE_TRIPS_TIME)]
+    # Only the error of reading it shows that a column holds dates in an order that cannot be told.
+    unsettled = [own for own in named if "date_format" in (own.profile.flaw or "")]
+    dates = [own for own in named if own.profile.type in DATE_TYPES]
+    if not year:
+        flawed = [own for own in named if own.profile.flaw and own.is_called(*names.DATE[:-1])]
+        if not (found := [own for own in named if own in dates + unsettled + flawed]):
+            return
+        roles.columns["date"] = found[0]
+        if len(found) > 1:
+            others = {own.name: own.extent for own in found}
+            roles.entries.append(Entry("date", None, f"the year is taken from {found[0].name}.", others))
+        if found[0] in unsettled:
+            roles.entries.append(Entry("date_format", OPEN, found[0].profile.flaw or ""))
+        return
+    for date in dates:
+        slack = int(year.says(names.FISHING_YEAR))
+        misdated = table.count(f"abs(year({date.sql}) - {year.number}) > {slack}")
+        is_trusted = misdated <= _MISDATED * date.filled
+        if misdated:
+            fate = f"Years come from {year.name}." if is_trusted else "It is not used."
+            doubt = f"{date.name} disagrees with {year.name} in {counted(misdated, 'row')}. {fate}"
+            roles.entries.append(Entry("date", None, doubt))
+        if is_trusted:
+            roles.columns["date"] = date
+            return
+    if "date" in table.columns and table.columns["date"].profile.flaw:  # whatever uses it is told why it cannot
+        roles.columns["date"] = table.columns["date"]
+
+
+def _add_vessel(table: Table, roles: Roles) -> None:
+    found = [own for own in table.called(names.VESSEL) if own.is_whole or not own.is_number]
+    if found:
+        vessel = roles.columns["vessel_id"] = found[0]
+        doubt = f"the rule of three vessels rests on {vessel.name}, which has {counted(vessel.distinct, 'value')}"
+        doubt += f" and {counted(vessel.blanks, 'blank')}." if vessel.blanks else "."
+    else:
+        doubt = "none was found, so nothing is withheld for confidentiality. If there is one, map it under `columns`."
+    roles.entries.append(Entry("vessel_id", None, doubt))
+
+
+def _position(table: Table, axis: str) -> Column | None:
+    patterns = names.LATITUDE if axis == "latitude" else names.LONGITUDE
+    for column in table.called(patterns):
+        if column.says(names.NOT_DEGREES):
+            continue
+        if column.is_number:
+            if _is_within(table, column, *LIMITS[axis]):
+                return column
+            continue
+        query = f"select distinct {column.text} as own from {table.relation} where own is not null order by 1 limit 500"
+        if all(degrees(text, axis) is not None for text in values(table.db, query)):
+            return column
+    return None

@@ -1,0 +1,79 @@
+"""Which table to read from a file that holds several."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from flows.common.errors import InputError, nearest
+from flows.common.sql import Connection
+from flows.intake.drafting.entries import Entry
+from flows.intake.drafting.layouts import are_trips_and_catch
+from flows.intake.drafting.tables import Table, counted, load_table
+from flows.intake.formats.grids import Request
+from flows.intake.formats.r_frames import r_rows
+from flows.intake.formats.sas import sas_rows
+from flows.intake.formats.workbooks import workbook_rows
+from flows.workspace.sources import FileSettings
+from flows.workspace.surroundings import R_FILES, SAS_FILES, WORKBOOKS
+
+_READERS = {
+    **dict.fromkeys(WORKBOOKS, workbook_rows),
+    **dict.fromkeys(R_FILES, r_rows),
+    **dict.fromkeys(SAS_FILES, sas_rows),
+}
+
+
+class _ListedError(Exception):
+    pass
+
+
+class _Listing(Request):
+    """Stops a reader where it would choose among the file's tables."""
+
+    def choose(self, names: list[str], kind: str) -> str:
+        raise _ListedError(*names)
+
+
+def _sheet_names(path: Path, scratch: Path) -> list[str]:
+    try:
+        next(_READERS[path.suffix.lower()](_Listing(path, path.name, FileSettings(path=[path.name]), [], scratch)))
+    except _ListedError as listed:
+        return list(listed.args)
+    except Exception:  # it has no sheets, or is damaged, which reading it will explain
+        return []
+    return []
+
+
+def read_files(db: Connection, paths: list[Path], wanted: list[str], scratch: Path) -> tuple[list[Table], list[Entry]]:
+    """The tables to draft from, and a remark on each choice of a sheet that the user did not make."""
+    names = {path: _sheet_names(path, scratch) for path in paths} if wanted else {}
+    known, folded = [name for own in names.values() for name in own], [name.strip().lower() for name in wanted]
+    for name in wanted:
+        if name.strip().lower() not in (own.strip().lower() for own in known):
+            hint = nearest(name, known) if known else "These files have none, so leave it out."
+            raise InputError(f"--sheet: there is no sheet or data frame {name}. {hint}")
+    tables, remarks = [], []
+    for path in paths:
+        if chosen := [name for name in names.get(path, []) if name.strip().lower() in folded]:
+            tables += [load_table(db, [path], name, scratch) for name in chosen]
+            continue
+        try:
+            tables.append(load_table(db, [path], None, scratch))
+        except InputError:
+            if len(own := _sheet_names(path, scratch)) < 2 or not (sheets := _readable(db, path, own, scratch)):
+                raise
+            largest, *others = sorted(sheets, key=lambda table: -table.rows * len(table.columns))
+            partners = [other for other in others if len(paths) == 1 and are_trips_and_catch(largest, other)]
+            tables += [largest, *partners[:1]]
+            doubt = f"{largest.sheet} is the largest table in {path.name}"
+            doubt += "".join(f", and {other.sheet} goes with it" for other in partners[:1])
+            sizes = dict.fromkeys(own, "cannot be read") | {str(one.sheet): counted(one.rows, "row") for one in sheets}
+            remarks.append(Entry("sheet", None, f"{doubt}. No other is read; --sheet chooses.", sizes))
+    return tables, remarks
+
+
+def _readable(db: Connection, path: Path, names: list[str], scratch: Path) -> list[Table]:
+    tables = []
+    for name in names:
+        with suppress(InputError):  # a page of notes need not be a table
+            tables.append(load_table(db, [path], name, scratch))
+    return tables
