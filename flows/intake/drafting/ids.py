@@ -78,6 +78,7 @@ def _few_repeats(table: Table, column: Column, may_be_kept: bool) -> Entry | Non
         return None
     rows = table.count(f"{column.sql} in (select {column.sql} from {table.relation} group by 1 having count(*) > 1)")
     doubt = f"{rows:,} of {table.rows:,} rows share their {column.name} with another, and are dropped."
+    doubt += " If a trip has a row for each area or gear, use row_per instead."
     return Entry("repeated_ids", "drop", doubt + " If they are different trips, write separate." * may_be_kept)
 
 

@@ -22,11 +22,12 @@ def draft_model(book: Logbook, identity: Identity, target: Target, effort: Entry
     factors = _factors(book, identity, target)
     formula = " + ".join(["year", *factors.value])
     if blanks.are_positive:
-        model, reason = {"method": "dick", "family": "lognormal"}, "it can use a catch of unknown size"
+        model, reason = {"method": "dick", "family": "lognormal"}, "dick, as it can use a catch of unknown size"
     else:
         family, reason = _family(book, identity, target)
         model = {"method": "glm", "family": family}
-    return [*_quality(book), factors, Entry("model", model | {"formula": formula}, f"{model['family']}, as {reason}.")]
+        reason = f"{family}, as {reason}"
+    return [*_quality(book), factors, Entry("model", model | {"formula": formula}, f"{reason}.")]
 
 
 def _store_trips(book: Logbook, identity: Identity, target: Target, effort: Entry, blanks: Blanks) -> None:
