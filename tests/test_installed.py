@@ -118,7 +118,7 @@ def test_the_simulator_is_seeded_and_its_small_workspaces_are_valid(tmp_path):
         )
     first, again, other = ([path.read_bytes() for path in sorted(space.root.glob("logbooks/*.gz"))] for space in spaces)
     assert first == again != other
-    assert spaces[0].problems() == ""
+    assert spaces[0].cpue("check", "golden_tilefish", "cobia_monthly").code == 0
 
 
 def test_the_example_is_small():

@@ -17,7 +17,7 @@ from tests.flows.helpers import ANALYSIS, QUICK, SOURCES, logbooks
 CASE = "one-catcher-shown"
 # What may stand beside a year or level in which too few vessels caught the species.
 HARMLESS = {"analysis", "run_id", "unit", "is_simulated", "year", "factor", "level", "position", "region", "vessels"}
-HARMLESS |= {"trips", "selected_trips", "trips_without_anglers"}
+HARMLESS |= {"period", "trips", "selected_trips", "trips_without_anglers"}
 PLANTED = {"first year": 7_919, "apportioned": 6_841, "released": 5_297}
 
 

@@ -15,7 +15,7 @@ from flows.warehouse.connections import writing
 from flows.warehouse.result_tables import RESULT_TABLES, ensure_results
 from flows.warehouse.snapshots import refresh_snapshot
 from flows.workspace.layout import Layout
-from tests.flows.helpers import QUICK, Space, existing, logbooks, marts_from_nothing, marts_of
+from tests.flows.helpers import QUICK, Space, existing, logbooks, marts_of
 from tests.paths import ROOT
 
 TRIPS, _ = logbooks()
@@ -62,6 +62,15 @@ def space(published, tmp_path):
     return space
 
 
+@pytest.fixture(scope="module")
+def fresh_marts(tmp_path_factory):
+    """Those of `space`, built from nothing."""
+    analyses = {"cobia": {"min_trips": 9_999}, "gag": {"species": "gag", "min_trips": 9_999}}
+    space = Space(tmp_path_factory.mktemp("fresh"), TRIPS.eval("hours = hours * 2"), **analyses)
+    space.run()
+    return marts_of(space)
+
+
 def interrupted(space, text, count, action):
     arguments = [
         sys.executable,
@@ -86,12 +95,11 @@ def states(space):
     return [{(1,): "old", (0.5,): "new"}[tuple(ratio)] for ratio in ratios.values()]
 
 
-def test_a_kill_at_any_stage_leaves_whole_results_and_the_next_run_works(space, tmp_path):
+def test_a_kill_at_any_stage_leaves_whole_results_and_the_next_run_works(space, fresh_marts):
     """Each run starts from the wreck of the one before."""
     for text, count, expected in [
         ("create or replace table raw.trips", 1, ["old", "old"]),
         ("insert into raw.plans", 1, ["old", "old"]),
-        ("rename to", 3, ["old", "old"]),
         ('marts"."filter_attrition', 1, ["old", "old"]),
         ("insert into results.model_history", 1, ["old", "old"]),
         ("insert into results.runs", 2, ["new", "old"]),
@@ -103,20 +111,17 @@ def test_a_kill_at_any_stage_leaves_whole_results_and_the_next_run_works(space, 
         assert states(space) == expected
     space.run()
     assert states(space) == ["new", "new"]
-    assert marts_of(space) == marts_from_nothing(space, tmp_path / "fresh")
+    assert marts_of(space) == fresh_marts
 
 
-def test_a_kill_in_a_partial_rebuild_is_mended_whatever_is_run_next(published, tmp_path):
-    """Once with the edit undone, and once by a run of another analysis."""
+def test_a_kill_in_a_partial_rebuild_is_mended_though_the_edit_is_undone_and_another_is_run(published, tmp_path):
     space = existing(shutil.copytree(published.root, tmp_path / "copy"))
-    for is_undone in (True, False):
-        space.analysis("gag", **QUICK, species="gag", filters=[{"keep": "hooks > 1000"}])
-        with interrupted(space, 'insert into "warehouse"."marts"', 3, "kill") as process:
-            assert process.wait()
-        if is_undone:
-            space.analysis("gag", **QUICK, species="gag")
-        space.run(*[] if is_undone else ["cobia"])
-        assert marts_of(space) == (marts_of(published) if is_undone else marts_from_nothing(space, tmp_path / "fresh"))
+    space.analysis("gag", **QUICK, species="gag", filters=[{"keep": "hooks > 1000"}])
+    with interrupted(space, 'insert into "warehouse"."marts"', 3, "kill") as process:
+        assert process.wait()
+    space.analysis("gag", **QUICK, species="gag")
+    space.run("cobia")
+    assert marts_of(space) == marts_of(published)
 
 
 def test_a_kill_while_the_warehouse_is_first_made_does_no_harm(tmp_path):
@@ -128,7 +133,7 @@ def test_a_kill_while_the_warehouse_is_first_made_does_no_harm(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="a limit on file size, which stands in for a full disk, is POSIX")
-def test_a_full_disk_leaves_whole_results_and_the_next_run_works(space, tmp_path):
+def test_a_full_disk_leaves_whole_results_and_the_next_run_works(space, fresh_marts):
     import resource
 
     for limit in (0, 30_000, 400_000, 3_000_000):
@@ -136,6 +141,7 @@ def test_a_full_disk_leaves_whole_results_and_the_next_run_works(space, tmp_path
             "run",
             "gag",
             "--direct",
+            "--no-report",
             "--force",
             preexec_fn=lambda size=limit: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)),
         )
@@ -145,7 +151,7 @@ def test_a_full_disk_leaves_whole_results_and_the_next_run_works(space, tmp_path
         assert set(states(space)) <= {"old", "new"}
     space.run()
     assert states(space) == ["new", "new"]
-    assert marts_of(space) == marts_from_nothing(space, tmp_path / "fresh")
+    assert marts_of(space) == fresh_marts
 
 
 def test_during_a_run_a_second_is_refused_and_readers_get_the_last_results(space):

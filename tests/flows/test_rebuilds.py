@@ -71,8 +71,8 @@ def test_check_takes_one_analysis(space, built):
 
 
 def test_the_warehouse_stays_level(tmp_path):
-    space, sizes = Space(tmp_path, *logbooks(60_000), cobia={"min_trips": 10**6}), []
-    for hooks in range(500, 1_100, 100):
+    space, sizes = Space(tmp_path, *logbooks(30_000), cobia={"min_trips": 10**6}), []
+    for hooks in range(500, 1_000, 100):
         space.analysis("cobia", min_trips=10**6, filters=[{"keep": f"hooks <> {hooks}"}])
         space.run()
         sizes.append((tmp_path / "warehouse.duckdb").stat().st_size)

@@ -99,7 +99,7 @@ def test_what_rests_on_fewer_than_three_vessels_is_withheld_and_counted(space):
             counts = pd.read_csv(path).filter(["vessels", "positive_vessels"])
             assert not (counts < 3).any(axis=None), path
     index = table(space, "glm", "indices").set_index("year")
-    assert index.loc[2003].drop(["analysis", "run_id", "unit", "is_simulated"]).isna().all()
+    assert index.loc[2003].drop(["analysis", "run_id", "unit", "is_simulated", "period"]).isna().all()
     assert index["relative_index"].dropna().tolist() == pytest.approx(
         space.shown("glm")["relative_index"].drop(2).tolist()
     )
@@ -217,7 +217,7 @@ def test_exports_hold_the_published_numbers(space):
 
 
 def test_bam_needs_consecutive_years(space):
-    for name, remedy in (("glm", "--confidential"), ("boats", "Narrow `years`")):
+    for name, remedy in (("glm", "--confidential"), ("boats", "Narrow --years")):
         refused = space.cpue("export", name, "--format", "bam")
         assert (refused.code, refused.out) == (2, "")
         assert "gap at 2003" in refused.err

@@ -162,15 +162,16 @@ def test_compare_overlays_and_cross_validates(space):
     ]
 
 
-def test_init_drafts_a_workspace_that_runs(tmp_path):
+def test_init_drafts_a_workspace_from_a_workbook_and_a_csv_file(tmp_path):
     TRIPS.rename(columns={"trip_id": "Schedule No", "date": "Landing Date", "hooks": "Total Hooks"}).to_excel(
         tmp_path / "t.xlsx", index=False
     )
     CATCH.rename(columns={"trip_id": "SCHEDULE", "species": "Common Name"}).to_csv(
         tmp_path / "c.csv", sep=";", index=False
     )
-    space = existing(tmp_path / "new")
-    assert space.cpue("init", str(space.root), "--from", str(tmp_path / "t.xlsx"), str(tmp_path / "c.csv")).code == 0
+    space, files = existing(tmp_path / "new"), [str(tmp_path / name) for name in ("t.xlsx", "c.csv")]
+    choices = ["--species", "gag", "--catch", "kept", "--effort", "hours"]
+    assert space.cpue("init", str(space.root), "--from", *files, *choices).code == 0
     space.run()
     assert space.shown("gag")["trips"].sum() == len(TRIPS)
 
