@@ -32,14 +32,27 @@ def refresh_snapshot(db: Connection, layout: Layout) -> None:
     with suppress(PermissionError):  # Windows: a reader has the old one open. The next call tries again
         with replacing(snapshot_path(layout)) as partial:
             Path(f"{partial}.wal").unlink(missing_ok=True)
-            db.execute(f"attach {literal(partial)} as snapshot (block_size 16384)")
-            db.begin()
-            db.execute("create schema snapshot.results")
-            for table in ("format", "runs", "published", "index_history", "stratum_index_history", *RESULT_TABLES):
-                db.execute(f"create table snapshot.results.{table} as select * from results.{table}")
-            db.commit()
-            db.execute("checkpoint snapshot; detach snapshot")
+            _copy_results(db, partial)
         write_text(marker, published)
+
+
+def _copy_results(db: Connection, path: Path) -> None:
+    """Every edit waits for this. It takes half as long without the views' joins and sorts, and without compression."""
+    db.execute(f"attach {literal(path)} as snapshot (block_size 16384)")
+    db.execute("set variable latest_runs = (select map(list(analysis), list(run_id)) from results.published)")
+    db.begin()
+    db.execute("create schema snapshot.results")
+    for table in ("format", "runs", "published", "index_history", "stratum_index_history"):
+        db.execute(f"create table snapshot.results.{table} as select * from results.{table}")
+    for view, (history, _) in RESULT_TABLES.items():
+        latest = f"select * from results.{history} where run_id = getvariable('latest_runs')[analysis]"
+        db.execute(f"create table snapshot.results.{view} as {latest}")
+    db.commit()
+    db.execute("set force_compression = 'uncompressed'")
+    try:
+        db.execute("checkpoint snapshot; detach snapshot")
+    finally:
+        db.execute("reset force_compression")
 
 
 def snapshot_notice(snapshot: Connection, layout: Layout, holder: str) -> str:

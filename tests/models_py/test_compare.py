@@ -98,7 +98,7 @@ def test_a_pair_is_compared_over_its_shared_years():
         "se_p_value": 0.1451008,
         "cv_p_value": 0.4055135,
     }
-    assert_columns(compare_pairs({"a": first, "b": second}), 1e-5, **expected)
+    assert_columns(compare_pairs({"a": first.assign(period=1), "b": second.assign(period=1)}), 1e-5, **expected)
 
 
 def test_trips_without_a_vessel_are_spread_over_the_folds():

@@ -97,7 +97,7 @@ def test_comparison_reproduces_the_charterboat_paper():
     }
     numbers = {name: np.array([row.split() for row in rows], float) for name, rows in printed.items()}
     indices = {
-        name: pd.DataFrame({"year": range(1993, 2011), "index_value": index, "cv": se / index})
+        name: pd.DataFrame({"year": range(1993, 2011), "period": 1, "index_value": index, "cv": se / index})
         for name, (index, se) in numbers.items()
     }
     [pair] = compare_pairs(indices).to_dict("records")
@@ -106,8 +106,8 @@ def test_comparison_reproduces_the_charterboat_paper():
 
 
 def test_indices_are_scaled_on_the_years_that_they_share():
-    first = pd.DataFrame({"year": [1, 2, 3], "index_value": [9.0, 1, 3]})
-    second = pd.DataFrame({"year": [2, 3, 4], "index_value": [30.0, 10, 80]})
+    first = pd.DataFrame({"year": [1, 2, 3], "period": 1, "index_value": [9.0, 1, 3]})
+    second = pd.DataFrame({"year": [2, 3, 4], "period": 1, "index_value": [30.0, 10, 80]})
     scaled = scale_on_shared_years({"a": first, "b": second})
     np.testing.assert_allclose(scaled[["a", "b"]].T, [[4.5, 0.5, 1.5, np.nan], [np.nan, 1.5, 0.5, 4]])
     with pytest.raises(EstimationError, match="share no year"):
