@@ -39,9 +39,8 @@ def series_of(result: Published, options: ExportOptions, warn: Callable[[str], N
     withhold = withhold_strata if has_strata else withhold_years
     shown, withheld = (whole, 0) if options.is_confidential else withhold(whole)
     warnings = [f"{name}: SIMULATED DATA"] * is_simulated
-    warnings += [f"{name}: {withheld} of {len(whole)} {time['step']}s withheld (fewer than three vessels)"] * bool(
-        withheld
-    )
+    values = "values of the strata" if has_strata else f"{time['step']}s"
+    warnings += [f"{name}: {withheld} of {len(whole)} {values} withheld (fewer than three vessels)"] * bool(withheld)
     if time["year_starts"] > 1:
         warnings.append(
             f"{name}: a year starts in month {time['year_starts']}, from which months and periods count, "

@@ -141,7 +141,9 @@ def _models(content: Content) -> list[str]:
 
 
 def _names_vessels(content: Content, name: str) -> bool:
-    return "vessel" in name + content.settings["factors"].get(name, {}).get("column", "")
+    """Or a place where too few of them fish."""
+    is_all_withheld = all(row["index_value"] is None for row in content.tables["indices"])
+    return is_all_withheld or "vessel" in name + content.settings["factors"].get(name, {}).get("column", "")
 
 
 def _wording(content: Content) -> Wording:

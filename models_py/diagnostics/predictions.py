@@ -21,7 +21,9 @@ def prediction_notes(fit: Fit, rows: Rows, model: ModelSettings, strata: list[Re
             yield Note("chosen_levels", f"{name} = {value:g} is outside the values that were fitted.")
     if not (factor := model.index_by):
         return
-    if not any({factor, "year"} <= names for names in terms):
+    if not any(factor in names for names in terms):
+        yield Note("strata", f"Selection left {factor} out of the model, so every stratum has the same index.")
+    elif not any({factor, "year"} <= names for names in terms):
         yield Note(
             "strata", f"No term lets {factor} have a trend of its own, so the strata differ in little but scale."
         )

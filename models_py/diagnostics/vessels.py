@@ -110,16 +110,30 @@ class Vessels:
 
 def behind_years(trips: Rows, model: ModelSettings, stratum: str | None = None) -> dict[str, Counts]:
     """For an index, whose catch is that of the levels at which it is predicted."""
-    vessels, points = Vessels.of(trips), PredictionPoints.of(trips, model, stratum).rows.factors
-    is_at = {name: trips.factors[name].codes_in(own.labels) >= 0 for name, own in points.items() if name != "year"}
-    is_in_stratum = np.ones(len(trips), bool) if stratum is None else is_at[str(model.index_by)]
+    vessels, points = Vessels.of(trips), PredictionPoints.of(trips, model, stratum)
+    is_in_stratum = np.ones(len(trips), bool)
+    if stratum is not None:
+        is_in_stratum = trips.factors[str(model.index_by)].codes_in([stratum]) == 0
     counts = vessels.only(is_in_stratum).by_level(trips, "year")
     terms = [set(term.names) for formula in model.formulas.values() for term in formula.fixed + formula.random]
-    for name, is_own in is_at.items():
+    for name, factor in points.rows.factors.items():
+        if name == "year":
+            continue
+        is_own = trips.factors[name].codes_in(_heaviest(factor.labels, points.weights)) >= 0
         overall = vessels.only(is_own).total()
-        # A chosen level without a trend of its own shows only its mean over all years.
-        is_yearly = name not in (model.at or {}) or any({name, "year"} <= names for names in terms)
-        yearly = vessels.only(is_own & is_in_stratum).by_level(trips, "year") if is_yearly else {}
+        # A level without a trend of its own shows only its mean over all years.
+        if not any({name, "year"} <= names for names in terms):
+            is_own = (trips.factors[name].codes_in(factor.labels) >= 0) | (name in (model.at or {}))
+        yearly = vessels.only(is_own & is_in_stratum).by_level(trips, "year")
         for year, own in counts.items():
-            own["positive_vessels"] = fewest([own, overall, yearly.get(year, own)])["positive_vessels"]
+            own["positive_vessels"] = fewest([own, overall, yearly[year]])["positive_vessels"]
     return counts
+
+
+def _heaviest(levels: tuple[str, ...], weights: Floats) -> list[str]:
+    """The levels that carry over half of the weight, with any that weigh as much as one of them."""
+    if len(levels) == 1:
+        return list(levels)
+    ordered = np.sort(weights)[::-1]
+    lightest = ordered[np.argmax(np.cumsum(ordered) > weights.sum() / 2)]
+    return [level for level, weight in zip(levels, weights, strict=True) if weight >= lightest]

@@ -206,3 +206,18 @@ def test_published_data_need_no_editing(tmp_path, files, options, choices, famil
         assert draft.trips["columns"] == {"trip_id": "station_key"}
     else:
         assert len(draft.loaded()) == trips
+
+
+def test_hauls_that_look_alike_are_not_merged_by_a_guessed_key(tmp_path):
+    hauls = WIDE[["date", "vessel_id"]].assign(date=WIDE["date"].dt.year, species="cod", kg=WIDE["cod"] + 0.5)
+    hauls = hauls.rename(columns={"date": "year"}).assign(area_swept=WIDE["hours"] / 7, ref=np.arange(200) * 3)
+    assert Draft(tmp_path, hauls=hauls).trips["key"] == "CHOOSE"
+    (tmp_path / "named").mkdir()
+    named = Draft(tmp_path / "named", hauls=hauls.rename(columns={"ref": "hauljoin"}))
+    assert (len(named.loaded()), named.analysis["effort"]) == (200, "area_swept")
+
+
+def test_a_catch_that_may_be_a_rate_leaves_the_effort_open(tmp_path):
+    draft = Draft(tmp_path, hauls=LONG.query("species == 'GAG'").rename(columns={"kept": "CPUE_per_hour"}))
+    assert draft.choices == [["GAG"], "CHOOSE", "CHOOSE"]
+    assert "cpue_per_hour a rate" in draft.printed

@@ -38,11 +38,20 @@ def space(tmp_path_factory):
         "quarter": one_file("year-quarter", columns={"year": "yy"}),
         "decimal": one_file("year-quarter", columns={"year": "yrqtr"}),
     }
-    space = merged(tmp_path_factory.mktemp("shapes"), *(f"shapes/{name}" for name in NAMES), **SOURCES, **sources)
+    parts = TRIPS.dropna().assign(year=TRIPS["date"].dt.year, quarter=TRIPS["date"].dt.quarter).drop(columns="date")
+    months = {"named": TRIPS["date"].dt.month_name(), "gappy": TRIPS["date"].dt.month.where(TRIPS.index % 5 > 0)}
+    by_month = {name: {"trips": {"path": f"{name}.csv"}, "catch": {"path": "dated_catch.csv"}} for name in months}
+    space = merged(
+        tmp_path_factory.mktemp("shapes"), *(f"shapes/{name}" for name in NAMES), **SOURCES, **sources, **by_month
+    )
     for case in ("composite-id-list", "repeated-id", "year-quarter"):
         space.write(f"{case}.csv", (CASES / "shapes" / case / "sets.csv").read_bytes())
     space.write("trips.csv", TRIPS)
     space.write("catch.csv", CATCH)
+    space.write("dated_catch.csv", CATCH[CATCH["trip_id"].isin(parts["trip_id"])])
+    for name, month in months.items():
+        space.write(f"{name}.csv", parts.assign(month=month))
+        space.analysis(name, **QUICK, source=name, time=TIMES["quarters"], years=[2002, 2004], model=MEANS)
     cod = QUICK | {"species": "cod", "catch": "amount", "factors": {}, "model": MEANS}
     quarterly = {"time": {"step": "quarter"}, "factors": {"cell": {"column": "cell"}}}
     quarterly["model"] = {"method": "glm", "family": "lognormal", "formula": "cell"}
@@ -138,6 +147,12 @@ def test_steps_equal_those_of_dates_shifted_in_pandas(space, name):
     np.testing.assert_allclose(space.shown(name)[["year", "period", "trips", "index_value"]], expected, rtol=1e-6)
     marts = space.query(f"select year, period, trips from marts.annual_catch where analysis = '{name}' order by all")
     np.testing.assert_array_equal(marts, expected.iloc[:, :3])
+
+
+@pytest.mark.parametrize("name", ["named", "gappy"])
+def test_a_month_may_be_a_name_and_a_quarter_stands_in_for_a_missing_one(space, name):
+    columns = ["year", "period", "trips", "index_value"]
+    pd.testing.assert_frame_equal(space.shown(name)[columns], space.shown("quarters")[columns])
 
 
 def test_strata_are_six_rows_and_a_fleet_each(space):

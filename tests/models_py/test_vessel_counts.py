@@ -130,8 +130,9 @@ def test_aggregated_cells_keep_their_vessels_when_a_level_is_dropped():
     assert_columns(found, **counts_by(trips.query("area != 'far'"), "area"))
 
 
-def test_a_weighted_index_rests_on_the_vessels_that_caught_in_the_weighted_areas():
-    weights = dict.fromkeys(TRIPS["area"].unique(), 0) | {"north": 1}
-    model = {"method": "dick", "formula": "area", "area_weights": {"factor": "area", "weights": weights}}
+@pytest.mark.parametrize(("formula", "others"), [("area", 0), ("year * area", 0.4)])
+def test_a_weighted_index_rests_on_the_vessels_that_caught_where_most_of_the_weight_is(formula, others):
+    weights = dict.fromkeys(TRIPS["area"].unique(), others) | {"north": 1}
+    model = {"method": "dick", "formula": formula, "area_weights": {"factor": "area", "weights": weights}}
     north = counts_by(TRIPS.query("area == 'north'"), "year")
     assert_columns(tables_of(TRIPS, model)["indices"], positive_vessels=north["positive_vessels"])

@@ -6,17 +6,17 @@
 
 {% macro time_columns(time) -%}
         {%- set months = {
+            'date': 'month("date")',
             'month': 'cast("month" as integer)',
+            'month_name': "month(strptime(left(month, 3), '%b'))",
             'quarter': "3 * cast(regexp_extract(cast(quarter as varchar), '[1-4]') as integer) - 2",
         } -%}
         {%- set year = 'cast(' ~ quoted(time.year_column) ~ ' as integer)' -%}
-        {%- if time.has_date -%}
-        coalesce(year("date"), {{ year }}) as _calendar_year,
-        coalesce(month("date"){{ ', ' ~ months[time.month_from] if time.month_from }}) as _calendar_month,
-        {%- else -%}
-        {{ year }} as _calendar_year,
-        {{ months[time.month_from] }} as _calendar_month,{{ '  -- the first of its quarter' if time.month_from == 'quarter' }}
+        {{ 'coalesce(year("date"), ' ~ year ~ ')' if 'date' in time.month_from else year }} as _calendar_year,
+        {%- if 'quarter' in time.month_from %}
+        -- A quarter stands for its first month.
         {%- endif %}
+        coalesce({% for form in time.month_from %}{{ months[form] }}{{ ', ' if not loop.last }}{% endfor %}) as _calendar_month,
         {%- if time.year_starts == 1 %}
         _calendar_year as _year
         {%- else %}

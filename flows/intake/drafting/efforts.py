@@ -28,7 +28,7 @@ def guess_effort(book: Logbook, identity: Identity, target: Target) -> Entry:
     taken = [*book.roles.columns.values(), *identity.of_trips, *([] if target.is_open else target.amounts)]
     found = [own for own in effort_columns(table) if own not in taken]
     candidates = {as_sql(db, own.name): own.extent for own in found}
-    if len(target.amounts) == 1 and target.amounts[0].says(names.RATE):
+    if target.amounts and all(own.says(names.RATE) for own in target.amounts):
         return Entry("effort", OPEN, "the catch seems to be a rate already.", {"1": "leaves it so"} | candidates)
     if not found:
         unknown = [own for own in amount_columns(table, taken) if not own.says(names.AMOUNT)]

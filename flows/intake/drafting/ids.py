@@ -124,13 +124,19 @@ def _in_long_table(book: Logbook, species: Column) -> Identity:
     has_trip_id = any(own.is_called(*names.TRIP_ID[:-1]) and own.says(r"trip\w*|schedule|logbook") for own in ids)
     places = [own for own in table.columns.values() if own.says(names.PLACE, "gear|fleet|flag|country|day|time")]
     places += [book.roles.columns[axis] for axis in ("latitude", "longitude") if axis in book.roles.columns]
-    columns = [*labels, *book.roles.occasion, *([] if has_trip_id else places + efforts)]
+    columns = [
+        *labels,
+        *book.roles.occasion,
+        *([] if has_trip_id else places + [own for own in efforts if own.is_whole]),
+    ]
     trips = table.combinations([*columns, *efforts])
     key = next(_keys(table, columns, trips, 6), None)
-    if key and not is_of_records(key):
+    # Where nothing names a trip, two records of one species may be two trips that only look alike.
+    if key and not is_of_records(key) and (set(key) & set(labels) or table.combinations([*key, species]) == table.rows):
         return _keyed(key, key, trips)
     if species.distinct == 1 and not has_trip_id and (key := next(_keys(table, columns, table.rows, 6), None)):
         return _keyed(key, key, table.rows)
+    columns += [own for own in table.columns.values() if _is_label(own) and own.distinct == table.rows]
     doubt = "no columns were found that group the rows into trips, each with one date and effort. See also row_per."
     return Identity(entries=[Entry("key", OPEN, doubt, {own.name: own.extent for own in columns})])
 

@@ -2,7 +2,7 @@
 
 import re
 
-_ID = "id|no|nr|nbr|num|number|key|code"
+_ID = "id|no|nr|nbr|num|number|key|code|join"
 _TRIP = "trip|schedule|logbook|set|haul|tow|drift|shot|event|operation|interview|sample"
 
 # Whole headings, likeliest first.

@@ -110,7 +110,7 @@ def _divider(book: Logbook, identity: Identity, amount: Column) -> Column | None
     if identity.id_column and identity.id_column.distinct == table.rows and book.is_one_table:
         return None
     others = [own for own in table.columns.values() if own is not amount and own.distinct < table.rows]
-    for column in others:
+    for column in (own for own in others if own not in book.roles.columns.values()):
         if column.profile.type == "VARCHAR" and not column.says(names.CIRCUMSTANCE):
             rest = [own for own in others if own is not column]
             if table.combinations(rest) < 0.75 * table.combinations(others):
@@ -172,8 +172,10 @@ def _catch(book: Logbook, amounts: list[Column], condition: str) -> tuple[Entry,
     table = book.catch
     candidates = {as_sql(table.db, own.name): _described(book, own, condition) for own in amounts}
     if not amounts:
+        rates = [own for own in table.columns.values() if own.is_number and own.says(r"\w*[cl]pue\w*|density")]
+        candidates = {as_sql(table.db, own.name): f"a rate: {_described(book, own, condition)}" for own in rates}
         doubt = "no column looks like an amount caught."
-        return Entry("catch", OPEN, doubt, {"1": "counts the records, if each is one fish"}), []
+        return Entry("catch", OPEN, doubt, candidates | {"1": "counts the records, if each is one fish"}), rates
     if len(amounts) == 1:
         return Entry("catch", next(iter(candidates)), "the only column that looks like an amount.", candidates), amounts
     for total in (own for own in amounts if own.says(names.TOTAL)):

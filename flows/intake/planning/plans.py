@@ -23,6 +23,7 @@ from flows.intake.tables.positions import position_notes
 from flows.intake.trip_ids import IS_REPEATED
 from flows.workspace.contents import Analysis
 from flows.workspace.factors import FactorSettings
+from flows.workspace.fields import species_key
 from flows.workspace.filters import ClosedSeasons, Filter
 from flows.workspace.inputs import Input
 from models_py.errors import listed
@@ -207,9 +208,10 @@ class Planner:
     def _rules(self) -> None:
         plan, years = self.plan.settings, self.settings.years
         first, last = years or (None, None)
+        year = "fishing year" if self.settings.time and self.settings.time.year_starts > 1 else "year"
         rules: list[Record] = [
             {
-                "name": f"years {first}-{last}" if years else "year is known",
+                "name": f"{year}s {first}-{last}" if years else f"{year} is known",
                 "kind": "years",
                 "first": first,
                 "last": last,
@@ -264,6 +266,12 @@ class Planner:
         """It may test the trip's totals of the target, in catch columns whose names no trip column has."""
         names = referenced_columns(self.db, sql, self.trips.forbidden)
         amounts = [name for name in names if name not in self.trips.types and name in self.catch.types]
+        for name in (name for name in names if name not in self.trips.types and name not in amounts):
+            if species_key(name) in self.source.species_columns:
+                raise InputError(
+                    f"{name} is a species of a wide file. Write `amount` for the analysis's own; to test another, "
+                    "leave it out of species_columns, which makes it a column of the trips."
+                )
         for name in amounts:
             if self.catch.column(name) != "number":
                 misfit = self.source.catch.misfit_message(self.db, name) or ""
