@@ -10,7 +10,7 @@ from flows.common.errors import InputError
 from flows.workspace.layout import Layout
 from flows.workspace.reading import read_workspace
 
-_QUIET_MILLISECONDS = 50  # an editor may save in several steps
+_QUIET_MILLISECONDS = 25  # an editor may save in several steps
 _OUR_OWN = ("reports", ".cpue", ".git", "schemas")
 
 
