@@ -1,4 +1,7 @@
-"""The flow, its schedule and Dask, against servers that these tests start on loopback."""
+"""The flow, its schedule and Dask, against servers that these tests start on loopback.
+
+What must not reach a server is marked by words with a digit, since Prefect names its runs with random English words.
+"""
 
 import json
 import os
@@ -35,7 +38,7 @@ from flows.common.errors import RunError
 from flows.orchestration.flow import run_workspace
 
 def load(*_):
-    row = "hid" + "den \\u03c6"
+    row = "mark" + "er_2 \\u03c6"
     print("printed", row)
     logging.getLogger("library").warning(row)
     raise ValueError(row)
@@ -95,7 +98,7 @@ def users_own_prefect(home):
 def served(tmp_path_factory):
     """`cpue serve` amid unhelpful settings. Its server then stands in for a user's own."""
     folder = tmp_path_factory.mktemp("served")
-    space = Space(folder / "O'Neil {2024} #73 %41 A&B (φ)", cobia=QUICK, typo={"effort": "hidden_column"})
+    space = Space(folder / "O'Neil {2024} #73 %41 A&B (φ)", cobia=QUICK, typo={"effort": "marker_2_column"})
     space.home, space.log = folder, folder / "serve.log"
     environment = os.environ | TALKATIVE | users_own_prefect(folder) | {"PREFECT_LOGGING_LEVEL": "INFO"}
     with space.log.open("wb") as output:
@@ -117,8 +120,8 @@ def served(tmp_path_factory):
 
 def test_a_run_uses_the_users_server_with_a_task_for_each_step_and_keeps_failures_private(served, tmp_path):
     aliased = {
-        "factors": {"area": {"column": "area"}, "secret": {"column": "area"}},
-        "model": ANALYSIS["model"] | {"formula": "area + secret"},
+        "factors": {"area": {"column": "area"}, "marker_1": {"column": "area"}},
+        "model": ANALYSIS["model"] | {"formula": "area + marker_1"},
     }
     space = Space(tmp_path / "space", gag=QUICK | {"species": "gag"}, broken=aliased)
     (tmp_path / ".prefect").mkdir()
@@ -127,7 +130,7 @@ def test_a_run_uses_the_users_server_with_a_task_for_each_step_and_keeps_failure
     )
     finished = space.spawn("run", env=os.environ | TALKATIVE | {"HOME": str(tmp_path), "USERPROFILE": str(tmp_path)})
     assert finished.returncode == 1
-    assert "cannot tell area from secret" in finished.stderr
+    assert "cannot tell area from marker_1" in finished.stderr
     assert not re.search("Traceback|Starting Prefect", finished.stderr)
     assert space.statuses() == {"gag": "published", "broken": "failed"}
 
@@ -140,7 +143,7 @@ def test_a_run_uses_the_users_server_with_a_task_for_each_step_and_keeps_failure
         )
 
     assert {"load", "dbt build", "fit gag"} <= eventually(tasks).keys()
-    assert "secret" not in told(served.api)
+    assert "marker_1" not in told(served.api)
     assert not (space.root / ".cpue" / "prefect" / "storage").exists()
 
 
@@ -148,14 +151,14 @@ def test_the_work_pool_flow_tells_the_server_nothing_and_survives_a_narrow_outpu
     environment = os.environ | TALKATIVE | {"PREFECT_API_URL": served.api, "PREFECT_HOME": str(tmp_path / "prefect")}
     command = [sys.executable, "-c", IN_A_POOL, Space(tmp_path / "space").root]
     finished = subprocess.run(command, env=environment | {"DO_NOT_TRACK": "1"}, capture_output=True, timeout=200)
-    assert finished.stdout.count(rb"printed hidden \u03c6") == 1, finished.stderr
-    assert rb"ValueError('hidden \u03c6')" in finished.stderr
+    assert finished.stdout.count(rb"printed marker_2 \u03c6") == 1, finished.stderr
+    assert rb"ValueError('marker_2 \u03c6')" in finished.stderr
     assert finished.returncode == 3
     [run] = listed(served.api, "flow_runs", {"flow_runs": {"name": {"any_": ["pool"]}}})
     assert "could not start or finish" in run["state"]["message"]
     logs = listed(served.api, "logs", {"logs": {"flow_run_id": {"any_": [run["id"]]}}})
     assert logs
-    assert "hidden" not in json.dumps(logs) + told(served.api)
+    assert "marker_2" not in json.dumps(logs) + told(served.api)
     assert not (tmp_path / "prefect" / "storage").exists()
 
 
@@ -211,9 +214,9 @@ def test_a_scheduled_run_prints_any_letter_and_keeps_its_reasons_from_the_server
         return [run for run in listed(served.api, "flow_runs") if run["auto_scheduled"] and run["end_time"]]
 
     assert "An analysis failed" in eventually(ended)[0]["state"]["message"]
-    eventually(lambda: "hidden_column" in served.log.read_text("utf-8"))
+    eventually(lambda: "marker_2_column" in served.log.read_text("utf-8"))
     assert re.search(r"Results: .*\(φ\)", served.log.read_text("utf-8"))
-    assert "hidden" not in told(served.api)
+    assert "marker_2" not in told(served.api)
 
 
 def test_our_server_keeps_to_the_workspace_and_takes_only_the_users_guards(served):

@@ -143,7 +143,7 @@ def test_group_shares_are_of_the_trips_that_the_subset_keeps(trips, sample, regi
     assert_columns(found, **pd.DataFrame([vessel_counts(own) for _, own in kept.groupby("year")]))
 
 
-def assert_refit(tables, kind, number, trips, index=None):
+def assert_refit(tables, kind, number, trips, index=None, catching="present == 1"):
     """Against the refit's index, which is by default each year's mean CPUE."""
     index = trips.groupby("year")["cpue"].mean() if index is None else index
     reference = tables["indices"].set_index("year")["relative_index"][index.index]
@@ -155,7 +155,7 @@ def assert_refit(tables, kind, number, trips, index=None):
     )
     largest = max(changes, key=abs)
     assert_columns(summary, atol=1e-6, trips=len(trips), largest_change=largest, last_year_change=changes.iloc[-1])
-    catchers = trips.query("present == 1").groupby("year")["vessel"].nunique()
+    catchers = trips.query(catching).groupby("year")["vessel"].nunique()
     assert_columns(yearly, year=index.index, relative_index=scaled, vessels=catchers)
     return only(summary)
 
@@ -195,7 +195,7 @@ def test_a_step_has_fewer_terms_and_the_same_area_weights(model):
         diagnostics=NO_REFITS | {"step_plots": True},
     )
     index = publish(TRIPS, model | {"formula": "area + season + year:area"})["indices"]
-    assert_refit(tables, "step", 3, TRIPS, index.set_index("year")["index_value"])
+    assert_refit(tables, "step", 3, TRIPS, index.set_index("year")["index_value"], "present == 1 and area == 'north'")
 
 
 def test_each_step_is_the_index_of_the_terms_so_far():
