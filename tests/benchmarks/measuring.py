@@ -1,4 +1,4 @@
-"""Time a command, and take its peak memory. POSIX only."""
+"""Time a command, and take its peak memory, which leaves out any workers that it does not wait for. POSIX only."""
 
 import json
 import statistics
@@ -15,7 +15,7 @@ start = time.perf_counter()
 code = subprocess.call(sys.argv[2:])
 seconds, usage = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
 with open(sys.argv[1], "w") as file:
-    json.dump([seconds, usage.ru_maxrss, usage.ru_utime + usage.ru_stime], file)
+    json.dump([seconds, usage.ru_maxrss], file)
 sys.exit(code)
 """
 
@@ -25,13 +25,12 @@ class Measured:
     seconds: float
     megabytes: float
     output: str
-    cores: float
 
 
 def measure(*command, repeats=1, **options):
     runs = [_once([str(part) for part in command], **options) for _ in range(repeats)]
     seconds = statistics.median(run.seconds for run in runs)
-    return Measured(seconds, max(run.megabytes for run in runs), runs[-1].output, runs[-1].cores)
+    return Measured(seconds, max(run.megabytes for run in runs), runs[-1].output)
 
 
 def _once(command, **options):
@@ -42,8 +41,8 @@ def _once(command, **options):
         )
         if run.returncode:
             raise SystemExit(f"{' '.join(command)} failed:\n{run.stdout[-2000:]}{run.stderr[-2000:]}")
-        seconds, kilobytes, busy = json.loads(figures.read_text())
-    return Measured(seconds, kilobytes / 1024, run.stdout, busy / seconds)
+        seconds, kilobytes = json.loads(figures.read_text())
+    return Measured(seconds, kilobytes / 1024, run.stdout)
 
 
 def print_row(*cells):

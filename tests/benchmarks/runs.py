@@ -102,24 +102,20 @@ def overheads(folder):
 
 
 def scaling(folder):
-    print_heading(
-        "Trips (60 species)", "Whole first run", "For each million", "Its report", "Peak memory", "Cores busy"
-    )
+    print_heading("Trips (60 species)", "Whole first run", "For each million", "Its report", "Main process's memory")
     for trips in (100_000, 1_000_000, 10_000_000):
         root = _workspace(folder, trips, species=60)
         run = measure(BIN / "cpue", "run", "-w", root, "--direct")
         times = (duration(seconds) for seconds in (run.seconds, run.seconds / trips * 1e6, _report_seconds(root)))
-        print_row(f"{trips:,}", *times, f"{run.megabytes:,.0f} MB", f"{run.cores:.1f}")
+        print_row(f"{trips:,}", *times, f"{run.megabytes:,.0f} MB")
 
 
 def many_analyses(folder):
-    print_heading("Analyses (50,000 trips)", "Whole first run", "For each", "Peak memory", "Cores busy")
+    print_heading("Analyses (50,000 trips)", "Whole first run", "For each", "Main process's memory")
     for count in (10, 50):
         root = _workspace(folder, 50_000)
         for number in range(1, count):
             variant = f"extends: red_snapper\nmore_filters: [{{keep: anglers < {200 - 2 * number}}}]\n"
             (root / "analyses" / f"variant_{number}.yml").write_text(variant)
         run = measure(BIN / "cpue", "run", "-w", root, "--direct")
-        print_row(
-            count, duration(run.seconds), duration(run.seconds / count), f"{run.megabytes:,.0f} MB", f"{run.cores:.1f}"
-        )
+        print_row(count, duration(run.seconds), duration(run.seconds / count), f"{run.megabytes:,.0f} MB")
