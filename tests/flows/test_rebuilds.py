@@ -71,12 +71,18 @@ def test_check_takes_one_analysis(space, built):
 
 
 def test_the_warehouse_stays_level(tmp_path):
-    space, sizes = Space(tmp_path, *logbooks(30_000), cobia={"min_trips": 10**6}), []
-    for hooks in range(500, 1_000, 100):
+    """What it holds is compared exactly. The file's size wanders by a few blocks with the order of DuckDB's threads."""
+    space, held, sizes = Space(tmp_path, *logbooks(30_000)), [], []
+    stored_rows = "select schema_name, table_name, estimated_size from duckdb_tables() where table_name <> 'runs'"
+    for hooks in range(550, 1_050, 100):  # no trip has these, so each edit keeps the same trips
         space.analysis("cobia", min_trips=10**6, filters=[{"keep": f"hooks <> {hooks}"}])
         space.run()
+        held.append(space.query(f"{stored_rows} order by all").to_numpy().tolist())  # deleted rows too
         sizes.append((tmp_path / "warehouse.duckdb").stat().st_size)
-    assert max(sizes[3:]) <= 1.05 * max(sizes[:3])
+    assert max(rows for *_, rows in held[0]) >= 30_000
+    assert held == [held[0]] * 5
+    # A rebuild writes its tables before it frees the old ones. Four that reused no room would triple the file.
+    assert max(sizes) < 2 * sizes[0]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Ctrl+C cannot be sent to one process there")
