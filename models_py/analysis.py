@@ -1,4 +1,4 @@
-"""The order of work for one analysis: subset, prepare, fit, and the index table."""
+"""The order of work for one analysis: targeting, subset, prepare, fit, and the index table."""
 
 from dataclasses import dataclass, replace
 
@@ -10,6 +10,7 @@ from models_py.methods.fits import Fit, Series, confidence_limits
 from models_py.methods.fitting import fit_model, refit_model
 from models_py.notes import Note
 from models_py.settings import FitSettings
+from models_py.targeting.composition import Targeting, targeted
 from models_py.targeting.stephens_maccall import Subset, subset_trips
 from models_py.times import TimeStep
 from models_py.trips.preparation import Prepared, prepare, require_modest_size
@@ -19,6 +20,8 @@ from models_py.trips.sample import Sample
 
 @dataclass(frozen=True)
 class Selected:
+    sample: Sample  # after targeting
+    targeting: Targeting | None
     subset: Subset | None
     trips: Rows  # after subsetting
     prepared: Prepared
@@ -32,10 +35,13 @@ class Selected:
 
 @dataclass(frozen=True)
 class Standardized:
-    sample: Sample
     settings: FitSettings
     selected: Selected
     fit: Fit
+
+    @property
+    def sample(self) -> Sample:
+        return self.selected.sample
 
     @property
     def notes(self) -> list[Note]:
@@ -61,11 +67,12 @@ def subsetted(sample: Sample, settings: FitSettings) -> tuple[Subset | None, Row
 def select(sample: Sample, settings: FitSettings) -> Selected:
     require_modest_size(sample.trips, settings.model)
     _require_enough(sample.trips, settings, "the filters")
+    sample, targeting = targeted(sample, settings.targeting)
     subset, trips = subsetted(sample, settings)
     _require_enough(trips, settings, "subsetting")
     prepared = prepare(trips, settings.model)
     _require_enough(prepared.trips, settings, "dropping levels with too few positive trips")
-    return Selected(subset, trips, prepared)
+    return Selected(sample, targeting, subset, trips, prepared)
 
 
 def _require_enough(trips: Rows, settings: FitSettings, stage: str) -> None:
@@ -83,7 +90,7 @@ def _require_enough(trips: Rows, settings: FitSettings, stage: str) -> None:
 def standardize_sample(sample: Sample, settings: FitSettings) -> Standardized:
     selected = select(sample, settings)
     fit = fit_model(selected.prepared.rows, settings.model, with_uncertainty=settings.bootstrap is None)
-    return Standardized(sample, settings, selected, with_separation_sizes(fit, selected.prepared.rows, settings.model))
+    return Standardized(settings, selected, with_separation_sizes(fit, selected.prepared.rows, settings.model))
 
 
 def index_columns(result: Standardized, stratum: str | None = None) -> dict[str, np.ndarray]:

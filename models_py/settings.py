@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from models_py.design.formula import Formula, names_in, parse_formula
-from models_py.limits import MAX_WEIGHTED_AREAS
+from models_py.design.formula import Formula, names_in
+from models_py.design.parsing import parse_formula
+from models_py.limits import MAX_CLUSTERS, MAX_WEIGHTED_AREAS
 from models_py.methods import METHODS
 
 
@@ -36,6 +37,7 @@ else:
 
 _KEY_OWNERS = {key: method.name for method in METHODS.values() for key in method.own_keys}
 _FORWARD_KEYS = ("start_from_year", "max_p_value", "min_deviance_reduction")
+CLUSTER, NO_CLUSTER = "cluster", "none"  # the factor, and its level for trips without any of the species
 METHOD_KEYS = ("family", "selection", *_KEY_OWNERS, *_FORWARD_KEYS)
 
 
@@ -54,18 +56,22 @@ class AreaWeights(Settings):
 
 class ModelSettings(Settings):
     method: MethodName = Field(description="Delta-GLM, delta-lognormal mixed model, or one GLM.")
-    presence: FormulaText | None = Field(None, description="Terms for the proportion positive (dick, lo).")
-    positive: FormulaText | None = Field(None, description="Terms for positive CPUE (dick, lo).")
-    formula: FormulaText | None = Field(None, description="Terms for glm, or for both parts of dick and lo.")
-    family: FamilyName | None = Field(
-        None, description="dick: lognormal (default), gamma, best. glm: tweedie, negative_binomial, lognormal, gamma."
+    presence: FormulaText | None = Field(None, description="Terms for the proportion positive, in a delta model.")
+    positive: FormulaText | None = Field(None, description="Terms for positive CPUE, in a delta model.")
+    formula: FormulaText | None = Field(
+        None, description="Terms for a model of one part, or for both of a delta model."
     )
+    family: FamilyName | None = Field(None, description="dick: lognormal (default), gamma or best. glm: any but best.")
+    link: Literal["logit", "poisson"] = Field(
+        "logit", description="glm's delta families: how the two parts are joined."
+    )
+    offset: bool = Field(False, description="glm: fit a Tweedie to catch with offset ln effort, instead of to CPUE.")
     selection: Literal["none", "backward_aic", "forward_deviance"] = Field(
-        "none", description="backward_aic for dick, forward_deviance for lo."
+        "none", description="backward_aic for dick and glm, forward_deviance for lo and glm."
     )
-    start_from_year: bool = Field(False, description="Start forward selection from year, not the intercept.")
+    start_from_year: bool = Field(False, description="lo: start forward selection from year, as glm does.")
     max_p_value: float = Field(0.05, gt=0, le=1, description="A term is added only below this p-value.")
-    min_deviance_reduction: float = Field(0.01, ge=0, lt=1, description="Least fall in deviance per df, as a share.")
+    min_deviance_reduction: float = Field(0.01, ge=0, lt=1, description="The least share of deviance to gain.")
     aggregate: bool = Field(False, description="Sum catch and effort over cells, and fit the cells as rows.")
     margins: Literal["equal", "observed"] = Field("equal", description="lo: weights of other factors in positives.")
     variance: Literal["independent", "correlated", "pre_2013"] = Field("independent", description="lo: variance form.")
@@ -83,8 +89,8 @@ class ModelSettings(Settings):
 
     @property
     def formulas(self) -> dict[str, Formula]:
-        """By part: `presence` and `positive`, or `catch`."""
-        parts = METHODS[self.method].parts
+        """By part: `presence`, `positive` or both, or `catch`."""
+        parts = METHODS[self.method].parts(self.family)
         return {part: parse_formula(getattr(self, part, None) or self.formula or "") for part in parts}
 
     @property
@@ -101,13 +107,12 @@ class ModelSettings(Settings):
 
     @model_validator(mode="after")
     def _suits_method(self) -> Self:
-        self._check_formulas()
         method = METHODS[self.method]
         if self.family not in method.families and (self.family or method.needs_family):
             raise ValueError(f"method {method.name} needs family to be one of: {', '.join(method.families)}")
-        if self.selection not in ("none", method.selection):
-            offer = method.selection or "no selection"
-            raise ValueError(f"method {method.name} cannot use {self.selection}. Use {offer}")
+        self._check_formulas()
+        if self.selection not in ("none", *method.selections):
+            raise ValueError(f"method {method.name} cannot use {self.selection}. Use {method.selections[0]}")
         changed = self.model_dump(exclude_defaults=True)
         for key, owner in _KEY_OWNERS.items():
             if key in changed and method.name != owner:
@@ -115,6 +120,13 @@ class ModelSettings(Settings):
         for key in _FORWARD_KEYS:
             if key in changed and self.selection != "forward_deviance":
                 raise ValueError(f"{key} is a setting of selection: forward_deviance. Remove it")
+        if self.link == "poisson" and len(self.formulas) < 2:
+            raise ValueError("link: poisson is for the families delta_gamma and delta_lognormal. Remove it")
+        if self.offset and "presence" in self.formulas and self.link != "poisson":
+            raise ValueError(
+                "presence takes no offset. Remove it, and put log() of effort in the formula, or use a delta family "
+                "with link: poisson"
+            )
         if self.area_weights:
             if self.area_weights.factor not in set(self.names) - {"year"}:
                 raise ValueError(f"area_weights names {self.area_weights.factor}, which is not an area in a formula")
@@ -135,9 +147,9 @@ class ModelSettings(Settings):
 
     def _check_formulas(self) -> None:
         method = METHODS[self.method]
-        if len(method.parts) == 1 and (self.presence or self.positive or not self.formula):
+        if len(method.parts(self.family)) == 1 and (self.presence or self.positive or not self.formula):
             raise ValueError(
-                f"method {method.name} takes one formula, not presence and positive. Write formula: year + ..."
+                f"family {self.family} takes one formula, not presence and positive. Write formula: year + ..."
             )
         if not self.formula and not (self.presence and self.positive):
             raise ValueError(f"method {self.method} needs presence and positive, or one formula for both")
@@ -147,7 +159,12 @@ class ModelSettings(Settings):
             others = " or ".join(name for name, other in METHODS.items() if other.has_random_effects)
             raise ValueError(f"method {method.name} has no random effects. Make the term fixed, or use method {others}")
         terms = [term for formula in self.formulas.values() for term in formula.fixed]
-        if self.selection == "forward_deviance" and any(len(term.variables) > 2 for term in terms):
+        if not method.has_smooths and (smooth := next((term for term in terms if term.is_smooth), None)):
+            raise ValueError(
+                f"{smooth} needs method glm. In {method.name}, write ns({smooth.variables[0].argument}, 3)"
+            )
+        is_pairwise = method.selections == ("forward_deviance",) == (self.selection,)
+        if is_pairwise and any(len(term.innermost) > 2 for term in terms):
             raise ValueError("forward_deviance tries main effects and two-way interactions. Remove the higher ones")
 
 
@@ -159,6 +176,34 @@ class SubsetOptions(Settings):
     threshold: Literal["match_count", "min_errors"] | Annotated[float, Field(ge=0, lt=1)] = Field(
         "match_count", description="match_count, min_errors, or a probability."
     )
+
+
+class TargetingOptions(Settings):
+    method: Literal["clusters", "components"] = Field(
+        description="k-means clusters, as the factor `cluster`, or principal components, as the covariates pc1, pc2..."
+    )
+    clusters: int = Field(4, ge=2, le=MAX_CLUSTERS, description="How many clusters.")
+    components: int = Field(2, ge=1, le=MAX_CLUSTERS, description="How many components.")
+    keep: list[Label] | None = Field(None, description="Fit only these clusters. 1 has the target's highest CPUE.")
+    include_target: bool = Field(False, description="Count the target in the composition, which flattens its trend.")
+    min_share: float = Field(0.01, ge=0, lt=1, description="A species must be on at least this share of trips.")
+    transform: Literal["none", "sqrt", "fourth_root"] = Field("sqrt", description="Applied to each species' share.")
+    seed: int = Field(1, ge=0, description="The same seed gives the same clusters.")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The variables that it makes."""
+        return (CLUSTER,) if self.method == "clusters" else tuple(f"pc{k + 1}" for k in range(self.components))
+
+    @model_validator(mode="after")
+    def _suits_method(self) -> Self:
+        others = ("components",) if self.method == "clusters" else ("clusters", "keep", "seed")
+        for key in self.model_dump(exclude_defaults=True).keys() & others:
+            raise ValueError(f"{key} is not a setting of method {self.method}. Remove it")
+        levels = [*map(str, range(1, self.clusters + 1)), NO_CLUSTER]
+        if self.keep is not None and not (self.keep and set(self.keep) <= set(levels)):
+            raise ValueError(f"keep must list some of the clusters: {', '.join(levels)}")
+        return self
 
 
 class BootstrapSettings(Settings):
@@ -177,6 +222,7 @@ class DiagnosticSettings(Settings):
 
 class FitSettings(Settings):
     model: ModelSettings
+    targeting: TargetingOptions | None = None
     subset: SubsetOptions | None = None
     bootstrap: BootstrapSettings | None = None
     diagnostics: DiagnosticSettings = DiagnosticSettings()

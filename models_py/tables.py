@@ -6,11 +6,14 @@ from threadpoolctl import threadpool_limits
 
 from models_py.analysis import Standardized, index_columns, standardize_sample
 from models_py.diagnostics import residuals, samples, terms
+from models_py.diagnostics.alternatives import Alternatives, alternative_tables
 from models_py.diagnostics.checks import check_records
+from models_py.diagnostics.compositions import targeting_tables
 from models_py.diagnostics.confirmation import confirm
 from models_py.diagnostics.refits import refit_tables
 from models_py.diagnostics.vessels import Vessels, behind_years
 from models_py.methods import METHODS
+from models_py.methods.deviance import deviance_records
 from models_py.methods.fits import Part, Record
 from models_py.resampling.bootstrap import bootstrapped
 from models_py.settings import FitSettings
@@ -22,17 +25,17 @@ from models_py.trips.sample import Sample
 Tables = dict[str, list[Record]]
 
 
-def analyse(sample: Sample, settings: FitSettings) -> Tables:
+def analyse(sample: Sample, settings: FitSettings, alternatives: Alternatives | None = None) -> Tables:
     """Rows for each table of the `results` schema. Raises EstimationError where there is no index."""
     # The matrices are small, so BLAS threads only get in the way of the jackknife's own.
     with threadpool_limits(1):
         result = standardize_sample(sample, settings)
         if settings.bootstrap:
             result = bootstrapped(result, settings.bootstrap)
-        return _tables(result)
+        return _tables(result, alternatives or {})
 
 
-def _tables(result: Standardized) -> Tables:
+def _tables(result: Standardized, alternatives: Alternatives) -> Tables:
     prepared, method = result.selected.prepared, METHODS[result.settings.model.method]
     tables: Tables = defaultdict(list, {name: list(rows) for name, rows in result.fit.tables.items()})
     tables["indices"] = _index_records(result)
@@ -44,6 +47,8 @@ def _tables(result: Standardized) -> Tables:
     if subset := result.selected.subset:
         tables |= samples.subset_tables(result.sample, subset)
         tables["selection_steps"][:0] = samples.subset_removals(subset)
+    if targeting := result.selected.targeting:
+        tables |= targeting_tables(targeting)
     dispersions = {}
     for part in result.fit.parts:
         if (dispersion := _add_part(tables, part, prepared)) is not None:
@@ -51,6 +56,7 @@ def _tables(result: Standardized) -> Tables:
     catchers = Vessels.of_part(prepared, "positive")
     tables["log_cpue_histogram"] = list(residuals.log_cpue_histogram(prepared.rows.positives, catchers))
     tables |= refit_tables(result)
+    tables |= alternative_tables(result, tables["indices"], alternatives)
     confirmed = [
         method.is_confirmed_by_statsmodels and confirm(part, _rows_of(part, prepared)) for part in result.fit.parts
     ]
@@ -78,6 +84,8 @@ def _add_part(tables: Tables, part: Part, prepared: Prepared) -> float | None:
     tables["variance_components"] += terms.variance_components(part)
     if not part.covariance.any():  # every row is positive, and there was nothing to fit
         return None
+    tables["smooths"] += terms.smooths(part)
+    tables["deviance_explained"] += deviance_records(part, rows)
     tables["coefficients"] += terms.coefficients(part, rows, vessels)
     if part.is_firth or not part.separation:  # or else some effects are infinite
         tables["effects"] += terms.effects(part, rows, vessels)

@@ -39,3 +39,6 @@ model:
   selection: backward_aic
   presence: year + area + party + type + season
   positive: year + area + party + type + season
+alternatives:
+  negative binomial: {model: {method: glm, family: negative_binomial}}
+  no subset: {subset: null}

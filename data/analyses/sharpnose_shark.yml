@@ -14,3 +14,6 @@ model:
   positive: >-
     year + days + subregion + length + permit + days:subregion + subregion:length + days:length
     + (1|year:subregion) + (1|year:length) + (1|year:permit)
+alternatives:
+  Tweedie:
+    model: {method: glm, family: tweedie, formula: year + days + subregion + season + length + permit}

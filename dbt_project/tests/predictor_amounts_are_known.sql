@@ -1,4 +1,4 @@
--- `cpue run` asks the same before each fit, since a change to `subset` does not start dbt.
+-- `cpue run` asks the same before each fit, since a change to `subset` or `targeting` does not start dbt.
 {{ config(tags=['fixed']) }}
 
 select
@@ -6,4 +6,11 @@ select
     species,
     unknown_at
 from {{ ref('int_predictor_catch') }}
+where unknown_at is not null
+union all
+select
+    analysis,
+    species,
+    unknown_at
+from {{ ref('int_composition_catch') }}
 where unknown_at is not null

@@ -16,6 +16,7 @@ from flows.workspace.layout import Layout
 from models_py.analysis import subsetted
 from models_py.diagnostics.comparison import compare_pairs, scale_on_shared_years
 from models_py.resampling.cross_validation import Candidate, cross_validate
+from models_py.targeting.composition import targeted
 
 
 def _print_frame(frame: pd.DataFrame, form: str) -> None:
@@ -91,12 +92,13 @@ def _candidate(db: Connection, result: Published) -> tuple[Candidate, pd.DataFra
     if not plans:
         raise InputError(f"The marts are not those that {result.name} was published from. Run `cpue run` first.")
     settings = AnalysisSettings.model_validate(result.settings).fit_settings
-    subset, trips = subsetted(read_sample(db, json.loads(plans[0]), settings), settings)
+    sample, targeting = targeted(read_sample(db, json.loads(plans[0]), settings), settings.targeting)
+    subset, trips = subsetted(sample, settings)
     query = (
         "select hash(trip_id) as trip, "
         "cast(cpue as float) as cpue from marts.analysis_trips where analysis = ? order by trip_number"
     )
     identity = db.execute(query, [result.name]).df()
-    return Candidate(result.name, trips, settings.model), identity[subset.is_selected].reset_index(
-        drop=True
-    ) if subset else identity
+    identity = identity[targeting.is_kept] if targeting else identity
+    identity = identity[subset.is_selected] if subset else identity
+    return Candidate(result.name, trips, settings.model), identity.reset_index(drop=True)

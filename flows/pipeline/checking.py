@@ -58,7 +58,8 @@ def _findings(marts: Marts, names: list[str]) -> tuple[dict[str, tuple[int, int]
         name, plan = analysis.name, marts.plans[analysis.name]
         [counts] = records(db, query, [name])
         try:
-            require_fittable(db, plan.settings, analysis.settings.fit_settings)
+            for own in (analysis, *analysis.alternatives.values()):
+                require_fittable(db, marts.plans[own.name].settings, own.settings.fit_settings)
             trips[name] = counts["read"], counts["kept"]
         except InputError as error:
             marts.workspace.reject(name, error.problems)

@@ -11,6 +11,7 @@ from models_py.errors import EstimationError, InsufficientDataError
 from models_py.settings import FitSettings
 
 if TYPE_CHECKING:
+    from models_py.diagnostics.alternatives import Alternatives
     from models_py.trips.sample import Sample
 
 Result = TypeVar("Result")
@@ -22,14 +23,14 @@ _NO_MEMORY = "The fit ran out of memory. Use fewer levels or covariates, or a la
 class FitJob:
     """All that a fit needs, so that it can run on a machine without the warehouse."""
 
-    def __init__(self, sample: "Sample", settings: FitSettings) -> None:
-        self.sample, self.settings = sample, settings
+    def __init__(self, sample: "Sample", settings: FitSettings, alternatives: "Alternatives | None" = None) -> None:
+        self.sample, self.settings, self.alternatives = sample, settings, alternatives
 
     def __call__(self) -> Outcome:
         from models_py.tables import analyse
 
         try:
-            return Outcome("published", tables=analyse(self.sample, self.settings))
+            return Outcome("published", tables=analyse(self.sample, self.settings, self.alternatives))
         except InsufficientDataError as error:
             return Outcome("insufficient_data", str(error))
         except EstimationError as error:

@@ -145,15 +145,20 @@ class _Run:
         }
 
     def _start(self, name: str) -> Callable[[], Outcome]:
-        from flows.warehouse.samples import read_sample
+        from flows.warehouse.samples import read_sample, require_fittable
 
-        settings = self.workspace.analyses[name].settings.fit_settings
+        analysis, plans, alternatives = self.workspace.analyses[name], self.marts.plans, {}
+        settings = analysis.settings.fit_settings
         try:
-            sample = read_sample(self.db, self.marts.plans[name].settings, settings)
+            sample = read_sample(self.db, plans[name].settings, settings)
+            for label, other in analysis.alternatives.items():
+                own, plan = other.settings.fit_settings, plans[other.name].settings
+                require_fittable(self.db, plan, own)
+                alternatives[label] = sample if other.name == name else read_sample(self.db, plan, own), own
         except InputError as error:
             refusal = _refused(error.problems)
             return lambda: refusal
-        return self.executor.submit(name, FitJob(sample, settings))
+        return self.executor.submit(name, FitJob(sample, settings, alternatives))
 
     def _finish(self, name: str, wait: Callable[[], Outcome]) -> None:
         outcome = wait()

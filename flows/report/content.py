@@ -28,6 +28,14 @@ class Content:
         return str(self.published.time["step"])
 
     @property
+    def is_of_presence(self) -> bool:
+        """Whether the index is the probability of a catch."""
+        return bool(self.settings["model"].get("family") == "binomial")
+
+    def is_on_odds(self, part: str) -> bool:
+        return part == "presence" and self.settings["model"].get("link") != "poisson"
+
+    @property
     def marks(self) -> list[str]:
         return ["SIMULATED DATA"] * bool(self.published.run["is_simulated"]) + ["CONFIDENTIAL"] * self.is_confidential
 
@@ -58,5 +66,5 @@ def read_content(db: Connection, name: str, is_confidential: bool) -> Content:
 
 def add_time_steps(rows: list[Record], kind: str) -> None:
     """Figures and tables go by `time`, which is not a stored column."""
-    for row in (row for row in rows if "period" in row):
+    for row in (row for row in rows if "period" in row and row["year"] is not None):
         row["time"] = TimeStep.of(row, kind)

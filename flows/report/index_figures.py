@@ -26,9 +26,14 @@ def index_figure(content: Content) -> Iterator[Figure]:
         return
     canvas = Canvas(height=2.9, above=0.3)
     [axes] = canvas.axes
-    band = _draw_limits(axes, index)
+    band, (years, observed) = _draw_limits(axes, index), by_year(index, "relative_nominal_cpue")
+    name, units = "Nominal CPUE", f"Each is in {content.settings['unit']}, divided by its mean."
+    if content.is_of_presence:
+        shares = by_year(index, "proportion_positive")[1]
+        name, units, observed = "Proportion positive", "Each is divided by its mean.", shares / np.nanmean(shares)
     [nominal] = axes.plot(
-        *by_year(index, "relative_nominal_cpue"),
+        years,
+        observed,
         color=ORANGE,
         marker="s",
         linestyle="--",
@@ -36,12 +41,9 @@ def index_figure(content: Content) -> Iterator[Figure]:
         markerfacecolor="white",
     )
     [line] = axes.plot(*by_year(index, "relative_index"), color=BLUE, marker="o", linewidth=1.8, markersize=4)
-    year_axis(axes, "Relative CPUE (mean 1)")
-    canvas.legend([line, band, nominal], ["Standardized index", "95% limits", "Nominal CPUE"])
-    caption = (
-        f"The standardized index with its 95% limits, and nominal CPUE. Each is in {content.settings['unit']}, "
-        "divided by its mean."
-    )
+    year_axis(axes, RELATIVE if content.is_of_presence else "Relative CPUE (mean 1)")
+    canvas.legend([line, band, nominal], ["Standardized index", "95% limits", name])
+    caption = f"The standardized index with its 95% limits, and {name[0].lower()}{name[1:]}. {units}"
     yield canvas.finish("index", caption, content.marks, "indices")
 
 
@@ -88,10 +90,14 @@ def step_figure(content: Content) -> Iterator[Figure]:
 
 
 def refit_figure(content: Content, kind: str, caption: str) -> Iterator[Figure]:
-    refits = content.groups("refit_indices", "label", kind=kind)
+    """`kind` is that of some refits, or alternatives."""
+    table = "alternative_indices" if kind == "alternatives" else "refit_indices"
+    refits = (
+        content.groups(table, "alternative") if kind == "alternatives" else content.groups(table, "label", kind=kind)
+    )
     if not refits:
         return
-    canvas = Canvas(height=2.4, above=0.3 + 0.17 * (len(refits) // 4))
+    canvas = Canvas(height=2.4, above=legend_room(["Published", *refits]))
     [axes] = canvas.axes
     _draw_limits(axes, content.tables["indices"], GREY)
     lines = axes.plot(*by_year(content.tables["indices"], "relative_index"), color="black", linewidth=2)
@@ -105,7 +111,7 @@ def refit_figure(content: Content, kind: str, caption: str) -> Iterator[Figure]:
     highest = max(row["relative_index"] for rows in refits.values() for row in rows)
     axes.set_ylim(0, min(axes.get_ylim()[1], 1.5 * highest))  # wide limits must not flatten the lines
     canvas.legend(lines, ["Published", *refits])
-    yield canvas.finish(kind, caption, content.marks, "refit_indices")
+    yield canvas.finish(kind, caption, content.marks, table)
 
 
 def change_figure(content: Content) -> Iterator[Figure]:

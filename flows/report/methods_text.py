@@ -1,7 +1,10 @@
 """The methods paragraphs, written from what was run."""
 
+import re
+
 from flows.common.sql import Record
 from flows.report.content import Content
+from flows.report.targeting import targeting_sentences
 from models_py.methods import METHODS
 from models_py.methods.protocol import Wording
 
@@ -46,10 +49,11 @@ def _data(content: Content) -> list[str]:
     ]
     index, rules = content.tables["indices"], content.tables["filter_summary"]
     simulated = "simulated " * bool(content.published.run["is_simulated"])
+    unit = "" if content.is_of_presence else f", in {settings['unit']}"
     sentences = [
         f"An index of {_joined(species)}{', summed as a complex,' * (len(species) > 1)} was estimated for "
         f"{index[0]['year']}-"
-        f"{index[-1]['year']} from the {simulated}{settings['source']} logbooks, in {settings['unit']}."
+        f"{index[-1]['year']} from the {simulated}{settings['source']} logbooks{unit}."
     ]
     time = content.published.time
     if time["year_starts"] > 1:
@@ -72,6 +76,8 @@ def _data(content: Content) -> list[str]:
         sentences.append(
             f"Of {rules[0]['trips_before']:,} trips, {rules[-1]['trips_after']:,} passed the rules tabled below."
         )
+    if targeting := settings.get("targeting"):
+        sentences += targeting_sentences(targeting)
     if subset := settings.get("subset"):
         sentences.append(_subsetting(subset, [] if content.withheld.get("subsets") else content.tables["subsets"]))
     model = settings["model"]
@@ -121,6 +127,8 @@ def _models(content: Content) -> list[str]:
         f"Year means weight the levels of other factors {weighting}"
         + (f", with {_joined(covariates)} continuous and held at the mean." if covariates else ".")
     )
+    if any(re.search(r"\b(log\d*|sqrt|I)\(", term) for part in parts for term in part["terms"]):
+        sentences.append("A transformed covariate is predicted at the transform of that value.")
     if chosen:
         is_id = content.has_vessels and not content.is_confidential
         points = [
@@ -165,6 +173,7 @@ def _uncertainty(content: Content) -> list[str]:
         "|" in term for part in content.tables["models"] for term in part["terms"]
     )
     left_out = ["subsetting"] * bool(content.settings.get("subset") and not (bootstrap and bootstrap["repeat_subset"]))
+    left_out += ["the estimation of targeting"] * ("targeting" in content.settings)
     left_out += ["term selection"] * (model["selection"] != "none") + ["changes in catchability that no term describes"]
     return [
         f"The CVs {source}.",

@@ -193,7 +193,7 @@ def effect_figures(content: Content, part: str) -> Iterator[Figure]:
         columns = min(len(plain), 2 if len(plain) == 4 else 3)
         canvas = Canvas(len(plain), columns, height=1.3, below=0.55, above=0.25)
         for axes, (name, rows) in zip(canvas.axes, plain.items(), strict=True):
-            _draw_effect(axes, rows, name, 7.28 / columns - 0.7, part != "presence")
+            _draw_effect(axes, rows, name, 7.28 / columns - 0.7, not content.is_on_odds(part))
         caption = (
             f"Effects in the {part} model with 95% limits, "
             "averaged over the other terms and centred on the fitted rows, or on the levels shown if any is withheld."
@@ -257,7 +257,7 @@ def influence_figure(content: Content, part: str) -> Iterator[Figure]:
         for number, rows in enumerate(terms.values())
     ]
     axes.axhline(1, color=GREY, linewidth=0.6)
-    year_axis(axes, "Multiplier of the odds" if part == "presence" else "Multiplier of CPUE", is_from_zero=False)
+    year_axis(axes, "Multiplier of the odds" if content.is_on_odds(part) else "Multiplier of CPUE", is_from_zero=False)
     canvas.legend(lines, list(terms))
     caption = (
         f"Influence of each term of the {part} model (Bentley et al. 2012). Above 1, "

@@ -22,6 +22,31 @@ def model_tables(content: Content) -> Iterator[Table | None]:
         power=("Power", ".3f"),
         theta=("θ", "g"),
     )
+    for part, rows in content.groups("deviance_explained", "part").items():
+        form = ",.1f" if any(row["df"] and row["df"] % 1 for row in rows) else ",.0f"
+        yield result_table(
+            content,
+            "deviance_explained",
+            f"Deviance explained in the {part} model, as its terms are added in turn."
+            + " Smooths and random terms have their effective df." * (form == ",.1f"),
+            rows,
+            term=TERM,
+            df=("df", form),
+            deviance=("Deviance", ",.1f"),
+            residual_df=("Residual df", form),
+            residual_deviance=("Residual deviance", ",.1f"),
+            share_explained=("Explained", ".1%"),
+            total_share_explained=("In all", ".1%"),
+        )
+    yield result_table(
+        content,
+        "smooths",
+        "Penalised smooths. An effective df of 1 is a straight line, and the most is one less than the knots.",
+        part=PART,
+        term=TERM,
+        knots=("Knots", "d"),
+        effective_df=("Effective df", ".2f"),
+    )
     yield result_table(
         content,
         "family_comparison",
@@ -43,7 +68,7 @@ def model_tables(content: Content) -> Iterator[Table | None]:
                 aic=criteria["aic"],
                 df=("df", "d"),
                 deviance_per_df=("Deviance per df", ".4f"),
-                deviance_reduction=("Fall", ".2%"),
+                deviance_reduction=("Fall" if any(own["deviance_per_df"] for own in steps) else "Explained", ".2%"),
                 **test,
                 decision=("Decision", ""),
                 reason=("Reason", ""),

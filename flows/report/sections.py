@@ -8,6 +8,7 @@ from flows.report.content import Content
 from flows.report.data_tables import regulation_blocks, sample_tables
 from flows.report.methods_text import methods_paragraphs
 from flows.report.model_tables import model_tables
+from flows.report.targeting import targeting_blocks
 
 
 def _section(title: str, *parts: Iterable[Figure | Table] | Table | None, paragraphs: Iterable[str] = ()) -> Section:
@@ -21,6 +22,7 @@ def report_sections(content: Content) -> list[Section]:
         _section("The index", index_figures.index_figure(content), _index_table(content)),
         Section("Checks", []),
         _section("Methods", paragraphs=methods_paragraphs(content)),
+        _alternatives(content),
         _section(
             "Strata",
             index_figures.stratum_figure(content),
@@ -28,6 +30,7 @@ def report_sections(content: Content) -> list[Section]:
         ),
         _trips(content),
         _section("Regulations and landings", *regulation_blocks(content)),
+        _section("Targeting", *targeting_blocks(content)),
         _subsetting(content),
         _section("Models", *model_tables(content)),
         _section(
@@ -63,11 +66,15 @@ def report_sections(content: Content) -> list[Section]:
 
 def _index_table(content: Content, stratum: str | None = None) -> Table | None:
     where = "" if stratum is None else f" for {content.settings['model']['index_by']} {stratum}"
+    measures = (
+        "The index is a probability, and nominal CPUE is"
+        if content.is_of_presence
+        else "Nominal CPUE and the index are"
+    )
     return result_table(
         content,
         "stratum_indices" if where else "indices",
-        f"The index{where}. Nominal CPUE and the index are in {content.settings['unit']}; "
-        "relative series have a mean of 1.",
+        f"The index{where}. {measures} in {content.settings['unit']}; relative series have a mean of 1.",
         content.rows("stratum_indices", stratum=stratum) if where else None,
         time=YEAR,
         trips=TRIPS,
@@ -80,6 +87,28 @@ def _index_table(content: Content, stratum: str | None = None) -> Table | None:
         relative_lower=("Lower 95%", ".3f"),
         relative_upper=("Upper 95%", ".3f"),
     )
+
+
+def _alternatives(content: Content) -> Section:
+    rows = [row | {"when": row["year"] and str(row["time"])} for row in content.tables["alternatives"]]
+    table = result_table(
+        content,
+        "alternatives",
+        "Each alternative against the published index, on the years that they share. "
+        "A trend is the change in a year along the least-squares line through ln index.",
+        [row | {"warnings": ", ".join(row["warnings"] or ()).replace("_", " ") or None} for row in rows],
+        alternative=("Alternative", ""),
+        trips=TRIPS,
+        largest_change=("Largest change", "+.1%"),
+        when=("In", ""),
+        trend=("Trend", "+.2%"),
+        trend_change=("Change in trend", "+.2%"),
+        years_outside=(f"{content.step.capitalize()}s outside the limits", "d"),
+        warnings=("Its warnings", ""),
+        failure=("Failure", ""),
+    )
+    caption = "The index under each alternative, scaled on shared years. The band is the published 95% limits."
+    return _section("Alternatives", index_figures.refit_figure(content, "alternatives", caption), table)
 
 
 def _trips(content: Content) -> Section:

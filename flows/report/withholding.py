@@ -30,7 +30,7 @@ def hide_ids(tables: Tables, settings: Record, has_vessels: bool) -> None:
         if row["kind"] == "setting" and (has_vessels or is_about_ids(str(row))):
             # Free text and the keys of a lookup or grouping could be ids. Numbers and model settings cannot.
             is_plain = re.match(
-                r"(model|subset|bootstrap|diagnostics|years|time|min_trips|unit|species)\b", row["item"]
+                r"(model|subset|targeting|bootstrap|diagnostics|years|time|min_trips|unit|species)\b", row["item"]
             )
             if not is_plain or re.search(r"area_weights|\bat\b", str(row)):
                 row.update(item=".".join(row["item"].split(".")[:2]), previous=_WITHHELD, current=_WITHHELD)
@@ -64,7 +64,7 @@ def _shorten_free_text(tables: Tables) -> None:
     for row in tables["selection_steps"]:
         if row["decision"] == "skipped":  # the brackets list cells by their levels
             row["reason"] = re.sub(r"(empty cells?) \(.*", r"\1.", row["reason"], flags=re.DOTALL)
-    for row in tables["refits"]:
+    for row in tables["refits"] + tables["alternatives"]:
         row["failure"] = row["failure"] and "It could not be fitted."
 
 

@@ -57,7 +57,7 @@ def load_for_bare_build(db: Connection) -> None:
     workspace = read_workspace(bare_layout())
     _loaded[:] = [workspace]
     prepare_raw(db)
-    forget_plans(db, [name for name in stored_plans(db) if name not in workspace.names])
+    forget_plans(db, [name for name in stored_plans(db) if not workspace.has_marts(name)])
     db.execute("delete from raw.models")  # `cpue` has not seen this build through
     loader = Loader(db, workspace, lambda _: None)
     direct = [source for source in workspace.sources.values() if not source.models]
@@ -70,7 +70,7 @@ def load_for_bare_build(db: Connection) -> None:
         loader.load_sources([source.name for source in direct])
         _plan(db, loader, names)
     loader.forget_the_rest()
-    set_status(db, workspace.names, "building")
+    set_status(db, list(workspace.analyses), "building")
 
 
 def read_modelled_source(session: Connection, key: str) -> Any:

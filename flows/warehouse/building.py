@@ -39,7 +39,7 @@ class Marts:
 
     def load(self, names: list[str], is_whole: bool, is_forced: bool) -> None:
         """Read what these analyses need, and plan them. With `is_whole`, models that no source names are built too."""
-        db, workspace = self.db, self.workspace
+        db, workspace, names = self.db, self.workspace, self.workspace.with_alternatives(names)
         if is_forced:
             db.execute("update raw.plans set marts_fingerprint = null where list_contains(?, analysis)", [names])
         sources = [analysis.source for analysis in workspace.chosen(names)]
@@ -60,7 +60,7 @@ class Marts:
         """
         self.loader.load_sources(other_sources)
         db, workspace, stored = self.db, self.workspace, stored_plans(self.db)
-        removed = [name for name in stored if name not in workspace.names]
+        removed = [name for name in stored if not workspace.has_marts(name)]
         set_status(db, [name for name in self.unfinished() if name not in self.plans] + removed, "removed")
         analyses = workspace.chosen([name for name in self.plans if stored[name]["status"] in _UNFINISHED])
         set_status(db, [analysis.name for analysis in analyses], "building")

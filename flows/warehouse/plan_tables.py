@@ -7,7 +7,8 @@ from flows.intake.planning.plans import Plan
 from flows.workspace.contents import Analysis
 
 _SETTINGS = {
-    "analyses": """analysis text, source text, measure text, has_subset boolean, keeps_unknown_amounts boolean,
+    "analyses": """analysis text, source text, measure text, has_subset boolean, has_targeting boolean,
+        includes_target boolean, keeps_some_clusters boolean, keeps_unknown_amounts boolean,
         bag_limit double, group_share_below double, map_square_degrees double""",
     "rules": "analysis text, step integer, rule text, kind text, percentile_of text",
     "species_roles": "analysis text, role text, species text, share double",
@@ -68,6 +69,9 @@ def write_plans(db: Connection, plans: list[tuple[Analysis, Plan]]) -> None:
                 "source": settings.source,
                 "measure": plan.settings["measure"]["key"],
                 "has_subset": settings.subset is not None,
+                "has_targeting": settings.targeting is not None,
+                "includes_target": bool(settings.targeting and settings.targeting.include_target),
+                "keeps_some_clusters": bool(settings.targeting and settings.targeting.keep),
                 "keeps_unknown_amounts": plan.settings["keeps_unknown_amounts"],
                 "bag_limit": bag and bag.limit,
                 "group_share_below": share and share.below,

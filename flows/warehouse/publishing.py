@@ -60,7 +60,8 @@ class Recorder:
         return run
 
     def _insert_tables(self, run: Record, analysis: Analysis, tables: dict[str, list[Record]]) -> None:
-        labels = {"unit": analysis.settings.unit, "is_simulated": run["is_simulated"]}
+        unit = "probability of a catch" if analysis.settings.model.family == "binomial" else analysis.settings.unit
+        labels = {"unit": unit, "is_simulated": run["is_simulated"]}
         tables = tables | {
             name: [row | labels for row in tables.get(name, [])] for name in ("indices", "stratum_indices")
         }

@@ -41,6 +41,24 @@ RESULT_TABLES = {
         """year integer, trips bigint, target_trips bigint, selected_trips bigint, vessels integer,
         positive_vessels integer""",
     ),
+    "clusters": (
+        "cluster_history",
+        """cluster text, trips bigint, proportion_positive double, nominal_cpue double, is_kept boolean,
+        vessels integer, positive_vessels integer""",
+    ),
+    "cluster_species": (
+        "cluster_species_history",
+        "cluster text, species text, share double, vessels integer, positive_vessels integer",
+    ),
+    "cluster_years": (
+        "cluster_year_history",
+        "cluster text, year integer, trips bigint, share double, vessels integer",
+    ),
+    "component_loadings": (
+        "component_loading_history",
+        """component text, variance_share double, species text, loading double, vessels integer,
+        positive_vessels integer""",
+    ),
     "dropped_levels": (
         "dropped_level_history",
         "factor text, level text, positive_rows bigint, trips bigint, vessels integer, positive_vessels integer",
@@ -73,6 +91,12 @@ RESULT_TABLES = {
         "part text, term text, level text, estimate double, se double, vessels integer, positive_vessels integer",
     ),
     "variance_components": ("variance_component_history", "part text, term text, variance double, levels integer"),
+    "smooths": ("smooth_history", "part text, term text, knots integer, effective_df double"),
+    "deviance_explained": (
+        "deviance_history",
+        """part text, step integer, term text, df double, deviance double, residual_df double, residual_deviance double,
+        share_explained double, total_share_explained double""",
+    ),
     "type3_tests": (
         "type3_test_history",
         """part text, term text, num_df integer, den_df bigint, chi_square double, f_value double, p_value double,
@@ -121,6 +145,15 @@ RESULT_TABLES = {
     "refit_indices": (
         "refit_index_history",
         "kind text, number integer, label text, year integer, relative_index double, vessels integer",
+    ),
+    "alternatives": (
+        "alternative_history",
+        """alternative text, trips bigint, largest_change double, year integer, trend double, trend_change double,
+        years_shared integer, years_outside integer, warnings text[], failure text""",
+    ),
+    "alternative_indices": (
+        "alternative_index_history",
+        "alternative text, year integer, relative_index double, change double, is_outside boolean, vessels integer",
     ),
     "checks": (
         "check_history",

@@ -7,12 +7,15 @@ from scipy import sparse
 
 from flows.common.errors import InputError
 from flows.common.sql import Connection, Record, identifier, literal, values
+from models_py.design.formula import variables_in
+from models_py.design.transforms import unchecked, undefined_message
+from models_py.design.variables import Variable
 from models_py.errors import listed
 from models_py.limits import MAX_FIXED_LEVELS, MAX_RANDOM_LEVELS
 from models_py.settings import FitSettings
 from models_py.times import TimeStep
 from models_py.trips.rows import Factor, Rows
-from models_py.trips.sample import Patterns, Sample
+from models_py.trips.sample import Composition, Patterns, Sample
 
 _TRIPS = "(select * from intermediate.{model} where dropped_at is null)"  # its own part of marts.analysis_trips
 
@@ -27,17 +30,39 @@ def require_fittable(db: Connection, plan: Record, settings: FitSettings) -> Non
                 f"{plan['name']}: the factor {factor['name']} has {levels:,} levels, and the limit is {limit:,}. Is it "
                 "an id or a measurement? Bin it with breaks or groups; a vessel belongs in a random effect."
             )
-    query = """
-        select species, min(unknown_at), count(*) from intermediate.int_predictor_catch
+    for key, relation in (("subset", "int_predictor_catch"), ("targeting", "int_composition_catch")):
+        if getattr(settings, key):
+            _require_known_amounts(db, plan["name"], key, relation)
+    for part, formula in settings.model.formulas.items():
+        for variable in variables_in(formula.fixed):
+            if variable.steps and variable.name in plan["covariates"]:
+                _require_defined(db, plan, variable, only_positive=part == "positive")
+
+
+def _require_known_amounts(db: Connection, name: str, key: str, relation: str) -> None:
+    query = f"""
+        select species, min(unknown_at), count(*) from intermediate.{relation}
         where analysis = ? and unknown_at is not null group by species order by species
     """
-    if unknown := db.execute(query, [plan["name"]]).fetchall() if settings.subset else []:
+    if unknown := db.execute(query, [name]).fetchall():
         names = [species for species, _, _ in unknown]
         raise InputError(
-            f"{plan['name']}: the amount of a predictor species is empty on {sum(row[2] for row in unknown):,} trips, "
-            f"as at {unknown[0][1]}. If it was not always recorded, add `exclude: [{listed(names)}]` under subset. "
+            f"{name}: the amount of a predictor species is empty on {sum(row[2] for row in unknown):,} trips, "
+            f"as at {unknown[0][1]}. If it was not always recorded, add `exclude: [{listed(names)}]` under {key}. "
             "If a blank means none, set blank_is_zero: true in sources.yml."
         )
+
+
+def _require_defined(db: Connection, plan: Record, variable: Variable, only_positive: bool) -> None:
+    column, trips = (
+        identifier(f"covariate_{variable.name}"),
+        _TRIPS.format(**plan) + " where is_positive" * only_positive,
+    )
+    [found] = db.execute(f"select {column} from {trips}").fetchnumpy().values()
+    if len(undefined := np.asarray(found)[np.isnan(unchecked(variable, np.asarray(found)))]):
+        query = f"select min(trip_id) from (from {trips}) where {column} = ?"
+        example = f", such as {values(db, query, [float(undefined.min())])[0]}"
+        raise InputError(f"{plan['name']}: {undefined_message(variable, undefined, 'trip', example)}")
 
 
 def read_sample(db: Connection, plan: Record, settings: FitSettings) -> Sample:
@@ -52,7 +77,8 @@ def read_sample(db: Connection, plan: Record, settings: FitSettings) -> Sample:
     vessels = reader.factor("vessel_id", [], is_number=False).codes if "vessel_id" in plan["has"] else None
     is_reported = reader.numbers("reported_catch") != 0 if "apportion_area" in plan else None
     trips = Rows(factors, reader.numbers("catch"), reader.numbers("effort"), covariates, vessels, is_reported)
-    return Sample(trips, reader.patterns() if settings.subset else None, reader.group_verdicts())
+    patterns = reader.patterns() if settings.subset else None
+    return Sample(trips, patterns, reader.group_verdicts(), reader.composition() if settings.targeting else None)
 
 
 class _Reader:
@@ -110,3 +136,12 @@ class _Reader:
         species, positions, codes = self._coded(relation, "species", [], is_number=False)
         presence = sparse.csr_array((np.ones(len(codes), np.int8), (positions, codes)), (self.count, len(species)))
         return Patterns.of(presence, species)
+
+    def composition(self) -> Composition:
+        query = f"from marts.trip_composition {self.own_rows}"
+        species = values(self.db, f"select distinct species {query} order by all")
+        positions, codes, amounts = self._fetch(
+            f"select trip_number - 1, list_position(cast($species as text[]), species) - 1, amount {query}",
+            species=species,
+        )
+        return Composition(sparse.csr_array((amounts, (positions, codes)), (self.count, len(species))), tuple(species))

@@ -1,12 +1,13 @@
 """The schema of analyses/NAME.yml."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from flows.workspace.factors import Derived, FactorSettings
 from flows.workspace.fields import OneOrMore, SpeciesList, SpeciesName, Sql, Text
 from flows.workspace.filters import Filter
+from models_py.limits import MAX_ALTERNATIVES
 from models_py.settings import (
     BootstrapSettings,
     DiagnosticSettings,
@@ -15,12 +16,18 @@ from models_py.settings import (
     Name,
     Settings,
     SubsetOptions,
+    TargetingOptions,
 )
 
 
 class SubsetSettings(SubsetOptions):
     candidates: SpeciesList | None = Field(None, description="The only species that may be predictors.")
     exclude: SpeciesList = Field([], description="Species that may not be predictors.")
+
+
+class TargetingSettings(TargetingOptions):
+    species: SpeciesList | None = Field(None, description="The only species that may be in the composition.")
+    exclude: SpeciesList = Field([], description="Species that may not be in it.")
 
 
 class Apportion(Settings):
@@ -73,7 +80,7 @@ class AnalysisSettings(Settings):
     species: SpeciesList = Field(description="One or more; several are summed as a complex.")
     catch: Sql = Field(description="SQL over the catch columns.")
     unknown_amounts: Literal["refuse", "positive"] = Field(
-        "refuse", description="positive: a record without an amount counts in the presence part alone (dick, lo)."
+        "refuse", description="positive: a record without an amount counts in the presence part alone."
     )
     effort: Sql = Field(description="SQL over the trip columns.")
     unit: Text = Field("catch per unit of effort", description="Text for tables and axes.")
@@ -84,12 +91,16 @@ class AnalysisSettings(Settings):
     filters: list[Filter] = Field([], max_length=200, description="Applied in order.")
     more_filters: list[Filter] = Field([], description="Added after the filters of the analysis that this extends.")
     factors: dict[Name, FactorSettings] = Field({}, max_length=100, description="Year is always there.")
+    targeting: TargetingSettings | None = Field(None, description="Clusters or components of species composition.")
     subset: SubsetSettings | None = Field(None, description="Keep only trips likely to have fished for the species.")
     min_trips: int = Field(0, ge=0, description="With fewer trips left to fit, the status is insufficient_data.")
     model: ModelSettings
     bootstrap: BootstrapSettings | None = Field(None, description="Take the CV from a bootstrap.")
     regulations: Regulations = Field(Regulations(), description="Tables on bag limits, targeting and releases.")
     diagnostics: DiagnosticSettings = Field(DiagnosticSettings(), description="The refits behind the report.")
+    alternatives: dict[Text, dict[str, Any]] = Field(
+        {}, max_length=MAX_ALTERNATIVES, description="Named changes to these keys, each fitted beside the index."
+    )
 
     @model_validator(mode="after")
     def _is_sound(self) -> Self:
@@ -106,17 +117,35 @@ class AnalysisSettings(Settings):
             raise ValueError("filters can hold one top_vessels rule. Remove the others")
         if self.unknown_amounts == "positive" and ("presence" not in self.model.formulas or self.model.aggregate):
             raise ValueError(
-                "unknown_amounts: positive needs a presence part fitted to trips. Use dick or lo, without aggregate"
+                "unknown_amounts: positive needs a presence part fitted to trips. Use a delta model, without aggregate"
             )
         if self.bootstrap and self.bootstrap.repeat_subset and not self.subset:
             raise ValueError("bootstrap.repeat_subset needs a subset. Add one, or remove the key")
+        self._check_targeting()
         return self
+
+    def _check_targeting(self) -> None:
+        for name in self.made_by_targeting & self.factors.keys():
+            raise ValueError(f"targeting makes the variable {name} itself. Remove it from factors")
+        if self.targeting and not (self.targeting.keep or self.made_by_targeting & set(self.model.names)):
+            use = (
+                " + ".join(self.targeting.names)
+                + " to a formula"
+                + ", or set keep" * (self.targeting.method == "clusters")
+            )
+            raise ValueError(f"targeting has no effect as it stands. Add {use}")
+
+    @property
+    def made_by_targeting(self) -> set[str]:
+        return set(self.targeting.names if self.targeting else ())
 
     @property
     def fit_settings(self) -> FitSettings:
         subset = SubsetOptions(**self.subset.model_dump(exclude={"candidates", "exclude"})) if self.subset else None
+        targeting = self.targeting and TargetingOptions(**self.targeting.model_dump(exclude={"species", "exclude"}))
         return FitSettings(
             model=self.model,
+            targeting=targeting,
             subset=subset,
             bootstrap=self.bootstrap,
             diagnostics=self.diagnostics,

@@ -59,6 +59,13 @@ class Analysis:
     source: SourceFiles
     groups: dict[str, list[str]]  # the groups that it uses, as species
     closures: dict[int, Input]  # by place among its filters
+    # One that needs trips of its own is named NAME/ALTERNATIVE in the marts. Any other has this analysis's name.
+    alternatives: dict[str, "Analysis"] = field(default_factory=dict)
+
+    @property
+    def with_own_trips(self) -> list["Analysis"]:
+        """Of its alternatives."""
+        return [other for other in self.alternatives.values() if other.name != self.name]
 
     @property
     def model(self) -> str:
@@ -67,7 +74,8 @@ class Analysis:
 
     @property
     def inputs(self) -> list[Input]:
-        return [*self.source.inputs, *self.closures.values()]
+        others = [own for other in self.with_own_trips for own in other.inputs]
+        return list({id(own): own for own in [*self.source.inputs, *self.closures.values(), *others]}.values())
 
     @property
     def hashes(self) -> dict[str, str]:
@@ -76,13 +84,16 @@ class Analysis:
     @cached_property
     def resolved(self) -> dict[str, Any]:
         settings = self.settings.model_dump(mode="json", exclude_none=True, exclude={"extends", "more_filters"})
+        if not settings["alternatives"]:
+            del settings["alternatives"]
         source = self.source.settings.model_dump(mode="json", exclude_defaults=True)
         around = {key: value for own in self.inputs for key, value in own.surroundings.items()}
         return {"analysis": settings, "source": source, "species_groups": self.groups, "reading": around}
 
     @property
     def fingerprint(self) -> str:
-        return hash_value([self.resolved, self.hashes, self.source.fingerprint])
+        others = [other.fingerprint for other in self.with_own_trips]
+        return hash_value([self.resolved, self.hashes, self.source.fingerprint, *others])
 
     def species(self, items: list[Any]) -> list[str]:
         names = (name for item in items for name in ([item] if isinstance(item, str) else self.groups[item.group]))
@@ -102,7 +113,7 @@ class Workspace:
     model_problems: dict[str, list[str]] = field(default_factory=dict)
     sources: dict[str, SourceFiles] = field(default_factory=dict)
     source_problems: dict[str, list[str]] = field(default_factory=dict)
-    analyses: dict[str, Analysis] = field(default_factory=dict)
+    analyses: dict[str, Analysis] = field(default_factory=dict)  # with the alternatives that have their own trips
     problems: dict[str, list[str]] = field(default_factory=dict)  # by analysis
     rejected: dict[str, Analysis] = field(default_factory=dict)  # whose YAML was sound
 
@@ -117,6 +128,16 @@ class Workspace:
         """Those of these that are usable."""
         return [self.analyses[name] for name in names if name in self.analyses]
 
+    def with_alternatives(self, names: list[str]) -> list[str]:
+        """All that has to be in the marts for these analyses."""
+        others = [other.name for analysis in self.chosen(names) for other in analysis.with_own_trips]
+        return list(dict.fromkeys([*names, *others]))
+
+    def has_marts(self, name: str) -> bool:
+        """Whether there is a place for this name in the marts. That of a broken analysis is kept for it."""
+        owner = name.partition("/")[0]
+        return name in self.analyses or (owner in self.names and owner in self.problems)
+
     @property
     def all_problems(self) -> list[str]:
         kinds = (self.table_problems, self.model_problems, self.source_problems, self.problems)
@@ -126,6 +147,8 @@ class Workspace:
         if name in self.analyses:
             self.rejected[name] = self.analyses.pop(name)
         self.problems[name] = list(dict.fromkeys([*self.problems.get(name, []), *problems]))
+        if "/" in name:
+            self.reject(name.partition("/")[0], problems)
 
     def reject_source(self, name: str, problems: list[str]) -> None:
         self.sources.pop(name, None)

@@ -5,6 +5,7 @@ from typing import Any
 
 from flows.workspace.analysis import AnalysisSettings
 from flows.workspace.sources import SourcesFile, SpeciesGroupsFile
+from flows.workspace.variants import FIXED_KEYS
 
 
 def _without_titles(schema: Any) -> Any:
@@ -25,14 +26,19 @@ def _analysis_schema() -> dict[str, Any]:
     """A file that extends another may leave out any key, or remove one with null."""
     schema = AnalysisSettings.model_json_schema()
     schema |= {"if": {"required": ["extends"]}, "else": {"required": schema.pop("required")}}
-    for name in ("ModelSettings", "SubsetSettings", "Apportion"):
+    for name in ("ModelSettings", "SubsetSettings", "TargetingSettings", "Apportion"):
         del schema["$defs"][name]["required"]
     for name in ("factors", "derived"):
         schema["properties"][name]["additionalProperties"] = _or_null(
             schema["properties"][name]["additionalProperties"]
         )
-    for owner in (schema, schema["$defs"]["ModelSettings"], schema["$defs"]["SubsetSettings"]):
+    for owner in (schema, *(schema["$defs"][f"{name}Settings"] for name in ("Model", "Subset", "Targeting"))):
         owner["properties"] = {key: _or_null(value) for key, value in owner["properties"].items()}
+    keys = {key: {"$ref": f"#/properties/{key}"} for key in schema["properties"] if key not in FIXED_KEYS}
+    schema["properties"]["alternatives"]["anyOf"][0]["additionalProperties"] = {
+        "properties": keys,
+        "additionalProperties": False,
+    }
     return schema
 
 

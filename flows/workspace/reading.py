@@ -1,6 +1,7 @@
 """Read a workspace's YAML. A mistake in one analysis or source leaves the others usable."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from flows.workspace.layout import Layout
 from flows.workspace.sources import ModelledSettings, Source, SourcesFile, SpeciesGroupsFile
 from flows.workspace.surroundings import surroundings
 from flows.workspace.user_models import UserModels
-from flows.workspace.variants import merge
+from flows.workspace.variants import alternative_document, has_same_trips, merge
 
 _RESERVED_NAMES = ("index", "confidential")  # both are taken in reports/
 
@@ -45,7 +46,8 @@ class _Reader:
         workspace.names = list(self.paths)
         for name in self.paths:
             try:
-                workspace.analyses[name] = self._analysis(name)
+                analysis = self._with_alternatives(name)
+                workspace.analyses |= {own.name: own for own in (analysis, *analysis.with_own_trips)}
             except InputError as error:
                 workspace.problems[name] = error.problems
         return workspace
@@ -147,11 +149,20 @@ class _Reader:
         lookups = {key: located(lookup, "lookups", key) for key, lookup in source.lookups.items()}
         return SourceFiles(name, source, trips, catch, lookups, models)
 
-    def _analysis(self, name: str) -> Analysis:
-        workspace = self.workspace
+    def _with_alternatives(self, name: str) -> Analysis:
         document = self._merged(name, ())
         if name.lower() in _RESERVED_NAMES:
             raise InputError(f"{document.name}: reports/ uses the name {name} for itself. Rename the file.")
+        analysis, alternatives = self._analysis(name, document), {}
+        for label in document.content.get("alternatives", {}):
+            other = self._analysis(f"{name}/{label}", alternative_document(document, label))
+            alternatives[label] = (
+                replace(other, name=name) if has_same_trips(analysis.settings, other.settings) else other
+            )
+        return replace(analysis, alternatives=alternatives)
+
+    def _analysis(self, name: str, document: Document) -> Analysis:
+        workspace = self.workspace
         settings = document.validate(AnalysisSettings)
         if settings.source in workspace.source_problems:
             raise InputError(*workspace.source_problems[settings.source])
@@ -159,7 +170,7 @@ class _Reader:
         if settings.source not in workspace.sources:
             hint = nearest(settings.source, [*workspace.sources, *workspace.source_problems])
             problems.append(f"{document.place('source')}: sources.yml has no source {settings.source}. {hint}")
-        used = dict(_group_references(settings.model_dump(exclude={"derived", "factors", "model"}), ()))
+        used = dict(_group_references(settings.model_dump(exclude={"derived", "factors", "model", "alternatives"}), ()))
         problems += [
             f"{document.place(*key)}: species_groups.yml has no group {group}. {nearest(group, workspace.groups)}"
             for key, group in used.items()

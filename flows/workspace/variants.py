@@ -1,18 +1,27 @@
-"""`extends`: one analysis's YAML on top of another's."""
+"""`extends` and `alternatives`: some keys on top of an analysis's YAML."""
 
 from typing import Any
 
+from flows.common.errors import InputError
+from flows.workspace.analysis import AnalysisSettings
 from flows.workspace.documents import Document
+from models_py.methods import METHODS
 from models_py.settings import METHOD_KEYS
+
+_TARGETING_METHOD_KEYS = ("clusters", "components", "keep", "seed")
+FIXED_KEYS = ("extends", "alternatives", "time")
+_OF_THE_FIT = {"title", "unit", "model", "subset", "targeting", "bootstrap", "min_trips", "diagnostics", "alternatives"}
 
 
 def merge(base: Document, own: Document) -> Document:
     """Keys, and the keys directly under them, replace the base's; null removes one; more_filters adds to filters."""
     content = dict(base.content) if isinstance(base.content, dict) else {}
-    content.pop("title", None)
+    content = {key: value for key, value in content.items() if key not in ("title", "alternatives")}
     for key, value in own.content.items():
         if isinstance(value, dict) and isinstance(content.get(key), dict):
             inherited = _inherited_model(content[key], value) if key == "model" else content[key]
+            if key == "targeting" and value.get("method", inherited.get("method")) != inherited.get("method"):
+                inherited = {own: item for own, item in inherited.items() if own not in _TARGETING_METHOD_KEYS}
             value = {inner: item for inner, item in (inherited | value).items() if item is not None}
         content[key] = value
     content = {key: value for key, value in content.items() if value is not None}
@@ -28,10 +37,50 @@ def merge(base: Document, own: Document) -> Document:
 
 
 def _inherited_model(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
-    """Another method leaves the base's method's own settings behind, and new terms replace the old."""
+    """Another method or family leaves the base's own settings behind, and new terms replace the old."""
     left = set(METHOD_KEYS) if own.get("method", base.get("method")) != base.get("method") else set()
+    if own.get("family", base.get("family")) != base.get("family"):
+        left |= {"link"} if not str(own["family"]).startswith("delta_") else set()
+        left |= {"offset"}
     if own.get("formula"):
         left |= {"presence", "positive"}
     if own.get("presence") and own.get("positive"):
         left.add("formula")
-    return {key: value for key, value in base.items() if key not in left}
+    kept = {key: value for key, value in base.items() if key not in left}
+    method = METHODS.get(str(own.get("method", base.get("method"))))
+    parts = method.parts(str(own.get("family", kept.get("family")))) if method else ()
+    if len(parts) == 1 and {"presence", "positive"} & kept.keys():  # one part takes the terms of both
+        whole = kept.pop("formula", None)
+        presence, positive = (str(kept.pop(part, whole)).lstrip("~ ") for part in ("presence", "positive"))
+        kept["formula"] = presence if parts == ("presence",) or presence == positive else f"{positive} + {presence}"
+    return kept
+
+
+def alternative_document(whole: Document, name: str) -> Document:
+    """The analysis under one of its alternatives, with the lines on which each key was written."""
+    own = whole.content["alternatives"][name]
+    for key in (key for key in FIXED_KEYS if key in own):
+        place = whole.place("alternatives", name, key)
+        raise InputError(f"{place}: an alternative cannot change {key}. Make it an analysis of its own.")
+    places = {key[2:]: place for key, place in whole.places.items() if key[:2] == ("alternatives", name) and key[2:]}
+    return merge(whole, Document(whole.place("alternatives", name), own, places))
+
+
+def has_same_trips(base: AnalysisSettings, other: AnalysisSettings) -> bool:
+    """Whether the marts of one hold all that a fit of the other needs, for exactly its trips."""
+
+    def needs(settings: AnalysisSettings) -> object:
+        undeclared = set(settings.model.names) - settings.factors.keys() - settings.made_by_targeting
+        weights = settings.model.area_weights
+        rest = settings.model_dump(exclude=_OF_THE_FIT | {"extends"})
+        return rest, undeclared, undeclared & set(settings.model.random_names), weights
+
+    def species(settings: AnalysisSettings) -> list[object]:
+        subset, targeting = settings.subset, settings.targeting
+        return [
+            subset and (subset.candidates, subset.exclude, subset.by),
+            targeting and (targeting.species, targeting.exclude, targeting.include_target),
+        ]
+
+    pairs = zip(species(base), species(other), strict=True)
+    return needs(base) == needs(other) and all(own is None or own == theirs for theirs, own in pairs)

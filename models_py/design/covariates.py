@@ -9,15 +9,16 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from models_py.design.variables import Variable
 from models_py.trips.rows import Floats
 
-Product = frozenset[str]  # the empty one is the constant 1
+Product = frozenset[Variable]  # the empty one is the constant 1
 
 
 class ProductBasis:
     """Orthonormal combinations of some products of covariates, each made only of itself and those before it."""
 
-    def __init__(self, products: Sequence[Product], values: Mapping[str, Floats], count: int) -> None:
+    def __init__(self, products: Sequence[Product], values: Mapping[Variable, Floats], count: int) -> None:
         self.products = sorted(products, key=len)
         names = sorted(set().union(*self.products))
         self.centres = {name: _centre(values[name]) for name in names}
@@ -27,7 +28,7 @@ class ProductBasis:
         noise = max(1e-10, 1e-13 * max(sizes, default=1))
         self.mixing = _orthonormalising(self._centred_products(values, count), noise) if names else np.eye(1)
 
-    def __call__(self, values: Mapping[str, Floats], count: int) -> Floats:
+    def __call__(self, values: Mapping[Variable, Floats], count: int) -> Floats:
         """Rows × products."""
         return self._centred_products(values, count) @ self.mixing
 
@@ -48,7 +49,7 @@ class ProductBasis:
                 centred |= {name}
         return centred
 
-    def _centred_products(self, values: Mapping[str, Floats], count: int) -> Floats:
+    def _centred_products(self, values: Mapping[Variable, Floats], count: int) -> Floats:
         columns = np.ones((count, len(self.products)))
         for column, (product, centred) in enumerate(zip(self.products, self.centred, strict=True)):
             for name in sorted(product):

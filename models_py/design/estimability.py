@@ -14,50 +14,55 @@ from models_py.trips.rows import Booleans, Floats, Integers, Rows
 
 def empty_cells(term: Term, rows: Rows) -> tuple[int, list[str]]:
     """How many combinations of the term's factors have no row, and the first few of them."""
-    names = [name for name in term.names if name in rows.factors]
-    if len(names) < 2:
+    chains = [(*variable.within, variable.name) for variable in term.innermost if variable.name in rows.factors]
+    if len(chains) < 2:
         return 0, []
-    cells = rows.cells(names).rows
-    count = math.prod(len(rows.factors[name].labels) for name in names) - len(cells)
-    seen = set(zip(*(cells.factors[name].codes.tolist() for name in names), strict=True))
-    combinations = itertools.product(*(range(len(rows.factors[name].labels)) for name in names))
+    cells = rows.cells(name for chain in chains for name in chain).rows
+    factors = {":".join(chain): cells.crossed(chain) for chain in chains}
+    count = math.prod(len(factor.labels) for factor in factors.values()) - len(cells)
+    seen = set(zip(*(factor.codes.tolist() for factor in factors.values()), strict=True))
+    combinations = itertools.product(*(range(len(factor.labels)) for factor in factors.values()))
     missing = itertools.islice((codes for codes in combinations if codes not in seen), min(count, 12))
     return count, [
-        " with ".join(f"{name} {rows.factors[name].labels[code]}" for name, code in zip(names, codes, strict=True))
+        " with ".join(f"{name} {own.labels[code]}" for (name, own), code in zip(factors.items(), codes, strict=True))
         for codes in missing
     ]
 
 
 def require_estimable(design: Design, matrix: Matrix, cells: Rows, part: str) -> None:
+    """Here and below, `matrix` is without the smooths' wiggles."""
     gram = matrix.unweighted_gram
     kept = independent_columns(gram)
-    if len(kept) == design.width:
+    if len(kept) == matrix.width:
         return
     _require_no_empty_cell(design, cells, part)
-    raise EstimationError(_aliasing_message(design, _null_space(gram, kept), part))
+    raise EstimationError(_aliasing_message(design, _in_all_columns(design, _null_space(gram, kept)), part))
 
 
 def _require_no_empty_cell(design: Design, cells: Rows, part: str) -> None:
     for term in design.terms:
-        count, examples = empty_cells(term, cells)
+        count, examples = empty_cells(design.as_coded(term), cells)
         if count:
             more = f"; and {count - len(examples)} more" if count > len(examples) else ""
             trips = "trips" if part == "presence" else "positive trips"
+            nesting = f" If {term.names[-1]} is nested in {term.names[0]}, write {'/'.join(term.names)}."
             raise EstimationError(
                 f"The {part} model cannot estimate {term}: it has no {trips} in {count} empty "
                 f"cell{'s' * (count > 1)} ({'; '.join(examples)}{more}). "
                 f"Group levels, leave the interaction out, or (in lo and glm) make it random: (1|{term})."
+                + nesting
+                * (len(term.names) == 2 and "year" not in term.names)
             )
 
 
-def require_finite_means(design: Design, matrix: Matrix, cells: Rows, has_catch: Booleans) -> None:
+def require_finite_means(design: Design, matrix: Matrix, cells: Rows, has_catch: Booleans, part: str) -> None:
     """For a log link: refuse a design in which the mean of some cells without catch can fall to zero for ever."""
     gram = matrix.gram(has_catch.astype(float))
     kept = independent_columns(gram)
-    if len(kept) == design.width:
+    if len(kept) == matrix.width:
         return
-    _require_no_empty_cell(design, cells.take(has_catch), "catch")
-    require_estimable(design, matrix, cells, "catch")
+    _require_no_empty_cell(design, cells.take(has_catch), part)
+    require_estimable(design, matrix, cells, part)
     # Positive trips leave these directions free. Zeros hold one only if it raises some of them as it lowers others.
     from scipy.optimize import linprog
 
@@ -65,7 +70,8 @@ def require_finite_means(design: Design, matrix: Matrix, cells: Rows, has_catch:
     changes = np.unique(np.round(matrix.values[np.flatnonzero(~has_catch)] @ null_space, 9), axis=0)
     fall = linprog(changes.sum(axis=0), changes, np.zeros(len(changes)), bounds=(-1, 1))
     if not fall.success or fall.fun < -1e-6:
-        terms = _terms_moved(design, null_space @ fall.x[:, None] if fall.success else null_space)
+        directions = null_space @ fall.x[:, None] if fall.success else null_space
+        terms = _terms_moved(design, _in_all_columns(design, directions))
         raise EstimationError(
             f"The catch model has no finite estimate: {' and '.join(map(str, terms))} can bring some trips without "
             "catch ever nearer to zero, and no positive trip holds them. Group sparse levels, or leave a term out."
@@ -78,6 +84,10 @@ def _null_space(gram: Floats, kept: Integers) -> Floats:
     null_space[kept] = Cholesky(gram[np.ix_(kept, kept)]).solve(gram[np.ix_(kept, aliased)])
     null_space[aliased, np.arange(len(aliased))] = -1
     return null_space
+
+
+def _in_all_columns(design: Design, directions: Floats) -> Floats:
+    return np.pad(directions, ((0, design.width - design.fixed_width), (0, 0)))
 
 
 def _terms_moved(design: Design, directions: Floats) -> list[Term]:
@@ -102,5 +112,5 @@ def _aliasing_message(design: Design, null_space: Floats, part: str) -> str:
         return f"The {part} model cannot estimate {terms[0]}: it does not vary enough. Leave it out, or simplify it."
     return (
         f"The {part} model cannot tell {' from '.join(map(str, terms))}: they are aliased{among}, as month is "
-        "with season. Keep only one of them."
+        "with season. Keep only one of them, or nest them, as in season/month."
     )

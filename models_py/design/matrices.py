@@ -1,12 +1,13 @@
-"""Fixed-effect design matrices in 0/1 dummy coding, and the contrasts that average over them.
+"""Design matrices in 0/1 dummy coding, and the contrasts that average over them.
 
+A smooth is a straight line among the fixed effects, and a block of penalised wiggles after all of them.
 Covariates are recoded for the fit (see covariates.py). "As written" means with their own values, as R codes them.
 """
 
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,12 +16,15 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from models_py.design.covariates import Product, ProductBasis
-from models_py.design.formula import Term, Variable, names_in
-from models_py.design.splines import NaturalSpline
+from models_py.design.curves import CURVES
+from models_py.design.formula import Term, names_in, variables_in
+from models_py.design.nesting import Nest
+from models_py.design.transforms import transformed
+from models_py.design.variables import Variable
 from models_py.errors import EstimationError
 from models_py.limits import MAX_DESIGN_COLUMNS
 from models_py.solvers.algebra import Matrix
-from models_py.trips.rows import Floats, Rows
+from models_py.trips.rows import Floats, Integers, Rows
 
 
 @dataclass(frozen=True)
@@ -41,15 +45,19 @@ class Design:
         self.levels = {name: rows.factors[name].labels for name in names if name in rows.factors}
         self.means = {name: float(rows.covariates[name].mean()) for name in names if name not in rows.factors}
         self._rows = rows
-        self._splines = {
-            variable: NaturalSpline(variable.name, rows.covariates[variable.name], variable.spline_df)
-            for variable in {variable for term in terms for variable in term.variables if variable.spline_df}
+        self._curves = {
+            variable: CURVES[variable.curve](variable, transformed(variable, rows.covariates[variable.name]))
+            for variable in variables_in(terms)
+            if variable.curve
         }
+        self._nests = _nests_of([v for v in variables_in(map(self.as_coded, terms)) if v.within], rows)
+        self.smooths = [term for term in terms if term.is_smooth]
         self.blocks = [Block(None, (), slice(0, 1))]
         for term, variables in self._products():
             start = self.blocks[-1].columns.stop
             self.blocks.append(Block(term, variables, slice(start, start + math.prod(map(self._size, variables)))))
         self.width = self.blocks[-1].columns.stop
+        self.fixed_width = self.blocks[-1 - len(self.smooths)].columns.stop
         if self.width > MAX_DESIGN_COLUMNS:
             widest = max(self.blocks, key=lambda block: block.columns.stop - block.columns.start)
             raise EstimationError(
@@ -60,21 +68,43 @@ class Design:
         self._kin: dict[frozenset[Variable], dict[Product, Block]] = {}
         for block in self.blocks:
             self._kin.setdefault(frozenset(self._coded(block)), {})[self._product(block)] = block
-        self._bases = {key: ProductBasis(list(kin), rows.covariates, len(rows)) for key, kin in self._kin.items()}
+        plain = self._plain_values(rows.covariates)
+        self._bases = {key: ProductBasis(list(kin), plain, len(rows)) for key, kin in self._kin.items()}
+
+    def as_coded(self, term: Term) -> Term:
+        """`a/x` is nesting only where both are factors. Otherwise it is an interaction."""
+        return Term(
+            tuple(v if {v.name, *v.within} <= self.levels.keys() else replace(v, within=()) for v in term.variables)
+        )
+
+    @property
+    def all_levels(self) -> dict[str, list[dict[str, str]]]:
+        """Those that a year mean is averaged over: of each factor but year, and of each nest."""
+        nested = {":".join(names): nest.levels(len(names) - 1) for names, nest in self._nests.items()}
+        return {
+            name: [{name: own} for own in labels] for name, labels in self.levels.items() if name != "year"
+        } | nested
+
+    def wiggles(self, smooth: Term, rows: Rows) -> Floats:
+        return self._curve(smooth.variables[0], rows.covariates[smooth.names[0]])
 
     def _product(self, block: Block) -> Product:
-        return frozenset(v.name for v in block.variables if v.name not in self.levels and not v.spline_df)
+        return frozenset(v for v in block.variables if v.name not in self.levels and not v.curve)
 
     def _coded(self, block: Block) -> list[Variable]:
-        """The block's factors and splines. Its other variables only multiply their columns."""
-        return [variable for variable in block.variables if variable.name in self.levels or variable.spline_df]
+        """The block's factors and curves. Its other variables only multiply their columns."""
+        return [variable for variable in block.variables if variable.name in self.levels or variable.curve]
+
+    def _plain_values(self, values: Mapping[str, Floats]) -> dict[Variable, Floats]:
+        return {v: transformed(v, values[v.name]) for v in frozenset().union(*map(self._product, self.blocks))}
 
     def _multipliers(self, values: Mapping[str, Floats], count: int, is_as_written: bool = False) -> list[Floats]:
         """For each block, the product of its plain covariates, as a column."""
+        plain = self._plain_values(values)
         if is_as_written:
-            products = (math.prod((values[n] for n in self._product(b)), start=np.ones(count)) for b in self.blocks)
+            products = (math.prod((plain[v] for v in self._product(b)), start=np.ones(count)) for b in self.blocks)
             return [product[:, None] for product in products]
-        columns = {key: basis(values, count) for key, basis in self._bases.items()}
+        columns = {key: basis(plain, count) for key, basis in self._bases.items()}
         keys = [frozenset(self._coded(block)) for block in self.blocks]
         return [
             columns[key][:, [self._bases[key].products.index(self._product(block))]]
@@ -100,19 +130,40 @@ class Design:
         return places.transpose([coded.index(variable) for variable in sorted(coded)]).ravel()
 
     def _products(self) -> Iterator[tuple[Term, tuple[Variable, ...]]]:
-        supplied = {frozenset(term.variables) for term in self.terms} | {frozenset[Variable]()}
-        for term in self.terms:
-            factors = [variable for variable in term.variables if variable.name in self.levels]
+        own = {
+            term: (term.variables[0].straight,) if term.is_smooth else self.as_coded(term).innermost
+            for term in self.terms
+        }
+        supplied = {frozenset(variables) for variables in own.values()} | {frozenset[Variable]()}
+        for term, variables in own.items():
+            factors = [variable for variable in variables if variable.name in self.levels]
             for count in range(len(factors), 0, -1):
                 for left_out in itertools.combinations(factors, count):
-                    margin = tuple(variable for variable in term.variables if variable not in left_out)
+                    margin = tuple(variable for variable in variables if variable not in left_out)
                     if frozenset(margin) not in supplied:
                         supplied.add(frozenset(margin))
                         yield term, margin
-            yield term, term.variables
+            yield term, variables
+        yield from ((term, term.variables) for term in self.smooths)
+
+    def _nest_of(self, variable: Variable) -> Nest | None:
+        return self._nests.get((*variable.within, variable.name))
 
     def _size(self, variable: Variable) -> int:
-        return len(self.levels[variable.name]) - 1 if variable.name in self.levels else variable.spline_df or 1
+        if nest := self._nest_of(variable):
+            return nest.size(len(variable.within))
+        if variable.name in self.levels:
+            return len(self.levels[variable.name]) - 1
+        return variable.size - 2 * variable.is_smooth or 1
+
+    def _curve(self, variable: Variable, values: Floats) -> Floats:
+        return self._curves[variable](transformed(variable, values))
+
+    def _column_codes(self, variable: Variable, rows: Rows) -> Integers:
+        """Each row's column among those of a factor; -1 for a first level."""
+        if variable.within and (nest := self._nest_of(variable)):
+            return nest.columns[len(variable.within)][nest.groups_of(rows, len(variable.within))]
+        return rows.factors[variable.name].codes_in(self.levels[variable.name]) - 1
 
     def columns_of(self, term: Term) -> NDArray[np.int64]:
         spans = [np.arange(block.columns.start, block.columns.stop) for block in self.blocks if block.term == term]
@@ -123,20 +174,22 @@ class Design:
         is_known = np.ones(len(rows), bool)
         for name, labels in self.levels.items():
             is_known &= rows.factors[name].codes_in(labels) >= 0
+        for names, nest in self._nests.items():
+            is_known &= nest.groups_of(rows, len(names) - 1) >= 0
         return is_known
 
-    def matrix(self, rows: Rows, is_as_written: bool = False) -> Matrix:
+    def matrix(self, rows: Rows, is_as_written: bool = False, with_smooths: bool = True) -> Matrix:
         """The design matrix of rows whose levels were all fitted."""
-        count = len(rows)
+        count, blocks = len(rows), [own for own in self.blocks if with_smooths or own.columns.stop <= self.fixed_width]
         all_columns, all_values = [], []
-        for block, values in zip(self.blocks, self._multipliers(rows.covariates, count, is_as_written), strict=True):
+        for block, values in zip(blocks, self._multipliers(rows.covariates, count, is_as_written), strict=False):
             columns = np.zeros((count, 1), np.int32)
             for variable in self._coded(block):
                 if variable.name in self.levels:
-                    codes = rows.factors[variable.name].codes_in(self.levels[variable.name])[:, None]
-                    own_columns, own_values = np.maximum(codes - 1, 0), (codes > 0).astype(float)
+                    codes = self._column_codes(variable, rows)[:, None]
+                    own_columns, own_values = np.maximum(codes, 0), (codes >= 0).astype(float)
                 else:
-                    own_values = self._splines[variable](rows.covariates[variable.name])
+                    own_values = self._curve(variable, rows.covariates[variable.name])
                     own_columns = np.arange(own_values.shape[1])[None, :]
                 columns = (columns[:, :, None] * self._size(variable) + own_columns[:, None, :]).reshape(count, -1)
                 values = _row_products(values, own_values)
@@ -146,7 +199,7 @@ class Design:
         is_stored = values != 0
         starts = np.concatenate([[0], np.cumsum(is_stored.sum(axis=1))])
         stored = values[is_stored], np.hstack(all_columns)[is_stored], starts
-        return Matrix(sparse.csr_array(stored, (count, self.width)))
+        return Matrix(sparse.csr_array(stored, (count, blocks[-1].columns.stop)))
 
     def averaged(self, at: Mapping[str, NDArray[Any]], observed_margins: bool = False) -> Floats:
         """A contrast for each point of `at` (level codes or covariate values), averaged over all else."""
@@ -155,14 +208,16 @@ class Design:
         values = {name: np.broadcast_to(at.get(name, mean), count) for name, mean in self.means.items()}
         for block, product in zip(self.blocks, self._multipliers(values, count), strict=True):
             for variable in self._coded(block):
-                product = _row_products(product, self._basis_at(variable, at.get(variable.name), observed_margins))
+                product = _row_products(product, self._basis_at(variable, at, observed_margins))
             contrasts[:, block.columns] = product
         return contrasts
 
-    def _basis_at(self, variable: Variable, points: NDArray[Any] | None, observed_margins: bool) -> Floats:
-        name = variable.name
+    def _basis_at(self, variable: Variable, at: Mapping[str, NDArray[Any]], observed_margins: bool) -> Floats:
+        name, points = variable.name, at.get(variable.name)
+        if nest := self._nest_of(variable):
+            return nest.basis_at(len(variable.within), at, observed_margins)
         if name not in self.levels:
-            return self._splines[variable](np.array([self.means[name]]) if points is None else points)
+            return self._curve(variable, np.array([self.means[name]]) if points is None else points)
         levels = len(self.levels[name])
         if points is not None:
             return (points[:, None] == np.arange(1, levels)).astype(float)
@@ -177,32 +232,60 @@ class Design:
             picks = dict(zip(tested.variables, np.indices(sizes).reshape(len(sizes), -1), strict=True))
             hypothesis = np.zeros((math.prod(sizes), self.width))
             for block in self.blocks:
-                others = set(block.variables) - set(picks)
-                if set(picks) <= set(block.variables) and all(other.name in self.levels for other in others):
+                # A factor's mean is taken over the factors nested in it, so their blocks count as its own.
+                stands_for = {v: own for v in block.variables for own in picks if own == v or _is_within(v, own)}
+                others = set(block.variables) - stands_for.keys()
+                if len(stands_for) == len(picks) and all(other.name in self.levels for other in others):
                     product: Floats = np.ones((len(hypothesis), 1))
                     for variable in block.variables:
-                        if variable in picks:
-                            product = _row_products(product, np.eye(self._size(variable))[picks[variable]])
+                        if own := stands_for.get(variable):
+                            product = _row_products(product, self._effects_in(own, variable)[picks[own]])
                         else:
-                            product = _row_products(product, self._basis_at(variable, None, False))
+                            product = _row_products(product, self._basis_at(variable, {}, False))
                     hypothesis[:, block.columns] = product
             hypotheses.append(hypothesis)
         return np.vstack(hypotheses) @ self.to_written
+
+    def _effects_in(self, outer: Variable, inner: Variable) -> Floats:
+        nest = self._nest_of(inner)
+        return nest.effects_in(len(outer.within), len(inner.within)) if nest else np.eye(self._size(inner))
 
     def column_levels(self) -> list[tuple[str, dict[str, str]]]:
         """For each column, its term and the level (or basis number) of each variable in it."""
         described = []
         for block in self.blocks:
-            choices = [
-                self.levels[variable.name][1:]
-                if variable.name in self.levels
-                else [str(number + 1) if variable.spline_df else "" for number in range(self._size(variable))]
-                for variable in block.variables
-            ]
-            term = str(Term(block.variables)) or "(intercept)"
-            names = [variable.name for variable in block.variables]
-            described += [(term, dict(zip(names, labels, strict=True))) for labels in itertools.product(*choices)]
+            term = ":".join(name for v in block.variables for name in (*v.within, str(v))) or "(intercept)"
+            for levels in itertools.product(*map(self._levels_of, block.variables)):
+                described.append((term, {name: label for own in levels for name, label in own.items()}))
         return described
+
+    def _levels_of(self, variable: Variable) -> list[dict[str, str]]:
+        if nest := self._nest_of(variable):
+            return nest.levels(len(variable.within))
+        if variable.name in self.levels:
+            return [{variable.name: label} for label in self.levels[variable.name][1:]]
+        return [{variable.name: str(number + 1) if variable.curve else ""} for number in range(self._size(variable))]
+
+    def first_levels(self, name: str) -> set[str]:
+        """The levels of a factor that others are set against."""
+        nests = [(nest, len(names) - 1) for names, nest in self._nests.items() if names[-1] == name]
+        return {self.levels[name][0], *(own[name] for nest, depth in nests for own in nest.levels(depth, True))}
+
+
+def _is_within(inner: Variable, outer: Variable) -> bool:
+    return inner.within[: len(outer.within) + 1] == (*outer.within, outer.name)
+
+
+def _nests_of(nested: list[Variable], rows: Rows) -> dict[tuple[str, ...], Nest]:
+    """Each chain of factors, under its own names and under those of each outer part of it."""
+    nests: dict[tuple[str, ...], Nest] = {}
+    for variable in sorted(nested, key=lambda variable: -len(variable.within)):
+        if (names := (*variable.within, variable.name)) in nests:
+            continue
+        if names[:1] in nests:
+            raise EstimationError(f"Two factors are nested side by side in {names[0]}. Cross one of them instead.")
+        nests |= dict.fromkeys((names[: depth + 1] for depth in range(len(names))), Nest(names, rows))
+    return nests
 
 
 def _row_products(left: Floats, right: Floats) -> Floats:

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from models_py.analysis import Standardized
+from models_py.diagnostics.alternatives import alternative_notes
 from models_py.diagnostics.predictions import prediction_notes
 from models_py.diagnostics.refits import mohns_rho
 from models_py.diagnostics.samples import vessels_by_species
@@ -19,6 +20,7 @@ from models_py.times import TimeStep
 THIN_YEAR_POSITIVES = 10
 POSITIVE_RANGE = (0.2, 0.8)
 MAX_DISPERSION = 1.5
+MAX_SMOOTH_SHARE = 0.9
 MIN_PHI = 0.5
 MAX_RETROSPECTIVE_CHANGE = 0.2
 
@@ -34,7 +36,10 @@ _NEXT_STEPS = {
     "dropped_levels": "See results.dropped_levels. Group sparse levels to keep their trips; a dropped year is a gap.",
     "thin_years": "Give those years little weight, or end the series before them.",
     "proportion_positive": "Check the subset. With very few or very many zeros, compare with method: glm.",
-    "overdispersion": "Look for a missing factor or random effect, and compare the CVs with a bootstrap's.",
+    "overdispersion": (
+        "Look for a missing factor or random effect, and compare the CVs with a bootstrap's. "
+        "In place of family poisson, use negative_binomial."
+    ),
     "underdispersion": "The CVs may be too small: φ rests on few cells. Compare them with a bootstrap's.",
     "zero_variances": "The term adds nothing to the fit, and may be left out.",
     "retrospective": "Look for a change in the fishery or in the subset in the last years.",
@@ -47,6 +52,9 @@ _NEXT_STEPS = {
     "chosen_levels": "Choose a level or value that the fitted trips have, or leave it out of `at`.",
     "held_dispersion": "Overdispersion cannot be seen. Compare with a presence model that has fewer terms.",
     "variance_form": "Use variance: independent for a new assessment.",
+    "alternatives": "The limits understate what the choice of method leaves open. Defend the choice, or give both.",
+    "smooth_knots": "The smooth may be too stiff for the data. Raise its k, and compare.",
+    "targeting": "A fall in the target can pass for a change of targeting. Compare with include_target: false.",
     "bootstrap": "The CV may be too small. Group sparse levels or raise min_positives.",
 }
 
@@ -68,6 +76,8 @@ def check_records(
     }
     if rho is not None:
         passes["retrospective"] = f"Mohn's rho is {rho:.3f}, and no last year moves by more than 20%."
+    if tables["alternatives"]:
+        passes["alternatives"] = f"Every alternative is within the published limits in every {noun}."
     notes = result.notes + list(_findings(result, tables, dispersions))
     fewest_vessels = _VesselsNamed(result)
     records: list[Record] = []
@@ -126,6 +136,13 @@ def _findings(result: Standardized, tables: dict[str, list[Record]], dispersions
             yield Note(
                 "zero_variances", f"The variance of {row['term']} in the {row['part']} model is estimated at zero."
             )
+    for row in tables["smooths"]:
+        if row["effective_df"] > MAX_SMOOTH_SHARE * (row["knots"] - 1):
+            used = f"{row['effective_df']:.1f} of its {row['knots'] - 1} df"
+            yield Note("smooth_knots", f"{row['term']} in the {row['part']} model uses {used}.")
+    if (targeting := result.settings.targeting) and targeting.include_target:
+        yield Note("targeting", "The target is in the composition, so its own trend is partly standardized away.")
+    yield from alternative_notes(tables["alternatives"], first.kind)
     peels = [row for row in tables["refits"] if row["kind"] == "retrospective"]
     largest = max((abs(row.get("last_year_change", 0)) for row in peels), default=0)
     if largest > MAX_RETROSPECTIVE_CHANGE:

@@ -1,12 +1,15 @@
 """How far the treatment of a separated presence model moves the index."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from models_py.design.formula import Formula
 from models_py.design.points import AllPoints
 from models_py.errors import EstimationError
+from models_py.methods import METHODS
 from models_py.methods.delta import SEPARATED_FITS
 from models_py.methods.dick.parts import fit_presence
 from models_py.methods.fits import Fit
@@ -22,19 +25,11 @@ def with_separation_sizes(fit: Fit, rows: Rows, model: ModelSettings) -> Fit:
     presence = fit.parts[0]
     if not (way := presence.separation):
         return fit
-    points = AllPoints.of(rows, model)
-    fixed = Formula(presence.formula.fixed)
-    rate = np.exp(points.contrasts(fit.parts[1].design) @ fit.parts[1].coefficients)
-
-    def index_by(other: str) -> Floats:
-        return points.total(fit_presence(rows, fixed, other).probability(points) * rate)
-
-    indices = np.array([series.index for series in fit.series.values()])
+    indices = _indices(fit)
     sizes: dict[str, list[str]] = {}
-    for other in (name for name in _OTHERS if name != way):
+    for other, index_by in _other_treatments(fit, rows, model, way).items():
         try:
-            # In `lo` the ratio of the fixed-effect fits stands in, since a mixed model has no fit without the penalty.
-            size = _distance(indices, indices * index_by(other) / index_by(way))
+            size = _distance(indices, index_by())
         except (EstimationError, np.linalg.LinAlgError):
             size = "cannot be set beside {}, which did not converge"
         sizes.setdefault(size, []).append(_OTHERS[other])
@@ -46,6 +41,26 @@ def with_separation_sizes(fit: Fit, rows: Rows, model: ModelSettings) -> Fit:
         return replace(note, message=f"{note.message} The relative index {finding}.")
 
     return replace(fit, notes=[sized(note) for note in fit.notes])
+
+
+def _indices(fit: Fit) -> Floats:
+    return np.array([series.index for series in fit.series.values()])
+
+
+def _other_treatments(fit: Fit, rows: Rows, model: ModelSettings, way: str) -> dict[str, Callable[[], Floats]]:
+    if refit := METHODS[model.method].near_its_limit:
+        return {"limit": lambda: _indices(refit(rows, model, fit))}
+    points, fixed = AllPoints.of(rows, model), Formula(fit.parts[0].formula.fixed)
+    rate = np.exp(points.contrasts(fit.parts[1].design) @ fit.parts[1].coefficients)
+
+    def index_by(other: str) -> Floats:
+        return points.total(fit_presence(rows, fixed, other).probability(points) * rate)
+
+    def moved(other: str) -> Floats:
+        """In `lo` the ratio of the fixed-effect fits stands in, since a mixed model has no fit without the penalty."""
+        return _indices(fit) * index_by(other) / index_by(way)
+
+    return {other: partial(moved, other) for other in _OTHERS if other != way}
 
 
 def _distance(index: Floats, other: Floats) -> str:

@@ -12,8 +12,8 @@ from models_py.trips.rows import Rows
 
 def prediction_notes(fit: Fit, rows: Rows, model: ModelSettings, strata: list[Record]) -> Iterator[Note]:
     """`strata` are the rows of results.stratum_indices."""
-    terms = [set(term.names) for formula in fit.formulas.values() for term in formula.fixed + formula.random]
-    for name in (name for name in model.at or {} if not any(name in names for names in terms)):
+    chosen = {name for formula in fit.formulas.values() for name in formula.names}
+    for name in (name for name in model.at or {} if name not in chosen):
         yield Note("chosen_levels", f"Selection left {name} out of the model, so `at` has no effect on it.")
     for name, value in chosen_points(rows, model)[1].items():
         fitted = rows.positives if len(fit.parts) > 1 and name in fit.parts[-1].formula.names else rows
@@ -21,9 +21,9 @@ def prediction_notes(fit: Fit, rows: Rows, model: ModelSettings, strata: list[Re
             yield Note("chosen_levels", f"{name} = {value:g} is outside the values that were fitted.")
     if not (factor := model.index_by):
         return
-    if not any(factor in names for names in terms):
+    if factor not in chosen:
         yield Note("strata", f"Selection left {factor} out of the model, so every stratum has the same index.")
-    elif not any({factor, "year"} <= names for names in terms):
+    elif not any(formula.has_trend_for(factor) for formula in fit.formulas.values()):
         yield Note(
             "strata", f"No term lets {factor} have a trend of its own, so the strata differ in little but scale."
         )

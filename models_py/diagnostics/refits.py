@@ -13,9 +13,31 @@ from models_py.methods.fits import Fit, Record
 from models_py.methods.fitting import refit_model
 from models_py.times import TimeStep
 from models_py.trips.preparation import prepare
-from models_py.trips.rows import Rows
+from models_py.trips.rows import Floats, Rows
 
 _KEPT_MULTIPLES = (0.5, 0.75, 1.25, 1.5)
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """Another index, with the published relative index's mean over the years that they share."""
+
+    index: Floats
+    shared: list[int]  # its positions of those years
+    reference: Floats  # the published relative index in them
+
+    @classmethod
+    def of(cls, fit: Fit, full: Fit) -> "Scaled":
+        published = dict(zip(full.years, full.index / full.index.mean(), strict=True))
+        shared = [position for position, year in enumerate(fit.years) if year in published]
+        if len(shared) < 2:
+            raise EstimationError("It shares fewer than two years with the published index.")
+        reference = np.array([published[fit.years[position]] for position in shared])
+        return cls(fit.index * reference.mean() / fit.index[shared].mean(), shared, reference)
+
+    @property
+    def changes(self) -> Floats:
+        return self.index[self.shared] / self.reference - 1
 
 
 @dataclass
@@ -35,15 +57,8 @@ class Refits:
             self.summary.append({**common, "failure": str(error)})
 
     def record(self, common: Record, fit: Fit, trips: Rows) -> None:
-        """Scale a refit to have the published relative index's mean over the years that they share."""
-        full = self.result.fit
-        published = dict(zip(full.years, full.index / full.index.mean(), strict=True))
-        shared = [position for position, year in enumerate(fit.years) if year in published]
-        if len(shared) < 2:
-            raise EstimationError("It shares fewer than two years with the published index.")
-        reference = np.array([published[fit.years[position]] for position in shared])
-        scaled = fit.index * reference.mean() / fit.index[shared].mean()
-        changes = scaled[shared] / reference - 1
+        scaled = Scaled.of(fit, self.result.fit)
+        changes = scaled.changes
         sizes = {
             "trips": len(trips),
             "largest_change": changes[np.abs(changes).argmax()],
@@ -59,7 +74,7 @@ class Refits:
                 "relative_index": value,
                 "vessels": counts[year]["positive_vessels"],
             }
-            for year, value in zip(fit.years, scaled, strict=True)
+            for year, value in zip(fit.years, scaled.index, strict=True)
         ]
 
 

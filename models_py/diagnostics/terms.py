@@ -45,21 +45,29 @@ def variance_components(part: Part) -> Iterator[Record]:
         yield {"part": part.name, "term": "residual", "variance": part.dispersion}
 
 
+def smooths(part: Part) -> Iterator[Record]:
+    for smooth in part.smooths:
+        knots = smooth.term.variables[0].size
+        yield {"part": part.name, "term": str(smooth.term), "knots": knots, "effective_df": smooth.effective_df}
+
+
 def coefficients(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
     estimates, covariance = part.as_written()
     errors, total = np.sqrt(covariance.diagonal()), vessels.total()
     crossings = {tuple(name for name in term.names if name in rows.factors) for term in part.formula.fixed} - {()}
     counts = {names: vessels.by_level(rows, *names) for names in crossings}
+    firsts = {name: part.design.first_levels(name) for name in part.design.levels}
 
     def compared(levels: dict[str, str]) -> Iterator[Counts]:
         """A coefficient sets its levels against the first ones, with other factors at their first levels too."""
         own = {name: label for name, label in levels.items() if name in rows.factors}
         for names in (names for names in crossings if not levels or (own and own.keys() <= set(names))):
-            choices = [(part.design.levels[name][0], own.get(name, part.design.levels[name][0])) for name in names]
+            choices = [firsts[name] | ({own[name]} if name in own else set()) for name in names]
             cells = {":".join(labels) for labels in itertools.product(*choices)}
             yield from (counts[names][cell] for cell in cells if cell in counts[names])
 
-    for (term, levels), estimate, se in zip(part.design.column_levels(), estimates, errors, strict=True):
+    described = part.design.column_levels()[: part.design.fixed_width]
+    for (term, levels), estimate, se in zip(described, estimates, errors, strict=False):
         if se:  # or else every row is positive, and nothing was fitted
             named = {"part": part.name, "term": term, "level": ":".join(filter(None, levels.values()))}
             yield {**named, "estimate": estimate, "se": se, **fewest([total, *compared(levels)])}

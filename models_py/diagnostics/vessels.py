@@ -115,14 +115,13 @@ def behind_years(trips: Rows, model: ModelSettings, stratum: str | None = None) 
     if stratum is not None:
         is_in_stratum = trips.factors[str(model.index_by)].codes_in([stratum]) == 0
     counts = vessels.only(is_in_stratum).by_level(trips, "year")
-    terms = [set(term.names) for formula in model.formulas.values() for term in formula.fixed + formula.random]
     for name, factor in points.rows.factors.items():
         if name == "year":
             continue
         is_own = trips.factors[name].codes_in(_heaviest(factor.labels, points.weights)) >= 0
         overall = vessels.only(is_own).total()
         # A level without a trend of its own shows only its mean over all years.
-        if not any({name, "year"} <= names for names in terms):
+        if not any(formula.has_trend_for(name) for formula in model.formulas.values()):
             is_own = (trips.factors[name].codes_in(factor.labels) >= 0) | (name in (model.at or {}))
         yearly = vessels.only(is_own & is_in_stratum).by_level(trips, "year")
         for year, own in counts.items():

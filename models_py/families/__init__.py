@@ -5,6 +5,7 @@ from models_py.families.family import Family
 from models_py.families.gamma import Gamma
 from models_py.families.lognormal import Lognormal
 from models_py.families.negative_binomial import NegativeBinomial
+from models_py.families.poisson import Poisson
 from models_py.families.tweedie import Tweedie
 
 FAMILIES: dict[str, type[Family]] = {
@@ -12,5 +13,6 @@ FAMILIES: dict[str, type[Family]] = {
     Gamma.name: Gamma,
     Lognormal.name: Lognormal,
     NegativeBinomial.name: NegativeBinomial,
+    Poisson.name: Poisson,
     Tweedie.name: Tweedie,
 }

@@ -18,6 +18,7 @@ class Family(ABC):
 
     dispersion: float = 1.0  # residual variance, φ, 1 / shape, or 1 / θ
     power: float | None = None
+    has_offset: bool = False  # ln effort, where the family may be fitted with it or without
 
     name: ClassVar[str]
     is_binary: ClassVar[bool] = False  # its Pearson residuals are then of cells
@@ -25,10 +26,21 @@ class Family(ABC):
     has_residual_variance: ClassVar[bool] = False  # which is listed with the variance components
     can_be_overdispersed: ClassVar[bool] = True  # not where the dispersion is fitted to the residuals themselves
 
-    @classmethod
-    def likelihood(cls, rows: Rows, names: tuple[str, ...]) -> CellLikelihood:
-        """For `glm`, over the cells of these variables."""
-        raise NotImplementedError
+    def __post_init__(self) -> None:  # noqa: B027
+        """For a family whose dispersion is not a parameter."""
+
+    @abstractmethod
+    def likelihood(self, rows: Rows, names: tuple[str, ...]) -> CellLikelihood:
+        """Over the cells of these variables."""
+
+    @abstractmethod
+    def deviance(self, rows: Rows, eta: Floats) -> float:
+        """At each row's linear predictor, and not divided by the dispersion."""
+
+    @property
+    def deviance_scale(self) -> float:
+        """Deviance over twice the log-likelihood that it stands for."""
+        return self.dispersion
 
     @abstractmethod
     def pearson(self, rows: Rows, mean: Floats) -> Floats: ...

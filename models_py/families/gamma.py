@@ -7,16 +7,18 @@ from scipy.special import digamma, gammainc, gammaln
 
 from models_py.families.family import Family
 from models_py.families.likelihoods import PositiveLikelihood
-from models_py.solvers.laplace import Kernel
+from models_py.solvers.kernels import Kernel
 from models_py.trips.rows import Floats, Rows
 
 
 class Gamma(Family):
     name, can_be_overdispersed = "gamma", False
 
-    @classmethod
-    def likelihood(cls, rows: Rows, names: tuple[str, ...]) -> "GammaLikelihood":
+    def likelihood(self, rows: Rows, names: tuple[str, ...]) -> "GammaLikelihood":
         return GammaLikelihood(rows, names)
+
+    def deviance(self, rows: Rows, eta: Floats) -> float:
+        return 2 * float((rows.cpue * np.exp(-eta) - 1 - np.log(rows.cpue) + eta).sum())
 
     def pearson(self, rows: Rows, mean: Floats) -> Floats:
         return (rows.cpue / mean - 1) / np.sqrt(self.dispersion)

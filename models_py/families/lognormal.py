@@ -7,19 +7,21 @@ from scipy.special import ndtr
 
 from models_py.families.family import Family
 from models_py.families.likelihoods import PositiveLikelihood
-from models_py.solvers.laplace import Kernel
+from models_py.solvers.kernels import Kernel
 from models_py.trips.rows import Floats, Rows
 
 
 class Lognormal(Family):
     name, has_residual_variance, can_be_overdispersed = "lognormal", True, False
 
-    @classmethod
-    def likelihood(cls, rows: Rows, names: tuple[str, ...]) -> "LognormalLikelihood":
+    def likelihood(self, rows: Rows, names: tuple[str, ...]) -> "LognormalLikelihood":
         return LognormalLikelihood(rows, names)
 
     def mean(self, eta: Floats, unknown_variance: Floats | float = 0) -> Floats:
         return super().mean(eta, unknown_variance + self.dispersion)
+
+    def deviance(self, rows: Rows, eta: Floats) -> float:
+        return float(((np.log(rows.cpue) - eta) ** 2).sum())
 
     def pearson(self, rows: Rows, mean: Floats) -> Floats:
         return (np.log(rows.cpue / mean) + self.dispersion / 2) / np.sqrt(self.dispersion)

@@ -1,23 +1,30 @@
 """Counts with a variance of μ + μ²/θ. The dispersion is 1/θ, and is 0 for Poisson counts."""
 
 import numpy as np
-from scipy.special import betaincc, gammaincc, gammaln
+from scipy.special import betaincc, gammaincc, gammaln, xlogy
 
-from models_py.errors import EstimationError
 from models_py.families.family import Family
-from models_py.families.likelihoods import CellLikelihood
+from models_py.families.likelihoods import CellLikelihood, require_counts
 from models_py.families.rising_factorials import log_ratio, log_ratio_slope, log_rising
 from models_py.notes import Note
-from models_py.solvers.laplace import Kernel, Slope
+from models_py.solvers.kernels import Kernel, Slope
 from models_py.trips.rows import Floats, Rows
 
 
 class NegativeBinomial(Family):
     name, fits_zeros = "negative_binomial", True
 
-    @classmethod
-    def likelihood(cls, rows: Rows, names: tuple[str, ...]) -> "NegativeBinomialLikelihood":
+    def likelihood(self, rows: Rows, names: tuple[str, ...]) -> CellLikelihood:
         return NegativeBinomialLikelihood(rows, names)
+
+    def deviance(self, rows: Rows, eta: Floats) -> float:
+        catch, mean, alpha = rows.catch, rows.effort * np.exp(eta), self.dispersion
+        gap = catch * log_ratio(alpha * catch) - mean * log_ratio(alpha * mean)
+        return 2 * float((xlogy(catch, catch / mean) - (1 + alpha * catch) * gap).sum())
+
+    @property
+    def deviance_scale(self) -> float:
+        return 1.0
 
     def pearson(self, rows: Rows, mean: Floats) -> Floats:
         count = mean * rows.effort
@@ -54,11 +61,7 @@ class NegativeBinomialLikelihood(CellLikelihood):
     lower: Floats = np.zeros(1)
 
     def __init__(self, rows: Rows, names: tuple[str, ...]) -> None:
-        if fractions := int((np.abs(rows.catch - np.round(rows.catch)) > 1e-9).sum()):
-            raise EstimationError(
-                f"The negative binomial is for counts, and {fractions:,} catches are not whole numbers. "
-                "Use family: tweedie for weights or apportioned catch."
-            )
+        require_counts(rows, "negative binomial")
         super().__init__(rows, rows.cells(names, rows.effort))
         self.offset, self.total = np.log(self.cells.rows.effort), self.cells.sum(rows.catch)
         self.values, self.counts = np.unique(rows.catch[rows.is_positive], return_counts=True)
@@ -69,6 +72,9 @@ class NegativeBinomialLikelihood(CellLikelihood):
 
     def describe(self, shape: Floats) -> dict[str, float]:
         return {"dispersion": self._alpha(shape)}
+
+    def shape_of(self, dispersion: float, power: float | None) -> Floats:
+        return np.log1p([dispersion * self.mean_count])
 
     def start(self, mean: Floats) -> Floats:
         means = mean[self.cells.index] * self.rows.effort

@@ -1,4 +1,4 @@
-"""CPUE with zeros, and a variance of φ μᵖ."""
+"""CPUE with zeros, and a variance of φ μᵖ. With an offset, that is the variance of the catch."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from models_py.families.family import Family
 from models_py.families.likelihoods import CellLikelihood
 from models_py.families.tweedie_series import cumulative, log_series, poisson_rate
 from models_py.notes import Note
-from models_py.solvers.laplace import Kernel, Slope
+from models_py.solvers.kernels import Kernel, Slope
 from models_py.trips.rows import Floats, Rows
 
 POWER_LIMITS = (1.01, 1.99)
@@ -22,19 +22,28 @@ class Tweedie(Family):
 
     name, fits_zeros = "tweedie", True
 
-    @classmethod
-    def likelihood(cls, rows: Rows, names: tuple[str, ...]) -> "TweedieLikelihood":
-        return TweedieLikelihood(rows, names)
+    def likelihood(self, rows: Rows, names: tuple[str, ...]) -> "TweedieLikelihood":
+        return TweedieLikelihood(rows, names, self.has_offset)
+
+    def _exposure(self, rows: Rows) -> Floats | float:
+        return rows.effort if self.has_offset else 1.0
+
+    def deviance(self, rows: Rows, eta: Floats) -> float:
+        y, mean, p = rows.cpue * self._exposure(rows), np.exp(eta) * self._exposure(rows), self.power
+        halves = y ** (2 - p) / ((1 - p) * (2 - p)) - y * mean ** (1 - p) / (1 - p) + mean ** (2 - p) / (2 - p)
+        return 2 * float(halves.sum())
 
     def pearson(self, rows: Rows, mean: Floats) -> Floats:
-        return (rows.cpue - mean) / np.sqrt(self.dispersion * mean**self.power)
+        exposure = self._exposure(rows)
+        return exposure * (rows.cpue - mean) / np.sqrt(self.dispersion * (exposure * mean) ** self.power)
 
     def probabilities(self, rows: Rows, mean: Floats) -> tuple[Floats, Floats]:
-        up_to = cumulative(rows.cpue, mean, self.dispersion, self.power)
+        exposure = self._exposure(rows)
+        up_to = cumulative(exposure * rows.cpue, exposure * mean, self.dispersion, self.power)
         return up_to * rows.is_positive, up_to
 
     def zero_chance(self, rows: Rows, mean: Floats) -> Floats:
-        return np.exp(-poisson_rate(mean, self.dispersion, self.power))
+        return np.exp(-poisson_rate(self._exposure(rows) * mean, self.dispersion, self.power))
 
     def parameters(self) -> dict[str, float | None]:
         return {"power": self.power}
@@ -58,25 +67,31 @@ class TweedieLikelihood(CellLikelihood):
     lower: Floats = np.array([-np.inf, logit(POWER_LIMITS[0] - 1)])
     upper: Floats = np.array([np.inf, logit(POWER_LIMITS[1] - 1)])
 
-    def __init__(self, rows: Rows, names: tuple[str, ...]) -> None:
-        super().__init__(rows, rows.cells(names))
-        # Measured against the mean CPUE, φ hardly moves with p, and the search is the same in every unit.
-        self.unit = float(rows.cpue.mean())
-        self.values, self.counts = np.unique(rows.cpue[rows.is_positive], return_counts=True)
+    def __init__(self, rows: Rows, names: tuple[str, ...], has_offset: bool) -> None:
+        super().__init__(rows, rows.cells(names, *[rows.effort] * has_offset))
+        self.response = rows.catch if has_offset else rows.cpue
+        self.offset = np.log(self.cells.rows.effort) if has_offset else np.zeros(len(self.cells))
+        # Measured against the mean response, φ hardly moves with p, and the search is the same in every unit.
+        self.total, self.unit = self.cells.sum(self.response), float(self.response.mean())
+        self.values, self.counts = np.unique(self.response[rows.is_positive], return_counts=True)
         self._normalisers: dict[bytes, Floats] = {}
 
     def describe(self, shape: Floats) -> dict[str, float]:
         power = 1 + float(expit(shape[1]))
         return {"dispersion": float(np.exp(shape[0]) * self.unit ** (2 - power)), "power": power}
 
+    def shape_of(self, dispersion: float, power: float | None) -> Floats:
+        assert power is not None
+        return np.array([np.log(dispersion / self.unit ** (2 - power)), logit(power - 1)])
+
     def start(self, mean: Floats) -> Floats:
-        means = mean[self.cells.index]
-        return np.array([np.log(np.mean((self.rows.cpue - means) ** 2 / means**1.5) / self.unit**0.5), 0.0])
+        means = (mean * np.exp(self.offset))[self.cells.index]
+        return np.array([np.log(np.mean((self.response - means) ** 2 / means**1.5) / self.unit**0.5), 0.0])
 
     def kernel(self, eta: Floats, shape: Floats) -> Kernel:
         dispersion, p = self.describe(shape).values()
-        observed = self.cpue_total * np.exp((1 - p) * eta) / dispersion
-        expected = self.sizes * np.exp((2 - p) * eta) / dispersion
+        observed = self.total * np.exp((1 - p) * (eta + self.offset)) / dispersion
+        expected = self.sizes * np.exp((2 - p) * (eta + self.offset)) / dispersion
         value = observed.sum() / (1 - p) - expected.sum() / (2 - p)
         weight = (p - 1) * observed + (2 - p) * expected
         return Kernel(value, observed - expected, weight, (2 - p) ** 2 * expected - (p - 1) ** 2 * observed)
@@ -85,7 +100,7 @@ class TweedieLikelihood(CellLikelihood):
         p = self.describe(shape)["power"]
         expected = kernel.weight - (p - 1) * kernel.score
         observed, stretch = kernel.score + expected, (p - 1) * (2 - p)
-        centred = eta - np.log(self.unit)  # both fall with p at this rate
+        centred = eta + self.offset - np.log(self.unit)  # both fall with p at this rate
         value = observed @ (1 / (1 - p) - centred) / (1 - p) - expected @ (1 / (2 - p) - centred) / (2 - p)
         score, weight = -centred * kernel.score, kernel.score - centred * kernel.weight
         return [Slope.of_log_dispersion(kernel), Slope(stretch * value, stretch * score, stretch * weight)]

@@ -1,4 +1,4 @@
-"""What `dick` and `lo` share in the presence part: its cells, and the naming of separation."""
+"""What the delta models share in the presence part: its cells, and the naming of separation."""
 
 import itertools
 from dataclasses import dataclass
@@ -8,7 +8,8 @@ import numpy as np
 from models_py.design.estimability import require_estimable
 from models_py.design.formula import Formula
 from models_py.design.matrices import Design
-from models_py.errors import listed
+from models_py.errors import EstimationError, listed
+from models_py.methods.fits import Part
 from models_py.notes import Note
 from models_py.solvers.algebra import Matrix
 from models_py.times import TimeStep
@@ -31,9 +32,19 @@ class PresenceData:
     @classmethod
     def of(cls, rows: Rows, formula: Formula) -> "PresenceData":
         design, cells = Design(formula.fixed, rows), rows.cells(formula.names)
-        matrix = design.matrix(cells.rows)
+        matrix = design.matrix(cells.rows, with_smooths=False)
         require_estimable(design, matrix, cells.rows, "presence")
         return cls(design, cells, matrix, cells.sum(rows.is_positive))
+
+    @classmethod
+    def without_years(cls, rows: Rows, formula: Formula, certain: tuple[str, ...]) -> "PresenceData | None":
+        """Years at probability 1 tell nothing of the other terms, so they can go, unless a level goes with them."""
+        try:
+            data, whole = cls.of(rows.take(rows.year.codes_in(certain) < 0), formula), Design(formula.fixed, rows)
+        except EstimationError:
+            return None
+        data.design.means = whole.means
+        return data if data.design.all_levels == whole.all_levels else None
 
     @property
     def trials(self) -> Floats:
@@ -59,6 +70,14 @@ class PresenceData:
             names.append("a combination of terms")
         message = f"The presence model is separated, and was {SEPARATED_FITS[way]}."
         return Note("separation", message, f"All or none positive: {listed(names)}.", tuple(levels))
+
+
+def certain_part(rows: Rows, formula: Formula) -> Part:
+    """For rows that are all positive, so that there is nothing to fit."""
+    design = Design(formula.fixed, rows)
+    zeros = np.zeros(design.width)
+    aic, years = 2.0 * design.fixed_width, rows.year.labels
+    return Part("presence", "binomial", formula, design, zeros, np.diag(zeros), aic=aic, certain_years=years)
 
 
 def all_positive_years(rows: Rows) -> tuple[str, ...]:

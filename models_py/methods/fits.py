@@ -17,6 +17,13 @@ Record = dict[str, Any]
 
 
 @dataclass(frozen=True)
+class Smooth:
+    term: Term
+    variance: float  # of its wiggles' coefficients
+    effective_df: float  # with its straight line
+
+
+@dataclass(frozen=True)
 class Part:
     """One fitted regression: `presence`, `positive`, or `catch`."""
 
@@ -35,10 +42,13 @@ class Part:
     neg2_reml: float | None = None
     separation: str | None = None  # presence: how it was fitted, if it is separated
     certain_years: tuple[str, ...] = ()  # presence: years at probability 1, which `design` lacks
+    has_offset: bool = False  # see Family
+    smooths: tuple[Smooth, ...] = ()
+    partner: "Part | None" = None  # positive: the presence part that a Poisson link couples it to
 
     @property
     def distribution(self) -> Family:
-        return FAMILIES[self.family](1.0 if self.dispersion is None else self.dispersion, self.power)
+        return FAMILIES[self.family](1.0 if self.dispersion is None else self.dispersion, self.power, self.has_offset)
 
     @property
     def is_firth(self) -> bool:
@@ -70,11 +80,21 @@ class Part:
 
     def expected(self, rows: Rows) -> Floats:
         """The mean response. A random level that was not fitted is integrated out."""
-        eta = self.linear_predictor(rows)
+        family, eta = self.distribution, self.linear_predictor(rows)
+        if family.is_binary and self.has_offset:
+            eta = eta + np.log(rows.effort)
+        mean = family.mean(eta, self._unknown_variance(rows))
+        return mean * self.partner.multiplier(rows) if self.partner else mean
+
+    def multiplier(self, rows: Rows) -> Floats:
+        """With a Poisson link: the encounters per unit of effort of a trip that has any."""
+        return np.exp(self.linear_predictor(rows) + self._unknown_variance(rows) / 2) / self.expected(rows)
+
+    def _unknown_variance(self, rows: Rows) -> Floats:
         unknown = np.zeros(len(rows))
         for effects in self.random:
             unknown += effects.variance * ~self.contribution(effects, rows)[1]
-        return self.distribution.mean(eta, unknown)
+        return unknown
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,7 @@ def _require_fittable(rows: Rows, model: ModelSettings) -> None:
         )
     for term in (term for formula in model.formulas.values() for term in formula.fixed + formula.random):
         for variable in term.variables:
-            if variable.spline_df and variable.name in rows.factors:
+            if variable.needs_number and variable.name in rows.factors:
                 raise EstimationError(f"{variable} needs a number, and {variable.name} is a factor. Use its column.")
     if continuous := [name for name in model.random_names if name not in rows.factors]:
         raise EstimationError(f"A random effect needs a factor, and {listed(continuous)} is not one. Declare it.")

@@ -21,24 +21,41 @@ class Prediction:
 
 
 def predict(
-    part: Part, points: PredictionPoints, factored: Factored, scale: float, observed_margins: bool = False
+    parts: list[Part],
+    of_coefficients: Floats,
+    points: PredictionPoints,
+    factored: Factored,
+    scale: float,
+    observed_margins: bool = False,
 ) -> Prediction:
-    """Random effects are zero, except those of the points' own levels, which take their predicted values."""
-    contrasts = points.contrasts(part.design, observed_margins)
-    mean = contrasts @ part.coefficients
-    system = factored.system
+    """The sum over parts that were fitted together, from the covariance of all their coefficients.
+
+    Random effects are zero, except those of the points' own levels, which take their predicted values.
+    """
+    system, contrasts = factored.system, [points.contrasts(part.design, observed_margins) for part in parts]
+    mean = np.hstack(contrasts) @ np.concatenate([part.coefficients for part in parts])
     everything = np.zeros((len(mean), system.width))
-    everything[:, system.fixed] = contrasts
-    unobserved: dict[Term, Floats] = {}
-    for effects, span in zip(part.random, system.spans, strict=True):
+    pairs = list(zip(parts, contrasts, strict=True))
+    everything[:, system.fixed] = np.hstack([own[:, : part.design.fixed_width] for part, own in pairs])
+    spans = {is_intercept: list[slice]() for is_intercept in (True, False)}
+    for block, span in zip(system.blocks, system.spans, strict=True):
+        spans[bool(block.labels)].append(span)
+    wiggles = [column for span in spans[False] for column in range(span.start, span.stop)]
+    everything[:, wiggles] = np.hstack([own[:, part.design.fixed_width :] for part, own in pairs])
+    unobserved: list[tuple[Term, Floats]] = []
+    for effects, span in zip((own for part in parts for own in part.random), spans[True], strict=True):
         if set(effects.term.names) <= set(points.rows.factors):
             levels = points.rows.crossed(effects.term.names)
             codes = levels.codes_in(effects.labels)
             is_seen = codes >= 0
             everything[is_seen, span.start + codes[is_seen]] = 1
             mean[is_seen] += effects.values[codes[is_seen]]
-            unobserved[effects.term] = effects.variance * (levels.codes[:, None] == levels.codes) * ~is_seen
-    covariance = scale * factored.covariance(everything) if unobserved else contrasts @ part.covariance @ contrasts.T
-    by_term = zip(system.terms, factored.covariance_by_term(everything), strict=True)
-    held = {term: scale * own + unobserved.get(term, 0) for term, own in by_term}
-    return Prediction(mean, covariance + sum(unobserved.values()), covariance.diagonal(), bool(unobserved), held)
+            unobserved.append((effects.term, effects.variance * (levels.codes[:, None] == levels.codes) * ~is_seen))
+    whole = np.hstack(contrasts)
+    covariance = scale * factored.covariance(everything) if unobserved else whole @ of_coefficients @ whole.T
+    by_block = zip(system.blocks, factored.covariance_by_term(everything), strict=True)
+    held: dict[Term, Floats] = {}
+    for term, own in [(block.term, scale * own) for block, own in by_block if block.labels] + unobserved:
+        held[term] = held.get(term, 0) + own
+    total = covariance + sum(own for _, own in unobserved)
+    return Prediction(mean, total, covariance.diagonal(), bool(unobserved), held)

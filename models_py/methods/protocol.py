@@ -4,6 +4,7 @@ Reading an analysis's settings and writing its report use this too, so a method 
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -25,14 +26,19 @@ class Wording:
 
 class Method(ABC):
     name: str
-    parts: tuple[str, ...]  # the keys of its formulas
     families: tuple[str, ...]  # the values of `family`
     needs_family = False
-    selection: str | None = None  # the value of `selection` that it offers
+    selections: tuple[str, ...]  # the values of `selection` that it offers
     own_keys: tuple[str, ...] = ()  # settings that no other method has
-    has_random_effects = True
+    has_random_effects, has_smooths = True, False
     is_confirmed_by_statsmodels = False
+    # The same index with next to no penalty on separation, if the method can fit that itself.
+    near_its_limit: "Callable[[Rows, ModelSettings, Fit], Fit] | None" = None
     z = 1.959964  # of its 95% limits
+
+    def parts(self, family: str | None) -> tuple[str, ...]:
+        """The keys of its formulas."""
+        return "presence", "positive"
 
     @abstractmethod
     def fit(self, rows: "Rows", model: "ModelSettings", with_uncertainty: bool) -> "Fit":

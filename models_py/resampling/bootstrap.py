@@ -3,7 +3,7 @@
 import numpy as np
 
 from models_py.analysis import Standardized, subsetted
-from models_py.design.formula import Term, names_in
+from models_py.design.formula import Term
 from models_py.errors import EstimationError
 from models_py.methods.fits import Fit, Series, Uncertainty, relative_cv
 from models_py.notes import Note
@@ -65,11 +65,8 @@ def _replicate(result: Standardized, trips: Rows) -> Floats:
     return np.array([series.index for series in fit.series.values()])
 
 
-def _levels(fit: Fit) -> list[tuple[str, ...]]:
-    names = names_in(term for part in fit.parts for term in part.formula.fixed)
-    return [
-        part.design.levels[name] for part in fit.parts for name in names if name in part.design.levels.keys() - {"year"}
-    ]
+def _levels(fit: Fit) -> list[object]:
+    return [part.design.all_levels for part in fit.parts]
 
 
 class _Resampler:

@@ -37,6 +37,8 @@ def assign_folds(trips: Rows, folds: int) -> tuple[Integers, str]:
 
 def cross_validate(candidates: list[Candidate], folds: int) -> pd.DataFrame:
     """A row for each candidate. Trips that any of them cannot predict are left out for all, and counted."""
+    for candidate in (own for own in candidates if list(own.model.formulas) == ["presence"]):
+        raise EstimationError(f"{candidate.name} predicts presence and not CPUE, so it cannot be scored. Leave it out.")
     trips = candidates[0].trips
     fold, unit = assign_folds(trips, folds)
     with threadpool_limits(1):

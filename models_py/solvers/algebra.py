@@ -1,6 +1,7 @@
 """Sparse design matrices, and the small dense solves that go with them."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,15 +11,63 @@ from models_py.trips.rows import Floats, Integers
 
 _MAX_STORED_PAIRS = 8_000_000
 _RANK_TOLERANCE = 1e-9
+_FEWEST_DENSE_COLUMNS = 4
+
+
+class _Split(NamedTuple):
+    dense_columns: Integers
+    dense: Floats  # columns × rows
+    other_columns: Integers
+    others: "Matrix"
 
 
 class Matrix:
-    """A sparse X that makes X'WX quickly for many W."""
+    """A sparse X that makes X'WX quickly for many W. Several full columns, such as a curve's, go through BLAS."""
 
     def __init__(self, values: sparse.csr_array) -> None:
         self.values = values
         self.transposed = values.T
         self.height, self.width = values.shape
+
+    @cached_property
+    def _split(self) -> _Split | None:
+        is_dense = np.bincount(self.values.indices, minlength=self.width) > 0.6 * self.height
+        if is_dense.sum() < _FEWEST_DENSE_COLUMNS:
+            return None
+        dense, others = np.flatnonzero(is_dense), np.flatnonzero(~is_dense)
+        return _Split(dense, self.values[:, dense].toarray(order="F").T, others, Matrix(self.values[:, others]))
+
+    @cached_property
+    def _by_column(self) -> sparse.csr_array:
+        return self.transposed.tocsr()
+
+    def times(self, vector: Floats) -> Floats:
+        if not (split := self._split):
+            return self.values @ vector
+        return vector[split.dense_columns] @ split.dense + split.others.values @ vector[split.other_columns]
+
+    def transposed_times(self, right: Floats) -> Floats:
+        if not (split := self._split):
+            return self.transposed @ right
+        product = np.empty((self.width, *right.shape[1:]))
+        product[split.dense_columns], product[split.other_columns] = (
+            split.dense @ right,
+            split.others.transposed @ right,
+        )
+        return product
+
+    def cross(self, other: "Matrix", weights: Floats) -> Floats:
+        """X'WY."""
+        product = np.zeros((self.width, other.width))
+        if not product.size:
+            return product
+        if split := other._split:
+            product[:, split.dense_columns] = self.transposed_times((split.dense * weights).T)
+            product[:, split.other_columns] = self.cross(split.others, weights)
+            return product
+        if self._split:
+            return other.cross(self, weights).T
+        return (self._by_column @ scale_rows(other.values, weights)).toarray()
 
     @cached_property
     def pairs(self) -> sparse.coo_array:
@@ -39,8 +88,14 @@ class Matrix:
         return bool(lengths @ (lengths + 1) / 2 <= _MAX_STORED_PAIRS)
 
     def gram(self, weights: Floats) -> Floats:
-        if not self._has_few_pairs:
-            return (self.transposed @ scale_rows(self.values, weights)).toarray()
+        if split := self._split:
+            gram = np.empty((self.width, self.width))
+            gram[:, split.dense_columns] = self.transposed_times((split.dense * weights).T)
+            gram[split.dense_columns] = gram[:, split.dense_columns].T
+            gram[np.ix_(split.other_columns, split.other_columns)] = split.others.gram(weights)
+            return gram
+        if not self._has_few_pairs or not self.width:
+            return self.cross(self, weights)
         upper = np.reshape(self.pairs @ weights, (self.width, self.width))
         gram = upper + upper.T
         gram.flat[:: self.width + 1] /= 2
@@ -52,6 +107,13 @@ class Matrix:
 
     def quadratic_forms(self, symmetric: Floats) -> Floats:
         """x' A x for each row x."""
+        if split := self._split:
+            dense, others = split.dense_columns, split.other_columns
+            forms = np.einsum("ij,ij->j", symmetric[np.ix_(dense, dense)] @ split.dense, split.dense)
+            if len(others):
+                forms += 2 * np.einsum("ij,ji->i", split.others.values @ symmetric[np.ix_(others, dense)], split.dense)
+                forms += split.others.quadratic_forms(symmetric[np.ix_(others, others)])
+            return forms
         if self._has_few_pairs:
             return self.pairs.T @ (2 * symmetric - np.diag(np.diag(symmetric))).ravel()
         step = max(1, 2_000_000 // self.width)

@@ -1,228 +1,190 @@
-"""Maximum likelihood for a GLM with a log link, with any random intercepts integrated out by Laplace's method."""
+"""The search for the maximum of a marginal likelihood, and the uncertainty of what it finds."""
 
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from models_py.errors import EstimationError
 from models_py.solvers.algebra import Cholesky, Matrix
-from models_py.solvers.mixed_equations import Factored, System
-from models_py.solvers.newton import descent_step, free_parameters
-from models_py.trips.rows import Booleans, Floats
+from models_py.solvers.kernels import Likelihood
+from models_py.solvers.marginal import NOT_CONVERGED, Latent, Marginal, Mode
+from models_py.solvers.newton import descent_step, free_parameters, made_definite, with_secant
+from models_py.trips.rows import Floats
 
-_NOT_CONVERGED = "The model did not converge. Use fewer terms, group sparse levels, or try another family."
 _ZERO_SPREAD = 1e-3
 _FIRST_DEVIATION = 0.4
+_CONVERGED = 1e-9  # twice the fall in the loss that Newton's step promises
+_DIFFERENCE = 1e-4
 
 
 @dataclass(frozen=True)
-class Kernel:
-    """The part of the log-likelihood that depends on η, and its derivatives in each cell's η."""
-
-    value: float
-    score: Floats
-    weight: Floats  # minus the second derivative
-    weight_slope: Floats
-
-
-@dataclass(frozen=True)
-class Slope:
-    """The derivatives of a kernel in one of the family's own parameters."""
-
-    value: float
-    score: Floats
-    weight: Floats
-
-    @classmethod
-    def of_log_dispersion(cls, kernel: Kernel) -> "Slope":
-        """For a kernel that is divided by its dispersion."""
-        return cls(-kernel.value, -kernel.score, -kernel.weight)
-
-
-class Likelihood(Protocol):
-    lower: Floats
-    upper: Floats
-
-    def kernel(self, eta: Floats, shape: Floats) -> Kernel: ...
-
-    def slopes(self, eta: Floats, shape: Floats, kernel: Kernel) -> list[Slope]: ...
-
-    def normaliser(self, shape: Floats) -> tuple[float, Floats]:
-        """The rest of the log-likelihood, and its gradient."""
+class Estimates:
+    coefficients: Floats
+    shape: Floats  # the family's own parameters
+    deviations: Floats | None = None
+    structure: Floats | None = None
 
 
 @dataclass(frozen=True)
 class LaplaceFit:
     coefficients: Floats
-    covariance: Floats
-    deviations: Floats
-    shape: Floats  # the family's own parameters
-    effects: Floats
-    neg2_log_likelihood: float
-    factored: Factored  # of [Z X] at the fit
+    deviations: Floats  # never negative
+    structure: Floats
+    shape: Floats
+    mode: Mode
+    covariance: Floats  # of the whole point. A parameter that is held has none
+    effect_slopes: Floats  # of the random effects, in the point
+
+    def covariance_of(self, by_point: Floats, by_effects: Floats) -> Floats:
+        """Of quantities with these slopes, a row for each, allowing for the uncertainty of effects and parameters."""
+        factored, total = self.mode.factored, by_point + by_effects @ self.effect_slopes
+        scaled = by_effects * factored.scale
+        return scaled @ factored.solve(scaled.T) + total @ self.covariance @ total.T
+
+
+@dataclass
+class _Curvature:
+    """Measured by differences in all but the coefficients, whose own is cheap, and then kept up by secants."""
+
+    columns: Floats  # of the Hessian
+    effect_slopes: Floats
+    information: Floats  # where it was measured
+    secants: list[tuple[Floats, Floats]] = field(default_factory=list)
+
+    def hessian(self, information: Floats) -> Floats:
+        width = len(information)
+        cross, corner = self.columns[:width], (self.columns[width:] + self.columns[width:].T) / 2
+        if not self.secants:
+            return np.block([[information, cross], [cross.T, corner]])
+        shift = np.linalg.solve(self.information, cross)
+        profiled, cross = corner - cross.T @ shift, information @ shift
+        hessian = made_definite(np.block([[information, cross], [cross.T, profiled + shift.T @ cross]]))
+        for step, change in self.secants:
+            hessian = with_secant(hessian, step, change)
+        return hessian
 
 
 @dataclass(frozen=True)
-class _State:
-    loss: float
-    eta: Floats
-    spherical: Floats
-    kernel: Kernel
-    factored: Factored
-
-
-class _Optimum(NamedTuple):
-    point: Floats
-    state: _State
+class _Optimum:
+    mode: Mode
     gradient: Floats
-    hessian: Floats
-    is_free: Booleans
-    joint: Factored
+    curvature: _Curvature
 
 
-class Laplace:
-    """The parameters are the coefficients, each random term's spread, and the shape.
+def fit_laplace(
+    likelihood: Likelihood, fixed: Matrix, latent: Latent, start: Estimates, with_covariance: bool, is_exact: bool
+) -> LaplaceFit:
+    """From rough values. Unless `is_exact`, the covariance leaves out the curvature of ln|M| in the coefficients."""
+    weight = np.abs(likelihood.kernel(fixed.times(start.coefficients), start.shape).safe_weight).sum()
+    marginal = Marginal(likelihood, fixed, latent, weight)
+    # A search that starts at a variance of zero stays there.
+    deviations = _FIRST_DEVIATION if start.deviations is None else np.maximum(start.deviations, marginal.level_errors)
+    structure = latent.first_structure if start.structure is None else start.structure
+    point = np.concatenate([start.coefficients, np.arcsinh(deviations / marginal.level_errors), structure, start.shape])
+    search = _Search(marginal)
+    try:
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            best = search.run(np.clip(point, marginal.lower, marginal.upper))
+            for column in range(*marginal.splits[:2]):
+                best = search.or_without(best, column)
+            return search.result(best, with_covariance, is_exact)
+    except np.linalg.LinAlgError:
+        raise EstimationError(NOT_CONVERGED) from None
 
-    A spread is asinh(standard deviation / a level's sampling error), of either sign. The likelihood is near quadratic
-    in it, whether levels differ by far more than that error or not at all.
-    """
 
-    def __init__(self, likelihood: Likelihood, fixed: Matrix, random: System, joint: System) -> None:
-        self.likelihood, self.fixed, self.random, self.joint = likelihood, fixed, random, joint
-        self.splits = [fixed.width, fixed.width + len(random.terms)]
-        unbounded = np.full(self.splits[1], np.inf)
-        self.lower = np.concatenate([-unbounded, likelihood.lower])
-        self.upper = np.concatenate([unbounded, likelihood.upper])
-        self.level_errors: Floats = np.ones(len(random.terms))
+class _Search:
+    def __init__(self, marginal: Marginal) -> None:
+        self.marginal, self.width = marginal, marginal.fixed.width
+        self.others = range(self.width, len(marginal.lower))
 
-    def fit(self, coefficients: Floats, shape: Floats, with_covariance: bool) -> LaplaceFit:
-        """From these rough values."""
-        weight = self.likelihood.kernel(self.fixed.values @ coefficients, shape).weight.sum()
-        self.level_errors = np.sqrt(np.array(self.random.sizes) / weight)
-        start = np.concatenate([coefficients, np.arcsinh(_FIRST_DEVIATION / self.level_errors), shape])
-        try:
-            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-                best = self._search(np.clip(start, self.lower, self.upper))
-                for column in range(*self.splits):
-                    best = self._or_without(best, column)
-                return self._result(best, with_covariance)
-        except np.linalg.LinAlgError:
-            raise EstimationError(_NOT_CONVERGED) from None
+    def run(self, point: Floats, near: Mode | None = None) -> _Optimum:
+        """Newton's method. With several parameters to difference, secants stand in while the steps go well."""
+        marginal, most_secants = self.marginal, 2 * len(self.others) * (len(self.others) > 2)
+        mode = marginal.mode(point, near)
+        gradient, curvature = marginal.gradient(mode), None
+        for _ in range(200):
+            information, slopes = marginal.information(mode)
+            curvature = curvature or self._measured(mode, gradient, information)
+            if not np.isfinite(hessian := curvature.hessian(information)).all():
+                break
+            step = descent_step(hessian, gradient, free_parameters(mode.point, gradient, *self._bounds))
+            if -gradient @ step < _CONVERGED:
+                return _Optimum(mode, gradient, curvature)
+            in_eta = np.abs(marginal.fixed.times(step[: self.width])).max()
+            reach = max(1, in_eta / 3, np.abs(step[self.width :]).max(initial=0))
+            trial, halvings = self._along(mode, step / reach, slopes)
+            if trial is None:
+                if not curvature.secants:
+                    break
+                curvature = None
+                continue
+            previous, gradient = gradient, marginal.gradient(trial)
+            curvature.secants.append((trial.point - mode.point, gradient - previous))
+            mode, curvature = trial, None if halvings or len(curvature.secants) > most_secants else curvature
+        raise EstimationError(NOT_CONVERGED)
 
-    def _deviations(self, point: Floats) -> Floats:
-        return np.sinh(np.split(point, self.splits)[1]) * self.level_errors
+    @property
+    def _bounds(self) -> tuple[Floats, Floats]:
+        return self.marginal.lower, self.marginal.upper
 
-    def _or_without(self, best: _Optimum, column: int) -> _Optimum:
+    def _along(self, mode: Mode, step: Floats, slopes: Floats) -> tuple[Mode | None, int]:
+        # The loss is a small difference of large sums, and has their rounding.
+        allowed = mode.loss + 1e-12 * abs(mode.loss) + 1e-14 * abs(mode.kernel.value) + 1e-9
+        for halvings in range(30):
+            moved = np.clip(mode.point + step, *self._bounds)
+            trial = self.marginal.mode(moved, mode, mode.spherical + slopes @ step[: self.width])
+            if trial.loss <= allowed:
+                return trial, halvings
+            step = step / 2
+        return None, 30
+
+    def _measured(self, mode: Mode, gradient: Floats, information: Floats) -> _Curvature:
+        steps = np.full(len(self.others), _DIFFERENCE)
+        return _Curvature(*self._differences(mode, gradient, self.others, steps), information)
+
+    def _differences(self, mode: Mode, gradient: Floats, columns: range, steps: Floats) -> tuple[Floats, Floats]:
+        """The slopes of the gradient, and of the random effects, in these parameters."""
+        of_gradient, of_effects = np.zeros((len(gradient), len(steps))), np.zeros((len(mode.spherical), len(steps)))
+        for number, (column, step) in enumerate(zip(columns, steps, strict=True)):
+            moved = self.marginal.mode(mode.point + step * (np.arange(len(gradient)) == column), mode)
+            of_gradient[:, number] = (self.marginal.gradient(moved) - gradient) / step
+            of_effects[:, number] = (moved.effects - mode.effects) / step
+        return of_gradient, of_effects
+
+    def or_without(self, best: _Optimum, column: int) -> _Optimum:
         """A variance that gains little may be a lesser peak, with a higher one at zero."""
-        point = np.where(np.arange(len(best.point)) == column, 0, best.point)
-        if abs(best.point[column]) < _ZERO_SPREAD or self._mode(point, best.state.spherical).loss > best.state.loss + 1:
+        mode = best.mode
+        point = np.where(np.arange(len(mode.point)) == column, 0, mode.point)
+        if (
+            abs(mode.point[column]) < _ZERO_SPREAD
+            or self.marginal.mode(point, None, mode.spherical).loss > mode.loss + 1
+        ):
             return best
         try:
-            other = self._search(point)
+            other = self.run(point)
         except EstimationError:
             return best
-        return other if other.state.loss < best.state.loss - 1e-6 else best
+        return other if other.mode.loss < mode.loss - 1e-6 else best
 
-    def _result(self, best: _Optimum, with_covariance: bool) -> LaplaceFit:
-        coefficients, spreads, shape = np.split(best.point, self.splits)
-        deviations = np.abs(self._deviations(best.point)) * (np.abs(spreads) >= _ZERO_SPREAD)
-        covariance = self._covariance(best) if with_covariance else best.joint.fixed_covariance()
-        effects = best.state.factored.scale * best.state.spherical
-        return LaplaceFit(coefficients, covariance, deviations, shape, effects, 2 * best.state.loss, best.joint)
-
-    def _search(self, point: Floats) -> _Optimum:
-        state = self._mode(point, np.zeros(self.random.width))
-        for _ in range(100):
-            gradient = self._gradient(point, state)
-            joint = Factored(self.joint, self.joint.cross_products(state.kernel.weight), self._deviations(point))
-            hessian = np.zeros((len(point), len(point)))
-            hessian[: self.fixed.width, : self.fixed.width] = Cholesky(joint.fixed_covariance()).inverse()
-            for column in range(self.fixed.width, len(point)):
-                hessian[column] = hessian[:, column] = self._curvature(point, state, gradient, column, 1e-4)
-            if not np.isfinite(hessian).all():
-                break
-            is_free = free_parameters(point, gradient, self.lower, self.upper)
-            step = descent_step(hessian, gradient, is_free)
-            if -gradient @ step < 1e-9:
-                return _Optimum(point, state, gradient, hessian, is_free, joint)
-            reach = max(
-                np.abs(step[self.fixed.width :]).max(), np.abs(self.fixed.values @ step[: self.fixed.width]).max() / 3
-            )
-            step /= max(1, reach)
-            for _ in range(30):
-                moved = np.clip(point + step, self.lower, self.upper)
-                trial = self._mode(moved, state.spherical)
-                # The loss is a small difference of large sums, and has their rounding.
-                if trial.loss <= state.loss + 1e-12 * abs(state.loss) + 1e-14 * abs(state.kernel.value) + 1e-9:
-                    break
-                step /= 2
-            else:
-                break
-            point, state = moved, trial
-        raise EstimationError(_NOT_CONVERGED)
-
-    def _covariance(self, best: _Optimum) -> Floats:
-        """From the curvature in all parameters, so that it allows for the uncertainty of the variances and shape."""
-        point, state, gradient, hessian, is_free, _ = best
-        width = self.fixed.width
-        if self.random.terms:  # the search leaves out the curvature of ln|M| in the coefficients
-            steps = 1e-3 / np.sqrt(hessian.diagonal()[:width])
-            exact = np.array([self._curvature(point, state, gradient, k, step)[:width] for k, step in enumerate(steps)])
-            hessian[:width, :width] = (exact + exact.T) / 2
-        # A parameter at a bound, or on a plateau, is held where it is.
-        is_estimated = is_free & ((np.arange(len(point)) < width) | (hessian.diagonal() > 1e-2))
-        return Cholesky(hessian[np.ix_(is_estimated, is_estimated)]).inverse()[:width, :width]
-
-    def _curvature(self, point: Floats, state: _State, gradient: Floats, column: int, step: float) -> Floats:
-        moved = point.copy()
-        moved[column] += step
-        return (self._gradient(moved, self._mode(moved, state.spherical)) - gradient) / step
-
-    def _mode(self, point: Floats, spherical: Floats) -> _State:
-        """The most likely random effects for these parameters, and the negative log-likelihood there."""
-        coefficients, _, shape = np.split(point, self.splits)
-        system, deviations = self.random, self._deviations(point)
-        scale = np.zeros(system.width)
-        for span, deviation in zip(system.spans, deviations, strict=True):
-            scale[span] = deviation
-        eta = self.fixed.values @ coefficients + system.values @ (scale * spherical)
-        kernel = self.likelihood.kernel(eta, shape)
-        for _ in range(200):
-            factored = Factored(system, system.cross_products(kernel.weight), deviations)
-            step = factored.solve(scale * (system.transposed @ kernel.score) - spherical)
-            penalised = spherical @ spherical / 2 - kernel.value
-            if not np.abs(step).max(initial=0) > 1e-10:
-                loss = penalised + factored.log_determinant / 2 - self.likelihood.normaliser(shape)[0]
-                return _State(float(loss), eta, spherical, kernel, factored)
-            change = system.values @ (scale * step)
-            length = min(1.0, 3 / max(np.abs(change).max(), 1e-12))
-            while True:
-                moved, kernel = spherical + length * step, self.likelihood.kernel(eta + length * change, shape)
-                if moved @ moved / 2 - kernel.value <= penalised + 1e-11 * abs(penalised) + 1e-9 or length < 1e-9:
-                    break
-                length /= 2
-            spherical, eta = moved, eta + length * change
-        raise EstimationError(_NOT_CONVERGED)
-
-    def _gradient(self, point: Floats, state: _State) -> Floats:
-        """Exact, with the movement of the mode."""
-        _, spreads, shape = np.split(point, self.splits)
-        system, factored, kernel = self.random, state.factored, state.kernel
-        leverage: Floats = np.zeros(len(state.eta))
-        response = np.zeros(len(state.eta))
-        by_eta, by_spread = -kernel.score, np.zeros(0)
-        if system.terms:
-            leverage = factored.leverages()
-            pull = leverage * kernel.weight_slope / 2  # the slope of ½ ln|M| in η
-            solved = factored.solve(factored.scale * (system.transposed @ pull))
-            response = system.values @ (factored.scale * solved)
-            by_eta = pull - kernel.weight * response - kernel.score
-            moves = np.array(
-                [(2 * solved[span] - state.spherical[span]) @ state.spherical[span] for span in system.spans]
-            )
-            by_spread = (factored.effective_levels() + moves) / np.where(spreads == 0, np.inf, np.tanh(spreads))
-        slopes = self.likelihood.slopes(state.eta, shape, kernel)
-        of_kernel = [leverage @ slope.weight / 2 + response @ slope.score - slope.value for slope in slopes]
-        by_shape = np.array(of_kernel) - self.likelihood.normaliser(shape)[1]
-        return np.concatenate([self.fixed.transposed @ by_eta, by_spread, by_shape])
+    def result(self, best: _Optimum, with_covariance: bool, is_exact: bool) -> LaplaceFit:
+        marginal, mode, gradient, width = self.marginal, best.mode, best.gradient, self.width
+        coefficients, spreads, structure, shape = np.split(mode.point, marginal.splits)
+        information, slopes = marginal.information(mode)
+        curvature, is_estimated = best.curvature, np.arange(len(gradient)) < width
+        if with_covariance and curvature.secants:
+            curvature = self._measured(mode, gradient, information)
+        hessian = curvature.hessian(information)
+        if with_covariance:
+            if is_exact:
+                steps = 1e-3 / np.sqrt(information.diagonal())
+                exact = self._differences(mode, gradient, range(width), steps)[0][:width]
+                hessian[:width, :width] = (exact + exact.T) / 2
+            # A parameter at a bound, or on a plateau, is held where it is.
+            is_estimated |= free_parameters(mode.point, gradient, *self._bounds) & (hessian.diagonal() > 1e-2)
+        else:
+            hessian[:width, :width] = information
+        covariance, block = np.zeros_like(hessian), np.ix_(is_estimated, is_estimated)
+        covariance[block] = Cholesky(hessian[block]).inverse()
+        deviations = np.abs(marginal.deviations(mode.point)) * (np.abs(spreads) >= _ZERO_SPREAD)
+        effect_slopes = np.hstack([mode.factored.scale[:, None] * slopes, curvature.effect_slopes])
+        return LaplaceFit(coefficients, deviations, structure, shape, mode, covariance, effect_slopes)

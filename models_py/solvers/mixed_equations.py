@@ -1,4 +1,4 @@
-"""The mixed-model equations for crossed random intercepts.
+"""The mixed-model equations for crossed random intercepts and smooths.
 
 The term with most levels has a diagonal block, which is eliminated first. Only what is left is factored as a dense
 matrix, so thousands of vessels cost little.
@@ -37,19 +37,40 @@ class CrossProducts:
     corner: Floats
 
 
-class System:
-    """T = [Z X] over cells, with the columns of the largest random term first and the fixed ones last."""
+@dataclass(frozen=True)
+class RandomBlock:
+    """The columns of Z that share a variance."""
 
-    def __init__(self, terms: Sequence[Term], cells: Rows, fixed: Matrix | None) -> None:
-        self.terms = tuple(terms)
-        self.groups = [cells.crossed(term.names) for term in terms]
-        self.sizes = [len(group.labels) for group in self.groups]
-        order = sorted(range(len(terms)), key=lambda k: -self.sizes[k])
+    term: Term
+    values: sparse.csr_array
+    labels: tuple[str, ...] = ()  # of an intercept's levels, of which a row has one at most. A smooth has none
+
+    @classmethod
+    def of(cls, term: Term, cells: Rows) -> "RandomBlock":
+        levels = cells.crossed(term.names)
+        return cls(term, indicators(levels.codes, len(levels.labels)), levels.labels)
+
+
+class System:
+    """T = [Z X] over cells, with the columns of the largest random intercept first and the fixed ones last."""
+
+    first_structure: Floats = np.zeros(0)  # the effects are independent
+    lower: Floats = first_structure
+    upper: Floats = first_structure
+
+    @classmethod
+    def of(cls, terms: Sequence[Term], cells: Rows, fixed: Matrix) -> "System":
+        return cls([RandomBlock.of(term, cells) for term in terms], len(cells), fixed)
+
+    def __init__(self, blocks: Sequence[RandomBlock], height: int, fixed: Matrix | None = None) -> None:
+        self.blocks, self.terms = blocks, tuple(block.term for block in blocks)
+        self.sizes = [block.values.shape[1] for block in blocks]
+        order = sorted(range(len(blocks)), key=lambda k: -len(blocks[k].labels))
         ends = dict(zip(order, np.cumsum([self.sizes[k] for k in order]), strict=True))
         self.spans = [slice(ends[k] - size, ends[k]) for k, size in enumerate(self.sizes)]
         self.fixed = slice(sum(self.sizes), sum(self.sizes) + (fixed.width if fixed else 0))
         self.width = self.fixed.stop
-        self.lead = max(self.sizes, default=0)
+        self.lead = max((len(block.labels) for block in blocks), default=0)
         dense = self.width - self.lead
         if dense > MAX_DENSE_EFFECTS or dense * self.lead > _MAX_BORDER:
             raise EstimationError(
@@ -57,12 +78,15 @@ class System:
                 f"effects (at most {MAX_DENSE_EFFECTS:,}, and {_MAX_BORDER:,} for the product). "
                 "Leave out a random term."
             )
-        blocks = [indicators(self.groups[k].codes, self.sizes[k]) for k in order] + ([fixed.values] if fixed else [])
-        self.values = sparse.hstack(blocks, format="csr") if blocks else sparse.csr_array((len(cells), 0))
-        self.transposed = self.values.T
-        self.rest = Matrix(self.values[:, self.lead :])
-        self.lead_codes = self.groups[order[0]].codes.astype(np.intp) if terms else np.zeros(0, np.intp)
-        self.rest_rows = np.repeat(np.arange(len(cells)), np.diff(self.rest.values.indptr))
+        columns = [blocks[k].values for k in order] + ([fixed.values] if fixed else [])
+        self.values = sparse.hstack(columns, format="csr") if columns else sparse.csr_array((height, 0))
+        self.matrix, self.transposed = Matrix(self.values), self.values.T
+        self.rest = Matrix(self.values[:, self.lead :]) if self.lead else self.matrix
+        if self.lead:
+            leading = blocks[order[0]].values
+            self.has_lead = np.diff(leading.indptr).astype(float)
+            self.lead_codes = (leading @ np.arange(self.lead)).astype(np.intp)
+            self.rest_rows = np.repeat(np.arange(height), np.diff(self.rest.values.indptr))
 
     @cached_property
     def border_positions(self) -> np.ndarray:
@@ -73,9 +97,16 @@ class System:
         corner = self.rest.gram(weights) if dense else np.zeros((0, 0))
         if not self.lead:
             return CrossProducts(np.zeros(0), np.zeros((0, dense)), corner)
+        weights = weights * self.has_lead
         border = np.bincount(self.border_positions, self.rest.values.data * weights[self.rest_rows], self.lead * dense)
         diagonal = np.bincount(self.lead_codes, weights, self.lead).astype(float)
         return CrossProducts(diagonal, border.reshape(self.lead, dense).astype(float, copy=False), corner)
+
+    def precision_times(self, structure: Floats, spherical: Floats) -> Floats:
+        return spherical
+
+    def factor(self, weights: Floats, deviations: Floats, structure: Floats) -> "Factored":
+        return Factored(self, self.cross_products(weights), deviations)
 
     def rank(self) -> int:
         cross = self.cross_products(np.ones(self.values.shape[0]))
@@ -84,8 +115,8 @@ class System:
 
     def random_effects(self, effects: Floats, variances: Floats) -> tuple[RandomEffects, ...]:
         return tuple(
-            RandomEffects(term, group.labels, effects[span], float(variance))
-            for term, group, span, variance in zip(self.terms, self.groups, self.spans, variances, strict=True)
+            RandomEffects(block.term, block.labels, effects[span], float(variance))
+            for block, span, variance in zip(self.blocks, self.spans, variances, strict=True)
         )
 
 
@@ -99,6 +130,8 @@ class Factored:
             self.scale[span] = deviation
         lead_scale, rest_scale = self.scale[:lead], self.scale[lead:]
         self.diagonal = cross.diagonal * lead_scale**2 + 1
+        if (self.diagonal <= 0).any():
+            raise np.linalg.LinAlgError("the matrix is not positive definite")
         self.eliminator = cross.border * (lead_scale / self.diagonal)[:, None] * rest_scale  # D⁻¹B
         rooted = self.eliminator * np.sqrt(self.diagonal)[:, None]
         schur = cross.corner * np.outer(rest_scale, rest_scale) - rooted.T @ rooted
@@ -130,6 +163,9 @@ class Factored:
         """For each random term, its levels less the trace of its block of M⁻¹."""
         return np.array([(1 - self._inverse_diagonal[span]).sum() for span in self.system.spans])
 
+    def structure_slopes(self, left: Floats, right: Floats) -> Floats:
+        return np.zeros(0)
+
     def fixed_covariance(self) -> Floats:
         start = self.system.fixed.start - self.system.lead
         return self._corner_inverse[start:, start:]
@@ -147,20 +183,23 @@ class Factored:
     def leverages(self) -> Floats:
         """t' Λ M⁻¹ Λ t for each row t of T."""
         system, rest_scale = self.system, self.scale[self.system.lead :]
-        leverage = self.scale[0] ** 2 * self._inverse_diagonal[system.lead_codes]
-        if system.rest.width:
+        leverage = np.zeros(system.matrix.height)
+        if system.lead:
+            leverage = self.scale[0] ** 2 * self._inverse_diagonal[system.lead_codes]
             border = (self._border_inverse * rest_scale).ravel()[system.border_positions] * system.rest.values.data
             leverage += 2 * self.scale[0] * np.bincount(system.rest_rows, border, len(leverage))
+            leverage *= system.has_lead
+        if system.rest.width:
             leverage += system.rest.quadratic_forms(self._corner_inverse * np.outer(rest_scale, rest_scale))
         return leverage
 
 
 def added_ranks(terms: Sequence[Term], cells: Rows, fixed: Matrix, part: str) -> list[int]:
     """The rank that each random term adds to [X Z], in formula order. Refuses a term that X already spans."""
-    ranks = [fixed.width] + [System(terms[: count + 1], cells, fixed).rank() for count in range(len(terms))]
+    ranks = [fixed.width] + [System.of(terms[: count + 1], cells, fixed).rank() for count in range(len(terms))]
     added = np.diff(ranks).tolist()
     for term, rank in zip(terms, added, strict=True):
-        if not rank and System([term], cells, fixed).rank() == fixed.width:
+        if not rank and System.of([term], cells, fixed).rank() == fixed.width:
             raise EstimationError(
                 f"The {part} model cannot estimate (1|{term}): the fixed terms already separate all of its levels. "
                 "Leave it out."

@@ -108,7 +108,7 @@ class Reml:
         scores = [fit.effects[span] / ratio for span, ratio in zip(system.spans, fit.ratios, strict=True)]  # Z'Py
         squares = np.array([score @ score for score in scores]) / fit.scale
         gradient = factored.effective_levels() / fit.ratios - squares
-        working = np.column_stack([score[group.codes] for score, group in zip(scores, system.groups, strict=True)])
+        working = np.column_stack([block.values @ score for score, block in zip(scores, system.blocks, strict=True)])
         weighted = working * self.weights[:, None]
         projected = factored.scale[:, None] * (system.transposed @ weighted)
         information = (working.T @ weighted - projected.T @ factored.solve(projected)) / fit.scale

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.special import expit
 
 from models_py.errors import EstimationError
-from models_py.solvers.algebra import Matrix
+from models_py.solvers.algebra import Cholesky, Matrix
 from models_py.solvers.logistic import NOT_CONVERGED
 from models_py.trips.rows import Floats
 
@@ -108,3 +108,11 @@ def fit_firth(matrix: Matrix, successes: Floats, trials: Floats, start: Floats |
         if not len(unsettled):
             return coefficients
     raise EstimationError(NOT_CONVERGED)
+
+
+def firth_counts(matrix: Matrix, successes: Floats, trials: Floats) -> tuple[Floats, Floats]:
+    """Counts whose ordinary fit is Firth's: each cell gains its leverage in trials, half of them successes."""
+    eta = matrix.values @ fit_firth(matrix, successes[:, None], trials[:, None])[:, 0]
+    weights = trials * expit(eta) * expit(-eta)
+    leverage = weights * matrix.quadratic_forms(Cholesky(matrix.gram(weights)).inverse())
+    return successes + leverage / 2, trials + leverage

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from models_py.design.formula import variables_in
 from models_py.errors import EstimationError, listed
 from models_py.limits import MAX_FIXED_LEVELS, MAX_RANDOM_LEVELS
 from models_py.notes import Note
@@ -59,12 +60,13 @@ def prepare(trips: Rows, model: ModelSettings, min_positives: int | None = None)
     rows, row_of_trip = _aggregate(trips, model) if model.aggregate else (trips, None)
     is_kept = np.ones(len(rows), bool)
     dropped: list[DroppedLevel] = []
-    fixed_factors = [name for name in model.fixed_names if name in rows.factors]
+    variables = variables_in(term for formula in model.formulas.values() for term in formula.fixed)
+    chains = [(name,) for name in model.fixed_names] + [(*own.within, own.name) for own in variables if own.within]
+    factors = {":".join(chain): rows.crossed(chain) for chain in chains if set(chain) <= rows.factors.keys()}
     settled = False
     while not settled:
         settled = True
-        for name in fixed_factors:
-            factor = rows.factors[name]
+        for name, factor in factors.items():
             positives = factor.count(rows.is_measured & is_kept)
             if positives.min(initial=least) >= least:
                 continue

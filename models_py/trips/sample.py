@@ -32,6 +32,14 @@ class Patterns:
 
 
 @dataclass(frozen=True)
+class Composition:
+    """What each trip caught of the species that may tell what it was fishing for."""
+
+    amounts: sparse.csr_array  # trips × species
+    species: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Sample:
     """The trips that the SQL rules kept."""
 
@@ -39,6 +47,7 @@ class Sample:
     patterns: Patterns | None = None
     # 1 where a species group is under its share of the landings, 0 where it is not, and NaN without landings.
     is_group_below: Floats | None = None
+    composition: Composition | None = None  # until targeting has made its variables of it
 
     def take(self, which: Integers | Booleans) -> "Sample":
         is_below = None if self.is_group_below is None else self.is_group_below[which]

@@ -5,6 +5,7 @@ from scipy.special import expit
 from models_py.analysis import standardize_sample
 from models_py.notebook import rows_of
 from models_py.settings import FitSettings, ModelSettings
+from models_py.solvers import laplace
 from models_py.trips.sample import Sample
 
 
@@ -49,3 +50,16 @@ def year_grid(trips, **fixed):
 
 def checks_of(result):
     return {note.check for note in result.notes}
+
+
+def marginals_of(monkeypatch):
+    """A list that gains each marginal likelihood that is maximised."""
+    found, real = [], laplace.Marginal
+    monkeypatch.setattr(laplace, "Marginal", lambda *arguments: found.append(real(*arguments)) or found[-1])
+    return found
+
+
+def assert_gradient_is_exact(marginal, point):
+    steps = 1e-5 * np.eye(len(point))
+    differences = [(marginal.mode(point + step).loss - marginal.mode(point - step).loss) / 2e-5 for step in steps]
+    np.testing.assert_allclose(marginal.gradient(marginal.mode(point)), differences, rtol=1e-5, atol=1e-5)

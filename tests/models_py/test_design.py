@@ -3,7 +3,8 @@ import pytest
 import statsmodels.formula.api as smf
 
 from models_py import EstimationError, standardize
-from models_py.design.splines import NaturalSpline
+from models_py.design.curves import NaturalSpline
+from models_py.design.variables import Variable
 from tests.models_py.helpers import fit, make_trips
 
 
@@ -29,7 +30,7 @@ def test_natural_spline_is_that_of_r():
         [-0.0067801041, 0.5866804411, -0.3618780085],
         [-0.7794169301, 0.5019318581, 1.277485072],
     ]
-    spline = NaturalSpline("x", np.array([1.0, 2, 4, 7, 11, 16]), 3)
+    spline = NaturalSpline(Variable("x", size=3), np.array([1.0, 2, 4, 7, 11, 16]))
     np.testing.assert_allclose(spline(np.array([0.0, 5, 20])), expected, atol=1e-8)
 
 

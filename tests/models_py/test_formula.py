@@ -1,6 +1,6 @@
 import pytest
 
-from models_py.design.formula import parse_formula
+from models_py.design.parsing import parse_formula
 
 
 @pytest.mark.parametrize(
@@ -26,7 +26,7 @@ def test_terms(text, labels):
         "year +",
         "year - 1",
         "cpue ~ year",
-        "log(depth)",
+        "exp(depth)",
         "__import__('os')",
         "(x|area)",
         "(1|year)",

@@ -6,14 +6,9 @@ import statsmodels.formula.api as smf
 from scipy import integrate, optimize, stats
 
 from models_py import EstimationError, standardize
-from models_py.design.formula import parse_formula
-from models_py.design.matrices import Design
-from models_py.families import FAMILIES
 from models_py.families import tweedie_series as tweedie
 from models_py.methods import METHODS
-from models_py.solvers.laplace import Laplace
-from models_py.solvers.mixed_equations import System
-from tests.models_py.helpers import checks_of, fit, make_trips, sample_of
+from tests.models_py.helpers import assert_gradient_is_exact, checks_of, fit, make_trips, marginals_of, sample_of
 
 
 def glm(trips, family, formula="year + area", catch="catch", **more):
@@ -103,24 +98,21 @@ def test_laplace_is_close_to_exact_integration():
     assert part.aic == pytest.approx(-2 * total + 2 * 8, abs=0.05)
 
 
-@pytest.mark.parametrize("family", METHODS["glm"].families)
-def test_the_laplace_gradient_equals_finite_differences(family):
-    trips = make_trips(300) if family in ("tweedie", "negative_binomial") else make_trips(300).query("catch > 0")
-    text = "area + (1|vessel) + (1|year:area)"
-    formula = parse_formula(text)
-    rows = sample_of(
-        trips, {"method": "lo", "formula": text}, "fish" if family == "negative_binomial" else "catch"
-    ).trips
-    likelihood = FAMILIES[family].likelihood(rows, formula.names)
-    cells = likelihood.cells.rows
-    matrix = Design(formula.fixed, rows).matrix(cells)
-    laplace = Laplace(likelihood, matrix, System(formula.random, cells, None), System(formula.random, cells, matrix))
-    point, zeros = np.linspace(0.1, 0.5, len(laplace.lower)), np.zeros(laplace.random.width)
-    differences = [
-        (laplace._mode(point + step, zeros).loss - laplace._mode(point - step, zeros).loss) / 2e-5
-        for step in 1e-5 * np.eye(len(point))
-    ]
-    np.testing.assert_allclose(laplace._gradient(point, laplace._mode(point, zeros)), differences, rtol=1e-5, atol=1e-5)
+@pytest.mark.parametrize(
+    "model",
+    [{"family": family} for family in METHODS["glm"].families]
+    + [{"family": "tweedie", "offset": True}]
+    + [{"family": family, "link": "poisson"} for family in ("delta_gamma", "delta_lognormal")],
+    ids=lambda model: " ".join(map(str, model.values())),
+)
+def test_the_laplace_gradient_equals_finite_differences(model, monkeypatch):
+    trips = make_trips(300).query("catch > 0") if model["family"] in ("gamma", "lognormal") else make_trips(300)
+    catch = "fish" if model["family"] in ("negative_binomial", "poisson") else "catch"
+    marginals = marginals_of(monkeypatch)
+    glm(trips, formula="area + s(depth, k=4) + (1|vessel) + (1|year:area)", catch=catch, **model)
+    for marginal in marginals:
+        assert_gradient_is_exact(marginal, np.linspace(0.1, 0.5, len(marginal.lower)))
+    assert marginals
 
 
 def test_poisson_counts_and_an_absent_vessel_effect_are_results():

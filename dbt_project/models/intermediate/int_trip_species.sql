@@ -17,6 +17,7 @@ select
     kept_trips.analysis,
     kept_trips.trip_number,
     catch_records.species,
+    sum(catch_records.amount) as amount,
     min(
         case when catch_records.amount is null then catch_records.file_name || ', row ' || catch_records.file_row end
     ) as unknown_at

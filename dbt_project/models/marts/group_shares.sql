@@ -13,7 +13,7 @@ trips as (
     inner join {{ ref('trip_group_shares') }} as shares
         on kept_trips.analysis = shares.analysis and kept_trips.trip_number = shares.trip_number
     inner join analyses on kept_trips.analysis = analyses.analysis
-    where not analyses.has_subset
+    where not analyses.is_subset_in_the_fit
 )
 
 select
@@ -32,9 +32,9 @@ group by analysis, year, period
 
 union all by name
 
--- Only the fit knows which trips a subset keeps.
+-- Only the fit knows which trips a subset or a choice of clusters keeps.
 select published.* exclude (run_id)  -- noqa: AM04, RF02
 from {{ source('results', 'group_shares') }} as published
 inner join analyses on published.analysis = analyses.analysis
-where analyses.has_subset
+where analyses.is_subset_in_the_fit
 order by analysis, year, period

@@ -12,6 +12,9 @@ models:
       - {name: source_name, description: "{{ doc('source_column') }}"}
       - {name: measure, description: "{{ doc('measure') }}"}
       - {name: has_subset, description: "Whether it uses Stephens-MacCall."}
+      - {name: has_targeting, description: "Whether it uses clusters or components of species composition."}
+      - {name: includes_target, description: "Whether the target is in that composition."}
+      - {name: is_subset_in_the_fit, description: "Whether Stephens-MacCall, or a choice of clusters, drops trips."}
       - {name: keeps_unknown_amounts, description: "Whether a record without an amount makes its trip positive."}
       - {name: bag_limit, description: "The bag limit to table, if any."}
       - {name: group_share_below, description: "The share of landings under which a species group is counted, if any."}

@@ -9,6 +9,6 @@ models:
           config: {tags: [grain]}
     columns:
       - {name: analysis, description: "{{ doc('analysis') }}"}
-      - {name: role, description: "target, candidate, excluded, unclassified, identified, apportioned, vessel_ranking or share_group."}
+      - {name: role, description: "target, candidate, excluded, composition, not_in_composition, unclassified, identified, apportioned, vessel_ranking or share_group."}
       - {name: species, description: "{{ doc('species') }}"}
       - {name: observer_share, description: "For the role apportioned, the species' share within its group."}

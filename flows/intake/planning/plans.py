@@ -1,5 +1,6 @@
 """Check an analysis against its source's columns and species, and put it in the form that the dbt models read."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -27,6 +28,9 @@ from flows.workspace.fields import species_key
 from flows.workspace.filters import ClosedSeasons, Filter
 from flows.workspace.inputs import Input
 from models_py.errors import listed
+from models_py.settings import CLUSTER
+
+_READ_BY_VIEWS = ("candidate", "excluded", "composition", "not_in_composition")
 
 
 @dataclass
@@ -39,8 +43,8 @@ class Plan:
     notes: list[str] = field(default_factory=list)
 
     def fingerprint(self, analysis: Analysis) -> str:
-        """Of all that dbt stores. Views of the settings take care of the subset's species and the map's squares."""
-        stored = [row for row in self.species if row["role"] not in ("candidate", "excluded")]
+        """Of all that dbt stores. Views of the settings take care of the predicting species and the map's squares."""
+        stored = [row for row in self.species if row["role"] not in _READ_BY_VIEWS]
         regulations = analysis.settings.regulations.model_dump(mode="json")
         return hash_value([self.settings, stored, repr(self.closures), regulations, analysis.source.fingerprint])
 
@@ -168,9 +172,15 @@ class Planner:
         for name, factor in settings.factors.items():
             with self._at("factors", name):
                 plan["factors"].append(self._factor(name, factor))
-        for name in (name for name in model.names if name != "year" and name not in settings.factors):
+        for name in (
+            name for name in model.names if name not in ("year", *settings.factors, *settings.made_by_targeting)
+        ):
             part = next(part for part, formula in model.formulas.items() if name in formula.names)
             with self._at("model", part if getattr(model, part, None) else "formula"):
+                if name not in self.trips.types and re.fullmatch(r"cluster|pc\d+", name):
+                    raise InputError(
+                        f"{name} is not a trip column, and `targeting` does not make it. Add or change that key."
+                    )
                 if name not in self.trips.types:
                     raise InputError(
                         f"{name} is neither a factor nor a trip column. "
@@ -188,7 +198,7 @@ class Planner:
         if model.index_by in plan["covariates"]:
             with self._at("model", "index_by"):
                 self._require_factor(model.index_by or "")
-        if settings.subset and settings.subset.by not in (None, "year"):
+        if settings.subset and settings.subset.by not in (None, "year", *settings.made_by_targeting & {CLUSTER}):
             with self._at("subset", "by"):
                 self._require_factor(settings.subset.by or "")
         if settings.bootstrap and settings.bootstrap.by == "vessel":
@@ -322,6 +332,10 @@ class Planner:
             with self._at("subset", "candidates"):
                 self.roles.add("candidate", settings.subset.candidates or [])
             self.roles.add("excluded", settings.subset.exclude)
+        if settings.targeting:
+            with self._at("targeting", "species"):
+                self.roles.add("composition", settings.targeting.species or [])
+            self.roles.add("not_in_composition", settings.targeting.exclude)
         if settings.apportion:
             with self._at("apportion"):
                 self.roles.add_apportioning(settings.apportion)

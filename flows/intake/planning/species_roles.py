@@ -14,7 +14,8 @@ from flows.workspace.fields import code_key
 from models_py.errors import listed
 
 # Such lists often come from a management plan, and hold species that one fishery never lands.
-_LONG_LISTS = ("candidate", "identified")
+_LONG_LISTS = ("candidate", "identified", "composition")
+_LEFT_OUT = ("excluded", "not_in_composition")
 
 
 def _letters(name: str) -> str:
@@ -46,7 +47,7 @@ class SpeciesRoles:
             known = [*known, *map(self.spelled, apportion.shares)]  # it may be landed only as unclassified
         absent = [name for name in names if name not in known]
         wrong = absent if absent == names else [name for name in absent if name in items and role not in _LONG_LISTS]
-        if wrong and role != "excluded":
+        if wrong and role not in _LEFT_OUT:
             raise InputError(*(f"no catch record is of {name}. {nearest(name, known)}" for name in wrong[:5]))
         if doubtful := [name for name in absent if name in items or role not in _LONG_LISTS]:
             hint = nearest(doubtful[0], known)
@@ -75,10 +76,12 @@ class SpeciesRoles:
     def check_used(self) -> None:
         """Once all roles are known: in wide catch, each species that is used brings its column's flaws and notes."""
         settings = self.analysis.settings
-        used = {row["species"] for row in self.rows if row["role"] != "excluded"}
+        used = {row["species"] for row in self.rows if row["role"] not in _LEFT_OUT}
         others = set(self.source.species) - used
         if not settings.regulations.group_share:
-            is_any_a_predictor = settings.subset and not settings.subset.candidates
+            is_any_a_predictor = (settings.subset and not settings.subset.candidates) or (
+                settings.targeting and not settings.targeting.species
+            )
             others = others - {row["species"] for row in self.rows} if is_any_a_predictor else set()
         for name in sorted(filter(names_a_total, others)):
             self.notes.append(f"{name} counts as a species. If it is the sum of the others, take it out of the catch.")

@@ -18,8 +18,8 @@ _UNPENALISED = {
 
 
 class Dick(Method):
-    name, parts, families = "dick", ("presence", "positive"), ("lognormal", "gamma", "best")
-    selection, own_keys = "backward_aic", ("separation",)
+    name, families = "dick", ("lognormal", "gamma", "best")
+    selections, own_keys = ("backward_aic",), ("separation",)
     has_random_effects, is_confirmed_by_statsmodels = False, True
 
     def fit(self, rows: "Rows", model: "ModelSettings", with_uncertainty: bool) -> "Fit":

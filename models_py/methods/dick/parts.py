@@ -10,8 +10,7 @@ from models_py.design.estimability import require_estimable
 from models_py.design.formula import Formula
 from models_py.design.matrices import Design
 from models_py.design.points import AllPoints
-from models_py.errors import EstimationError
-from models_py.methods.delta import PresenceData, all_positive_note, all_positive_years
+from models_py.methods.delta import PresenceData, all_positive_note, all_positive_years, certain_part
 from models_py.methods.fits import Part
 from models_py.notes import Note
 from models_py.solvers.algebra import Cholesky, Matrix
@@ -48,15 +47,10 @@ def fit_presence(rows: Rows, formula: Formula, way: str, is_separated: bool = Fa
     certain = all_positive_years(rows)
     notes = [all_positive_note(certain, "the probability of a catch is 1 there")] if certain else []
     is_fitted = rows.year.codes_in(certain) < 0
-    whole = Design(formula.fixed, rows)
     if not is_fitted.any():
-        zeros = np.zeros(whole.width)
-        part = Part(
-            "presence", "binomial", formula, whole, zeros, np.diag(zeros), aic=2.0 * whole.width, certain_years=certain
-        )
-        return PresenceModel(part, None, is_fitted, notes, way)
+        return PresenceModel(certain_part(rows, formula), None, is_fitted, notes, way)
 
-    data = _without_certain_years(rows, formula, is_fitted, whole) if certain else None
+    data = PresenceData.without_years(rows, formula, certain) if certain else None
     if data is None:
         data, is_fitted = PresenceData.of(rows, formula), np.ones(len(rows), bool)
     fit = fit_logistic(data.matrix, data.successes, data.trials)
@@ -80,22 +74,11 @@ def fit_presence(rows: Rows, formula: Formula, way: str, is_separated: bool = Fa
         data.design,
         coefficients,
         information.inverse(),
-        aic=deviance + 2 * whole.width,
+        aic=deviance + 2 * Design(formula.fixed, rows).width,
         separation=way if is_separated else None,
         certain_years=certain,
     )
     return PresenceModel(part, data, is_fitted, notes, way, direction)
-
-
-def _without_certain_years(rows: Rows, formula: Formula, is_fitted: Booleans, whole: Design) -> PresenceData | None:
-    """Years at probability 1 tell nothing of the other terms, so they are left out, unless a level goes with them."""
-    try:
-        data = PresenceData.of(rows.take(is_fitted), formula)
-    except EstimationError:
-        return None
-    data.design.means = whole.means
-    is_whole = all(labels == whole.levels[name] for name, labels in data.design.levels.items() if name != "year")
-    return data if is_whole else None
 
 
 @dataclass(frozen=True)

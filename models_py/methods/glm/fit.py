@@ -3,72 +3,95 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit
 
-from models_py.design.estimability import require_finite_means
 from models_py.design.formula import Formula
-from models_py.design.matrices import Design
 from models_py.design.points import AllPoints, PredictionPoints
+from models_py.errors import EstimationError
 from models_py.families import FAMILIES
-from models_py.families.likelihoods import CellLikelihood
+from models_py.families.binomial import Binomial
+from models_py.methods.delta import all_positive_note, certain_part
 from models_py.methods.fits import Fit, Part, Series, Uncertainty, relative_cv
-from models_py.methods.prediction import Prediction, predict
+from models_py.methods.glm.predictors import amount_predictor, presence_predictor
+from models_py.methods.glm.regressions import Regression, fit_alone, fit_coupled
 from models_py.settings import ModelSettings
-from models_py.solvers.algebra import Cholesky, Matrix
-from models_py.solvers.laplace import Laplace
-from models_py.solvers.mixed_equations import System, added_ranks
 from models_py.trips.rows import Floats, Rows
 
+Formulas = dict[str, Formula]
 
-def fit_glm(rows: Rows, model: ModelSettings, formula: Formula, with_uncertainty: bool) -> Fit:
-    name = str(model.family)
-    likelihood = FAMILIES[name].likelihood(rows, formula.names)
-    cells, design = likelihood.cells.rows, Design(formula.fixed, rows)
-    matrix = design.matrix(cells)
-    require_finite_means(design, matrix, cells, likelihood.cpue_total > 0)
-    added_ranks(formula.random, cells, matrix, "catch")
 
-    random = System(formula.random, cells, None)
-    coefficients = _rough_coefficients(matrix, likelihood)
-    shape = likelihood.start(np.exp(matrix.values @ coefficients))
-    laplace = Laplace(likelihood, matrix, random, System(formula.random, cells, matrix))
-    fit, parameters = laplace.fit(coefficients, shape, with_uncertainty), len(laplace.lower)
-    part = Part(
-        "catch",
-        name,
-        formula,
-        design,
-        fit.coefficients,
-        fit.covariance,
-        random.random_effects(fit.effects, fit.deviations**2),
-        dispersion=likelihood.describe(fit.shape)["dispersion"],
-        power=likelihood.describe(fit.shape).get("power"),
-        aic=fit.neg2_log_likelihood + 2 * parameters,
-        bic=fit.neg2_log_likelihood + parameters * float(np.log(len(rows))),
-    )
-    notes = part.distribution.notes(rows)
-    scale = part.distribution.variance_inflation(rows, lambda: part.expected(rows), len(rows) - design.width)
-    part = replace(part, covariance=scale * part.covariance)
+class Regressions:
+    """The fits of some rows, for any formulas. A part that is not coupled to another is fitted once."""
+
+    def __init__(self, rows: Rows, model: ModelSettings, with_uncertainty: bool, penalty: float = 1) -> None:
+        self.rows, self.model, self.with_uncertainty, self.penalty = rows, model, with_uncertainty, penalty
+        self.is_delta = len(model.formulas) > 1
+        self.family = FAMILIES[str(model.family).removeprefix("delta_")]()
+        self._fitted: dict[tuple[str, Formula], Regression] = {}
+        if rows.is_positive.all() and (model.link == "poisson" or self.family.is_binary):
+            raise EstimationError("Every trip is positive, so presence tells nothing. Use family: gamma or lognormal.")
+        self.is_certain = self.is_delta and bool(rows.is_positive.all())
+
+    def of(self, formulas: Formulas) -> list[Regression]:
+        if self.model.link == "poisson":
+            return [self._coupled(formulas["presence"], formulas["positive"])]
+        wanted = [(name, formula) for name, formula in formulas.items() if name != "presence" or not self.is_certain]
+        for key in wanted:
+            if key not in self._fitted:
+                self._fitted[key] = self._alone(*key)
+        return [self._fitted[key] for key in wanted]
+
+    def _alone(self, name: str, formula: Formula) -> Regression:
+        if name == "presence":
+            predictor = presence_predictor(Binomial(), formula, self.rows, formula.names, self.is_delta, self.penalty)
+        else:
+            family = replace(self.family, has_offset=self.model.offset and self.family.fits_zeros)
+            rows = self.rows.positives if self.is_delta else self.rows
+            predictor = amount_predictor(name, family, formula, rows, formula.names)
+        return fit_alone(predictor, self.with_uncertainty)
+
+    def _coupled(self, presence: Formula, positive: Formula) -> Regression:
+        rows = replace(self.rows, covariates={**self.rows.covariates, "(effort)": self.rows.effort})
+        names = (*dict.fromkeys(presence.names + positive.names), "(effort)")
+        return fit_coupled(
+            presence_predictor(Binomial(has_offset=True), presence, rows, names, False, self.penalty),
+            amount_predictor("positive", self.family, positive, rows.positives, names),
+            self.with_uncertainty,
+        )
+
+
+def fit_glm(rows: Rows, model: ModelSettings, formulas: Formulas, with_uncertainty: bool, penalty: float = 1) -> Fit:
+    fitter = Regressions(rows, model, with_uncertainty, penalty)
+    regressions = fitter.of(formulas)
+    parts, notes = [part for own in regressions for part in own.parts], [n for own in regressions for n in own.notes]
+    if fitter.is_certain:
+        parts.insert(0, certain_part(rows, formulas["presence"]))
+        notes.insert(0, all_positive_note(rows.year.labels, "the probability of a catch is 1 there"))
     series = {
-        stratum: _series(points, predict(part, points, fit.factored, scale))
+        stratum: _series(points, regressions, fitter.is_delta)
         for stratum, points in AllPoints.of(rows, model).series.items()
     }
-    return Fit([part], rows.year.labels, series, notes)
+    return Fit(parts, rows.year.labels, series, notes)
 
 
-def _series(points: PredictionPoints, prediction: Prediction) -> Series:
-    index = points.total(np.exp(prediction.mean))
-    covariance = points.total_covariance(np.exp(prediction.mean), prediction.covariance)
+def factor_of(part: Part, eta: Floats, points: PredictionPoints, is_delta: bool) -> tuple[Floats, Floats]:
+    """What a regression, of which this is the last part, multiplies the index by, and that's log's slope in η."""
+    if part.distribution.is_binary:
+        chance = np.where(points.year_codes_in(part.certain_years) >= 0, 1.0, expit(eta))
+        return chance, 1 - chance
+    return part.distribution.mean(eta) if is_delta else np.exp(eta), np.ones(len(eta))
+
+
+def _series(points: PredictionPoints, regressions: list[Regression], is_delta: bool) -> Series:
+    predictions = [regression.predict(points) for regression in regressions]
+    factors = [
+        factor_of(regression.parts[-1], prediction.mean, points, is_delta)
+        for regression, prediction in zip(regressions, predictions, strict=True)
+    ]
+    rate = np.prod([value for value, _ in factors], axis=0)
+    slopes = [(rate * slope, prediction) for (_, slope), prediction in zip(factors, predictions, strict=True)]
+    index = points.total(rate)
+    covariance = np.sum([points.total_covariance(slope, own.covariance) for slope, own in slopes], axis=0)
     cv = np.sqrt(np.expm1(covariance.diagonal() / index**2))
-    held = points.held_covariances((np.exp(prediction.mean), prediction.held))
+    held = points.held_covariances(*((slope, own.held) for slope, own in slopes))
     return Series(index, Uncertainty(cv * index, np.sqrt(np.expm1(relative_cv(index, covariance) ** 2)), held))
-
-
-def _rough_coefficients(matrix: Matrix, likelihood: CellLikelihood) -> Floats:
-    """A few quasi-Poisson steps: a start that no zero or outlier can throw far."""
-    mean = (likelihood.cpue_total + likelihood.rows.cpue.mean()) / (likelihood.sizes + 1)
-    for _ in range(5):
-        weights = likelihood.sizes * mean
-        working = weights * np.log(mean) + likelihood.cpue_total - weights
-        coefficients = Cholesky(matrix.gram(weights)).solve(matrix.transposed @ working)
-        mean = np.exp(matrix.values @ coefficients)
-    return coefficients

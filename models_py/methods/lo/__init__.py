@@ -18,8 +18,8 @@ _VARIANCES = {
 
 
 class Lo(Method):
-    name, parts, families = "lo", ("presence", "positive"), ("lognormal",)
-    selection, own_keys = "forward_deviance", ("margins", "variance")
+    name, families = "lo", ("lognormal",)
+    selections, own_keys = ("forward_deviance",), ("margins", "variance")
     z = 2.0  # as the SAS programs round it
 
     def fit(self, rows: "Rows", model: "ModelSettings", with_uncertainty: bool) -> "Fit":

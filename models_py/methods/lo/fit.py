@@ -7,7 +7,6 @@ from models_py.methods.lo.index import lo_index
 from models_py.methods.lo.parts import MixedModel, PositiveData, fit_presence
 from models_py.methods.lo.selection import ForwardSelection
 from models_py.methods.lo.tables import ladder, type3_tests
-from models_py.methods.prediction import predict
 from models_py.notes import Note
 from models_py.settings import ModelSettings
 from models_py.trips.rows import Rows
@@ -42,8 +41,7 @@ def refit_lo(rows: Rows, model: ModelSettings, formulas: dict[str, Formula]) -> 
 def _assemble(rows: Rows, model: ModelSettings, presence: MixedModel, positive: MixedModel, variance: str) -> Fit:
     series = {}
     for stratum, points in AllPoints.of(rows, model).series.items():
-        chance = predict(presence.part, points, presence.fit.factored, presence.fit.scale)
-        rate = predict(positive.part, points, positive.fit.factored, positive.fit.scale, model.margins == "observed")
+        chance, rate = presence.predict(points), positive.predict(points, model.margins == "observed")
         # Once an area's own effect is predicted, its mean rests on its trips, as in a fixed interaction.
         df = positive.residual_df if rate.has_area_effects else positive.denominator_df(YEAR)
         series[stratum] = Series(*lo_index(points, chance, rate, positive.fit.scale, df, variance))

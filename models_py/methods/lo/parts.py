@@ -4,23 +4,23 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from models_py.design.estimability import require_estimable
 from models_py.design.formula import Formula, Term
 from models_py.design.matrices import Design
+from models_py.design.points import PredictionPoints
 from models_py.errors import EstimationError
 from models_py.methods.delta import PresenceData, all_positive_note, all_positive_years
 from models_py.methods.fits import Part
+from models_py.methods.prediction import Prediction, predict
 from models_py.notes import Note
-from models_py.solvers.algebra import Cholesky, Matrix
 from models_py.solvers.logistic import fit_logistic
 from models_py.solvers.lognormal_gamma import PositiveSums, fit_lognormal
 from models_py.solvers.mixed_equations import System, added_ranks
 from models_py.solvers.pseudo_likelihood import fit_pseudo_likelihood
 from models_py.solvers.reml import Reml, RemlFit
-from models_py.solvers.separation import fit_firth
-from models_py.trips.rows import Floats, Rows
+from models_py.solvers.separation import firth_counts
+from models_py.trips.rows import Rows
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,9 @@ class MixedModel:
     added_ranks: list[int]  # by random term
     residual_df: int
     notes: list[Note] = field(default_factory=list)
+
+    def predict(self, points: PredictionPoints, observed_margins: bool = False) -> Prediction:
+        return predict([self.part], self.part.covariance, points, self.fit.factored, self.fit.scale, observed_margins)
 
     def denominator_df(self, term: Term) -> int:
         """By containment."""
@@ -55,9 +58,9 @@ def fit_presence(rows: Rows, formula: Formula) -> MixedModel:
     is_separated = fit_logistic(data.matrix, successes, trials).is_separated
     if is_firth := bool(is_separated.any()):
         notes.append(data.separation_note(is_separated, "firth"))
-        successes, trials = _firth_counts(data.matrix, successes, trials)
+        successes, trials = firth_counts(data.matrix, successes, trials)
 
-    system = System(formula.random, data.cells.rows, data.matrix)
+    system = System.of(formula.random, data.cells.rows, data.matrix)
     ranks = added_ranks(formula.random, data.cells.rows, data.matrix, "presence")
     residual_df = len(data.cells) - data.matrix.width - sum(ranks)
     is_scale_held = residual_df <= 0  # so too where a random term has a level for each cell
@@ -79,14 +82,6 @@ def _largest_cells(rows: Rows, data: PresenceData, years: tuple[str, ...]) -> li
     return [ascending[year[ascending] == code][-1] for code in range(len(years))]
 
 
-def _firth_counts(matrix: Matrix, successes: Floats, trials: Floats) -> tuple[Floats, Floats]:
-    """Counts whose ordinary fit is Firth's: each cell gains its leverage in trials, half of them successes."""
-    eta = matrix.values @ fit_firth(matrix, successes[:, None], trials[:, None])[:, 0]
-    weights = trials * expit(eta) * expit(-eta)
-    leverage = weights * matrix.quadratic_forms(Cholesky(matrix.gram(weights)).inverse())
-    return successes + leverage / 2, trials + leverage
-
-
 class PositiveData:
     """Cell sums that serve every choice among a formula's random terms."""
 
@@ -105,7 +100,7 @@ class PositiveData:
 
     def _fit(self, random: tuple[Term, ...]) -> MixedModel:
         count, width = len(self.sums.cpue), self.matrix.width
-        system = System(random, self.cells.rows, self.matrix)
+        system = System.of(random, self.cells.rows, self.matrix)
         ranks = added_ranks(random, self.cells.rows, self.matrix, "positive")
         residual_df = count - width - sum(ranks)
         if residual_df <= 0:

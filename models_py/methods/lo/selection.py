@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from models_py.design.estimability import require_estimable
-from models_py.design.formula import YEAR, Formula, Term, names_in
+from models_py.design.formula import YEAR, Formula, Term, names_in, variables_in
 from models_py.design.matrices import Design
+from models_py.design.variables import Variable
 from models_py.errors import EstimationError
 from models_py.methods.fits import Record
 from models_py.methods.lo.parts import PositiveData, fit_presence, has_level_per_cell
@@ -26,13 +27,23 @@ class _Trial:
     df: int  # residual
 
 
+def _main_effect(variable: Variable) -> Term:
+    """With the factors that it is nested in."""
+    outer = (Variable(name, within=variable.within[:depth]) for depth, name in enumerate(variable.within))
+    return Term((*outer, variable))
+
+
+def _has_its_outer(term: Term, chosen: list[Term]) -> bool:
+    return len(term.variables) == 1 or Term(term.variables[:-1]) in chosen
+
+
 class ForwardSelection:
     """One part's selection. `steps` records every candidate tried."""
 
     def __init__(self, part: str, rows: Rows, model: ModelSettings) -> None:
         self.part, self.rows, self.model = part, rows, model
         self.listed = model.formulas[part]
-        self.candidates = [Term((v,)) for v in dict.fromkeys(v for term in self.listed.fixed for v in term.variables)]
+        self.candidates = [_main_effect(variable) for variable in variables_in(self.listed.fixed)]
         self.cells = rows.cells(names_in(self.candidates))
         self.sums = PositiveSums(self.cells, rows.cpue)
         self.successes = self.cells.sum(rows.is_positive)
@@ -48,6 +59,7 @@ class ForwardSelection:
         )
         year_first = sorted(chosen, key=lambda term: term != YEAR)
         pairs = [first.crossed(second) for first, second in itertools.combinations(year_first, 2)]
+        pairs = [pair for pair in pairs if pair not in chosen]
         self._forward("interactions", chosen, pairs, current)
         if YEAR not in chosen:
             self._record("year", "year", "added", "not chosen, but the index needs it")
@@ -81,7 +93,7 @@ class ForwardSelection:
         while candidates:
             self.step += 1
             qualifiers: list[tuple[Term, _Trial, Record]] = []
-            for term in list(candidates):
+            for term in [own for own in candidates if len(own.innermost) > 1 or _has_its_outer(own, chosen)]:
                 try:
                     trial = self._try(chosen, term, current)
                 except EstimationError as error:

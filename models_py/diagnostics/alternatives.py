@@ -1,0 +1,86 @@
+"""How far the index moves under each of an analysis's named alternatives."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from models_py.analysis import Standardized, select
+from models_py.diagnostics.refits import Scaled
+from models_py.diagnostics.vessels import behind_years
+from models_py.errors import EstimationError, listed
+from models_py.methods.fits import Record
+from models_py.methods.fitting import fit_model
+from models_py.notes import Note
+from models_py.settings import FitSettings
+from models_py.times import TimeStep
+from models_py.trips.rows import Floats
+from models_py.trips.sample import Sample
+
+Alternatives = Mapping[str, tuple[Sample, FitSettings]]
+
+
+def alternative_tables(
+    result: Standardized, index: list[Record], alternatives: Alternatives
+) -> dict[str, list[Record]]:
+    """`index` holds the rows of results.indices. An alternative that cannot be fitted has the reason."""
+    summary, indices = list[Record](), list[Record]()
+    published = dict(zip(result.fit.years, index, strict=True))
+    for name, (sample, settings) in alternatives.items():
+        try:
+            own, rows = _compared(result, published, sample, settings)
+        except EstimationError as error:
+            own, rows = {"failure": str(error)}, []
+        summary.append({"alternative": name, **own})
+        indices += [{"alternative": name, **row} for row in rows]
+    return {"alternatives": summary, "alternative_indices": indices}
+
+
+def _compared(
+    result: Standardized, published: dict[str, Record], sample: Sample, settings: FitSettings
+) -> tuple[Record, list[Record]]:
+    model, selected = settings.model.without_strata, select(sample, settings)
+    fit = fit_model(selected.prepared.rows, model, with_uncertainty=False)
+    scaled, counts = Scaled.of(fit, result.fit), behind_years(selected.prepared.trips, model)
+    rows = [
+        {**TimeStep.parse(year).columns, "relative_index": value, "vessels": counts[year]["positive_vessels"]}
+        for year, value in zip(fit.years, scaled.index, strict=True)
+    ]
+    for position, change in zip(scaled.shared, scaled.changes, strict=True):
+        limits, row = published[fit.years[position]], rows[position]
+        is_inside = limits["relative_lower"] <= row["relative_index"] <= limits["relative_upper"]
+        row.update(change=change, is_outside=not is_inside)
+        if row["vessels"] is not None:
+            row["vessels"] = min(row["vessels"], limits["positive_vessels"] or 0)
+    steps = [TimeStep.parse(fit.years[position]) for position in scaled.shared]
+    trend, reference = _trend(steps, scaled.index[scaled.shared]), _trend(steps, scaled.reference)
+    largest = int(np.abs(scaled.changes).argmax())
+    summary = {
+        "trips": len(selected.prepared.trips),
+        "largest_change": scaled.changes[largest],
+        **steps[largest].columns,
+        "trend": trend,
+        "trend_change": trend - reference,
+        "years_shared": len(steps),
+        "years_outside": sum(row.get("is_outside", False) for row in rows),
+        "warnings": sorted({note.check for note in selected.prepared.notes + fit.notes}),
+    }
+    return summary, rows
+
+
+def _trend(steps: list[TimeStep], index: Floats) -> float:
+    """The change in a year along the least-squares line through ln index."""
+    times = np.array([step.position for step in steps])
+    return float(np.expm1(np.polyfit(times - times.mean(), np.log(index), 1)[0]))
+
+
+def alternative_notes(summary: list[Record], noun: str) -> Iterator[Note]:
+    for row in summary:
+        if row.get("years_outside"):
+            yield Note(
+                "alternatives",
+                f"The alternative '{row['alternative']}' is outside the published limits in {row['years_outside']} of "
+                f"{row['years_shared']} {noun}s. It moves one by {row['largest_change']:+.0%}, and the trend by "
+                f"{100 * row['trend_change']:+.1f} points a year.",
+            )
+    if failed := [f"'{row['alternative']}'" for row in summary if "failure" in row]:
+        yield Note("alternatives", f"No index could be had under {listed(failed)}: see results.alternatives.")

@@ -1,0 +1,45 @@
+"""Counts whose variance is their mean."""
+
+import numpy as np
+from scipy.special import gammaln
+
+from models_py.families.likelihoods import CellLikelihood, require_counts
+from models_py.families.negative_binomial import NegativeBinomial
+from models_py.notes import Note
+from models_py.solvers.kernels import Kernel
+from models_py.trips.rows import Floats, Rows
+
+
+class Poisson(NegativeBinomial):
+    name = "poisson"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "dispersion", 0.0)
+
+    def likelihood(self, rows: Rows, names: tuple[str, ...]) -> "PoissonLikelihood":
+        return PoissonLikelihood(rows, names)
+
+    def parameters(self) -> dict[str, float | None]:
+        return {}
+
+    def notes(self, rows: Rows) -> list[Note]:
+        return []
+
+
+class PoissonLikelihood(CellLikelihood):
+    """η is per unit of effort."""
+
+    lower = upper = np.zeros(0)
+
+    def __init__(self, rows: Rows, names: tuple[str, ...]) -> None:
+        require_counts(rows, "Poisson")
+        super().__init__(rows, rows.cells(names))
+        self.total, self.effort = self.cells.sum(rows.catch), self.cells.sum(rows.effort)
+        self.constant = float(rows.catch @ np.log(rows.effort) - gammaln(rows.catch + 1).sum())
+
+    def kernel(self, eta: Floats, shape: Floats) -> Kernel:
+        mean = self.effort * np.exp(eta)
+        return Kernel(float(self.total @ eta - mean.sum()), self.total - mean, mean, mean)
+
+    def normaliser(self, shape: Floats) -> tuple[float, Floats]:
+        return self.constant, shape
