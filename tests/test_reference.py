@@ -24,9 +24,9 @@ def checked(tmp_path_factory):
     return existing(root), check("--influence", "--keep", root)
 
 
-def test_six_analyses_of_files_as_published_agree_with_r():
-    finished = check("--cases", SHARED / "outside", "shape")
-    assert "6 of 6 analyses agree with R" in finished.stdout, finished.stdout[-3000:] + finished.stderr[-3000:]
+def test_eleven_analyses_of_files_as_published_agree_with_r():
+    finished = check("--cases", SHARED / "outside")
+    assert "11 of 11 analyses agree with R" in finished.stdout, finished.stdout[-3000:] + finished.stderr[-3000:]
     assert finished.returncode == 0
 
 

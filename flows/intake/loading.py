@@ -89,7 +89,7 @@ class Loader:
                         plans[analysis.name] = Planner(self.db, analysis, profile, forbidden, scratch).run()
                     except InputError as error:
                         self.workspace.reject(analysis.name, error.problems)
-        return plans
+        return {name: plan for name, plan in plans.items() if name in self.workspace.analyses}
 
     def forget_the_rest(self) -> None:
         """Drop the tables of what the workspace no longer names."""

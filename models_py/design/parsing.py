@@ -16,6 +16,7 @@ _SPELLINGS = {"**": "^", "'re'": '"re"', "'cr'": '"cr"'}
 _MAX_DEPTH = 10
 _AS_RANDOM = [",", "bs", "=", '"re"', ")"]  # the end of mgcv's random intercept
 _CURVES = {"ns": ("df", 1, MAX_SPLINE_DF), "poly": ("degree", 1, MAX_DEGREE), "s": ("k", 3, MAX_KNOTS)}
+_SLOPES = "only random intercepts can be fitted. Write (1|group)"
 _SURFACES = "a smooth takes one column. For a surface of positions, use model.space"
 _ELSEWHERE = {
     "offset": "offset() is not written in a formula. Give `effort`: its logarithm is the offset",
@@ -64,6 +65,8 @@ class _Parser:
             elif self.tokens[self.position :][:2] == ["s", "("] and self.tokens[self.position + 3 :][:5] == _AS_RANDOM:
                 random.append(Term.of(self.tokens[self.position + 2].strip("`")))
                 self.position += 8
+            elif self.accept("(", "1", "+") or self.accept("(", "0", "+"):
+                raise ValueError(_SLOPES)
             elif self.peek() == "0":
                 raise self.without_intercept()
             elif not self.accept("1"):
@@ -122,7 +125,7 @@ class _Parser:
             while self.accept("+"):
                 terms += self.product(depth + 1)
             if self.peek() == "|":
-                raise ValueError("only random intercepts can be fitted. Write (1|group)")
+                raise ValueError(_SLOPES)
             self.expect(")")
         elif self.function() in _CURVES:
             terms = [Term((variable,)) for variable in self.curve()]

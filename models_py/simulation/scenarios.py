@@ -1,119 +1,29 @@
-"""Small fisheries whose true index is known exactly, each with the analysis to try on it."""
+"""The cases of the study: a fishery whose true index is known, and the analysis to try on it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from scipy import sparse
-from scipy.special import expit
 
 from models_py.settings import FitSettings
-from models_py.trips.rows import Factor, Floats, Integers, Rows
-from models_py.trips.sample import Patterns, Sample
-
-ABUNDANCE = np.array([1.5, 1.6, 1.3, 1.35, 1.1, 0.9, 0.95, 0.7, 0.6, 0.65, 0.8, 0.9])
-TRIPS_A_YEAR = 200
-
-_YEARS = len(ABUNDANCE)
-_AREAS, _GEARS, _SEASONS = np.linspace(-0.5, 0.5, 5), np.array([-0.25, 0.25]), np.array([-0.2, 0.1, 0.2, -0.1])
-_LOG_SD, _GAMMA_SHAPE, _INTERACTION_SD, _VESSEL_SD = 0.8, 1.5, 0.25, 0.5
-_PAPERS_LOG_SD = np.sqrt(1.8)  # the longline papers' residual variances are about 1.8
-# Abundance shows partly as more positive trips, and the rest as larger catches.
-_LOG_ODDS = 0.3 + 0.8 * np.log(ABUNDANCE)
-
-
-def _factor(codes: Integers, count: int, first: int = 0) -> Factor:
-    return Factor(codes, tuple(str(first + code) for code in range(count))).take(np.arange(len(codes)))
-
-
-def _effort(generator: Generator, trips_a_year: int) -> tuple[Rows, Floats]:
-    """Trips without catch, and the effect of where and how each fished. Both drift towards better catches."""
-    year = np.repeat(np.arange(_YEARS), trips_a_year)
-    drift = 2 * year / (_YEARS - 1) - 1
-    area = (drift[:, None] * 2 * _AREAS + generator.gumbel(size=(len(year), len(_AREAS)))).argmax(axis=1)
-    gear, season = (generator.random(len(year)) < 0.5 + 0.3 * drift).astype(int), generator.integers(4, size=len(year))
-    factors = {
-        "year": _factor(year, _YEARS, 2001),
-        "area": _factor(area, 5),
-        "gear": _factor(gear, 2),
-        "season": _factor(season, 4),
-    }
-    effort = generator.integers(2, 11, len(year)).astype(float)
-    return Rows(factors, np.zeros(len(year)), effort), _AREAS[area] + _GEARS[gear] + _SEASONS[season]
-
-
-def _delta_catch(
-    generator: Generator,
-    trips: Rows,
-    on_presence: Floats,
-    on_rate: Floats,
-    family: str = "lognormal",
-    log_sd: float = _LOG_SD,
-) -> Rows:
-    year, count = trips.year.codes, len(trips)
-    is_positive = generator.random(count) < expit(_LOG_ODDS[year] + on_presence)
-    if family == "gamma":
-        noise = generator.gamma(_GAMMA_SHAPE, 1 / _GAMMA_SHAPE, count)
-    else:
-        noise = generator.lognormal(-(log_sd**2) / 2, log_sd, count)
-    return replace(
-        trips, catch=is_positive * (ABUNDANCE / expit(_LOG_ODDS))[year] * np.exp(on_rate) * noise * trips.effort
-    )
-
-
-def delta_fishery(
-    generator: Generator, family: str = "lognormal", interaction_sd: float = 0, log_sd: float = _LOG_SD
-) -> Sample:
-    trips, effect = _effort(generator, TRIPS_A_YEAR)
-    interactions = generator.normal(0, interaction_sd, (2, _YEARS, 5))[:, trips.year.codes, trips.factors["area"].codes]
-    return Sample(_delta_catch(generator, trips, effect + interactions[0], effect + interactions[1], family, log_sd))
-
-
-def single_fishery(generator: Generator, family: str) -> Sample:
-    trips, effect = _effort(generator, TRIPS_A_YEAR)
-    mean = ABUNDANCE[trips.year.codes] * np.exp(effect)
-    if family == "tweedie":  # power 1.5, dispersion 2
-        catch = generator.gamma(generator.poisson(np.sqrt(mean)), np.sqrt(mean)) * trips.effort
-    else:
-        catch = generator.poisson(mean * trips.effort * generator.gamma(0.7, 1 / 0.7, len(trips))).astype(float)
-    return Sample(replace(trips, catch=catch))
-
-
-def few_fish_fishery(generator: Generator, trips_a_year: int = TRIPS_A_YEAR) -> Sample:
-    """Negative binomial counts of about one fish a trip, so that most positive catches are one or two."""
-    trips, effect = _effort(generator, trips_a_year)
-    mean = ABUNDANCE[trips.year.codes] * np.exp(effect) * trips.effort / 6
-    catch = generator.poisson(mean * generator.gamma(0.7, 1 / 0.7, len(trips)))
-    return Sample(replace(trips, catch=catch.astype(float), effort=trips.effort / 6))
-
-
-def fleet_fishery(generator: Generator, do_worst_leave: bool) -> Sample:
-    """Vessels differ in their catch rates. Either the worst leave, or each fishes for four years whatever its skill."""
-    trips, effect = _effort(generator, TRIPS_A_YEAR)
-    year, size = trips.year.codes.astype(int), 60 if do_worst_leave else 5 * (_YEARS + 3)
-    skill = generator.normal(-(_VESSEL_SD**2) / 2, _VESSEL_SD, size)
-    if do_worst_leave:
-        skill, vessel = np.sort(skill), generator.integers(3 * year, size)
-    else:
-        vessel = 5 * year + generator.integers(20, size=len(year))
-    trips = replace(trips.with_factor("vessel", _factor(vessel, size)), vessels=vessel)
-    return Sample(_delta_catch(generator, trips, effect, effect + skill[vessel]))
-
-
-def habitat_fishery(generator: Generator, predictor_trend: float) -> Sample:
-    """Only some trips are in the target's habitat, and fewer each year. Seven other species hint at which."""
-    trips, effect = _effort(generator, 2 * TRIPS_A_YEAR)
-    drift = 2 * trips.year.codes / (_YEARS - 1) - 1
-    is_in_habitat = generator.random(len(trips)) < 0.5 - 0.1 * drift
-    affinity = np.array([1.6, 0.6, 0.5, 0.4, -0.4, -0.5, -0.6])
-    log_odds = -0.7 + np.where(is_in_habitat, 1, -1)[:, None] * affinity
-    log_odds[:, 0] += predictor_trend * drift
-    presence = sparse.csr_array((generator.random(log_odds.shape) < expit(log_odds)).astype(np.int8))
-    caught = _delta_catch(generator, trips, effect, effect)
-    return Sample(replace(caught, catch=caught.catch * is_in_habitat), Patterns.of(presence, tuple("ABCDEFG")))
+from models_py.simulation.study_fisheries import (
+    ABUNDANCE,
+    PRESENCE,
+    delta_fishery,
+    depth_fishery,
+    encounter_fishery,
+    few_fish_fishery,
+    fleet_fishery,
+    habitat_fishery,
+    single_fishery,
+    targeting_fishery,
+    vessel_delta_fishery,
+)
+from models_py.trips.rows import Floats
+from models_py.trips.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -122,14 +32,26 @@ class Scenario:
     is_model_right: bool
     fishery: Callable[[Generator], Sample]
     settings: FitSettings
-    has_true_level: bool = True  # whether index_value, and not only the relative index, estimates ABUNDANCE
+    has_true_level: bool = True  # whether index_value, and not only the relative index, estimates the truth
+    truth: Floats = field(default_factory=ABUNDANCE.copy)
 
 
 def _settings(method: str, family: str | None = None, more_terms: str = "", **more: Any) -> FitSettings:
     model = {"method": method, "family": family, "formula": f"year + area + gear + season {more_terms}"}
+    model |= more.pop("model", {})
     return FitSettings.model_validate({"model": model, **more})
 
 
+def _targeting(description: str, shift: float, terms: str = "", **options: Any) -> Scenario:
+    fishery = partial(targeting_fishery, shift=shift, with_target=options.get("include_target", False))
+    return Scenario(
+        description, False, fishery, _settings("glm", "negative_binomial", terms, targeting=options or None), False
+    )
+
+
+_INTERACTION_SD = 0.25
+_PAPERS_LOG_SD = np.sqrt(1.8)  # the longline papers' residual variances are about 1.8
+_CLUSTERS, _COMPONENTS = {"method": "clusters", "clusters": 2}, {"method": "components"}
 _DICK, _SUBSET = _settings("dick"), {"method": "stephens_maccall"}
 _TURNOVER, _WORST_LEAVE = partial(fleet_fishery, do_worst_leave=False), partial(fleet_fishery, do_worst_leave=True)
 _STEADY, _TRENDING = partial(habitat_fishery, predictor_trend=0), partial(habitat_fishery, predictor_trend=1.5)
@@ -163,6 +85,35 @@ SCENARIOS = {
         partial(single_fishery, family="negative_binomial"),
         _settings("glm", "negative_binomial"),
     ),
+    "tweedie_offset": Scenario(
+        "`glm`, Tweedie with an offset",
+        True,
+        partial(single_fishery, family="tweedie_offset"),
+        _settings("glm", "tweedie", model={"offset": True}),
+    ),
+    "poisson": Scenario("`glm`, Poisson", True, partial(single_fishery, family="poisson"), _settings("glm", "poisson")),
+    "binomial": Scenario("`glm`, binomial", True, delta_fishery, _settings("glm", "binomial"), truth=PRESENCE),
+    **{
+        f"delta_{family}": Scenario(
+            f"`glm`, delta-{family}, vessels in both parts",
+            True,
+            partial(vessel_delta_fishery, family=family),
+            _settings("glm", f"delta_{family}", "+ (1|vessel)"),
+        )
+        for family in ("gamma", "lognormal")
+    },
+    **{
+        f"poisson_link_{family}": Scenario(
+            f"`glm`, delta-{family}, Poisson link",
+            True,
+            partial(encounter_fishery, family=family),
+            _settings("glm", f"delta_{family}", model={"link": "poisson"}),
+        )
+        for family in ("gamma", "lognormal")
+    },
+    "smooth": Scenario(
+        "`glm`, negative binomial, a smooth", True, depth_fishery, _settings("glm", "negative_binomial", "+ s(depth)")
+    ),
     "dick_wide": Scenario("`dick`, lognormal, residual variance 1.8", True, _WIDE, _DICK),
     "lo_wide": Scenario("`lo`, fixed effects, residual variance 1.8", True, _WIDE, _settings("lo")),
     "lo_mixed_wide": Scenario(
@@ -190,5 +141,16 @@ SCENARIOS = {
     ),
     "subset_trend_bootstrap": Scenario(
         "The same, with a bootstrap that repeats it", False, _TRENDING, _WITH_SUBSET, False
+    ),
+    "targeting_ignored": _targeting("Targeting shifts towards the species, and is ignored", 0.6),
+    "targeting_clusters": _targeting("The same, with clusters of the other species", 0.6, "+ cluster", **_CLUSTERS),
+    "targeting_kept": _targeting("The same, keeping the first cluster", 0.6, "", keep=[1], **_CLUSTERS),
+    "targeting_components": _targeting("The same, with their components", 0.6, "+ pc1 + pc2", **_COMPONENTS),
+    "steady_clusters": _targeting("Steady targeting, with four clusters", 0, "+ cluster", method="clusters"),
+    "steady_clusters_target": _targeting(
+        "The same, with the target in the composition", 0, "+ cluster", method="clusters", include_target=True
+    ),
+    "steady_components_target": _targeting(
+        "Steady targeting, components with the target", 0, "+ pc1 + pc2", include_target=True, **_COMPONENTS
     ),
 }

@@ -9,7 +9,7 @@ from models_py.analysis import index_columns, standardize_sample
 from models_py.errors import EstimationError
 from models_py.methods.fits import confidence_limits
 from models_py.resampling.bootstrap import bootstrapped
-from models_py.simulation.scenarios import ABUNDANCE, SCENARIOS
+from models_py.simulation.scenarios import SCENARIOS
 from models_py.trips.rows import Floats
 
 _COLUMNS = ["index_value", "relative_index", "relative_nominal_cpue", "cv", "relative_cv"]
@@ -38,7 +38,7 @@ def run_replicates(name: str, numbers: range, seed: int) -> list[Floats | None]:
                 if options := scenario.settings.bootstrap:
                     result = bootstrapped(result, options.model_copy(update={"seed": number}))
                 index = index_columns(result)
-                is_whole = len(index["year"]) == len(ABUNDANCE)
+                is_whole = len(index["year"]) == len(scenario.truth)
                 outcomes.append(np.array([index[column] for column in _COLUMNS]) if is_whole else None)
             except EstimationError:
                 outcomes.append(None)
@@ -46,7 +46,8 @@ def run_replicates(name: str, numbers: range, seed: int) -> list[Floats | None]:
 
 
 def summarise(name: str, outcomes: list[Floats | None]) -> Performance:
-    scenario, truth = SCENARIOS[name], ABUNDANCE / ABUNDANCE.mean()
+    scenario = SCENARIOS[name]
+    truth = scenario.truth / scenario.truth.mean()
     fitted = np.array([outcome for outcome in outcomes if outcome is not None])
     index, relative, nominal, cv, relative_cv = fitted.transpose(1, 0, 2)
 
@@ -58,11 +59,11 @@ def summarise(name: str, outcomes: list[Floats | None]) -> Performance:
     return Performance(
         len(outcomes),
         len(outcomes) - len(fitted),
-        float((index / ABUNDANCE).mean() - 1) if scenario.has_true_level else None,
+        float((index / scenario.truth).mean() - 1) if scenario.has_true_level else None,
         float(biases[np.abs(biases).argmax()]),
         float(np.sqrt((np.log(relative / truth) ** 2).mean())),
         float(np.sqrt((np.log(nominal / truth) ** 2).mean())),
-        coverage(index, cv, ABUNDANCE) if scenario.has_true_level else None,
+        coverage(index, cv, scenario.truth) if scenario.has_true_level else None,
         coverage(relative, cv, truth),
         coverage(relative, relative_cv, truth),
     )

@@ -26,7 +26,7 @@ def main(names):
     with tempfile.TemporaryDirectory() as folder:
         if any(map(wanted, models.CASES)):
             if not shutil.which("Rscript"):
-                sys.exit("R is needed: apt-get install r-base-core r-cran-mass r-cran-lme4 r-cran-glmmtmb")
+                sys.exit("R is needed: apt-get install r-cran-mass r-cran-lme4 r-cran-glmmtmb r-cran-mgcv")
             models.beside_r(Path(folder), wanted)
         for name, group in GROUPS.items():
             if wanted(name):

@@ -31,6 +31,15 @@ def delta_trips(count, levels=HEADBOAT_LEVELS, vessels=0, interactions=(), all_p
     return trips
 
 
+def smooth_trips(count):
+    """Negative binomial counts that bend with depth and with temperature."""
+    generator, trips = np.random.default_rng(7), delta_trips(count, {"year": 20})
+    trips["depth"], trips["temperature"] = generator.uniform(10, 200, count), generator.normal(18, 4, count)
+    curves = np.exp(-(((trips["depth"] - 70) / 40) ** 2)) + np.sin(trips["temperature"] / 3) / 2
+    rate = np.exp(curves + generator.normal(0, 0.4, 20)[trips["year"] - 1976] - 2.5)
+    return trips.assign(fish=generator.poisson(rate * trips["effort"] * generator.gamma(1, 1, count)))
+
+
 def red_drum_presence():
     """The target, and each species on at least 1% of the trips of the reference analysis lo_large."""
     with duckdb.connect() as db:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks.datasets import HEADBOAT_LEVELS, MRIP, delta_trips, red_drum_presence
+from tests.benchmarks.datasets import HEADBOAT_LEVELS, MRIP, delta_trips, red_drum_presence, smooth_trips
 from tests.benchmarks.measuring import duration, measure, print_heading, print_row
 
 PEERS = Path(__file__).parent / "peers"
@@ -49,6 +49,21 @@ CASES = {
         5,
         5e-3,
     ),
+    "delta_vessels": (
+        "Delta-gamma, 1,000 vessels in both parts, 100,000 trips",
+        lambda: delta_trips(100_000, vessels=1_000),
+        "delta",
+        20,
+        1e-3,
+    ),
+    "smooths_gam": (
+        "Negative binomial, two smooths, 100,000 trips: `gam`",
+        lambda: smooth_trips(100_000),
+        "smooths",
+        5,
+        1e-3,
+    ),
+    "smooths_bam": ("The same: `bam`, `discrete = TRUE`", lambda: smooth_trips(100_000), "smooths", 1, 1e-2),
 }
 
 
@@ -72,7 +87,8 @@ def beside_r(folder, wanted):
         theirs = json.loads(their_run.output)
         np.testing.assert_allclose(ours["answer"], theirs["answer"], rtol=tolerance, err_msg=f"{case} disagrees with R")
         gap = max(abs(own / other - 1) for own, other in zip(ours["answer"], theirs["answer"], strict=True) if other)
-        times = duration(ours["seconds"]), duration(theirs["seconds"]), f"{theirs['seconds'] / ours['seconds']:,.0f}×"
+        ratio = theirs["seconds"] / ours["seconds"]
+        times = duration(ours["seconds"]), duration(theirs["seconds"]), f"{ratio:,.{int(ratio < 10)}f}×"
         memory = f"{our_run.megabytes:,.0f}, {their_run.megabytes:,.0f} MB"
         print_row(description, *times, f"{target:,}×", memory, f"{gap:.0e}", theirs["note"] or "measured")
 

@@ -52,6 +52,13 @@ CASES = {
     "vessels_counts": lambda trips: index_of(
         trips, "fish", method="glm", family="negative_binomial", formula=f"{TERMS} + {VESSELS}"
     ),
+    "delta_vessels": lambda trips: index_of(trips, method="glm", family="delta_gamma", formula=f"{TERMS} + (1|vessel)"),
+    **dict.fromkeys(
+        ("smooths_gam", "smooths_bam"),
+        lambda trips: index_of(
+            trips, "fish", method="glm", family="negative_binomial", formula="year + s(depth) + s(temperature)"
+        ),
+    ),
     "cells_dick": lambda trips: index_of(trips, method="dick", formula="year + area + season"),
     "cells_lo": lambda trips: index_of(trips, method="lo", formula="year + area + season + (1|year:season)"),
     "cells_glm": lambda trips: index_of(trips, method="glm", family="tweedie", formula="year + area + season"),

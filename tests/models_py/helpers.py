@@ -63,3 +63,16 @@ def assert_gradient_is_exact(marginal, point):
     steps = 1e-5 * np.eye(len(point))
     differences = [(marginal.mode(point + step).loss - marginal.mode(point - step).loss) / 2e-5 for step in steps]
     np.testing.assert_allclose(marginal.gradient(marginal.mode(point)), differences, rtol=1e-5, atol=1e-5)
+
+
+def curved_trips():
+    """Catches that peak at middle depths, from ports of which the areas have one, two and three. R has fitted these."""
+    trips, generator = make_trips(700, seed=5), np.random.default_rng(5)
+    ports = trips["area"].map({"north": 1, "middle": 2, "south": 3})
+    trips["berth"] = [f"b{number}" for number in generator.integers(ports)]
+    trips["port"] = trips["area"] + "_" + trips["berth"]
+    by_port = trips["port"].map(dict(zip(sorted(set(trips["port"])), [0.4, -0.3, 0, 0.5, -0.4, 0.2], strict=True)))
+    factor = np.exp(by_port - ((trips["depth"] - 30) / 18) ** 2)
+    skill = generator.uniform(0.5, 1, 15)[trips["vessel"].str[1:].astype(int)]
+    trips["catch"] *= factor * (generator.random(700) < skill)
+    return trips.assign(fish=generator.poisson(factor * (0.5 + 2 * trips["fish"])))

@@ -8,7 +8,8 @@ from models_py.diagnostics.comparison import compare_pairs, scale_on_shared_year
 from models_py.resampling.bootstrap import bootstrapped
 from models_py.resampling.cross_validation import Candidate, assign_folds, cross_validate
 from models_py.settings import BootstrapSettings, FitSettings, ModelSettings
-from models_py.simulation.scenarios import SCENARIOS, single_fishery
+from models_py.simulation.scenarios import SCENARIOS
+from models_py.simulation.study_fisheries import single_fishery
 from tests.models_py.helpers import make_trips, sample_of
 
 YEAR_MEANS = {"method": "dick", "family": "gamma", "formula": "year"}  # its index is each year's mean CPUE

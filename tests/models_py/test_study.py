@@ -23,3 +23,15 @@ def test_ignoring_vessels_biases_the_trend_and_a_vessel_effect_mends_it():
     ignored, modelled = performance("worst_leave", 30), performance("worst_leave_modelled", 30)
     assert ignored.worst_relative_bias > 0.2
     assert abs(modelled.worst_relative_bias) < ignored.worst_relative_bias / 2
+
+
+@pytest.mark.parametrize("name", ["poisson", "binomial", "poisson_link_gamma"])
+def test_so_it_is_in_the_families_of_glm(name):
+    found = performance(name, 150)
+    assert (found.failures, abs(found.bias) < 0.02, 0.93 <= found.coverage <= 0.97) == (0, True, True)
+
+
+def test_clusters_mend_a_shift_in_targeting_unless_the_target_is_in_them():
+    names = ("targeting_ignored", "targeting_clusters", "steady_clusters_target")
+    ignored, clustered, with_target = (abs(performance(name, 12).worst_relative_bias) for name in names)
+    assert (ignored > 0.3, clustered < ignored / 3, with_target > 0.1) == (True, True, True)
