@@ -110,6 +110,8 @@ def _aliasing_message(design: Design, null_space: Floats, part: str) -> str:
         )
     if len(terms) == 1:
         return f"The {part} model cannot estimate {terms[0]}: it does not vary enough. Leave it out, or simplify it."
+    if len({frozenset(term.names) for term in terms}) == 1:
+        return f"The {part} model cannot tell {' from '.join(map(str, terms))}: one holds the other. Keep only one."
     return (
         f"The {part} model cannot tell {' from '.join(map(str, terms))}: they are aliased{among}, as month is "
         "with season. Keep only one of them, or nest them, as in season/month."

@@ -18,6 +18,11 @@ _AS_RANDOM = [",", "bs", "=", '"re"', ")"]  # the end of mgcv's random intercept
 _CURVES = {"ns": ("df", 1, MAX_SPLINE_DF), "poly": ("degree", 1, MAX_DEGREE), "s": ("k", 3, MAX_KNOTS)}
 _SLOPES = "only random intercepts can be fitted. Write (1|group)"
 _SURFACES = "a smooth takes one column. For a surface of positions, use model.space"
+_NOT_READ = {
+    "~": "write only the terms, since `catch` and `effort` give the response",
+    "%": "for b %in% a, write a/b",
+    **dict.fromkeys("<>", "a formula holds no comparison. Make it a factor, with `breaks` or under `derived`"),
+}
 _ELSEWHERE = {
     "offset": "offset() is not written in a formula. Give `effort`: its logarithm is the offset",
     **dict.fromkeys(("factor", "as.factor"), "declare the column under `factors`, and write its name alone"),
@@ -59,6 +64,9 @@ class _Parser:
         fixed: list[Term] = []
         random: list[Term] = []
         self.accept("~")
+        for sign, remedy in _NOT_READ.items():
+            if sign in self.tokens[self.position :]:
+                raise ValueError(f"cannot read the formula '{self.text}': {remedy}")
         while True:
             if self.accept("(", "1", "|"):
                 random += self.random_terms()
@@ -158,7 +166,8 @@ class _Parser:
             elif self.accept(key, "=") or kind != "s":
                 size = self.whole_number(wanted, least, most)
             else:
-                raise ValueError(f"s() takes a column and k, as in s({variable.argument}, k=5): {_SURFACES}")
+                hint = "" if self.peek().isdecimal() else f": {_SURFACES}"
+                raise ValueError(f"s() takes a column and k, as in s({variable.argument}, k=5){hint}")
         if not size:
             raise ValueError(f"{wanted}, as in {kind}({variable.argument}, 3)")
         self.expect(")")

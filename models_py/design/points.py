@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models_py.design.formula import Term
+from models_py.design.formula import Term, variables_in
 from models_py.design.matrices import Design
+from models_py.design.nesting import outer_levels
+from models_py.design.transforms import unchecked
 from models_py.errors import EstimationError, listed
 from models_py.limits import MAX_STRATA
 from models_py.settings import AreaWeights, ModelSettings
@@ -19,6 +21,7 @@ class PredictionPoints:
 
     rows: Rows  # ordered by year, then area
     weights: Floats  # one for each area
+    implied: tuple[str, ...] = ()  # the factors whose levels follow from those asked for, as a region from a port
 
     @classmethod
     def of(cls, rows: Rows, model: ModelSettings, stratum: str | None = None) -> "PredictionPoints":
@@ -34,7 +37,14 @@ class PredictionPoints:
         if areas:
             factors[areas.factor] = Factor(np.tile(np.arange(len(weights)), len(years)), tuple(weights))
         covariates: dict[str, Floats] = {name: value * ones for name, value in values.items()}
-        return cls(Rows(factors, ones, ones, covariates), np.array(list(weights.values())))
+        implied = outer_levels(factors, rows, model)
+        points = Rows(factors | implied, ones, ones, covariates)
+        return cls(points, np.array(list(weights.values())), tuple(implied))
+
+    def weights_of(self, name: str) -> Floats:
+        """The weight of each level of a factor, in one year."""
+        factor = self.rows.factors[name]
+        return np.bincount(factor.codes[: len(self.weights)], self.weights, len(factor.labels)).astype(float)
 
     def year_codes_in(self, years: Sequence[str]) -> Integers:
         return self.rows.year.codes_in(years)
@@ -89,19 +99,27 @@ def chosen_points(rows: Rows, model: ModelSettings) -> tuple[dict[str, str], dic
         if name not in rows.factors:
             if (number := _number(written)) is None:
                 raise EstimationError(f"at: {name} is a covariate, and {written} is not a number. Correct it.")
+            for variable in variables_in(term for formula in model.formulas.values() for term in formula.fixed):
+                if variable.name == name and np.isnan(unchecked(variable, np.array([number]))).any():
+                    raise EstimationError(
+                        f"at: {variable.argument} has no value where {name} is {written}. Choose another."
+                    )
             values[name] = number
             continue
         labels = rows.factors[name].labels
-        found = [label for label in labels if label.casefold() == written.strip().casefold()]
-        found = found or [
-            label for label in labels if _number(written) is not None and _number(label) == _number(written)
-        ]
-        if len(found) != 1:
+        if (found := level_named(written, labels)) is None:
             raise EstimationError(
                 f"at: {name} has no level {written} among the trips that are fitted. Choose from: {listed(labels, 20)}."
             )
-        levels[name] = found[0]
+        levels[name] = found
     return levels, values
+
+
+def level_named(written: str, labels: tuple[str, ...]) -> str | None:
+    """In any letter case, or as the same number."""
+    found = [label for label in labels if label.casefold() == written.strip().casefold()]
+    found = found or [label for label in labels if _number(written) is not None and _number(label) == _number(written)]
+    return found[0] if len(found) == 1 else None
 
 
 def _number(text: str) -> float | None:

@@ -118,11 +118,11 @@ def behind_years(trips: Rows, model: ModelSettings, stratum: str | None = None) 
     for name, factor in points.rows.factors.items():
         if name == "year":
             continue
-        is_own = trips.factors[name].codes_in(_heaviest(factor.labels, points.weights)) >= 0
+        is_own = trips.factors[name].codes_in(_heaviest(factor.labels, points.weights_of(name))) >= 0
         overall = vessels.only(is_own).total()
         # A level without a trend of its own shows only its mean over all years.
         if not any(formula.has_trend_for(name) for formula in model.formulas.values()):
-            is_own = (trips.factors[name].codes_in(factor.labels) >= 0) | (name in (model.at or {}))
+            is_own = (trips.factors[name].codes_in(factor.labels) >= 0) | (name in (*(model.at or {}), *points.implied))
         yearly = vessels.only(is_own & is_in_stratum).by_level(trips, "year")
         for year, own in counts.items():
             own["positive_vessels"] = fewest([own, overall, yearly[year]])["positive_vessels"]

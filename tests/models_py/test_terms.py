@@ -155,7 +155,7 @@ def test_a_smooth_that_uses_all_its_knots_warns():
     ("more", "message"),
     [
         ({"formula": "log(effort - 2)"}, r"log\(effort-2\) is undefined for \d+ values?, where effort is 2\."),
-        ({"formula": "sqrt(depth)", "at": {"depth": -1}}, "where depth is -1"),
+        ({"formula": "sqrt(depth)", "at": {"depth": -1}}, r"at: sqrt\(depth\) has no value where depth is -1"),
         ({"formula": "s(effort)"}, "needs 10 distinct values of effort, and the fitted rows have 7"),
         ({"formula": "poly(effort, 7)"}, "needs 8 distinct values"),
         ({"formula": "log(area)"}, "area is a factor"),
@@ -164,3 +164,28 @@ def test_a_smooth_that_uses_all_its_knots_warns():
 def test_what_a_function_cannot_take_is_named(more, message):
     with pytest.raises(EstimationError, match=message):
         counts(**more)
+
+
+@pytest.mark.parametrize("method", [{"method": "glm", "family": "delta_gamma"}, {"method": "lo"}])
+@pytest.mark.parametrize("formula", ["(1|area/port)", "area/port + (1|year:area)", "area/port + (1|year:area:port)"])
+def test_a_port_is_predicted_with_the_random_effects_of_its_area(method, formula):
+    def index(**more):
+        return fit(TRIPS, **method, formula=formula, **more).fit
+
+    named = index(at={"area": "south", "port": "south_b1"})
+    weights = {port: 2 * (port == "south_b1") for port in TRIPS["port"].unique()}
+    others = [
+        index(at={"port": "south_b1"}).index,
+        index(index_by="port").series["south_b1"].index,
+        index(area_weights={"factor": "port", "weights": weights}).index / 2,
+    ]
+    assert_allclose(others, [named.index] * 3, rtol=1e-6)
+    assert np.abs(named.index / index().index - 1).max() > 0.1
+
+
+@pytest.mark.parametrize("formula", ["area/berth", "(1|area/berth)"])
+def test_a_name_that_several_areas_use_is_no_stratum(formula):
+    with pytest.raises(EstimationError, match="one name of berth is in several levels of area"):
+        counts(formula, index_by="berth")
+    with pytest.raises(EstimationError, match="combination of area and port that no trip has"):
+        counts(formula.replace("berth", "port"), at={"area": "north", "port": "south_b1"})
