@@ -91,7 +91,12 @@ def header_position(rows: Sequence[Sequence[str]], key_names: Sequence[str]) -> 
     """The first row that names the key column, or, where no name is known, the first of the fullest rows."""
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
     if not key_names:
-        return filled.index(max(filled)) if any(filled) else None
+        if not any(filled):
+            return None
+        fullest = filled.index(max(filled))
+        # R and pandas leave the heading of their row names blank.
+        is_below_it = fullest and filled[fullest - 1] == max(filled) - 1 > 0 and not rows[fullest - 1][0].strip()
+        return fullest - bool(is_below_it and any(cell.strip().isdigit() for cell in rows[fullest]))
     named = [{column_name(cell) for cell in row} if count > 1 else () for row, count in zip(rows, filled, strict=True)]
     return next((position for name in key_names for position, own in enumerate(named) if name in own), None)
 
