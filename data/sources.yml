@@ -28,3 +28,10 @@ charterboat:
     model: charterboat_trips
   catch:
     path: logbooks/simulated_charterboat_catch.csv.gz
+
+handline:
+  simulated: true
+  trips:
+    path: logbooks/simulated_handline_trips.csv.gz
+  catch:
+    path: logbooks/simulated_handline_catch.csv.gz

@@ -51,6 +51,7 @@ class Programme(StrEnum):
     longline = "longline"
     headboat = "headboat"
     charterboat = "charterboat"
+    handline = "handline"
 
 
 Workspace = Annotated[Path, typer.Option("--workspace", "-w", metavar="DIR", help="The workspace folder.")]
@@ -222,7 +223,7 @@ def serve(
 def simulate(
     folder: NewFolder = None,
     workspace: Workspace = HERE,
-    programme: Annotated[list[Programme] | None, typer.Option(help="Only these; by default all three.")] = None,
+    programme: Annotated[list[Programme] | None, typer.Option(help="Only these; by default all.")] = None,
     scale: Annotated[float, typer.Option(min=0.001, max=1000, help="Trips, as a multiple of the example's.")] = 1,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same files.")] = 1,
 ) -> None:

@@ -65,12 +65,13 @@ def study(
     names = names or list(SCENARIOS)
     if unknown := [name for name in names if name not in SCENARIOS]:
         raise InputError(f"There is no scenario {unknown[0]}. {nearest(unknown[0], SCENARIOS)}")
+    counts = {name: min(replicates, SCENARIOS[name].most_replicates or replicates) for name in names}
     jobs = [
-        (name, range(start, min(start + _BATCH, replicates)), seed)
-        for name in names
-        for start in range(0, replicates, _BATCH)
+        (name, range(start, min(start + _BATCH, count)), seed)
+        for name, count in counts.items()
+        for start in range(0, count, _BATCH)
     ]
-    progress(f"Fitting {replicates} replicates of {len(names)} scenarios")
+    progress(f"Fitting {sum(counts.values()):,} replicates of {len(names)} scenarios")
     batches = _on_dask(jobs, dask) if dask else _on_this_machine(jobs)
     rows = [_HEADINGS, ["---"] + ["--:"] * (len(_HEADINGS) - 1)]
     for name in names:

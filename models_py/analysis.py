@@ -10,6 +10,7 @@ from models_py.methods.fits import Fit, Series, confidence_limits
 from models_py.methods.fitting import fit_model, refit_model
 from models_py.notes import Note
 from models_py.settings import FitSettings
+from models_py.space.domains import domain_of, placed
 from models_py.targeting.composition import Targeting, targeted
 from models_py.targeting.stephens_maccall import Subset, subset_trips
 from models_py.times import TimeStep
@@ -46,7 +47,13 @@ class Standardized:
     @property
     def notes(self) -> list[Note]:
         subset = self.selected.subset
-        return (subset.notes if subset else []) + self.selected.prepared.notes + self.fit.notes
+        domain = self.selected.trips.domain
+        return (
+            (subset.notes if subset else [])
+            + (domain.notes if domain else [])
+            + self.selected.prepared.notes
+            + self.fit.notes
+        )
 
     def refit(self, trips: Rows, min_positives: int | None = None) -> Fit:
         """The same terms on other subsetted trips."""
@@ -70,9 +77,21 @@ def select(sample: Sample, settings: FitSettings) -> Selected:
     sample, targeting = targeted(sample, settings.targeting)
     subset, trips = subsetted(sample, settings)
     _require_enough(trips, settings, "subsetting")
+    if settings.model.space:
+        sample, trips = _in_their_domain(sample, trips, settings)
     prepared = prepare(trips, settings.model)
     _require_enough(prepared.trips, settings, "dropping levels with too few positive trips")
     return Selected(sample, targeting, subset, trips, prepared)
+
+
+def _in_their_domain(sample: Sample, trips: Rows, settings: FitSettings) -> tuple[Sample, Rows]:
+    """The mesh and the grid are made for the trips that are fitted, and every refit keeps them."""
+    model = settings.model
+    fitted = prepare(trips, model).trips
+    _require_enough(fitted, settings, "dropping levels with too few positive trips")
+    domain = domain_of(fitted, sample.given, model)
+    whole = placed(sample.trips, domain, model)
+    return replace(sample, trips=whole, given=None), whole if trips is sample.trips else placed(trips, domain, model)
 
 
 def _require_enough(trips: Rows, settings: FitSettings, stage: str) -> None:

@@ -16,3 +16,6 @@ MAX_JACKKNIFE_WORK = 5e10
 MAX_STRATA = 100
 MAX_CLUSTERS = 20
 MAX_ALTERNATIVES = 20
+# A fit's time goes with time steps × vertices³, and its memory with time steps × vertices².
+MAX_VERTICES = 2_000
+MAX_VERTEX_STEPS = 30_000

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from models_py.analysis import index_columns, standardize_sample
 from models_py.errors import listed
-from models_py.settings import FitSettings, ModelSettings
+from models_py.settings import DEGREES, FitSettings, ModelSettings
 from models_py.trips.rows import Factor, Floats, Rows
 from models_py.trips.sample import Sample
 
@@ -71,6 +71,15 @@ def rows_of(
             coded[name] = factor_of(values)
         else:
             covariates[name] = _numbers(values)
+    if space := model.space:
+        if space.mesh.vertices or space.grid.path:
+            raise ValueError("A mesh or a grid in a file needs a workspace. Here, give cutoff_km and cell_km.")
+        covariates |= {name: _numbers(column(name)) for name in space.names}
+        if space.is_in_degrees:
+            for name, (low, high) in DEGREES.items():
+                _refuse(column(name), (covariates[name] < low) | (covariates[name] > high), "is not in degrees")
+        if model.index_by and model.index_by not in coded and model.index_by not in covariates:
+            coded[model.index_by] = factor_of(column(model.index_by))
     rows = Rows(coded, _numbers(column(catch)), _numbers(column(effort)), covariates)
     _refuse(column(catch), rows.catch < 0, "is negative")
     _refuse(column(effort), rows.effort <= 0, "is not positive")

@@ -11,6 +11,7 @@ class Note:
     message: str
     detail: str = ""
     levels: tuple[tuple[str, str], ...] = ()  # (factor, label)
+    is_private: bool = False  # `detail` tells of single trips
 
     def __str__(self) -> str:
         return f"{self.message} {self.detail}".strip()

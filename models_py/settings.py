@@ -1,5 +1,6 @@
 """What an analysis may ask of the statistics. The field descriptions become the YAML's JSON Schema."""
 
+import re
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -37,6 +38,7 @@ else:
 
 _KEY_OWNERS = {key: method.name for method in METHODS.values() for key in method.own_keys}
 _FORWARD_KEYS = ("start_from_year", "max_p_value", "min_deviance_reduction")
+DEGREES = {"latitude": (-90, 90), "longitude": (-180, 360)}
 CLUSTER, NO_CLUSTER = "cluster", "none"  # the factor, and its level for trips without any of the species
 METHOD_KEYS = ("family", "selection", *_KEY_OWNERS, *_FORWARD_KEYS)
 
@@ -51,6 +53,70 @@ class AreaWeights(Settings):
     def _has_weight(self) -> Self:
         if not any(self.weights.values()):
             raise ValueError("every weight is 0. Give at least one area a positive weight")
+        return self
+
+
+class MeshSettings(Settings):
+    cutoff_km: float | None = Field(None, gt=0, description="The least distance between vertices.")
+    vertices: str | None = Field(None, description="Or a file of your own mesh's vertices, in the trips' coordinates.")
+    triangles: str | None = Field(None, description="And a file of the three vertex numbers of each triangle.")
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        if bool(self.vertices) != bool(self.triangles) or (self.vertices and self.cutoff_km):
+            raise ValueError("give either cutoff_km, or both vertices and triangles")
+        return self
+
+
+class GridSettings(Settings):
+    path: str | None = Field(
+        None, description="A file of cells, with the coordinates, `area` and the model's variables."
+    )
+    cell_km: float | None = Field(None, gt=0, description="Or the side of square cells, wherever trips fished.")
+    columns: dict[Name, Name] = Field({}, description="Our name: the file's name.")
+    sheet: str | None = Field(None, description="The sheet or data frame, in a file of several.")
+    decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark, where it is ambiguous.")
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        if self.path and self.cell_km:
+            raise ValueError("give either path or cell_km")
+        if not self.path and (self.columns or self.sheet or self.decimal):
+            raise ValueError("columns, sheet and decimal describe a file. Give its path")
+        return self
+
+
+class SpaceSettings(Settings):
+    coordinates: tuple[Name, Name] | None = Field(
+        None, description="Columns in km. By default, longitude and latitude."
+    )
+    mesh: MeshSettings = Field(MeshSettings(), description="By default, about 200 vertices among the trips.")
+    spatial: bool = Field(True, description="The field that all years share.")
+    spatiotemporal: Literal["iid", "ar1", "rw", "none"] = Field("iid", description="The field of each time step.")
+    grid: GridSettings = Field(GridSettings(), description="What the index is summed over.")
+    bias_correction: bool = Field(True, description="Allow for the uncertainty of the fields in the index's mean.")
+
+    @property
+    def is_in_degrees(self) -> bool:
+        return self.coordinates is None or set(self.coordinates) == set(DEGREES)
+
+    @property
+    def names(self) -> tuple[str, str]:
+        return self.coordinates if self.coordinates and not self.is_in_degrees else ("longitude", "latitude")
+
+    @model_validator(mode="after")
+    def _is_sound(self) -> Self:
+        if not self.spatial and self.spatiotemporal == "none":
+            raise ValueError("both fields are off. Turn one on, or remove `space`")
+        if len(set(self.names)) < 2:
+            raise ValueError("coordinates names one column twice. Name two")
+        if not self.is_in_degrees and any(
+            re.fullmatch(r"(.*_)?(lat|lon|long|lng|latitude|longitude)(_.*)?", own) for own in self.names
+        ):
+            raise ValueError(
+                "coordinates are in km. For degrees, leave the key out, and name the columns longitude and latitude "
+                "under `columns` in sources.yml"
+            )
         return self
 
 
@@ -82,6 +148,7 @@ class ModelSettings(Settings):
     area_weights: AreaWeights | None = Field(None, description="Predict each area and sum with these weights.")
     index_by: Name | None = Field(None, description="A factor. Each of its levels gets an index too, from the one fit.")
     at: dict[Name, Label] | None = Field(None, description="Predict at these levels or values, instead of averaging.")
+    space: SpaceSettings | None = Field(None, description="glm: random fields, with the index summed over a grid.")
 
     @property
     def without_strata(self) -> Self:
@@ -133,12 +200,30 @@ class ModelSettings(Settings):
             if self.variance == "pre_2013":
                 raise ValueError("variance: pre_2013 is not defined with area_weights. Use independent or correlated")
         self._check_points()
+        self._check_space()
         return self
 
+    def _check_space(self) -> None:
+        if not self.space:
+            return
+        for key in (key for key in ("area_weights", "aggregate") if getattr(self, key)):
+            raise ValueError(f"{key} cannot go with space, which fits trips and sums over its grid. Remove one")
+        if self.family == "binomial":
+            raise ValueError("space sums a density, and family binomial has none. Use a delta family")
+        for name in {self.index_by, *(self.at or {})} & set(self.random_names):
+            raise ValueError(
+                f"with space, random intercepts are predicted at zero, so {name} cannot have one. Make it fixed"
+            )
+
     def _check_points(self) -> None:
-        for key, name in [("index_by", self.index_by), *(("at", name) for name in self.at or {})]:
+        for key, name in [
+            ("index_by", None if self.space else self.index_by),
+            *(("at", name) for name in self.at or {}),
+        ]:
             if name and name not in set(self.names) - {"year"}:
                 raise ValueError(f"{key} names {name}, which must be in a formula, and cannot be year. Correct it")
+        if self.index_by == "year":
+            raise ValueError("index_by cannot be year. Name a factor")
         for other in (self.index_by, self.area_weights and self.area_weights.factor):
             if other in (self.at or {}):
                 raise ValueError(
@@ -217,7 +302,15 @@ class DiagnosticSettings(Settings):
     retrospective_years: int = Field(5, ge=0, le=20, description="Refit without the last 1 to N years.")
     threshold_sensitivity: bool = Field(True, description="Refit at other Stephens-MacCall thresholds.")
     step_plots: bool = Field(True, description="Refit with one term added at a time.")
+    mesh_sensitivity: bool = Field(True, description="Refit any random fields on a mesh of twice the spacing.")
     map_square_degrees: float = Field(0.5, gt=0, le=10, description="Side of a square on the catch map.")
+    map_years: tuple[int, int] | None = Field(None, description="[first, last] of the years that maps show.")
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        if self.map_years and self.map_years[0] > self.map_years[1]:
+            raise ValueError("map_years must be [first, last]. Swap them")
+        return self
 
 
 class FitSettings(Settings):

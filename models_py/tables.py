@@ -11,6 +11,7 @@ from models_py.diagnostics.checks import check_records
 from models_py.diagnostics.compositions import targeting_tables
 from models_py.diagnostics.confirmation import confirm
 from models_py.diagnostics.refits import refit_tables
+from models_py.diagnostics.space import space_tables
 from models_py.diagnostics.vessels import Vessels, behind_years
 from models_py.methods import METHODS
 from models_py.methods.deviance import deviance_records
@@ -49,10 +50,12 @@ def _tables(result: Standardized, alternatives: Alternatives) -> Tables:
         tables["selection_steps"][:0] = samples.subset_removals(subset)
     if targeting := result.selected.targeting:
         tables |= targeting_tables(targeting)
-    dispersions = {}
+    dispersions, quantiles = {}, dict[str, residuals.Residuals]()
     for part in result.fit.parts:
-        if (dispersion := _add_part(tables, part, prepared)) is not None:
+        if (dispersion := _add_part(tables, part, prepared, quantiles)) is not None:
             dispersions[part.name] = dispersion
+    if result.settings.model.space:
+        tables |= space_tables(result, quantiles)
     catchers = Vessels.of_part(prepared, "positive")
     tables["log_cpue_histogram"] = list(residuals.log_cpue_histogram(prepared.rows.positives, catchers))
     tables |= refit_tables(result)
@@ -77,8 +80,10 @@ def _rows_of(part: Part, prepared: Prepared) -> Rows:
     return prepared.rows.positives if part.name == "positive" else prepared.rows
 
 
-def _add_part(tables: Tables, part: Part, prepared: Prepared) -> float | None:
-    """Add one part's tables. Returns its variance over what its family allows, where that can be told."""
+def _add_part(
+    tables: Tables, part: Part, prepared: Prepared, quantiles: dict[str, residuals.Residuals]
+) -> float | None:
+    """Add its tables, and its quantile residuals. Returns its variance over its family's, where that can be told."""
     rows, vessels = _rows_of(part, prepared), Vessels.of_part(prepared, part.name)
     tables["models"].append(terms.model_record(part, rows, vessels))
     tables["variance_components"] += terms.variance_components(part)
@@ -93,6 +98,7 @@ def _add_part(tables: Tables, part: Part, prepared: Prepared) -> float | None:
         tables["influence"] += summary
         tables["influence_years"] += yearly
     pearson, quantile = residuals.residuals_of(part, rows, vessels)
+    quantiles[part.name] = quantile
     for kind in (pearson, quantile):
         tables["residual_summaries"] += residuals.summaries(part, kind)
         tables["residual_quantiles"] += residuals.normal_quantiles(part, kind)

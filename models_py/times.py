@@ -38,11 +38,16 @@ class TimeStep:
         return 1 / PERIODS[self.kind]
 
     @property
+    def number(self) -> int:
+        """It rises by 1 from each step to the next."""
+        return self.year * PERIODS[self.kind] + self.period - 1
+
+    @property
     def position(self) -> float:
         """On an axis of years: a year at its number, and a part of one at its middle."""
         return self.year if self.kind == "year" else self.year + (self.period - 0.5) * self.length
 
     def through(self, last: "TimeStep") -> Iterator["TimeStep"]:
         count = PERIODS[self.kind]
-        for number in range(self.year * count + self.period - 1, last.year * count + last.period):
+        for number in range(self.number, last.number + 1):
             yield TimeStep(number // count, number % count + 1, self.kind)

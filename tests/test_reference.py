@@ -30,6 +30,12 @@ def test_eleven_analyses_of_files_as_published_agree_with_r():
     assert finished.returncode == 0
 
 
+def test_the_spatial_analyses_but_the_slowest_agree_with_sdmtmb():
+    names = [path.stem for path in (SHARED / "spatial" / "analyses").iterdir() if path.stem != "spatial_vessels"]
+    finished = check("--cases", SHARED / "spatial", *names)
+    assert "7 of 7 analyses agree" in finished.stdout, finished.stdout[-3000:] + finished.stderr[-3000:]
+
+
 def test_all_fourteen_analyses_agree_with_r(checked):
     _, finished = checked
     assert "14 of 14 analyses agree with R" in finished.stdout, finished.stdout[-3000:] + finished.stderr[-3000:]

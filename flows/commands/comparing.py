@@ -16,6 +16,7 @@ from flows.workspace.layout import Layout
 from models_py.analysis import subsetted
 from models_py.diagnostics.comparison import compare_pairs, scale_on_shared_years
 from models_py.resampling.cross_validation import Candidate, cross_validate
+from models_py.space.domains import domain_of, placed
 from models_py.targeting.composition import targeted
 
 
@@ -94,6 +95,13 @@ def _candidate(db: Connection, result: Published) -> tuple[Candidate, pd.DataFra
     settings = AnalysisSettings.model_validate(result.settings).fit_settings
     sample, targeting = targeted(read_sample(db, json.loads(plans[0]), settings), settings.targeting)
     subset, trips = subsetted(sample, settings)
+    if space := settings.model.space:
+        if space.mesh.vertices:
+            raise InputError(
+                f"Cross-validation makes its own mesh, and {result.name} has one in a file. Use cutoff_km."
+            )
+        plain = settings.model.model_copy(update={"index_by": None, "at": None})
+        trips = placed(trips, domain_of(trips, None, plain), plain)
     query = (
         "select hash(trip_id) as trip, "
         "cast(cpue as float) as cpue from marts.analysis_trips where analysis = ? order by trip_number"

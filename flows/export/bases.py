@@ -36,11 +36,12 @@ BASES = {
     **dict.fromkeys(("subset_coefficients", "subset_curves", "models", "coefficients", "effects"), _OWN_CATCH),
     **dict.fromkeys(("influence_years", "residual_summaries", "residual_quantiles"), _OWN_CATCH),
     **dict.fromkeys(("log_cpue_histogram", "zero_shares"), _OWN_CATCH),
+    **dict.fromkeys(("centres_of_gravity", "density_maps", "residual_maps"), _OWN_CATCH),
     # These count only the vessels that caught.
     **dict.fromkeys(("refit_indices", "alternative_indices", "index_changes"), Basis(catching="vessels")),
     **dict.fromkeys(("family_comparison", "selection_steps", "variance_components", "type3_tests"), _WHOLE_FIT),
     **dict.fromkeys(("mixed_model_ladder", "influence", "refits", "changes"), _WHOLE_FIT),
-    **dict.fromkeys(("smooths", "deviance_explained", "alternatives"), _WHOLE_FIT),
+    **dict.fromkeys(("smooths", "deviance_explained", "alternatives", "fields", "meshes"), _WHOLE_FIT),
     "checks": Basis(
         ("check_name", "status", "next_step"),
         fishing=None,

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -150,11 +150,12 @@ class _Run:
         analysis, plans, alternatives = self.workspace.analyses[name], self.marts.plans, {}
         settings = analysis.settings.fit_settings
         try:
-            sample = read_sample(self.db, plans[name].settings, settings)
+            sample = replace(read_sample(self.db, plans[name].settings, settings), given=plans[name].given)
             for label, other in analysis.alternatives.items():
-                own, plan = other.settings.fit_settings, plans[other.name].settings
-                require_fittable(self.db, plan, own)
-                alternatives[label] = sample if other.name == name else read_sample(self.db, plan, own), own
+                own, plan = other.settings.fit_settings, plans[other.name]
+                require_fittable(self.db, plan.settings, own)
+                trips = sample if other.name == name else read_sample(self.db, plan.settings, own)
+                alternatives[label] = replace(trips, given=plan.given), own
         except InputError as error:
             refusal = _refused(error.problems)
             return lambda: refusal

@@ -58,12 +58,12 @@ class Canvas:
         left: float = 0.7,
         below: float = 0.5,
         above: float = 0.45,
-        right: float = 0.12,
+        foot: float = 0,
     ) -> None:
         self.rows = math.ceil(panels / columns)
-        self.height = self.rows * (height + below + 0.22) + above - 0.1
+        self.height = self.rows * (height + below + 0.22) + above + foot - 0.1
         self.drawing = Drawing(figsize=(WIDTH, self.height))
-        width = (WIDTH - right) / columns - left
+        width = (WIDTH - 0.12) / columns - left
         self.axes = [
             self.add(
                 left + (number % columns) * (width + left),

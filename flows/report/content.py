@@ -6,6 +6,7 @@ from flows.common.sql import Connection, Record, records
 from flows.report.withholding import hide_ids, withhold
 from flows.warehouse.published import Published, read_published
 from flows.warehouse.result_tables import RESULT_TABLES
+from models_py.settings import DEGREES
 from models_py.times import TimeStep
 
 MARTS = ("filter_summary", "annual_catch", "bag_limits", "apportioned_landings", "catch_map")
@@ -31,6 +32,12 @@ class Content:
     def is_of_presence(self) -> bool:
         """Whether the index is the probability of a catch."""
         return bool(self.settings["model"].get("family") == "binomial")
+
+    @property
+    def coordinates(self) -> list[str] | None:
+        """Those of any random fields, unless they are degrees."""
+        names = self.settings["model"].get("space", {}).get("coordinates")
+        return names if names and set(names) != set(DEGREES) else None
 
     def is_on_odds(self, part: str) -> bool:
         return part == "presence" and self.settings["model"].get("link") != "poisson"

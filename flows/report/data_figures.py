@@ -1,13 +1,11 @@
-"""Figures of the trips themselves: sample sizes, regulations, the map, and subsetting."""
+"""Figures of the trips themselves: sample sizes, regulations, and subsetting."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
-from matplotlib.colors import LogNorm
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from flows.common.sql import Record
 from flows.report.blocks import Figure
@@ -151,52 +149,6 @@ def landings_figure(content: Content) -> Iterator[Figure]:
         content.marks,
         "apportioned_landings",
     )
-
-
-def map_figure(content: Content) -> Iterator[Figure]:
-    squares = content.tables["catch_map"]
-    if not any(row["catch"] for row in squares):
-        return
-    canvas = Canvas(height=4.2, above=0.15, right=1.2)
-    [axes] = canvas.axes
-    side = squares[0]["square_degrees"]
-
-    def outlines(rows: list[Record]) -> np.ndarray:
-        corners = np.array([[row["west"], row["south"]] for row in rows]).reshape(-1, 1, 2)
-        return corners + side * np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
-
-    caught = [row for row in squares if row["catch"]]
-    axes.add_collection(
-        PolyCollection(
-            list(outlines([row for row in squares if row["catch"] == 0])),
-            facecolors="white",
-            edgecolors=GREY,
-            linewidths=0.5,
-        )
-    )
-    amounts = column(caught, "catch")
-    coloured = PolyCollection(
-        list(outlines(caught)),
-        array=amounts,
-        norm=LogNorm(amounts.min(), max(amounts.max(), 10 * amounts.min())),
-        cmap="viridis",
-        edgecolors="white",
-        linewidths=0.3,
-    )
-    axes.add_collection(coloured)
-    axes.autoscale_view()
-    axes.set_aspect(1 / max(math.cos(math.radians(column(caught, "south").mean())), 0.1), adjustable="datalim")
-    axes.set(xlabel="Longitude (degrees east)", ylabel="Latitude (degrees north)")
-    key = canvas.drawing.colorbar(
-        coloured, cax=axes.inset_axes((1.03, 0.15, 0.03, 0.7)), format=FuncFormatter(lambda value, _: f"{value:,.10g}")
-    )
-    key.ax.yaxis.set_minor_formatter(NullFormatter())
-    key.set_label(f"Catch ({short(catch_unit(content), 30)})")
-    caption = (
-        f"Catch in squares of {side:g} degrees, from filtered trips that have a position. "
-        "Open squares were fished without catch."
-    )
-    yield canvas.finish("map", caption, content.marks, "catch_map")
 
 
 def subset_figures(content: Content) -> Iterator[Figure]:

@@ -28,6 +28,8 @@ def index_figure(content: Content) -> Iterator[Figure]:
     [axes] = canvas.axes
     band, (years, observed) = _draw_limits(axes, index), by_year(index, "relative_nominal_cpue")
     name, units = "Nominal CPUE", f"Each is in {content.settings['unit']}, divided by its mean."
+    if "space" in content.settings["model"]:
+        units = "Each is divided by its mean."
     if content.is_of_presence:
         shares = by_year(index, "proportion_positive")[1]
         name, units, observed = "Proportion positive", "Each is divided by its mean.", shares / np.nanmean(shares)
@@ -109,7 +111,7 @@ def refit_figure(content: Content, kind: str, caption: str) -> Iterator[Figure]:
         lines += axes.plot(years, values, **series_style(number), linewidth=1, **ends)
     year_axis(axes, RELATIVE)
     highest = max(row["relative_index"] for rows in refits.values() for row in rows)
-    axes.set_ylim(0, min(axes.get_ylim()[1], 1.5 * highest))  # wide limits must not flatten the lines
+    axes.set_ylim(0, min(axes.get_ylim()[1], 2.5 * highest))  # wide limits must not flatten the lines
     canvas.legend(lines, ["Published", *refits])
     yield canvas.finish(kind, caption, content.marks, table)
 

@@ -4,6 +4,7 @@ import re
 
 from flows.common.sql import Record
 from flows.report.content import Content
+from flows.report.fields import field_sentences
 from flows.report.targeting import targeting_sentences
 from models_py.methods import METHODS
 from models_py.methods.protocol import Wording
@@ -123,10 +124,11 @@ def _models(content: Content) -> list[str]:
         if model["margins"] == "observed"
         else "equally"
     )
-    sentences.append(
-        f"Year means weight the levels of other factors {weighting}"
-        + (f", with {_joined(covariates)} continuous and held at the mean." if covariates else ".")
-    )
+    held = f", with {_joined(covariates)} continuous and held at the mean" * bool(covariates)
+    if "space" in model:
+        sentences += field_sentences(content)
+    else:
+        sentences.append(f"Year means weight the levels of other factors {weighting}{held}.")
     if any(re.search(r"\b(log\d*|sqrt|I)\(", term) for part in parts for term in part["terms"]):
         sentences.append("A transformed covariate is predicted at the transform of that value.")
     if chosen:
@@ -138,7 +140,9 @@ def _models(content: Content) -> list[str]:
         sentences.append(f"Instead of being averaged, the index is predicted at {_joined(points)}.")
     if factor := model.get("index_by"):
         sentences.append(
-            f"The same fit was also predicted at each level of {factor}, with its own random effects if any."
+            f"It was also summed over the cells of each level of {factor}."
+            if "space" in model
+            else f"The same fit was also predicted at each level of {factor}, with its own random effects if any."
         )
     if areas := model.get("area_weights"):
         sentences.append(

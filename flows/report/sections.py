@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 
-from flows.report import data_figures, index_figures, model_figures
+from flows.report import data_figures, index_figures, maps, model_figures
 from flows.report.blocks import PART, TERM, TRIPS, YEAR, Figure, Section, Table, result_table
 from flows.report.content import Content
 from flows.report.data_tables import regulation_blocks, sample_tables
+from flows.report.fields import field_blocks
 from flows.report.methods_text import methods_paragraphs
 from flows.report.model_tables import model_tables
 from flows.report.targeting import targeting_blocks
@@ -33,6 +34,7 @@ def report_sections(content: Content) -> list[Section]:
         _section("Targeting", *targeting_blocks(content)),
         _subsetting(content),
         _section("Models", *model_tables(content)),
+        _section("Random fields", *field_blocks(content)),
         _section(
             "Residuals",
             *(model_figures.residual_figures(content, part) for part in parts),
@@ -66,15 +68,18 @@ def report_sections(content: Content) -> list[Section]:
 
 def _index_table(content: Content, stratum: str | None = None) -> Table | None:
     where = "" if stratum is None else f" for {content.settings['model']['index_by']} {stratum}"
+    unit, own = content.settings["unit"], content.tables["indices"][0]["unit"]
     measures = (
-        "The index is a probability, and nominal CPUE is"
-        if content.is_of_presence
-        else "Nominal CPUE and the index are"
+        f"Nominal CPUE and the index are in {unit}"
+        if own == unit
+        else f"The index is in {own}, and nominal CPUE in {unit}"
     )
+    if content.is_of_presence:
+        measures = f"The index is a probability, and nominal CPUE is in {unit}"
     return result_table(
         content,
         "stratum_indices" if where else "indices",
-        f"The index{where}. {measures} in {content.settings['unit']}; relative series have a mean of 1.",
+        f"The index{where}. {measures}; relative series have a mean of 1.",
         content.rows("stratum_indices", stratum=stratum) if where else None,
         time=YEAR,
         trips=TRIPS,
@@ -138,7 +143,7 @@ def _trips(content: Content) -> Section:
         ),
         data_figures.year_figure(content),
         data_figures.factor_figures(content, factors),
-        data_figures.map_figure(content),
+        maps.catch_maps(content),
     )
 
 

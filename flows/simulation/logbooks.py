@@ -11,6 +11,7 @@ from flows.common.files import replacing, write_text
 from flows.common.sql import OFFLINE, literal
 from models_py.simulation.charterboat import charterboat
 from models_py.simulation.fishery import Programme
+from models_py.simulation.handline import handline
 from models_py.simulation.headboat import headboat
 from models_py.simulation.longline import closed_seasons, longline
 
@@ -18,6 +19,7 @@ PROGRAMMES: dict[str, Callable[[], Programme]] = {
     "longline": longline,
     "headboat": headboat,
     "charterboat": charterboat,
+    "handline": handline,
 }
 
 

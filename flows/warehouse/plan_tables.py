@@ -9,7 +9,8 @@ from flows.workspace.contents import Analysis
 _SETTINGS = {
     "analyses": """analysis text, source text, measure text, has_subset boolean, has_targeting boolean,
         includes_target boolean, keeps_some_clusters boolean, keeps_unknown_amounts boolean,
-        bag_limit double, group_share_below double, map_square_degrees double""",
+        bag_limit double, group_share_below double, map_square_degrees double, first_map_year integer,
+        last_map_year integer""",
     "rules": "analysis text, step integer, rule text, kind text, percentile_of text",
     "species_roles": "analysis text, role text, species text, share double",
     "closures": (
@@ -63,6 +64,7 @@ def write_plans(db: Connection, plans: list[tuple[Analysis, Plan]]) -> None:
             named = {"analysis": name, "source": settings.source}
             rows["plans"].append({**named, "settings": plan.settings, **fingerprints, "status": "building"})
         bag, share = settings.regulations.bag_limit, settings.regulations.group_share
+        years = settings.diagnostics.map_years
         rows["analyses"].append(
             {
                 "analysis": name,
@@ -76,6 +78,8 @@ def write_plans(db: Connection, plans: list[tuple[Analysis, Plan]]) -> None:
                 "bag_limit": bag and bag.limit,
                 "group_share_below": share and share.below,
                 "map_square_degrees": settings.diagnostics.map_square_degrees,
+                "first_map_year": years and years[0],
+                "last_map_year": years and years[1],
             }
         )
         rows["rules"] += [

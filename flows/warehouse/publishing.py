@@ -61,6 +61,8 @@ class Recorder:
 
     def _insert_tables(self, run: Record, analysis: Analysis, tables: dict[str, list[Record]]) -> None:
         unit = "probability of a catch" if analysis.settings.model.family == "binomial" else analysis.settings.unit
+        if space := analysis.settings.model.space:
+            unit += " × area" if space.grid.path else " × km²"
         labels = {"unit": unit, "is_simulated": run["is_simulated"]}
         tables = tables | {
             name: [row | labels for row in tables.get(name, [])] for name in ("indices", "stratum_indices")

@@ -92,6 +92,30 @@ RESULT_TABLES = {
     ),
     "variance_components": ("variance_component_history", "part text, term text, variance double, levels integer"),
     "smooths": ("smooth_history", "part text, term text, knots integer, effective_df double"),
+    "fields": (
+        "field_history",
+        """part text, range_km double, spatial_sd double, spatiotemporal_sd double, rho double, range_cv double,
+        effective_df double""",
+    ),
+    "meshes": (
+        "mesh_history",
+        """vertices integer, triangles integer, cutoff_km double, spacing_km double, cells integer, cell_km double,
+        area double, projection text""",
+    ),
+    "centres_of_gravity": (
+        "centre_of_gravity_history",
+        "year integer, x double, y double, x_se_km double, y_se_km double, vessels integer, positive_vessels integer",
+    ),
+    "density_maps": (
+        "density_map_history",
+        """year integer, west double, south double, side double, area double, density double, trips bigint,
+        vessels integer, positive_vessels integer""",
+    ),
+    "residual_maps": (
+        "residual_map_history",
+        """part text, west double, south double, side double, observations bigint, residual double, vessels integer,
+        positive_vessels integer""",
+    ),
     "deviance_explained": (
         "deviance_history",
         """part text, step integer, term text, df double, deviance double, residual_df double, residual_deviance double,

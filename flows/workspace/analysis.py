@@ -102,6 +102,16 @@ class AnalysisSettings(Settings):
         {}, max_length=MAX_ALTERNATIVES, description="Named changes to these keys, each fitted beside the index."
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_fewer_refits_of_fields(cls, content: Any) -> Any:
+        model, chosen = (
+            content.get(key, {}) if isinstance(content, dict) else None for key in ("model", "diagnostics")
+        )
+        if isinstance(model, dict) and model.get("space") is not None and isinstance(chosen, dict):
+            return content | {"diagnostics": {"retrospective_years": 3, "threshold_sensitivity": False} | chosen}
+        return content
+
     @model_validator(mode="after")
     def _is_sound(self) -> Self:
         if not self.species:
@@ -121,6 +131,8 @@ class AnalysisSettings(Settings):
             )
         if self.bootstrap and self.bootstrap.repeat_subset and not self.subset:
             raise ValueError("bootstrap.repeat_subset needs a subset. Add one, or remove the key")
+        if self.bootstrap and self.model.space:
+            raise ValueError("a bootstrap would resample away the fields' own uncertainty. Remove it, or model.space")
         self._check_targeting()
         return self
 
@@ -133,7 +145,7 @@ class AnalysisSettings(Settings):
                 + " to a formula"
                 + ", or set keep" * (self.targeting.method == "clusters")
             )
-            raise ValueError(f"targeting has no effect as it stands. Add {use}")
+            raise ValueError(f"targeting has no effect as it stands. Add {use}, or write targeting: null")
 
     @property
     def made_by_targeting(self) -> set[str]:

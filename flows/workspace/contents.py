@@ -59,6 +59,7 @@ class Analysis:
     source: SourceFiles
     groups: dict[str, list[str]]  # the groups that it uses, as species
     closures: dict[int, Input]  # by place among its filters
+    space_files: dict[str, Input]  # of vertices, triangles and grid, those that it has
     # One that needs trips of its own is named NAME/ALTERNATIVE in the marts. Any other has this analysis's name.
     alternatives: dict[str, "Analysis"] = field(default_factory=dict)
 
@@ -75,7 +76,8 @@ class Analysis:
     @property
     def inputs(self) -> list[Input]:
         others = [own for other in self.with_own_trips for own in other.inputs]
-        return list({id(own): own for own in [*self.source.inputs, *self.closures.values(), *others]}.values())
+        its_own = [*self.source.inputs, *self.closures.values(), *self.space_files.values()]
+        return list({id(own): own for own in its_own + others}.values())
 
     @property
     def hashes(self) -> dict[str, str]:

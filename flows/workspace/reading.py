@@ -14,10 +14,11 @@ from flows.workspace.contents import Analysis, SourceFiles, UserModel, Workspace
 from flows.workspace.documents import Document, Key, read_document
 from flows.workspace.inputs import Input, locate
 from flows.workspace.layout import Layout
-from flows.workspace.sources import ModelledSettings, Source, SourcesFile, SpeciesGroupsFile
+from flows.workspace.sources import FileSettings, ModelledSettings, Source, SourcesFile, SpeciesGroupsFile
 from flows.workspace.surroundings import surroundings
 from flows.workspace.user_models import UserModels
 from flows.workspace.variants import alternative_document, has_same_trips, merge
+from models_py.settings import SpaceSettings
 
 _RESERVED_NAMES = ("index", "confidential")  # both are taken in reports/
 
@@ -155,7 +156,12 @@ class _Reader:
             raise InputError(f"{document.name}: reports/ uses the name {name} for itself. Rename the file.")
         analysis, alternatives = self._analysis(name, document), {}
         for label in document.content.get("alternatives", {}):
-            other = self._analysis(f"{name}/{label}", alternative_document(document, label))
+            try:
+                other = self._analysis(f"{name}/{label}", alternative_document(document, label))
+            except InputError as error:
+                raise InputError(
+                    *(f"{problem} (In the alternative '{label}'.)" for problem in error.problems)
+                ) from None
             alternatives[label] = (
                 replace(other, name=name) if has_same_trips(analysis.settings, other.settings) else other
             )
@@ -187,7 +193,20 @@ class _Reader:
         }
         # A table of closures may name any group.
         groups = {group: members for group, members in workspace.groups.items() if closures or group in used.values()}
-        return Analysis(name, settings, document, workspace.sources[settings.source], groups, closures)
+        space_files = self._space_files(settings.model.space, document) if settings.model.space else {}
+        return Analysis(name, settings, document, workspace.sources[settings.source], groups, closures, space_files)
+
+    def _space_files(self, space: SpaceSettings, document: Document) -> dict[str, Input]:
+        named = {
+            "vertices": ({"path": space.mesh.vertices}, ("mesh", "vertices")),
+            "triangles": ({"path": space.mesh.triangles}, ("mesh", "triangles")),
+            "grid": (space.grid.model_dump(exclude={"cell_km"}, exclude_defaults=True), ("grid", "path")),
+        }
+        return {
+            role: locate(self.layout, FileSettings(**file), document.place("model", "space", *key), self.hash)
+            for role, (file, key) in named.items()
+            if file.get("path")
+        }
 
     def _merged(self, name: str, children: tuple[str, ...]) -> Document:
         document = self.document(name)

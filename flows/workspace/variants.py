@@ -6,7 +6,7 @@ from flows.common.errors import InputError
 from flows.workspace.analysis import AnalysisSettings
 from flows.workspace.documents import Document
 from models_py.methods import METHODS
-from models_py.settings import METHOD_KEYS
+from models_py.settings import METHOD_KEYS, ModelSettings
 
 _TARGETING_METHOD_KEYS = ("clusters", "components", "keep", "seed")
 FIXED_KEYS = ("extends", "alternatives", "time")
@@ -62,6 +62,10 @@ def alternative_document(whole: Document, name: str) -> Document:
     for key in (key for key in FIXED_KEYS if key in own):
         place = whole.place("alternatives", name, key)
         raise InputError(f"{place}: an alternative cannot change {key}. Make it an analysis of its own.")
+    for key in (key for key in own if key in ModelSettings.model_fields):
+        raise InputError(
+            f"{whole.place('alternatives', name, key)}: {key} belongs under `model`. Write model: {{{key}: ...}}."
+        )
     places = {key[2:]: place for key, place in whole.places.items() if key[:2] == ("alternatives", name) and key[2:]}
     return merge(whole, Document(whole.place("alternatives", name), own, places))
 
@@ -75,6 +79,12 @@ def has_same_trips(base: AnalysisSettings, other: AnalysisSettings) -> bool:
         rest = settings.model_dump(exclude=_OF_THE_FIT | {"extends"})
         return rest, undeclared, undeclared & set(settings.model.random_names), weights
 
+    def places(model: ModelSettings) -> object:
+        """What is read for any random fields."""
+        space = model.space
+        of_grid = space and space.grid.path and (space.grid, set(model.fixed_names), model.at, model.index_by)
+        return space and (space.names, space.mesh.vertices, space.mesh.triangles, of_grid)
+
     def species(settings: AnalysisSettings) -> list[object]:
         subset, targeting = settings.subset, settings.targeting
         return [
@@ -83,4 +93,5 @@ def has_same_trips(base: AnalysisSettings, other: AnalysisSettings) -> bool:
         ]
 
     pairs = zip(species(base), species(other), strict=True)
-    return needs(base) == needs(other) and all(own is None or own == theirs for theirs, own in pairs)
+    is_alike = needs(base) == needs(other) and places(base.model) == places(other.model)
+    return is_alike and all(own is None or own == theirs for theirs, own in pairs)

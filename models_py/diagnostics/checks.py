@@ -11,6 +11,7 @@ from models_py.diagnostics.predictions import prediction_notes
 from models_py.diagnostics.refits import mohns_rho
 from models_py.diagnostics.samples import vessels_by_species
 from models_py.diagnostics.small_counts import small_count_notes
+from models_py.diagnostics.space import field_notes
 from models_py.diagnostics.vessels import Counts, Vessels, fewest
 from models_py.errors import listed
 from models_py.methods.fits import Record
@@ -21,6 +22,7 @@ THIN_YEAR_POSITIVES = 10
 POSITIVE_RANGE = (0.2, 0.8)
 MAX_DISPERSION = 1.5
 MAX_SMOOTH_SHARE = 0.9
+MAX_MESH_CHANGE = 0.1
 MIN_PHI = 0.5
 MAX_RETROSPECTIVE_CHANGE = 0.2
 
@@ -55,6 +57,14 @@ _NEXT_STEPS = {
     "alternatives": "The limits understate what the choice of method leaves open. Defend the choice, or give both.",
     "smooth_knots": "The smooth may be too stiff for the data. Raise its k, and compare.",
     "targeting": "A fall in the target can pass for a change of targeting. Compare with include_target: false.",
+    "field_variance": "That field adds nothing, and the index is as without it. It may be turned off.",
+    "field_estimates": "The data hardly determine this model. Try one field fewer, iid or rw, or fewer terms.",
+    "field_range": "The field is a broad slope, which a covariate may explain. Check that the coordinates are in km.",
+    "mesh_spacing": "The mesh cannot follow so fine a pattern. Lower mesh.cutoff_km until the index settles.",
+    "mesh_sensitivity": "The index depends on the mesh. Lower mesh.cutoff_km until it settles.",
+    "far_positions": "Look for a wrong sign or a zero. They are fitted until a `keep` filter drops them.",
+    "projection": "The range is not the same everywhere. Fit parts of the fishery apart, or give coordinates in km.",
+    "grid_coverage": "The index there rests on the covariates alone. Compare with a grid of the grounds fished.",
     "bootstrap": "The CV may be too small. Group sparse levels or raise min_positives.",
 }
 
@@ -76,6 +86,13 @@ def check_records(
     }
     if rho is not None:
         passes["retrospective"] = f"Mohn's rho is {rho:.3f}, and no last year moves by more than 20%."
+    if fields := [part.fields for part in result.fit.parts if part.fields]:
+        gradient = max(own.largest_gradient for own in fields)
+        passes["convergence"] += f" The Hessian is positive definite, and the largest gradient is {gradient:.0e}."
+        passes["field_estimates"] = "Every parameter has a standard error, and none is over 100."
+        passes["field_variance"] = "Every field has a standard deviation of 0.01 or more."
+        passes["field_range"] = "No range is over 1.5 times the span of the trips."
+        passes["mesh_spacing"] = "No range is under twice the spacing of the mesh."
     if tables["alternatives"]:
         passes["alternatives"] = f"Every alternative is within the published limits in every {noun}."
     notes = result.notes + list(_findings(result, tables, dispersions))
@@ -143,6 +160,16 @@ def _findings(result: Standardized, tables: dict[str, list[Record]], dispersions
     if (targeting := result.settings.targeting) and targeting.include_target:
         yield Note("targeting", "The target is in the composition, so its own trend is partly standardized away.")
     yield from alternative_notes(tables["alternatives"], first.kind)
+    if domain := prepared.trips.domain:
+        yield from (note for part in result.fit.parts for note in field_notes(part, domain))
+    for row in (row for row in tables["refits"] if row["kind"] == "mesh"):
+        if "failure" in row:
+            yield Note("mesh_sensitivity", "The refit on a coarser mesh failed: see results.refits.")
+        elif abs(row["largest_change"]) > MAX_MESH_CHANGE:
+            yield Note(
+                "mesh_sensitivity",
+                f"A mesh of twice the spacing moves one {first.kind} by {row['largest_change']:+.0%}.",
+            )
     peels = [row for row in tables["refits"] if row["kind"] == "retrospective"]
     largest = max((abs(row.get("last_year_change", 0)) for row in peels), default=0)
     if largest > MAX_RETROSPECTIVE_CHANGE:
@@ -165,6 +192,8 @@ class _VesselsNamed:
         if self.sample.trips.vessels is None:
             return self.total
         unknown: Counts = {"vessels": 0, "positive_vessels": 0}
+        if note.is_private:
+            return unknown
         return fewest([self.total, *(self.counts(term).get(label, unknown) for term, label in note.levels)])
 
     def _counts(self, term: str) -> dict[str, Counts]:

@@ -21,7 +21,9 @@ def prediction_notes(fit: Fit, rows: Rows, model: ModelSettings, strata: list[Re
             yield Note("chosen_levels", f"{name} = {value:g} is outside the values that were fitted.")
     if not (factor := model.index_by):
         return
-    if factor not in chosen:
+    if model.space and model.space.spatiotemporal != "none":
+        pass  # the fields give each region its own trend
+    elif factor not in chosen and not model.space:
         yield Note("strata", f"Selection left {factor} out of the model, so every stratum has the same index.")
     elif not any(formula.has_trend_for(factor) for formula in fit.formulas.values()):
         yield Note(

@@ -1,7 +1,7 @@
-"""How the index moves when the model or the data change: steps, retrospective, and subset threshold."""
+"""How the index moves when the model or the data change: steps, retrospective, subset threshold, and mesh."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -85,6 +85,10 @@ def refit_tables(result: Standardized) -> dict[str, list[Record]]:
     _add_retrospective(refits, options.retrospective_years)
     if options.threshold_sensitivity:
         _add_thresholds(refits)
+    if options.mesh_sensitivity and (domain := (trips := result.selected.prepared.trips).domain):
+        coarser = domain.coarser(trips)
+        label = f"{len(coarser.mesh):,} vertices, {coarser.spacing:.3g} km apart"
+        refits.add({"kind": "mesh", "number": 1, "label": label}, replace(trips, domain=coarser))
     return {"refits": refits.summary, "refit_indices": refits.indices}
 
 
@@ -115,10 +119,15 @@ def _growing_formulas(fit: Fit) -> Iterator[tuple[str, dict[str, Formula]]]:
 
 def _add_steps(refits: Refits) -> None:
     fit, prepared, model = refits.result.fit, refits.result.selected.prepared, refits.result.settings.model
-    for number, (label, formulas) in enumerate(_growing_formulas(fit)):
+    plain = model.model_copy(update={"index_by": None, "space": None})  # any fields are the last step
+    steps: list[tuple[str, dict[str, Formula] | None]] = [
+        *_growing_formulas(fit),
+        *[("+ fields", None)] * bool(model.space),
+    ]
+    for number, (label, formulas) in enumerate(steps):
         common = {"kind": "step", "number": number, "label": label}
         try:
-            step = fit if formulas == fit.formulas else refit_model(prepared.rows, model.without_strata, fit, formulas)
+            step = fit if number == len(steps) - 1 else refit_model(prepared.rows, plain, fit, formulas)
             refits.record(common, step, prepared.trips)
         except EstimationError as error:
             refits.summary.append({**common, "failure": str(error)})

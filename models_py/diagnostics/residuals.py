@@ -40,7 +40,7 @@ def residuals_of(part: Part, rows: Rows, vessels: Vessels) -> tuple[Residuals, R
     if not family.is_binary:
         return Residuals("pearson", sample, mean, family.pearson(sample, mean), sample_vessels), quantile
     cells = rows.cells(part.formula.names)
-    chances = part.expected(rows) if part.has_offset else part.expected(cells.rows)[cells.index]
+    chances = part.expected(rows) if part.has_offset or part.fields else part.expected(cells.rows)[cells.index]
     chance, variance = cells.sum(chances) / cells.sizes, np.maximum(chances * (1 - chances), 1e-12)
     values = cells.sum(rows.is_positive - chances) / np.sqrt(cells.sum(variance))
     return Residuals("pearson", cells.rows, chance, values, vessels.grouped(cells.index, len(cells))), quantile

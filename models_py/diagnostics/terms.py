@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -111,6 +112,11 @@ def influence(part: Part, rows: Rows, vessels: Vessels) -> tuple[list[Record], l
         contributions[str(term)] = matrix[:, columns] @ estimates[columns]
     for random in (random for random in part.random if _is_free_of_year(random.term)):
         contributions[f"(1|{random.term})"] = part.contribution(random, cells.rows)[0]
+
+    if part.fields:  # their mean over the years, which says how good the places fished were
+        mean: Floats = np.mean(list(part.fields.at_vertices.values()), axis=0)
+        places = replace(part.fields, at_vertices=dict.fromkeys(rows.year.labels, mean))
+        contributions["(position)"] = cells.sum(places.at(rows)) / cells.sizes
 
     year = cells.rows.year
     steps = [TimeStep.parse(label) for label in year.labels]

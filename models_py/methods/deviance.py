@@ -68,8 +68,11 @@ def deviance_records(part: Part, rows: Rows) -> Iterator[Record]:
     formulas = [Formula(fixed[:count]) for count in range(len(fixed) + 1)]
     formulas += [Formula(fixed, random[: count + 1]) for count in range(len(random))]
     fits = [deviances.of(formula) for formula in formulas]
-    null = fits[0][0]
-    for step, (term, (deviance, df)) in enumerate(zip(["(null)", *part.formula.labels], fits, strict=True)):
+    null, terms = fits[0][0], ["(null)", *part.formula.labels]
+    if part.fields:
+        fits.append((deviances.fitted(), part.design.fixed_width + part.fields.effective_df))
+        terms.append("(fields)")
+    for step, (term, (deviance, df)) in enumerate(zip(terms, fits, strict=True)):
         record = {"part": part.name, "step": step, "term": term}
         record |= {"residual_df": len(rows) - df, "residual_deviance": deviance}
         if step:

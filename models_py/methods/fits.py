@@ -10,7 +10,9 @@ from models_py.design.matrices import Design
 from models_py.families import FAMILIES, Family
 from models_py.methods import METHODS
 from models_py.notes import Note
+from models_py.solvers.laplace import Estimates
 from models_py.solvers.mixed_equations import RandomEffects
+from models_py.space.domains import positions_of
 from models_py.trips.rows import Floats, Rows
 
 Record = dict[str, Any]
@@ -21,6 +23,29 @@ class Smooth:
     term: Term
     variance: float  # of its wiggles' coefficients
     effective_df: float  # with its straight line
+
+
+@dataclass(frozen=True)
+class Fields:
+    """One part's random fields. A standard deviation is None for a field that the model lacks."""
+
+    at_vertices: dict[str, Floats]  # their sum, by year
+    range_km: float
+    range_cv: float | None  # None where the range is held
+    spatial_sd: float | None
+    spatiotemporal_sd: float | None
+    rho: float | None
+    is_rho_at_limit: bool
+    effective_df: float  # with those of the part's other random effects
+    largest_se: float
+    largest_gradient: float
+    estimates: Estimates  # of its whole regression, for a refit to start from
+
+    def at(self, rows: Rows) -> Floats:
+        assert rows.domain is not None
+        places = rows.domain.places(positions_of(rows), "trip")
+        by_year = np.array([self.at_vertices[year] for year in rows.year.labels])
+        return (by_year[rows.year.codes[:, None], places.corners] * places.weights).sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -45,6 +70,7 @@ class Part:
     has_offset: bool = False  # see Family
     smooths: tuple[Smooth, ...] = ()
     partner: "Part | None" = None  # positive: the presence part that a Poisson link couples it to
+    fields: Fields | None = None
 
     @property
     def distribution(self) -> Family:
@@ -76,7 +102,9 @@ class Part:
         eta = self.design.matrix(cells.rows).values @ self.coefficients
         for effects in self.random:
             eta += self.contribution(effects, cells.rows)[0]
-        return np.where(self._is_certain(cells.rows), np.inf, eta)[cells.index]
+        return np.where(self._is_certain(cells.rows), np.inf, eta)[cells.index] + (
+            self.fields.at(rows) if self.fields else 0
+        )
 
     def expected(self, rows: Rows) -> Floats:
         """The mean response. A random level that was not fitted is integrated out."""
@@ -111,6 +139,15 @@ class Series:
     uncertainty: Uncertainty | None = None  # None where only the point estimate was asked for
 
 
+@dataclass(frozen=True)
+class Surface:
+    """What a model with random fields predicts on its grid."""
+
+    densities: list[Floats]  # by year, for that year's cells
+    centres: Floats  # of gravity: years × 2, in km
+    centre_errors: Floats | None
+
+
 @dataclass
 class Fit:
     parts: list[Part]
@@ -118,6 +155,7 @@ class Fit:
     series: dict[str | None, Series]  # the whole index under None, and then each stratum's
     notes: list[Note] = field(default_factory=list)
     tables: dict[str, list[Record]] = field(default_factory=dict)
+    surface: Surface | None = None
 
     @property
     def index(self) -> Floats:

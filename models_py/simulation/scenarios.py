@@ -9,9 +9,11 @@ import numpy as np
 from numpy.random import Generator
 
 from models_py.settings import FitSettings
+from models_py.simulation import handline
 from models_py.simulation.study_fisheries import (
     ABUNDANCE,
     PRESENCE,
+    contracting_fishery,
     delta_fishery,
     depth_fishery,
     encounter_fishery,
@@ -34,6 +36,7 @@ class Scenario:
     settings: FitSettings
     has_true_level: bool = True  # whether index_value, and not only the relative index, estimates the truth
     truth: Floats = field(default_factory=ABUNDANCE.copy)
+    most_replicates: int | None = None  # for one that is slow
 
 
 def _settings(method: str, family: str | None = None, more_terms: str = "", **more: Any) -> FitSettings:
@@ -46,6 +49,14 @@ def _targeting(description: str, shift: float, terms: str = "", **options: Any) 
     fishery = partial(targeting_fishery, shift=shift, with_target=options.get("include_target", False))
     return Scenario(
         description, False, fishery, _settings("glm", "negative_binomial", terms, targeting=options or None), False
+    )
+
+
+def _contracting(description: str, formula: str = "year", has_fields: bool = False, **options: Any) -> Scenario:
+    space = {"coordinates": ["x", "y"], "mesh": {"cutoff_km": 20}, "grid": {"cell_km": 20}} if has_fields else None
+    settings = _settings("glm", "tweedie", model={"formula": formula, "offset": True, "space": space})
+    return Scenario(
+        description, False, partial(contracting_fishery, **options), settings, False, handline.ABUNDANCE, 200
     )
 
 
@@ -153,4 +164,9 @@ SCENARIOS = {
     "steady_components_target": _targeting(
         "Steady targeting, components with the target", 0, "+ pc1 + pc2", include_target=True, **_COMPONENTS
     ),
+    "spread_fields": _contracting("The fleet fishes everywhere; random fields", has_fields=True, preference=0),
+    "contracting_ignored": _contracting("The fleet contracts onto the best grounds; year alone"),
+    "contracting_areas": _contracting("The same, with nine areas", "year + area"),
+    "contracting_fields": _contracting("The same, with random fields", has_fields=True),
+    "retreating_fields": _contracting("The stock contracts too; random fields", has_fields=True, retreat=1),
 }

@@ -7,6 +7,7 @@ from numpy.random import Generator
 from scipy import sparse
 from scipy.special import expit
 
+from models_py.simulation import handline
 from models_py.trips.rows import Factor, Floats, Integers, Rows
 from models_py.trips.sample import Composition, Patterns, Sample
 
@@ -163,3 +164,13 @@ def targeting_fishery(generator: Generator, shift: float, with_target: bool) -> 
     species = "ABCDET" if with_target else "ABCDE"
     composition = Composition(sparse.csr_array(counts[:, : len(species)]), tuple(species))
     return Sample(replace(trips, catch=counts[:, -1]), composition=composition)
+
+
+def contracting_fishery(generator: Generator, **options: float) -> Sample:
+    """The handline fishery, with its grounds cut into nine areas."""
+    points, hours, catch = map(
+        np.concatenate, zip(*handline.fishing_years(generator, TRIPS_A_YEAR, **options), strict=True)
+    )
+    year, area = np.repeat(np.arange(_YEARS), TRIPS_A_YEAR), (3 * points // handline.SIDE).astype(int) @ [3, 1]
+    factors = {"year": _factor(year, _YEARS, 2001), "area": _factor(area, 9)}
+    return Sample(Rows(factors, catch, hours, {"x": points[:, 0], "y": points[:, 1]}))

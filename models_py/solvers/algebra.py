@@ -73,14 +73,9 @@ class Matrix:
     def pairs(self) -> sparse.coo_array:
         """P such that P @ w is the flattened upper triangle of X' diag(w) X."""
         x = self.values
-        x.sort_indices()
-        lengths = np.diff(x.indptr)
-        row = np.repeat(np.arange(self.height, dtype=np.int32), lengths)
-        following = np.repeat(x.indptr[1:], lengths) - np.arange(x.nnz)
-        left = np.repeat(np.arange(x.nnz), following)
-        right = left + np.arange(len(left)) - np.repeat(np.cumsum(following) - following, following)
+        row, left, right = row_pairs(x)
         flat = x.indices[left].astype(np.int32) * self.width + x.indices[right].astype(np.int32)
-        return sparse.coo_array((x.data[left] * x.data[right], (flat, row[left])), (self.width**2, self.height))
+        return sparse.coo_array((x.data[left] * x.data[right], (flat, row)), (self.width**2, self.height))
 
     @cached_property
     def _has_few_pairs(self) -> bool:
@@ -121,6 +116,16 @@ class Matrix:
         return np.concatenate([block.multiply(block @ symmetric).sum(axis=1) for block in blocks])
 
 
+def row_pairs(matrix: sparse.csr_array) -> tuple[Integers, Integers, Integers]:
+    """Each pair of a row's entries, the first no further right than the second: its row, and their places in `data`."""
+    matrix.sort_indices()
+    lengths = np.diff(matrix.indptr)
+    following = np.repeat(matrix.indptr[1:], lengths) - np.arange(matrix.nnz)
+    left = np.repeat(np.arange(matrix.nnz), following)
+    right = left + np.arange(len(left)) - np.repeat(np.cumsum(following) - following, following)
+    return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), lengths)[left], left, right
+
+
 def scale_rows(matrix: sparse.csr_array, weights: Floats) -> sparse.csr_array:
     data = matrix.data * np.repeat(weights, np.diff(matrix.indptr))
     return sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
@@ -147,8 +152,8 @@ class Cholesky:
     def inverse(self) -> Floats:
         if not len(self.lower):
             return self.lower
-        lower = lapack.dpotri(self.lower, lower=True)[0]
-        return lower + np.tril(lower, -1).T
+        root = lapack.dtrtri(self.lower, lower=True)[0]  # up to twice as quick as dpotri
+        return root.T @ root
 
     @property
     def log_determinant(self) -> float:

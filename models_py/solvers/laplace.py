@@ -11,10 +11,13 @@ from models_py.solvers.marginal import NOT_CONVERGED, Latent, Marginal, Mode
 from models_py.solvers.newton import descent_step, free_parameters, made_definite, with_secant
 from models_py.trips.rows import Floats
 
+MAX_GRADIENT = 1e-3
 _ZERO_SPREAD = 1e-3
 _FIRST_DEVIATION = 0.4
 _CONVERGED = 1e-9  # twice the fall in the loss that Newton's step promises
+_NEARLY = 1e-4
 _DIFFERENCE = 1e-4
+_CLEAR_OF_ZERO = 200  # spread² × its curvature
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class LaplaceFit:
     mode: Mode
     covariance: Floats  # of the whole point. A parameter that is held has none
     effect_slopes: Floats  # of the random effects, in the point
+    shift: Floats  # from their mode to their mean
+    largest_gradient: float
 
     def covariance_of(self, by_point: Floats, by_effects: Floats) -> Floats:
         """Of quantities with these slopes, a row for each, allowing for the uncertainty of effects and parameters."""
@@ -71,35 +76,49 @@ class _Optimum:
     curvature: _Curvature
 
 
+@dataclass(frozen=True)
+class Precision:
+    with_covariance: bool
+    is_exact: bool = True  # or else the covariance leaves out the curvature of ln|M| in the coefficients
+    is_costly: bool = False  # so the search stops early, and with the covariance its Hessian then finishes it
+
+    @property
+    def tolerance(self) -> float:
+        return _NEARLY if self.is_costly else _CONVERGED
+
+
 def fit_laplace(
-    likelihood: Likelihood, fixed: Matrix, latent: Latent, start: Estimates, with_covariance: bool, is_exact: bool
+    likelihood: Likelihood, fixed: Matrix, latent: Latent, start: Estimates, precision: Precision
 ) -> LaplaceFit:
-    """From rough values. Unless `is_exact`, the covariance leaves out the curvature of ln|M| in the coefficients."""
+    """From rough values."""
     weight = np.abs(likelihood.kernel(fixed.times(start.coefficients), start.shape).safe_weight).sum()
     marginal = Marginal(likelihood, fixed, latent, weight)
     # A search that starts at a variance of zero stays there.
     deviations = _FIRST_DEVIATION if start.deviations is None else np.maximum(start.deviations, marginal.level_errors)
     structure = latent.first_structure if start.structure is None else start.structure
     point = np.concatenate([start.coefficients, np.arcsinh(deviations / marginal.level_errors), structure, start.shape])
-    search = _Search(marginal)
+    search = _Search(marginal, precision)
     try:
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             best = search.run(np.clip(point, marginal.lower, marginal.upper))
             for column in range(*marginal.splits[:2]):
                 best = search.or_without(best, column)
-            return search.result(best, with_covariance, is_exact)
+            return search.result(best)
     except np.linalg.LinAlgError:
         raise EstimationError(NOT_CONVERGED) from None
 
 
 class _Search:
-    def __init__(self, marginal: Marginal) -> None:
-        self.marginal, self.width = marginal, marginal.fixed.width
+    def __init__(self, marginal: Marginal, precision: Precision) -> None:
+        self.marginal, self.width, self.precision = marginal, marginal.fixed.width, precision
         self.others = range(self.width, len(marginal.lower))
 
     def run(self, point: Floats, near: Mode | None = None) -> _Optimum:
         """Newton's method. With several parameters to difference, secants stand in while the steps go well."""
-        marginal, most_secants = self.marginal, 2 * len(self.others) * (len(self.others) > 2)
+        marginal, most_secants = (
+            self.marginal,
+            (2 + 2 * self.precision.is_costly) * len(self.others) * (len(self.others) > 2),
+        )
         mode = marginal.mode(point, near)
         gradient, curvature = marginal.gradient(mode), None
         for _ in range(200):
@@ -108,7 +127,7 @@ class _Search:
             if not np.isfinite(hessian := curvature.hessian(information)).all():
                 break
             step = descent_step(hessian, gradient, free_parameters(mode.point, gradient, *self._bounds))
-            if -gradient @ step < _CONVERGED:
+            if -gradient @ step < self.precision.tolerance:
                 return _Optimum(mode, gradient, curvature)
             in_eta = np.abs(marginal.fixed.times(step[: self.width])).max()
             reach = max(1, in_eta / 3, np.abs(step[self.width :]).max(initial=0))
@@ -155,10 +174,10 @@ class _Search:
         """A variance that gains little may be a lesser peak, with a higher one at zero."""
         mode = best.mode
         point = np.where(np.arange(len(mode.point)) == column, 0, mode.point)
-        if (
-            abs(mode.point[column]) < _ZERO_SPREAD
-            or self.marginal.mode(point, None, mode.spherical).loss > mode.loss + 1
-        ):
+        spread, curvature = mode.point[column], best.curvature.columns[column, column - self.width]
+        if abs(spread) < _ZERO_SPREAD or spread**2 * curvature > _CLEAR_OF_ZERO:
+            return best
+        if self.marginal.mode(point, None, mode.spherical).loss > mode.loss + 1:
             return best
         try:
             other = self.run(point)
@@ -166,25 +185,37 @@ class _Search:
             return best
         return other if other.mode.loss < mode.loss - 1e-6 else best
 
-    def result(self, best: _Optimum, with_covariance: bool, is_exact: bool) -> LaplaceFit:
+    def result(self, best: _Optimum) -> LaplaceFit:
         marginal, mode, gradient, width = self.marginal, best.mode, best.gradient, self.width
-        coefficients, spreads, structure, shape = np.split(mode.point, marginal.splits)
         information, slopes = marginal.information(mode)
-        curvature, is_estimated = best.curvature, np.arange(len(gradient)) < width
-        if with_covariance and curvature.secants:
-            curvature = self._measured(mode, gradient, information)
-        hessian = curvature.hessian(information)
-        if with_covariance:
-            if is_exact:
+        curvature, hessian = best.curvature, np.pad(information, (0, len(self.others)))
+        is_estimated = np.arange(len(gradient)) < width
+        if self.precision.with_covariance:
+            curvature = self._measured(mode, gradient, information) if curvature.secants else curvature
+            hessian = curvature.hessian(information)
+            if self.precision.is_exact:
                 steps = 1e-3 / np.sqrt(information.diagonal())
                 exact = self._differences(mode, gradient, range(width), steps)[0][:width]
                 hessian[:width, :width] = (exact + exact.T) / 2
             # A parameter at a bound, or on a plateau, is held where it is.
             is_estimated |= free_parameters(mode.point, gradient, *self._bounds) & (hessian.diagonal() > 1e-2)
-        else:
-            hessian[:width, :width] = information
         covariance, block = np.zeros_like(hessian), np.ix_(is_estimated, is_estimated)
         covariance[block] = Cholesky(hessian[block]).inverse()
-        deviations = np.abs(marginal.deviations(mode.point)) * (np.abs(spreads) >= _ZERO_SPREAD)
         effect_slopes = np.hstack([mode.factored.scale[:, None] * slopes, curvature.effect_slopes])
-        return LaplaceFit(coefficients, deviations, structure, shape, mode, covariance, effect_slopes)
+        if self.precision.with_covariance and self.precision.is_costly:
+            mode, gradient = self._finished(mode, gradient, covariance, slopes)
+        coefficients, spreads, structure, shape = np.split(mode.point, marginal.splits)
+        deviations = np.abs(marginal.deviations(mode.point)) * (np.abs(spreads) >= _ZERO_SPREAD)
+        shift = mode.factored.scale * marginal.shift(mode) if self.precision.is_costly else np.zeros(0)
+        largest = float(np.abs(gradient[is_estimated]).max())
+        return LaplaceFit(coefficients, deviations, structure, shape, mode, covariance, effect_slopes, shift, largest)
+
+    def _finished(self, mode: Mode, gradient: Floats, covariance: Floats, slopes: Floats) -> tuple[Mode, Floats]:
+        for _ in range(20):
+            step = -covariance @ gradient
+            if np.abs(gradient[covariance.diagonal() > 0]).max() < MAX_GRADIENT and -gradient @ step < 1e-6:
+                return mode, gradient
+            if (trial := self._along(mode, step, slopes)[0]) is None:
+                break
+            mode, gradient = trial, self.marginal.gradient(trial)
+        raise EstimationError(NOT_CONVERGED)

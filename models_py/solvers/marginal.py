@@ -4,6 +4,7 @@
 M = ΛZ'WZΛ + P, the loss is -ln p(y | η) + ½ v'Pv + ½ ln|M| - ½ ln|P|.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -12,11 +13,10 @@ import numpy as np
 from models_py.errors import EstimationError
 from models_py.solvers.algebra import Matrix
 from models_py.solvers.kernels import Kernel, Likelihood
-from models_py.trips.rows import Floats
+from models_py.trips.rows import Floats, Integers
 
 NOT_CONVERGED = "The model did not converge. Use fewer terms, group sparse levels, or try another family."
 _SETTLED = 1e-10
-_GOOD_CONTRACTION = 0.1
 
 
 class Factorization(Protocol):
@@ -41,11 +41,14 @@ class Latent(Protocol):
     """Random effects, in blocks that each have a standard deviation. `structure` holds P's own parameters."""
 
     matrix: Matrix  # Z
-    spans: list[slice]
     sizes: list[int]  # of each block: among how many effects the rows' information is shared
+    good_contraction: float  # old factors serve while each step is at most this share of the last
     first_structure: Floats
     lower: Floats
     upper: Floats
+
+    @property
+    def spans(self) -> Sequence[slice | Integers]: ...
 
     def precision_times(self, structure: Floats, spherical: Floats) -> Floats: ...
 
@@ -100,7 +103,7 @@ class Marginal:
             slope = scale * random.transposed_times(kernel.score) - prior
             step = factored.solve(slope) if factored else slope
             size, is_exact = np.abs(step).max(initial=0), False
-            if not factored or not _SETTLED < size < _GOOD_CONTRACTION * last_size:
+            if not factored or not _SETTLED < size < latent.good_contraction * last_size:
                 factored, is_exact = self._factor(kernel, deviations, structure)
                 step = factored.solve(slope)
                 size = np.abs(step).max(initial=0)
@@ -125,6 +128,13 @@ class Marginal:
             return self.latent.factor(kernel.weight, deviations, structure), True
         except np.linalg.LinAlgError:
             return self.latent.factor(kernel.safe_weight, deviations, structure), False
+
+    def shift(self, mode: Mode) -> Floats:
+        """To first order, the mean of v less its mode."""
+        factored = mode.factored
+        return -factored.solve(
+            factored.scale * self.latent.matrix.transposed_times(mode.kernel.pull(factored.leverages()))
+        )
 
     def gradient(self, mode: Mode) -> Floats:
         """Exact, with the movement of the mode."""

@@ -54,6 +54,7 @@ class RandomBlock:
 class System:
     """T = [Z X] over cells, with the columns of the largest random intercept first and the fixed ones last."""
 
+    good_contraction = 0.1
     first_structure: Floats = np.zeros(0)  # the effects are independent
     lower: Floats = first_structure
     upper: Floats = first_structure

@@ -3,15 +3,19 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from models_py.space.domains import Domain
 
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
 Booleans = NDArray[np.bool_]
 
+POSITION = ("(x)", "(y)")  # the covariates that hold each row's place in its domain, in km
 _COUNTING_LIMIT = 4_000_000  # up to this many possible keys, counting beats sorting
 
 
@@ -89,6 +93,7 @@ class Rows:
     covariates: dict[str, Floats] = field(default_factory=dict)
     vessels: Integers | None = None  # -1 where the vessel is not known
     is_reported: Booleans | None = None  # whether any of the catch was reported, where some may be apportioned
+    domain: "Domain | None" = None  # for random fields
 
     def __len__(self) -> int:
         return len(self.catch)
@@ -133,6 +138,7 @@ class Rows:
             {name: values[positions] for name, values in self.covariates.items()},
             None if self.vessels is None else self.vessels[positions],
             None if self.is_reported is None else self.is_reported[positions],
+            self.domain,
         )
 
     def with_factor(self, name: str, factor: Factor) -> "Rows":

@@ -1,11 +1,15 @@
 """What an analysis starts from. This is quick to import, for the process that hands samples to workers."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from models_py.trips.rows import Booleans, Floats, Integers, Rows, combine, representatives, value_codes
+
+if TYPE_CHECKING:
+    from models_py.space.domains import Given
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class Sample:
     # 1 where a species group is under its share of the landings, 0 where it is not, and NaN without landings.
     is_group_below: Floats | None = None
     composition: Composition | None = None  # until targeting has made its variables of it
+    given: "Given | None" = None  # until the trips have their domain
 
     def take(self, which: Integers | Booleans) -> "Sample":
         is_below = None if self.is_group_below is None else self.is_group_below[which]

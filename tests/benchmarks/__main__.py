@@ -5,10 +5,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import edits, models, runs
+from tests.benchmarks import edits, fields, models, runs
 
 GROUPS = {
     "cells": models.many_cells,
+    "fields": fields.beside_tmb,
+    "field_scaling": fields.scaling,
     "overheads": runs.overheads,
     "edits": edits.edits,
     "analyses": runs.many_analyses,

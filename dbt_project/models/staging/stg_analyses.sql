@@ -9,5 +9,7 @@ select
     keeps_unknown_amounts,
     bag_limit,
     group_share_below,
-    map_square_degrees
+    map_square_degrees,
+    first_map_year,
+    last_map_year
 from {{ source('raw', 'analyses') }}

@@ -8,8 +8,9 @@ from flows.intake.drafting import names
 from flows.intake.drafting.entries import Entry
 from flows.intake.drafting.tables import MOSTLY, Column, Table, counted
 from flows.intake.profiles import DATE_TYPES
-from flows.intake.tables.positions import LIMITS, degrees
+from flows.intake.tables.positions import degrees
 from flows.workspace.open_choices import OPEN
+from models_py.settings import DEGREES
 
 _MISDATED = 0.02  # slips of the pen, and trips across New Year
 
@@ -115,7 +116,7 @@ def _position(table: Table, axis: str) -> Column | None:
         if column.says(names.NOT_DEGREES):
             continue
         if column.is_number:
-            if _is_within(table, column, *LIMITS[axis]):
+            if _is_within(table, column, *DEGREES[axis]):
                 return column
             continue
         query = f"select distinct {column.text} as own from {table.relation} where own is not null order by 1 limit 500"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from flows.common.errors import InputError, nearest
 from flows.common.fingerprints import hash_value
@@ -28,7 +29,10 @@ from flows.workspace.fields import species_key
 from flows.workspace.filters import ClosedSeasons, Filter
 from flows.workspace.inputs import Input
 from models_py.errors import listed
-from models_py.settings import CLUSTER
+from models_py.settings import CLUSTER, DEGREES
+
+if TYPE_CHECKING:
+    from models_py.space.domains import Given
 
 _READ_BY_VIEWS = ("candidate", "excluded", "composition", "not_in_composition")
 
@@ -41,6 +45,7 @@ class Plan:
     species: list[Record] = field(default_factory=list)  # role, species, share
     closures: list[Record] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    given: "Given | None" = None  # a mesh or a grid, which only the fit needs
 
     def fingerprint(self, analysis: Analysis) -> str:
         """Of all that dbt stores. Views of the settings take care of the predicting species and the map's squares."""
@@ -81,6 +86,7 @@ class Planner:
                 plan["time"] = self.settings.time and plan_time(self.trips, self.settings.time)
             self._measures()
             self._variables()
+            self._space()
             self._rules()
             self._regulations()
         self._species()
@@ -205,6 +211,28 @@ class Planner:
             with self._at("bootstrap", "by"):
                 self.trips.column("vessel_id")
 
+    def _space(self) -> None:
+        if not (space := self.settings.model.space):
+            return
+        for name in space.names:
+            with self._at("model", "space"):
+                if name not in self.trips.types:
+                    raise InputError(
+                        f"the trips have no column {name}. {nearest(name, self.trips.types)} Map theirs to longitude "
+                        "and latitude under `columns` in sources.yml, or name two columns in km as `coordinates`."
+                    )
+                self.trips.column(name, "number")
+                self.plan.settings["covariates"] += [name] * (name not in self.plan.settings["covariates"])
+        if (region := self.settings.model.index_by) and not space.grid.path:
+            with self._at("model", "index_by"):
+                self._require_factor(region)
+        if self.analysis.space_files:
+            from flows.intake.planning.space_files import read_given  # it needs SciPy, which is slow to import
+
+            with self._at("model", "space"):
+                factors = [factor["name"] for factor in self.plan.settings["factors"]]
+                self.plan.given = read_given(self.db, self.analysis, factors, self.scratch, self.plan.notes)
+
     def _factor(self, name: str, factor: FactorSettings) -> Record:
         weighted = self.settings.model.area_weights
         return plan_factor(
@@ -245,6 +273,9 @@ class Planner:
         rules += [
             {"name": f"{name} has a value", "kind": "covariate", "covariate": name} for name in plan["covariates"]
         ]
+        if self.settings.model.space and self.settings.model.space.is_in_degrees:
+            on_earth = " and ".join(f"{name} between {low} and {high}" for name, (low, high) in DEGREES.items())
+            rules.append({"name": "its position is in degrees", "kind": "covariate", "keep": on_earth})
         plan["rules"] = [{"step": step, **rule} for step, rule in enumerate(rules, 1)]
 
     def _rule(self, rule: Filter, number: int, step: int) -> Record:

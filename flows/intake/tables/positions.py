@@ -4,8 +4,8 @@ import re
 
 from flows.common.sql import Connection
 from flows.intake.profiles import TableProfile
+from models_py.settings import DEGREES
 
-LIMITS = {"latitude": (-90, 90), "longitude": (-180, 360)}
 _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 _PART = r"(\d+(?:[.,]\d+)?)"
 _POSITION = re.compile(
@@ -27,17 +27,17 @@ def degrees(text: str, axis: str) -> float | None:
     if any(number >= 60 for number in numbers[1:]) or any(number % 1 for number in numbers[:-1]):
         return None
     size = sum(number / 60**place for place, number in enumerate(numbers))
-    if size > LIMITS[axis][1]:
+    if size > DEGREES[axis][1]:
         return None
     return -size if size and (sign in ("-", "−") or letter in ("S", "W")) else size
 
 
 def position_notes(db: Connection, trips: TableProfile) -> list[str]:
     """Why the map will be absent, or will lack some trips."""
-    if not LIMITS.keys() <= trips.columns.keys():
+    if not DEGREES.keys() <= trips.columns.keys():
         return []
     notes = []
-    for name, (low, high) in LIMITS.items():
+    for name, (low, high) in DEGREES.items():
         column = trips.columns[name]
         if not column.is_numeric:
             notes.append(f"There is no map. {column.flaw or column.misfit or f'{name} does not hold positions.'}")

@@ -13,7 +13,7 @@ from flows.intake.tables.codes import read_codes
 from flows.intake.tables.dates import UnreadableDateError, read_dates, readings
 from flows.intake.tables.file_notes import add_file_notes, add_marker_notes, add_note
 from flows.intake.tables.numbers import DecimalMarks, marker_number, number_sql
-from flows.intake.tables.positions import LIMITS, degrees
+from flows.intake.tables.positions import degrees
 from flows.intake.tables.survey import Survey
 from flows.intake.tables.text_columns import (
     commonest_spelling,
@@ -24,9 +24,10 @@ from flows.intake.tables.text_columns import (
 )
 from flows.intake.tables.text_tables import IDS, TextTable
 from flows.workspace.sources import Lookup, TripFiles
+from models_py.settings import DEGREES
 
 _NAMES_A_DATE = re.compile(r"(^|[^a-z])date($|[^a-z])")
-_NEVER_CODES = ("year", "month", "day", *LIMITS)
+_NEVER_CODES = ("year", "month", "day", *DEGREES)
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ class Typing:
             column.flaw = self._describe(name, f"regexp_full_match(value, {literal(ERROR_PATTERN)})", problem)
         elif wanted == "text":
             pass
-        elif name in LIMITS and wanted != "date" and any(file["has_text"] for file in files):
+        elif name in DEGREES and wanted != "date" and any(file["has_text"] for file in files):
             self._as_positions(name)
         elif wanted == "date" or (not wanted and _looks_like_date(name, commonest)):
             self._as_dates(name)

@@ -20,7 +20,7 @@ _SLIGHT_PENALTY = 1e-4
 
 class Glm(Method):
     name, families, needs_family = "glm", tuple(_PARTS), True
-    selections, own_keys, has_smooths = ("backward_aic", "forward_deviance"), ("link", "offset"), True
+    selections, own_keys, has_smooths = ("backward_aic", "forward_deviance"), ("link", "offset", "space"), True
 
     def parts(self, family: str | None) -> tuple[str, ...]:
         return _PARTS.get(str(family), ("catch",))
@@ -37,12 +37,12 @@ class Glm(Method):
     def refit(self, rows: "Rows", model: "ModelSettings", fit: "Fit", formulas: dict[str, "Formula"]) -> "Fit":
         from models_py.methods.glm.fit import fit_glm
 
-        return fit_glm(rows, model, formulas, with_uncertainty=False)
+        return fit_glm(rows, model, formulas, with_uncertainty=False, earlier=fit)
 
     def near_its_limit(self, rows: "Rows", model: "ModelSettings", fit: "Fit") -> "Fit":
         from models_py.methods.glm.fit import fit_glm
 
-        return fit_glm(rows, model, fit.formulas, with_uncertainty=False, penalty=_SLIGHT_PENALTY)
+        return fit_glm(rows, model, fit.formulas, with_uncertainty=False, earlier=fit, penalty=_SLIGHT_PENALTY)
 
     def wording(self, model: dict[str, Any], parts: list[dict[str, Any]]) -> Wording:
         terms = [term for part in parts for term in part["terms"]]
@@ -60,7 +60,8 @@ class Glm(Method):
             )
             * (model["selection"] == "forward_deviance"),
         ]
-        mean = "The lognormal mean was corrected by exp(σ²/2)." if len(parts) > 1 else "The index is a geometric mean."
+        is_mean = len(parts) > 1 or "space" in model
+        mean = "The lognormal mean was corrected by exp(σ²/2)." if is_mean else "The index is a geometric mean."
         return Wording(sentences, mean, "the curvature of the likelihood")
 
 

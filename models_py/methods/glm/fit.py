@@ -12,10 +12,12 @@ from models_py.families import FAMILIES
 from models_py.families.binomial import Binomial
 from models_py.methods.delta import all_positive_note, certain_part
 from models_py.methods.fits import Fit, Part, Series, Uncertainty, relative_cv
+from models_py.methods.glm.field_fits import Space
 from models_py.methods.glm.predictors import amount_predictor, presence_predictor
-from models_py.methods.glm.regressions import Regression, fit_alone, fit_coupled
+from models_py.methods.glm.regressions import Options, Regression, fit_alone, fit_coupled
+from models_py.methods.glm.spatial_index import spatial_series
 from models_py.settings import ModelSettings
-from models_py.trips.rows import Floats, Rows
+from models_py.trips.rows import POSITION, Floats, Rows
 
 Formulas = dict[str, Formula]
 
@@ -23,8 +25,9 @@ Formulas = dict[str, Formula]
 class Regressions:
     """The fits of some rows, for any formulas. A part that is not coupled to another is fitted once."""
 
-    def __init__(self, rows: Rows, model: ModelSettings, with_uncertainty: bool, penalty: float = 1) -> None:
-        self.rows, self.model, self.with_uncertainty, self.penalty = rows, model, with_uncertainty, penalty
+    def __init__(self, rows: Rows, model: ModelSettings, options: Options, penalty: float = 1) -> None:
+        self.rows, self.model, self.options, self.penalty = rows, model, options, penalty
+        self.more_names = POSITION if options.space else ()  # that make the cells
         self.is_delta = len(model.formulas) > 1
         self.family = FAMILIES[str(model.family).removeprefix("delta_")]()
         self._fitted: dict[tuple[str, Formula], Regression] = {}
@@ -42,31 +45,44 @@ class Regressions:
         return [self._fitted[key] for key in wanted]
 
     def _alone(self, name: str, formula: Formula) -> Regression:
+        names = tuple(dict.fromkeys(formula.names + self.more_names))
         if name == "presence":
-            predictor = presence_predictor(Binomial(), formula, self.rows, formula.names, self.is_delta, self.penalty)
+            predictor = presence_predictor(Binomial(), formula, self.rows, names, self.is_delta, self.penalty)
         else:
             family = replace(self.family, has_offset=self.model.offset and self.family.fits_zeros)
             rows = self.rows.positives if self.is_delta else self.rows
-            predictor = amount_predictor(name, family, formula, rows, formula.names)
-        return fit_alone(predictor, self.with_uncertainty)
+            predictor = amount_predictor(name, family, formula, rows, names)
+        return fit_alone(predictor, self.options)
 
     def _coupled(self, presence: Formula, positive: Formula) -> Regression:
         rows = replace(self.rows, covariates={**self.rows.covariates, "(effort)": self.rows.effort})
-        names = (*dict.fromkeys(presence.names + positive.names), "(effort)")
+        names = (*dict.fromkeys(presence.names + positive.names + self.more_names), "(effort)")
         return fit_coupled(
             presence_predictor(Binomial(has_offset=True), presence, rows, names, False, self.penalty),
             amount_predictor("positive", self.family, positive, rows.positives, names),
-            self.with_uncertainty,
+            self.options,
         )
 
 
-def fit_glm(rows: Rows, model: ModelSettings, formulas: Formulas, with_uncertainty: bool, penalty: float = 1) -> Fit:
-    fitter = Regressions(rows, model, with_uncertainty, penalty)
+def fit_glm(
+    rows: Rows,
+    model: ModelSettings,
+    formulas: Formulas,
+    with_uncertainty: bool,
+    earlier: Fit | None = None,
+    penalty: float = 1,
+) -> Fit:
+    space = Space(model.space, rows.year.labels) if model.space else None
+    options = Options(with_uncertainty, space, {part.name: part for part in earlier.parts} if earlier else {})
+    fitter = Regressions(rows, model, options, penalty)
     regressions = fitter.of(formulas)
     parts, notes = [part for own in regressions for part in own.parts], [n for own in regressions for n in own.notes]
     if fitter.is_certain:
         parts.insert(0, certain_part(rows, formulas["presence"]))
         notes.insert(0, all_positive_note(rows.year.labels, "the probability of a catch is 1 there"))
+    if space:
+        on_grid, surface = spatial_series(rows, model, regressions, with_uncertainty)
+        return Fit(parts, rows.year.labels, on_grid, notes, surface=surface)
     series = {
         stratum: _series(points, regressions, fitter.is_delta)
         for stratum, points in AllPoints.of(rows, model).series.items()
@@ -74,7 +90,7 @@ def fit_glm(rows: Rows, model: ModelSettings, formulas: Formulas, with_uncertain
     return Fit(parts, rows.year.labels, series, notes)
 
 
-def factor_of(part: Part, eta: Floats, points: PredictionPoints, is_delta: bool) -> tuple[Floats, Floats]:
+def _factor(part: Part, eta: Floats, points: PredictionPoints, is_delta: bool) -> tuple[Floats, Floats]:
     """What a regression, of which this is the last part, multiplies the index by, and that's log's slope in η."""
     if part.distribution.is_binary:
         chance = np.where(points.year_codes_in(part.certain_years) >= 0, 1.0, expit(eta))
@@ -85,7 +101,7 @@ def factor_of(part: Part, eta: Floats, points: PredictionPoints, is_delta: bool)
 def _series(points: PredictionPoints, regressions: list[Regression], is_delta: bool) -> Series:
     predictions = [regression.predict(points) for regression in regressions]
     factors = [
-        factor_of(regression.parts[-1], prediction.mean, points, is_delta)
+        _factor(regression.parts[-1], prediction.mean, points, is_delta)
         for regression, prediction in zip(regressions, predictions, strict=True)
     ]
     rate = np.prod([value for value, _ in factors], axis=0)

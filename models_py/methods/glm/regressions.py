@@ -1,7 +1,7 @@
 """Maximise one likelihood: that of a single part, or of the two that a Poisson link couples."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
@@ -10,14 +10,16 @@ from models_py.design.points import PredictionPoints
 from models_py.families.binomial import Encounters
 from models_py.families.poisson_link import PoissonLinkLikelihood
 from models_py.methods.fits import Part, Smooth
+from models_py.methods.glm.field_fits import FieldFit, Space, Stacking
 from models_py.methods.glm.predictors import Predictor
 from models_py.methods.prediction import Prediction, predict
 from models_py.notes import Note
 from models_py.solvers.algebra import Cholesky, Matrix
+from models_py.solvers.fields import FieldSystem
 from models_py.solvers.kernels import Likelihood
-from models_py.solvers.laplace import Estimates, LaplaceFit, fit_laplace
-from models_py.solvers.mixed_equations import Factored, RandomBlock, RandomEffects, System
-from models_py.trips.rows import Floats
+from models_py.solvers.laplace import Estimates, LaplaceFit, Precision, fit_laplace
+from models_py.solvers.mixed_equations import Factored, RandomEffects, System
+from models_py.trips.rows import Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -25,27 +27,35 @@ class Regression:
     parts: list[Part]
     notes: list[Note]
     covariance: Floats  # of all the parts' coefficients
-    joint: Factored  # of [Z X] at the fit
+    joint: Factored | None  # of [Z X] at the fit, unless there are fields
+    fields: FieldFit | None
     inflation: float = 1.0  # which `covariance` already has
 
     def predict(self, points: PredictionPoints) -> Prediction:
         """The sum of the parts' linear predictors."""
+        assert self.joint is not None
         return predict(self.parts, self.covariance, points, self.joint, self.inflation)
 
 
-def fit_alone(predictor: Predictor, with_uncertainty: bool) -> Regression:
+@dataclass(frozen=True)
+class Options:
+    with_uncertainty: bool
+    space: Space | None = None
+    earlier: dict[str, Part] = field(default_factory=dict)  # a fit of the same terms, to start the fields from
+
+
+def fit_alone(predictor: Predictor, options: Options) -> Regression:
     likelihood, rows = predictor.likelihood, predictor.likelihood.rows
     coefficients = likelihood.rough_coefficients(predictor.fixed)
     start = Estimates(coefficients, likelihood.start(np.exp(predictor.fixed.times(coefficients))))
-    blocks = predictor.blocks(likelihood.cells.rows)
-    found = _fit([predictor], likelihood, predictor.fixed, blocks, start, with_uncertainty)
+    found = _fit([(predictor, lambda values: values)], likelihood, start, options)
     [part] = found.parts
     scale = part.distribution.variance_inflation(rows, lambda: part.expected(rows), len(rows) - part.design.width)
     inflated = replace(part, covariance=scale * part.covariance)
-    return Regression([inflated], found.notes, inflated.covariance, found.joint, scale)
+    return replace(found, parts=[inflated], covariance=inflated.covariance, inflation=scale)
 
 
-def fit_coupled(presence: Predictor, positive: Predictor, with_uncertainty: bool) -> Regression:
+def fit_coupled(presence: Predictor, positive: Predictor, options: Options) -> Regression:
     encounters = presence.likelihood
     assert isinstance(encounters, Encounters)
     likelihood = PoissonLinkLikelihood(encounters, positive.likelihood)
@@ -58,64 +68,94 @@ def fit_coupled(presence: Predictor, positive: Predictor, with_uncertainty: bool
     def of_positive(values: sparse.csr_array) -> sparse.csr_array:
         return sparse.vstack([sparse.csr_array((cells, values.shape[1])), values, values], format="csr")
 
-    stackings = (presence, of_presence), (positive, of_positive)
-    fixed = Matrix(sparse.hstack([stacked(own.fixed.values) for own, stacked in stackings], format="csr"))
-    blocks = [
-        replace(block, values=stacked(block.values))
-        for own, stacked in stackings
-        for block in own.blocks(own.likelihood.cells.rows)
-    ]
     first = encounters.rough_coefficients(presence.fixed)
     eta, sizes = presence.fixed.times(first), positive.likelihood.sizes
     log_mean = positive.fixed.times(positive.likelihood.rough_coefficients(positive.fixed))
     rest = log_mean - (eta - encounters.log_chance(eta)[0])[likelihood.caught]
     second = Cholesky(positive.fixed.gram(sizes)).solve(positive.fixed.transposed_times(sizes * rest))
     start = Estimates(np.concatenate([first, second]), positive.likelihood.start(np.exp(log_mean)))
-    found = _fit([presence, positive], likelihood, fixed, blocks, start, with_uncertainty)
+    found = _fit([(presence, of_presence), (positive, of_positive)], likelihood, start, options)
     # The likelihood does not fall into parts, so the second has the criteria of both.
     encountered = replace(found.parts[0], aic=None, bic=None)
     return replace(found, parts=[encountered, replace(found.parts[1], partner=encountered)])
 
 
 def _fit(
-    predictors: list[Predictor],
-    likelihood: Likelihood,
-    fixed: Matrix,
-    blocks: list[RandomBlock],
-    start: Estimates,
-    with_uncertainty: bool,
+    stackings: list[tuple[Predictor, Stacking]], likelihood: Likelihood, start: Estimates, options: Options
 ) -> Regression:
-    system = System(blocks, fixed.height)
+    predictors, space = [predictor for predictor, _ in stackings], options.space
+    first, fixed = predictors[0], predictors[0].fixed
+    if len(predictors) > 1:
+        fixed = Matrix(sparse.hstack([stacked(own.fixed.values) for own, stacked in stackings], format="csr"))
+    blocks = [
+        replace(block, values=stacked(block.values))
+        for own, stacked in stackings
+        for block in own.blocks(own.likelihood.cells.rows)
+    ]
     # A smooth's few effective df leave ln|M| all but flat in the coefficients.
-    is_exact = any(block.labels for block in blocks)
-    fit = fit_laplace(likelihood, fixed, system, start, with_uncertainty, is_exact)
-    joint = System(blocks, fixed.height, fixed).factor(fit.mode.kernel.weight, fit.deviations, fit.structure)
+    precision = Precision(options.with_uncertainty, bool(space) or any(own.labels for own in blocks), bool(space))
+    system: System | FieldSystem
+    if space:
+        system = space.system(blocks, [(own.likelihood.cells.rows, stacked) for own, stacked in stackings])
+        start = _from_earlier(predictors, options.earlier) or start
+    else:
+        system = System(blocks, fixed.height)
+    fit = fit_laplace(likelihood, fixed, system, start, precision)
     by_point, by_effects = _coefficient_slopes(predictors, system, fit)
-    coefficients = by_point[:, : fixed.width] @ fit.coefficients + by_effects @ fit.mode.effects
-    covariance = fit.covariance_of(by_point, by_effects)
-    first, count = predictors[0], len(fit.mode.point)
-    neg2 = 2 * (fit.mode.loss - first.penalty_at(fit.mode.eta[: first.fixed.height]))
-    criteria = {"aic": neg2 + 2 * count, "bic": neg2 + count * float(np.log(len(first.likelihood.rows)))}
-    effects = iter(system.random_effects(fit.mode.effects, fit.deviations**2))
-    levels = iter(joint.effective_levels())
+    fields = FieldFit(system, fit, by_point, by_effects) if isinstance(system, FieldSystem) else None
+    joint = (
+        None
+        if fields
+        else System(blocks, fixed.height, fixed).factor(fit.mode.kernel.weight, fit.deviations, fit.structure)
+    )
+    coefficients = by_point @ fit.mode.point + by_effects @ fit.mode.effects
+    covariance = fit.covariance_of(by_point.toarray(), by_effects.toarray())
+    count, neg2 = len(fit.mode.point), 2 * (fit.mode.loss - first.penalty_at(fit.mode.eta[: first.fixed.height]))
+    spans: Sequence[slice | Integers] = system.spans
+    found = zip(blocks, spans, fit.deviations, (joint or fit.mode.factored).effective_levels(), strict=False)
+    effects = [
+        (RandomEffects(own.term, own.labels, fit.mode.effects[span], float(sd) ** 2), df) for own, span, sd, df in found
+    ]
     parts, column = list[Part](), 0
-    for predictor in predictors:
+    for number, predictor in enumerate(predictors):
         own, column = slice(column, column + predictor.design.width), column + predictor.design.width
-        part = _part(predictor, fit.shape, coefficients[own], covariance[own, own], effects, levels)
-        parts.append(replace(part, aic=criteria["aic"], bic=criteria["bic"]))
-    notes = [note for own in predictors for note in own.notes]
-    return Regression(parts, notes + parts[-1].distribution.notes(first.likelihood.rows), covariance, joint)
+        taken = [effects.pop(0) for _ in (*predictor.formula.random, *predictor.design.smooths)]
+        part = _part(predictor, fit.shape, coefficients[own], covariance[own, own], taken)
+        of_fields = fields.of_part(number, space.years, sum(df for _, df in taken)) if fields and space else None
+        bic = neg2 + count * float(np.log(len(first.likelihood.rows)))
+        parts.append(replace(part, aic=neg2 + 2 * count, bic=bic, fields=of_fields))
+    notes = [note for own in predictors for note in own.notes] + parts[-1].distribution.notes(first.likelihood.rows)
+    return Regression(parts, notes, covariance, joint, fields)
 
 
-def _coefficient_slopes(predictors: list[Predictor], system: System, fit: LaplaceFit) -> tuple[Floats, Floats]:
+def _from_earlier(predictors: list[Predictor], earlier: dict[str, Part]) -> Estimates | None:
+    """Its estimates, with the coefficients that come nearest to its own in these designs."""
+    coefficients, fields = [], None
+    for predictor in predictors:
+        part, cells, fixed = earlier.get(predictor.name), predictor.likelihood.cells.rows, predictor.fixed
+        if part is None or part.formula != predictor.formula or not part.design.knows(cells).all():
+            return None
+        eta = part.design.matrix(cells, with_smooths=False).times(part.coefficients[: part.design.fixed_width])
+        coefficients.append(Cholesky(fixed.unweighted_gram).solve(fixed.transposed_times(eta)))
+        fields = part.fields
+    return replace(fields.estimates, coefficients=np.concatenate(coefficients)) if fields else None
+
+
+def _coefficient_slopes(
+    predictors: list[Predictor], system: System | FieldSystem, fit: LaplaceFit
+) -> tuple[sparse.csr_array, sparse.csr_array]:
     """A row for each column of each design: it is a fixed coefficient, or else an effect of a smooth."""
-    width = sum(predictor.design.width for predictor in predictors)
-    by_point, by_effects = np.zeros((width, len(fit.mode.point))), np.zeros((width, system.width))
-    smooths = [span for block, span in zip(system.blocks, system.spans, strict=True) if not block.labels]
     is_fixed = np.concatenate([np.arange(own.design.width) < own.design.fixed_width for own in predictors])
-    by_point[is_fixed, np.arange(is_fixed.sum())] = 1
-    by_effects[~is_fixed, [column for span in smooths for column in range(span.start, span.stop)]] = 1
-    return by_point, by_effects
+    spans: Sequence[slice | Integers] = system.spans
+    places = np.arange(system.matrix.width)
+    of_smooths = [places[span] for block, span in zip(system.blocks, spans, strict=False) if not block.labels]
+    wiggles = np.concatenate([places[:0], *of_smooths])
+
+    def picking(rows: Integers, columns: Integers, width: int) -> sparse.csr_array:
+        return sparse.csr_array((np.ones(len(rows)), (rows, columns)), (len(is_fixed), width))
+
+    by_point = picking(np.flatnonzero(is_fixed), np.arange(is_fixed.sum()), len(fit.mode.point))
+    return by_point, picking(np.flatnonzero(~is_fixed), wiggles, len(places))
 
 
 def _part(
@@ -123,12 +163,10 @@ def _part(
     shape: Floats,
     coefficients: Floats,
     covariance: Floats,
-    effects: Iterator[RandomEffects],
-    levels: Iterator[float],
+    blocks: list[tuple[RandomEffects, float]],
 ) -> Part:
-    """It takes its own blocks from `effects` and `levels`."""
+    """`blocks` are its random intercepts and smooths, with their effective df."""
     formula, design, family = predictor.formula, predictor.design, predictor.family
-    blocks = [(next(effects), next(levels)) for _ in (*formula.random, *design.smooths)]
     parameters = predictor.likelihood.describe(shape[: len(predictor.likelihood.lower)])
     return Part(
         predictor.name,

@@ -10,16 +10,20 @@ from models_py.methods.backward import backward_by_aic
 from models_py.methods.deviance import Deviances
 from models_py.methods.fits import Record
 from models_py.methods.glm.fit import Formulas, Regressions
+from models_py.methods.glm.regressions import Options
 from models_py.settings import ModelSettings
 from models_py.trips.rows import Rows
 
 
 def select_terms(rows: Rows, model: ModelSettings) -> tuple[Formulas, list[Record]]:
-    """Presence first. A part that a Poisson link couples to another is judged with that one as it then stands."""
+    """Without any fields, and presence first.
+
+    A part that a Poisson link couples to another is judged with that one as it then stands.
+    """
     formulas, steps = model.formulas, list[Record]()
     if model.selection == "none":
         return formulas, steps
-    fitter = Regressions(rows, model, with_uncertainty=False)
+    fitter = Regressions(rows, model, Options(with_uncertainty=False))
     for name in (name for name in formulas if name != "presence" or not fitter.is_certain):
         trials = _Trials(fitter, name, formulas)
         family = "binomial" if name == "presence" else fitter.family.name

@@ -1,0 +1,176 @@
+"""Read a mesh and a grid that the user gives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from flows.common.errors import InputError, nearest
+from flows.common.sql import Connection, identifier
+from flows.intake.tables.reading import read_table
+from flows.intake.tables.text_tables import TextTable
+from flows.workspace.contents import Analysis
+from flows.workspace.inputs import Input
+from models_py.errors import listed
+from models_py.settings import CLUSTER, DEGREES, ModelSettings
+from models_py.space.domains import Given
+from models_py.space.grids import Grid
+from models_py.space.meshes import Mesh
+from models_py.trips.rows import Booleans, Factor, Floats
+
+
+@dataclass(frozen=True)
+class _Table:
+    label: str
+    files: list[str]
+    columns: dict[str, np.ndarray]
+
+    def refuse(self, is_bad: Booleans, problem: str) -> None:
+        if is_bad.any():
+            first, more = int(is_bad.argmax()), int(is_bad.sum()) - 1
+            place = f"{self.files[self.columns['_file'][first]]}, row {self.columns['_row'][first]}"
+            raise InputError(f"{place}{f' and {more:,} more' * bool(more)}: {problem}")
+
+    def points(self, names: list[str]) -> Floats:
+        for name, (low, high) in DEGREES.items():
+            if name in names:
+                own = self.columns[name]
+                self.refuse((own < low) | (own > high), f"{name} is not in degrees. Correct it.")
+        return np.column_stack([self.columns[name] for name in names])
+
+
+@dataclass(frozen=True)
+class _Reader:
+    db: Connection
+    scratch: Path
+    notes: list[str]
+
+    def read(self, origin: Input, key: list[str], choose: Callable[[TextTable], dict[str, str]]) -> _Table:
+        """`choose` gives the columns that are wanted, with their types."""
+        wanted: dict[str, str] = {}
+
+        def required(text: TextTable) -> dict[str, str]:
+            wanted.update(choose(text))
+            return wanted
+
+        table = read_table(self.db, origin.files, origin.settings, key, self.scratch, required)
+        if flaws := [flaw for name in wanted if (flaw := table.columns[name].flaw)]:
+            raise InputError(*flaws)
+        self.notes.extend(table.notes + [note for name in wanted for note in table.columns[name].notes])
+        casts = [
+            f"cast({identifier(name)} as {'double' if kind == 'number' else 'varchar'}) as {identifier(name)}"
+            for name, kind in wanted.items()
+        ]
+        query = f"select _file, _row, {', '.join(casts)} from ({table.query}) order by _file, _row"
+        found = self.db.execute(query).fetchnumpy()
+        read = _Table(listed(origin.files), list(origin.files), {name: np.asarray(own) for name, own in found.items()})
+        if not len(found["_row"]):
+            raise InputError(f"{read.label} has no rows. Check the file.")
+        for name in wanted:
+            read.refuse(np.ma.getmaskarray(found[name]), f"{name} is empty. Fill it in, or take the row out.")
+        return read
+
+
+def read_given(db: Connection, analysis: Analysis, factors: list[str], scratch: Path, notes: list[str]) -> Given:
+    """`factors` are the names of the analysis's factors."""
+    reader, files, model = _Reader(db, scratch, notes), analysis.space_files, analysis.settings.model
+    assert model.space is not None
+    names = list(model.space.names)
+    mesh = _mesh(reader, files["vertices"], files["triangles"], names) if "vertices" in files else None
+    factors = [*factors, *analysis.settings.made_by_targeting & {CLUSTER}]
+    return Given(mesh, _grid(reader, files["grid"], names, model, factors) if "grid" in files else None)
+
+
+def _numbered(text: TextTable) -> list[str]:
+    """R and pandas write the numbers of the rows under an empty heading."""
+    return [name for name in text.columns if not name.startswith("unnamed_")]
+
+
+def _mesh(reader: _Reader, of_vertices: Input, of_triangles: Input, names: list[str]) -> Mesh:
+    def coordinates(text: TextTable) -> dict[str, str]:
+        for name in names:
+            text.require(name, remedy=f"Head the vertices' columns {' and '.join(names)}, as the trips' are.")
+        return dict.fromkeys(names, "number")
+
+    def corners(text: TextTable) -> dict[str, str]:
+        if len(own := _numbered(text)) != 3:
+            raise InputError(f"{text.grids[0].label} has {len(own)} columns. Give three: the vertices of a triangle.")
+        if all(heading.strip().isdigit() for heading in text.grids[0].header) and own != ["0", "1", "2"]:
+            raise InputError(f"{text.grids[0].label} has no header. Add one, such as v1,v2,v3.")
+        return dict.fromkeys(own, "number")
+
+    vertices, triangles = reader.read(of_vertices, names[:1], coordinates), reader.read(of_triangles, [], corners)
+    points = vertices.points(names)
+    numbers = np.column_stack([own for name, own in triangles.columns.items() if name not in ("_file", "_row")])
+    first = int(numbers.min() >= 1)  # R counts from 1, and Python from 0
+    triangles.refuse(
+        ((numbers % 1 != 0) | (numbers < 0) | (numbers >= first + len(points))).any(axis=1),
+        f"{vertices.label} has no such vertex. Number its {len(points):,} rows from 0 or from 1.",
+    )
+    mesh = Mesh(points, numbers.astype(np.int64) - first)
+    vertices.refuse(_repeats(points), "this vertex is given twice. Merge the two.")
+    vertices.refuse(
+        np.bincount(mesh.triangles.ravel(), minlength=len(mesh)) == 0,
+        "no triangle has this vertex. Check that both files are of one mesh.",
+    )
+    triangles.refuse(_repeats(np.sort(mesh.triangles)), "this triangle is given twice. Keep one.")
+    is_flat = np.abs(mesh.signed_areas) <= 1e-9 * (mesh.edges**2).sum(axis=2).max(axis=1)
+    triangles.refuse(is_flat, "this triangle has no area. Make the mesh again.")
+    triangles.refuse(
+        mesh.overlaps(), f"this triangle overlaps another. Keep the rows of {vertices.label} in their order."
+    )
+    return mesh
+
+
+def _repeats(rows: np.ndarray) -> Booleans:
+    is_repeat = np.ones(len(rows), bool)
+    is_repeat[np.unique(rows, axis=0, return_index=True)[1]] = False
+    return is_repeat
+
+
+def _grid(reader: _Reader, origin: Input, names: list[str], model: ModelSettings, factors: list[str]) -> Grid:
+    variables = [name for name in model.fixed_names if name not in ("year", *(model.at or {}))]
+    of_cells = list(dict.fromkeys([*variables, *filter(None, [model.index_by])]))
+    labelled = [name for name in of_cells if name in (*factors, model.index_by)]
+    if "area" in of_cells:
+        raise InputError("in a grid, `area` is each cell's size. Give the model's variable area another name.")
+
+    def columns(text: TextTable) -> dict[str, str]:
+        for name in names:
+            text.require(name, remedy="A grid needs the trips' coordinates. Map its names under grid.columns.")
+        text.require("area", remedy="Add each cell's area, or map its name under grid.columns.")
+        for name in (name for name in of_cells if name not in text.columns):
+            remedy = (
+                "Add each cell's level."
+                if name == model.index_by
+                else f"Add each cell's {'level' if name in labelled else 'value'}, or hold it at one with model.at."
+            )
+            raise InputError(
+                f"{text.grids[0].label} has no column {name}, which the model needs. "
+                f"{nearest(name, text.columns)} {remedy}"
+            )
+        times = [name for name in ("year", "period") if name in text.columns]
+        return dict.fromkeys([*names, "area", *times, *of_cells], "number") | dict.fromkeys(labelled, "text")
+
+    table = reader.read(origin, names[:1], columns)
+    found, points = table.columns, table.points(names)
+    table.refuse(found["area"] < 0, "area is negative. Correct it.")
+    if not found["area"].any():
+        raise InputError(f"{table.label}: every area is 0. Give each cell's size.")
+    times = [found[name] for name in ("year", "period") if name in found]
+    table.refuse(
+        _repeats(
+            np.column_stack([points, *times, *(np.unique(found[name], return_inverse=True)[1] for name in labelled)])
+        ),
+        "this cell is given twice, and would count twice. Keep one, or tell them apart by a column year.",
+    )
+    coded = {name: np.unique(found[name], return_inverse=True) for name in labelled}
+    return Grid(
+        points,
+        found["area"],
+        {name: Factor(codes, tuple(labels)) for name, (labels, codes) in coded.items()},
+        {name: found[name] for name in variables if name not in labelled},
+        found.get("year"),
+        found.get("period"),
+    )

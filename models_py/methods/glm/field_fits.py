@@ -1,0 +1,73 @@
+"""Set up the random fields of one regression, and read its estimates of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from models_py.methods.fits import Fields
+from models_py.settings import SpaceSettings
+from models_py.solvers.fields import FieldDesign, FieldSystem
+from models_py.solvers.laplace import Estimates, LaplaceFit
+from models_py.solvers.mixed_equations import RandomBlock
+from models_py.space.domains import positions_of
+from models_py.times import TimeStep
+from models_py.trips.rows import Floats, Rows
+
+Stacking = Callable[[sparse.csr_array], sparse.csr_array]  # from a part's cells to the rows of its regression
+
+
+@dataclass(frozen=True)
+class Space:
+    settings: SpaceSettings
+    years: tuple[str, ...]  # of the whole model, of which a part may lack some
+
+    def system(self, blocks: list[RandomBlock], parts: list[tuple[Rows, Stacking]]) -> FieldSystem:
+        """From each part's cells."""
+        domain, designs = parts[0][0].domain, []
+        assert domain is not None
+        for cells, stacked in parts:
+            projection = stacked(domain.places(positions_of(cells), "trip").matrix(len(domain.mesh)))
+            steps = stacked(sparse.csr_array(cells.year.codes_in(self.years)[:, None])).toarray()[:, 0]
+            designs.append(FieldDesign(projection, steps.astype(np.int64)))
+        gaps = np.diff([TimeStep.parse(year).number for year in self.years])
+        kinds = self.settings.spatial, self.settings.spatiotemporal
+        return FieldSystem(blocks, designs, domain.mesh, gaps, kinds, (domain.spacing, domain.extent))
+
+
+@dataclass(frozen=True)
+class FieldFit:
+    system: FieldSystem
+    fit: LaplaceFit
+    # The coefficients of the designs, as combinations of the parameters and of the random effects.
+    by_point: sparse.csr_array
+    by_effects: sparse.csr_array
+
+    def at_vertices(self, effects: Floats, step: int, part: int | None = None) -> Floats:
+        """The sum of the fields of one part, or of all."""
+        chosen = [field for field in self.system.fields if part in (None, field.part)]
+        return np.sum([effects[field.columns[0 if field.is_lasting else step]] for field in chosen], axis=0)
+
+    def of_part(self, part: int, years: tuple[str, ...], of_blocks: float) -> Fields:
+        """`of_blocks` are the effective df of the part's other random effects."""
+        system, fit, count = self.system, self.fit, len(self.system.blocks)
+        own = [(field.is_lasting, count + number) for number, field in enumerate(system.fields) if field.part == part]
+        deviations = {is_lasting: float(fit.deviations[number]) for is_lasting, number in own}
+        levels, errors = fit.mode.factored.effective_levels(), np.sqrt(fit.covariance.diagonal())
+        first = part * system.per_part
+        log_range, *rho = fit.structure[first : first + system.per_part]
+        range_se = errors[len(fit.coefficients) + len(fit.deviations) + first]
+        return Fields(
+            {year: self.at_vertices(fit.mode.effects, step, part) for step, year in enumerate(years)},
+            float(np.exp(log_range)),
+            float(range_se) or None,
+            deviations.get(True),
+            deviations.get(False),
+            float(np.tanh(rho[0] / 2)) if rho else None,
+            bool(rho and abs(rho[0]) >= system.upper[first + 1]),
+            of_blocks + sum(max(float(levels[number]), 0) for _, number in own),
+            float(errors.max()),
+            fit.largest_gradient,
+            Estimates(fit.coefficients, fit.shape, fit.deviations, fit.structure),
+        )

@@ -1,0 +1,184 @@
+"""Give an analysis's trips their place: km, a mesh and a grid."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from models_py.errors import EstimationError, listed
+from models_py.limits import MAX_STRATA, MAX_VERTEX_STEPS, MAX_VERTICES
+from models_py.notes import Note
+from models_py.settings import ModelSettings, SpaceSettings
+from models_py.space.grids import Grid, fished_cells
+from models_py.space.meshes import Mesh, Places
+from models_py.space.projection import Projection, distortion
+from models_py.trips.rows import POSITION, Booleans, Factor, Floats, Rows, representatives
+
+_MOST_KM = 25_000
+_MOST_DISTORTION = 0.1
+_FAR = 3  # times the radius that holds nine trips in ten
+
+
+@dataclass(frozen=True)
+class Given:
+    """From the user's files, in the trips' own coordinates."""
+
+    mesh: Mesh | None = None
+    grid: Grid | None = None
+
+
+@dataclass(frozen=True)
+class Domain:
+    mesh: Mesh
+    grid: Grid
+    projection: Projection | None  # None where the coordinates came in km
+    spacing: float  # of the mesh where trips fished
+    extent: float  # the larger of the trips' spans in x and in y
+    cutoff: float | None  # None for a mesh that was given
+    cell_side: float | None  # None for a grid that was given
+    notes: list[Note]
+
+    def places(self, points: Floats, noun: str) -> Places:
+        return _inside(self.mesh, points, self.projection, noun)
+
+    def coarser(self, trips: Rows) -> "Domain":
+        """With a mesh of about twice the spacing."""
+        from models_py.space.meshing import build_mesh
+
+        points, cutoff = positions_of(trips), 2 * (self.cutoff or self.spacing / 1.3)
+        mesh = build_mesh(points, self.grid.points, cutoff, self.extent)
+        return replace(self, mesh=mesh, spacing=mesh.spacing(mesh.locate(points)), cutoff=cutoff)
+
+
+def positions_of(rows: Rows) -> Floats:
+    return np.column_stack([rows.covariates[name] for name in POSITION])
+
+
+def domain_of(trips: Rows, given: Given | None, model: ModelSettings) -> Domain:
+    from models_py.space.meshing import build_mesh, default_cutoff  # SciPy's geometry is slow to import
+
+    space, given, notes = _space(model), given or Given(), list[Note]()
+    written = np.column_stack([trips.covariates[name] for name in space.names])
+    projection = Projection.about(written) if space.is_in_degrees else None
+    points = projection.to_km(written) if projection else written
+    is_far = _far_from_the_rest(points)
+    extent = _extent(points[~is_far], space)
+    if is_far.any():
+        notes.append(_far_note(written[is_far]))
+    if projection and (stretch := distortion(points[~is_far])) > _MOST_DISTORTION:
+        message = f"The fishery is so wide that its projection stretches distances by up to {stretch:.0%}."
+        notes.append(Note("projection", message))
+    steps = len(trips.year.labels) if space.spatiotemporal != "none" else 1
+    mesh, grid, cutoff, side = given.mesh, given.grid and given.grid.with_levels_of(trips), None, None
+    if projection:
+        mesh = mesh and replace(mesh, vertices=projection.to_km(mesh.vertices))
+        grid = grid and replace(grid, points=projection.to_km(grid.points))
+    if mesh:
+        _require_modest(mesh, steps, model)
+        spacing = mesh.spacing(_inside(mesh, points, projection, "trip"))
+    else:
+        spacing = cutoff = space.mesh.cutoff_km or default_cutoff(points[~is_far], steps)
+    if grid is None:
+        side = space.grid.cell_km or float(f"{spacing:.2g}")
+        grid = _fished_grid(points[~is_far], trips.take(~is_far), side, model, mesh)
+    if mesh is None:
+        mesh = build_mesh(points, grid.points, spacing, extent)
+        _require_modest(mesh, steps, model)
+        spacing = mesh.spacing(_inside(mesh, points, projection, "trip"))
+    _inside(mesh, grid.points, projection, "grid cell")
+    if model.index_by and len(grid.factors[model.index_by].labels) > MAX_STRATA:
+        raise EstimationError(
+            f"index_by: {model.index_by} has over {MAX_STRATA} levels, which is the limit. Group them."
+        )
+    notes += _coverage_notes(points, grid, extent) if given.grid else []
+    return Domain(mesh, grid, projection, spacing, extent, cutoff, side, notes)
+
+
+def placed(trips: Rows, domain: Domain, model: ModelSettings) -> Rows:
+    """With their positions in km. If they have no region of their own, each takes that of the nearest cell."""
+    from scipy.spatial import KDTree
+
+    written = np.column_stack([trips.covariates[name] for name in _space(model).names])
+    points = domain.projection.to_km(written) if domain.projection else written
+    if model.index_by and model.index_by not in trips.factors:
+        regions, nearest = domain.grid.factors[model.index_by], KDTree(domain.grid.points).query(points)[1]
+        trips = trips.with_factor(model.index_by, Factor(regions.codes, regions.labels).take(nearest))
+    return replace(trips, covariates=trips.covariates | dict(zip(POSITION, points.T, strict=True)), domain=domain)
+
+
+def _space(model: ModelSettings) -> SpaceSettings:
+    assert model.space is not None
+    return model.space
+
+
+def _far_from_the_rest(points: Floats) -> Booleans:
+    """Beyond the first gap, going outwards, that is several times as wide as most of the fishery."""
+    distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+    ordered, usual = np.sort(distances), np.quantile(distances, 0.9)
+    gaps = np.flatnonzero((np.diff(ordered) > _FAR * usual) & (usual > 0))
+    return distances > ordered[gaps[0]] if len(gaps) else np.zeros(len(points), bool)
+
+
+def _far_note(written: Floats) -> Note:
+    distinct = [f"({x:g}, {y:g})" for x, y in np.unique(written, axis=0)]
+    count = f"{len(written):,} trips are" if len(written) > 1 else "1 trip is"
+    return Note("far_positions", f"{count} far from all the others.", f"At {listed(distinct)}.", is_private=True)
+
+
+def _extent(points: Floats, space: SpaceSettings) -> float:
+    if len(np.unique(points[:, 0] + 1j * points[:, 1])) < 5:
+        raise EstimationError("The trips have fewer than five distinct positions. Use a factor in place of `space`.")
+    if (extent := float(np.ptp(points, axis=0).max())) > _MOST_KM:
+        raise EstimationError(
+            f"{' and '.join(space.names)} span {extent:,.0f}, which cannot be km. If they are metres, divide them by "
+            "1000 under `derived`."
+        )
+    return extent
+
+
+def _fished_grid(points: Floats, trips: Rows, side: float, model: ModelSettings, mesh: Mesh | None) -> Grid:
+    """A centre that is outside a given mesh gives way to the position of one of its trips."""
+    held = model.at or {}
+    covariates = [name for name in model.fixed_names if name not in trips.factors and name not in held]
+    if model.index_by and model.index_by not in trips.factors:
+        raise EstimationError(f"index_by needs {model.index_by} to be a factor. Declare it under factors.")
+    order = np.lexsort(points.T)
+    grid, cell = fished_cells(points[order], trips.take(order), side, covariates, model.index_by)
+    if mesh is None:
+        return grid
+    of_trips = points[order][representatives(cell, len(grid.areas))]
+    return replace(grid, points=np.where(mesh.locate(grid.points).triangle[:, None] < 0, of_trips, grid.points))
+
+
+def _require_modest(mesh: Mesh, steps: int, model: ModelSettings) -> None:
+    vertices = len(mesh) * (2 if model.link == "poisson" else 1)
+    if vertices > MAX_VERTICES or vertices * steps > MAX_VERTEX_STEPS:
+        twice = ", counted twice under a Poisson link," * (vertices > len(mesh))
+        raise EstimationError(
+            f"The mesh has {len(mesh):,} vertices{twice} for {steps:,} time step{'s' * (steps > 1)}. The limits are "
+            f"{MAX_VERTICES:,} vertices, and {MAX_VERTEX_STEPS:,} for vertices × time steps. Use a coarser mesh "
+            "(doubling mesh.cutoff_km leaves about a third), fewer years, or spatiotemporal: none."
+        )
+
+
+def _inside(mesh: Mesh, points: Floats, projection: Projection | None, noun: str) -> Places:
+    places = mesh.locate(points)
+    if len(outside := points[places.triangle < 0]):
+        x, y = (projection.to_degrees(outside) if projection else outside)[0]
+        raise EstimationError(
+            f"{len(outside):,} {noun}{'s are' if len(outside) > 1 else ' is'} outside the mesh, as at ({x:.7g}, "
+            f"{y:.7g}). Check that both have the same coordinates, then widen the mesh, leave it out for one that cpue "
+            f"makes, or remove those {noun}s."
+        )
+    return places
+
+
+def _coverage_notes(points: Floats, grid: Grid, extent: float) -> list[Note]:
+    from scipy.spatial import KDTree
+
+    is_remote = KDTree(points).query(grid.points)[0] > extent / 10
+    if (share := grid.areas @ is_remote / grid.areas.sum()) > 0.9:
+        raise EstimationError(
+            "The grid lies away from the trips. Check that it has the same coordinates, in the same order and unit."
+        )
+    message = f"{share:.0%} of the grid's area is over {extent / 10:,.0f} km from every trip."
+    return [Note("grid_coverage", message)] if share > 0.1 else []

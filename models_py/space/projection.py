@@ -1,0 +1,47 @@
+"""From degrees to km and back, by Lambert's azimuthal equal-area projection about the middle of the fishery."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from models_py.trips.rows import Floats
+
+_EARTH_RADIUS = 6371.0
+
+
+@dataclass(frozen=True)
+class Projection:
+    longitude: int
+    latitude: int
+
+    @classmethod
+    def about(cls, degrees: Floats) -> "Projection":
+        """The centre is a median, which stray positions do not move, in whole degrees, so that it is no trip's."""
+        east, north = np.radians(degrees).T
+        x, y, z = np.median([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=1)
+        return cls(round(np.degrees(np.arctan2(y, x))), round(np.degrees(np.arctan2(z, np.hypot(x, y)))))
+
+    def __str__(self) -> str:
+        return f"+proj=laea +lon_0={self.longitude} +lat_0={self.latitude} +ellps=WGS84 +units=km"
+
+    def _proj(self) -> Any:
+        from pyproj import Proj  # slow to import
+
+        return Proj(str(self))
+
+    def to_km(self, degrees: Floats) -> Floats:
+        """The point opposite the centre, which has no place, is put on the rim."""
+        points = np.column_stack(self._proj()(degrees[:, 0], degrees[:, 1]))
+        return np.where(np.isfinite(points).all(axis=1, keepdims=True), points, [1.99 * _EARTH_RADIUS, 0])
+
+    def to_degrees(self, points: Floats) -> Floats:
+        """Longitudes run on past 180°, so that grounds which cross it stay in one piece."""
+        longitude, latitude = self._proj()(points[:, 0], points[:, 1], inverse=True)
+        return np.column_stack([self.longitude + (longitude - self.longitude + 180) % 360 - 180, latitude])
+
+
+def distortion(points: Floats) -> float:
+    """By how much the projection stretches one direction against the other, at the farthest of these points."""
+    half_sine = min(np.linalg.norm(points, axis=1).max() / (2 * _EARTH_RADIUS), 0.999)
+    return float(1 / (1 - half_sine**2) - 1)

@@ -1,0 +1,250 @@
+"""Random fields, against finite differences, dense algebra, and known truth."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from statsmodels.tools.numdiff import approx_fprime, approx_hess1
+
+from models_py import EstimationError, standardize
+from models_py.settings import FitSettings, MeshSettings
+from models_py.simulation.study import run_replicates, summarise
+from models_py.space.domains import positions_of
+from models_py.tables import analyse
+from tests.benchmarks.spatial_cases import SpatialCase
+from tests.models_py.helpers import assert_gradient_is_exact, checks_of, fit, make_trips, marginals_of, sample_of
+from tests.paths import needs_shared
+
+
+def placed_trips(count=500, seed=0, strength=1.0):
+    """On grounds of 100 km, with a lasting pattern and a hot spot that moves. The years have a gap."""
+    trips, generator = make_trips(count, seed), np.random.default_rng(seed + 1)
+    x, y = generator.uniform(0, 100, (2, count))
+    moving = 1.5 * np.exp(-((x - 25 * (trips["year"] - 2000.5)) ** 2 + (y - 50) ** 2) / 900)
+    factor = np.exp(strength * (np.sin(x / 18) * np.cos(y / 22) + moving))
+    return trips.assign(
+        x=x,
+        y=y,
+        year=trips["year"] + (trips["year"] == 2004),
+        catch=trips["catch"] * factor * (generator.random(count) < factor / (0.4 + factor)),
+        fish=generator.poisson(factor * (0.5 + trips["fish"])),
+    )
+
+
+TRIPS = placed_trips()
+IN_KM = {"coordinates": ["x", "y"], "mesh": {"cutoff_km": 28}, "grid": {"cell_km": 20}}
+
+
+def model_of(family="tweedie", formula="year", space=None, **more):
+    return {"method": "glm", "family": family, "formula": formula, "space": IN_KM | (space or {}), **more}
+
+
+def tables_of(trips, model, **diagnostics):
+    quick = {"retrospective_years": 0, "step_plots": False, "mesh_sensitivity": False} | diagnostics
+    found = analyse(sample_of(trips, model, with_vessels=True), FitSettings(model=model, diagnostics=quick))
+    return {name: pd.DataFrame(rows) for name, rows in found.items()}
+
+
+FAMILIES = [(name, "logit") for name in ("tweedie", "negative_binomial", "poisson", "gamma", "lognormal")]
+FAMILIES += [(name, link) for name in ("delta_gamma", "delta_lognormal") for link in ("logit", "poisson")]
+
+
+@pytest.mark.parametrize("kind", ["none", "iid", "ar1", "rw"])
+@pytest.mark.parametrize(("family", "link"), FAMILIES)
+def test_the_gradient_is_exact(monkeypatch, family, link, kind):
+    marginals, trips = (
+        marginals_of(monkeypatch),
+        TRIPS.query("catch > 0") if family in ("gamma", "lognormal") else TRIPS,
+    )
+    formula = "year + s(depth, k=4) + (1|vessel)" if kind == "ar1" else "year"
+    model = model_of(
+        family, formula, {"spatiotemporal": kind, "spatial": kind != "rw", "mesh": {"cutoff_km": 45}}, link=link
+    )
+    found = fit(trips, "fish" if family in ("negative_binomial", "poisson") else "catch", **model).fit
+    assert len(marginals) == (2 if family.startswith("delta") and link == "logit" else 1)
+    for marginal, part in zip(marginals, found.parts, strict=False):
+        at, generator = part.fields.estimates, np.random.default_rng(0)
+        spreads = np.arcsinh(np.maximum(at.deviations, 0.3) / marginal.level_errors)
+        structure = np.resize([4.0, 0.8][: 1 + (kind == "ar1")], len(at.structure))
+        point = np.concatenate([at.coefficients, spreads, structure, np.clip(at.shape, -3, 3)])
+        assert_gradient_is_exact(marginal, point + generator.normal(0, 0.05, len(point)))
+
+
+def dense_precision(mesh, range_km):
+    """Of a field with a standard deviation of 1, triangle by triangle."""
+    mass, stiffness = np.zeros(len(mesh)), np.zeros((len(mesh), len(mesh)))
+    for triangle in mesh.triangles:
+        plane = np.column_stack([np.ones(3), mesh.vertices[triangle]])
+        area, slopes = abs(np.linalg.det(plane)) / 2, np.linalg.inv(plane)[1:]
+        mass[triangle] += area / 3
+        stiffness[np.ix_(triangle, triangle)] += area * slopes.T @ slopes
+    half = 8 / range_km**2 * np.diag(mass) + stiffness
+    return half @ (half / mass[:, None]) * range_km**2 / (32 * np.pi)
+
+
+class Kriging:
+    """A lognormal model is a normal one of ln CPUE, for which Laplace's method is exact.
+
+    A point is the year means, the logarithms of the range, both SDs and the residual variance, and then any ρ.
+    """
+
+    def __init__(self, rows, kind):
+        self.mesh, self.grid, self.kind, self.y = rows.domain.mesh, rows.domain.grid, kind, np.log(rows.cpue)
+        places = np.vstack([positions_of(rows), *[self.grid.points] * 4])
+        self.projection = self.mesh.locate(places).matrix(len(self.mesh)).toarray()
+        self.step = np.concatenate([rows.year.codes, np.repeat(np.arange(4), len(self.grid.areas))])
+
+    def covariances(self, point):
+        """Of the trips, of the cells with them, and of the cells."""
+        (range_km, lasting, varying, residual), years, count = np.exp(point[4:8]), np.array([0, 1, 2, 4]), len(self.y)
+        lags = np.abs(years[:, None] - years)
+        in_time = {"iid": lags == 0, "ar1": point[-1] ** lags, "rw": 1 + np.minimum.outer(years, years)}[self.kind]
+        in_space = self.projection @ np.linalg.solve(dense_precision(self.mesh, range_km), self.projection.T)
+        whole = in_space * (lasting**2 + varying**2 * in_time[np.ix_(self.step, self.step)])
+        return whole[:count, :count] + residual * np.eye(count), whole[count:, :count], whole[count:, count:]
+
+    def loss(self, point):
+        total, errors = self.covariances(point)[0], self.y - point[self.step[: len(self.y)]]
+        return (np.linalg.slogdet(total)[1] + errors @ np.linalg.solve(total, errors)) / 2
+
+    def amounts(self, point):
+        """Years × cells."""
+        (total, cross, _), (of_trips, of_cells) = self.covariances(point), np.split(point[self.step], [len(self.y)])
+        eta = of_cells + cross @ np.linalg.solve(total, self.y - of_trips)
+        return np.exp(eta + np.exp(point[7]) / 2).reshape(4, -1) * self.grid.areas
+
+
+@pytest.mark.parametrize("kind", ["iid", "ar1", "rw"])
+def test_a_lognormal_fit_and_its_tables_equal_dense_kriging(kind):
+    trips, model = TRIPS.query("catch > 0"), model_of("lognormal", space={"spatiotemporal": kind})
+    result, tables = fit(trips, **model), tables_of(trips, model)
+    dense, [part] = Kriging(result.selected.prepared.trips, kind), result.fit.parts
+    [fields], centres, maps = tables["fields"].to_dict("records"), tables["centres_of_gravity"], tables["density_maps"]
+    sizes = [fields["range_km"], fields["spatial_sd"], fields["spatiotemporal_sd"], part.dispersion]
+    means = part.coefficients[0] + np.append(0, part.coefficients[1:])
+    point = np.concatenate([means, np.log(np.maximum(sizes, 1e-30)), [fields["rho"]] * (kind == "ar1")])
+    uncertainty = np.linalg.pinv(approx_hess1(point, dense.loss, 1e-4))  # an SD of zero is held
+    assert np.abs(uncertainty @ approx_fprime(point, dense.loss, 1e-5, centered=True)).max() < 0.01
+    (total, cross, prior), plain, cells = dense.covariances(point), dense.amounts(point), dense.grid.points
+    posterior = prior - cross @ np.linalg.solve(total, cross.T)
+    corrected = plain * (1 + posterior.diagonal().reshape(4, -1) / 2)
+
+    def standard_error(statistic):
+        by_eta = approx_fprime(np.log(plain).ravel(), lambda eta: statistic(np.exp(eta).reshape(4, -1)), 1e-6)
+        by_point = approx_fprime(point, lambda moved: statistic(dense.amounts(moved)), 1e-6)
+        return np.sqrt(by_eta @ posterior @ by_eta + by_point @ uncertainty @ by_point)
+
+    first = tables["indices"].iloc[0]
+    errors = [standard_error(lambda own, k=k: np.log(own[0].sum() / own.sum() ** k)) for k in (0, 1)]
+    assert_allclose(np.sqrt(np.log1p([first["cv"] ** 2, first["relative_cv"] ** 2])), errors, rtol=0.01)
+    assert_allclose(tables["indices"]["index_value"], corrected.sum(axis=1), rtol=1e-4)
+    assert_allclose(centres[["x", "y"]], plain @ cells / plain.sum(axis=1)[:, None], rtol=1e-4)
+    errors = [standard_error(lambda own, axis=axis: own[0] @ axis / own[0].sum()) for axis in cells.T]
+    assert_allclose(centres[["x_se_km", "y_se_km"]].iloc[0], errors, rtol=0.01)
+    is_south_west = (cells < maps["side"][0]).all(axis=1)
+    expected = corrected[:, is_south_west].sum(axis=1) / dense.grid.areas[is_south_west].sum()
+    assert_allclose(maps.query("west == 0 and south == 0")["density"], expected, rtol=1e-4)
+    assert fields["effective_df"] == pytest.approx(len(total) - part.dispersion * np.trace(np.linalg.inv(total)), 1e-3)
+    residuals = np.sqrt(part.dispersion) * np.linalg.solve(total, dense.y - means[dense.step[: len(total)]])
+    is_south_west = (positions_of(result.selected.prepared.trips) < maps["side"][0]).all(axis=1)
+    mapped = tables["residual_maps"].query("west == 0 and south == 0")["residual"].item()
+    assert mapped == pytest.approx(residuals[is_south_west].mean(), abs=1e-3)
+
+
+def test_row_order_and_the_unit_of_catch_do_not_matter():
+    first = standardize(TRIPS, **model_of())
+    second = standardize(
+        TRIPS.sample(frac=1, random_state=1).assign(catch=lambda own: 1e3 * own["catch"]), **model_of()
+    )
+    assert_allclose(second["index_value"], 1e3 * first["index_value"], rtol=1e-4)
+    assert_allclose(second[["cv", "relative_cv"]], first[["cv", "relative_cv"]], rtol=1e-3)
+
+
+def in_degrees(west, span=1.0):
+    return TRIPS.assign(longitude=west + span * TRIPS["x"] / 64, latitude=span * (TRIPS["y"] / 111 - 0.45) + 55 / span)
+
+
+def test_grounds_across_180_degrees_give_the_index_that_they_would_elsewhere():
+    model, across = model_of(space={"coordinates": None}), in_degrees(179.2)
+    signed = across.assign(longitude=(across["longitude"] + 180) % 360 - 180)
+    expected, found = tables_of(in_degrees(19.2), model), tables_of(signed, model)
+    assert_allclose(found["indices"][["index_value", "cv"]], expected["indices"][["index_value", "cv"]], rtol=1e-4)
+    assert np.ptp(found["density_maps"]["west"]) < 3
+    assert_allclose(found["centres_of_gravity"]["x"] % 360, expected["centres_of_gravity"]["x"] + 160, atol=1e-3)
+    east, north = np.radians(signed[["longitude", "latitude"]].to_numpy()).T
+    cosines = np.sin(north[0]) * np.sin(north[1:]) + np.cos(north[0]) * np.cos(north[1:]) * np.cos(east[1:] - east[0])
+    first, *others = positions_of(fit(signed, **model).selected.trips)
+    assert_allclose(np.linalg.norm(others - first, axis=1), 6385 * np.arccos(cosines), rtol=3e-3)  # the radius at 55°
+
+
+def test_a_fishery_too_wide_for_one_projection_warns():
+    assert "projection" in checks_of(
+        fit(in_degrees(120, 70), **model_of(space={"coordinates": None, "mesh": {}, "grid": {}}))
+    )
+
+
+def test_the_strata_add_up_to_the_whole():
+    found = standardize(TRIPS.assign(side=np.where(TRIPS["x"] < 40, "west", "east")), **model_of(index_by="side"))
+    by_stratum = found.fillna({"stratum": "all"}).pivot(index="year", columns="stratum", values="index_value")
+    assert_allclose(by_stratum["west"] + by_stratum["east"], by_stratum["all"])
+    assert (by_stratum["west"] / by_stratum["east"]).iloc[[0, -1]].diff().iloc[-1] < -0.3
+
+
+def test_fields_without_variance_are_a_result():
+    places = TRIPS[["x", "y", "year", "vessel"]].assign(effort=1.0)
+    trips = pd.concat([places.assign(catch=amount) for amount in (1.0, 3.0)])
+    tables = tables_of(trips, model_of("gamma"))
+    assert tables["fields"][["spatial_sd", "spatiotemporal_sd", "range_km"]].iloc[0].tolist() == [0, 0, None]
+    assert_allclose(tables["indices"]["index_value"], 2 * tables["meshes"]["area"].item(), rtol=1e-4)
+    assert "The lasting field of the catch model has a standard deviation of zero." in set(tables["checks"]["message"])
+
+
+def test_a_far_position_is_named_and_adds_no_area():
+    trips = TRIPS.copy()
+    trips.loc[0, "x"] = -5000
+    tables = tables_of(trips, model_of())
+    [check] = tables["checks"].query("check_name == 'far_positions'").to_dict("records")
+    assert ("-5000" in check["detail"], check["vessels"], tables["meshes"]["area"].item()) == (True, 0, 100 * 100)
+
+
+def test_the_refits_equal_fits_from_nothing():
+    tables = tables_of(TRIPS, model_of(space={"mesh": {"cutoff_km": 20}}), retrospective_years=1, mesh_sensitivity=True)
+    refit = tables["refit_indices"].query("kind == 'mesh'")["relative_index"]
+    coarse = standardize(TRIPS, **model_of(space={"mesh": {"cutoff_km": 40}}))
+    assert_allclose(refit, coarse["relative_index"], rtol=2e-3)
+    assert tables["refits"]["kind"].tolist() == ["retrospective", "mesh"]
+
+
+@pytest.mark.parametrize(
+    ("trips", "space", "message"),
+    [
+        (placed_trips(6_000), {"mesh": {"cutoff_km": 1}}, "over 2,000 vertices.*Raise mesh.cutoff_km"),
+        (TRIPS.assign(x=1000 * TRIPS["x"]), {}, "cannot be km"),
+        (TRIPS.assign(x=TRIPS["x"] // 50, y=0), {}, "fewer than five distinct positions"),
+    ],
+)
+def test_what_cannot_be_meshed_is_refused(trips, space, message):
+    with pytest.raises(EstimationError, match=message):
+        standardize(trips, **model_of(space=space))
+
+
+def test_fields_mend_a_fleet_that_contracts_onto_the_best_grounds():
+    ignored, modelled = (
+        summarise(name, run_replicates(name, range(4), 1)) for name in ("contracting_ignored", "contracting_fields")
+    )
+    assert (ignored.worst_relative_bias > 0.25, modelled.rmse < ignored.rmse / 2) == (True, True)
+
+
+@needs_shared
+def test_our_own_mesh_gives_a_pcod_index_inside_the_references_limits():
+    case = SpatialCase("spatial_tweedie")
+    found, expected = case.fit(mesh=MeshSettings(cutoff_km=10))[1], pd.DataFrame(case.expected["indices"])
+    errors = np.abs(np.log(found["index_value"] / expected["index_value"])) / np.sqrt(np.log1p(expected["cv"] ** 2))
+    assert errors.max() < 1.96
+
+
+@needs_shared
+def test_the_range_has_the_references_standard_error():
+    case = SpatialCase("spatial_lasting_only")
+    [part], [expected] = case.fit()[0].fit.parts, case.details["parts"]
+    assert part.fields.range_cv == pytest.approx(expected["range"]["se"] / expected["range"]["est"], rel=0.01)
