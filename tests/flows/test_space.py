@@ -99,7 +99,7 @@ def test_no_square_of_fewer_than_three_vessels_is_mapped(space):
             0, row.side
         )
         assert trips[is_inside & (trips["year"] == row.year)]["vessel_id"].nunique() >= 3
-    assert "179.5°E" in (folder / "figures" / "map.svg").read_text("utf-8")
+    assert ">180°<" in (folder / "figures" / "map.svg").read_text("utf-8")
 
 
 @pytest.mark.parametrize(
