@@ -40,6 +40,16 @@ def has_table(db: Connection, schema: str, name: str) -> bool:
     return bool(values(db, query, [schema, name]))
 
 
+def drop_relations(db: Connection, condition: str, parameters: Sequence[Any] = ()) -> None:
+    """Drop each table and view that meets a condition on its table_schema and table_name."""
+    query = f"""
+        select table_schema, table_name, if(table_type = 'VIEW', 'view', 'table') from information_schema.tables
+        where table_catalog = current_database() and ({condition})
+    """
+    for schema, name, kind in db.execute(query, parameters).fetchall():
+        db.execute(f"drop {kind} {identifier(schema)}.{identifier(name)}")
+
+
 def insert_records(db: Connection, table: str, rows: Sequence[Record]) -> None:
     """Columns that a row lacks are NULL. A key that the table lacks is an error."""
     if not rows:

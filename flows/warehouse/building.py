@@ -5,7 +5,7 @@ from typing import Any
 
 from flows.common.errors import RunError
 from flows.common.progress import Progress
-from flows.common.sql import Connection, values
+from flows.common.sql import Connection, drop_relations, values
 from flows.intake.loading import Loader
 from flows.intake.planning.plans import Plan
 from flows.intake.relations import staging_model
@@ -131,14 +131,10 @@ class Marts:
 
     def _drop_leftovers(self) -> None:
         """The tables of analyses that failed or are gone, and the views of sources that are gone."""
-        query = """
-            select table_schema, table_name, if(table_type = 'VIEW', 'view', 'table') from information_schema.tables
-            where table_catalog = current_database() and (
-                table_schema = 'intermediate' and starts_with(table_name, 'trips_of_')
-                    and table_name not in (select settings ->> 'model' from raw.plans where status = 'built')
-                or table_schema = 'staging' and regexp_matches(table_name, '^(trips|catch)_in_')
-                    and substr(table_name, len('trips_in_') + 1) not in (select key from raw.sources)
-            )
+        is_leftover = """
+            table_schema = 'intermediate' and starts_with(table_name, 'trips_of_')
+                and table_name not in (select settings ->> 'model' from raw.plans where status = 'built')
+            or table_schema = 'staging' and regexp_matches(table_name, '^(trips|catch)_in_')
+                and substr(table_name, len('trips_in_') + 1) not in (select key from raw.sources)
         """
-        for schema, name, kind in self.db.execute(query).fetchall():
-            self.db.execute(f"drop {kind} {schema}.{name}")
+        drop_relations(self.db, is_leftover)

@@ -1,7 +1,7 @@
 """The tables through which dbt learns of the analyses, and which say how far each has been built."""
 
 from flows.common.fingerprints import hash_value, package_versions
-from flows.common.sql import Connection, Record, has_table, identifier, insert_records, records, values
+from flows.common.sql import Connection, Record, drop_relations, has_table, insert_records, records, values
 from flows.intake.loading import RECORDS
 from flows.intake.planning.plans import Plan
 from flows.workspace.contents import Analysis
@@ -35,13 +35,7 @@ def prepare_raw(db: Connection) -> None:
     db.execute("create schema if not exists raw; drop table if exists raw.built")
     for table, columns in {**_SETTINGS, **RECORDS, "plans": _PLANS, "models": _MODELS}.items():
         db.execute(f"create or replace table raw.{table} ({columns})")
-    query = """
-        select table_schema, table_name, if(table_type = 'VIEW', 'view', 'table') from information_schema.tables
-        where table_catalog = current_database() and table_schema in ('staging', 'intermediate')
-            and regexp_matches(table_name, '^(stg|int)_')
-    """
-    for schema, name, kind in db.execute(query).fetchall():
-        db.execute(f"drop {kind} {schema}.{identifier(name)}")
+    drop_relations(db, "table_schema in ('staging', 'intermediate') and regexp_matches(table_name, '^(stg|int)_')")
     insert_records(db, "raw.plans", [{"analysis": name, "status": "lost"} for name in earlier])
     db.execute("create or replace table raw.software as select ? as fingerprint, false as has_fixed_views", [software])
     db.commit()

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from flows.common.progress import Progress
-from flows.common.sql import Connection, identifier, insert_records, records
+from flows.common.sql import Connection, drop_relations, insert_records, records
 from flows.intake.loading import Loader
 from flows.warehouse.dbt import ParsingError, dbt_build, offenders, reason_of
 from flows.warehouse.package import NAME, user_files
@@ -48,13 +48,9 @@ def model_warnings(db: Connection, names: list[str]) -> list[str]:
 
 
 def _drop(db: Connection, names: list[str]) -> None:
-    query = """
-        select table_type from information_schema.tables where table_schema = 'models' and lower(table_name) = lower(?)
-    """
     for name in names:
         db.execute("delete from raw.models where name = ?", [name])
-        for (kind,) in db.execute(query, [name]).fetchall():
-            db.execute(f"drop {'view' if kind == 'VIEW' else 'table'} models.{identifier(name)}")
+        drop_relations(db, "table_schema = 'models' and lower(table_name) = lower(?)", [name])
 
 
 def _build(db: Connection, loader: Loader, names: list[str], progress: Progress) -> dict[str, list[str]]:
