@@ -2,6 +2,8 @@
 
 import re
 
+from flows.intake import words
+
 _ID = "id|no|nr|nbr|num|number|key|code|join"
 _TRIP = "trip|schedule|logbook|set|haul|tow|drift|shot|event|operation|interview|sample"
 
@@ -55,9 +57,8 @@ NOT_THIS_TRIPS_EFFORT = r"ffdays|past|last|previous|prior|annual|since|ago|until
 NOT_THIS_TRIPS_EFFORT += "type|code|id|units?|size|flag|start|end|daylight|lost"
 RATE = r"\w*[cl]pue\w*|rate|per|avg|mean|average|density"
 
-WEIGHT = r"kgs?|kilo\w*|lbs?|pounds?|tonnes?|tons?|mt|grams?|biomass|\w*weight|wt|wgt"
-AMOUNT = rf"{WEIGHT}|\w*catch|caught|tot cat|total|amount|kept|retained|landed|landings?|harvest|claim|releas\w*|"
-AMOUNT += r"discard\w*|count|n|qty|quantity|fish"
+WEIGHT = words.WEIGHT
+AMOUNT = rf"{WEIGHT}|{words.COUNT}|\w*catch|tot cat|total|amount|landed|landings?|claim|releas\w*|discard\w*"
 TOTAL = r"tot|total\w*"
 SURVEY_WEIGHT = r"wp|(survey|sampl\w*|design|stat\w*|post|case) ?(weight|wt|wgt)s?|expansion|raising|factor|weighting"
 CODE = r"id|code|cd|key|flag|type|class|category|grade|status|psu|permit|licen[cs]e|tag"

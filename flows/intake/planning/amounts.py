@@ -6,10 +6,10 @@ from flows.common.errors import InputError
 from flows.common.sql import identifier, literal, values
 from flows.intake.expressions.scope import Scope
 from flows.intake.profiles import first_bad_row
+from flows.intake.words import COUNT, WEIGHT
 
-_WEIGHTS = r"kgs?|kilo\w*|lbs?|pounds?|tonnes?|tons?|mt|g|grams?|biomass|\w*weight|wt|wgt"
-_WEIGHTS += r"|\w*(vekt|vikt|vægt|gewicht)|poids|peso"
-_COUNTS = r"n|no|nr|nbr|num|numbers?|counts?|fish|qty|quantity|pieces|individuals|kept|caught|retained|harvest"
+_WEIGHTS = rf"{WEIGHT}|g|\w*(vekt|vikt|vægt|gewicht)|poids|peso"
+_COUNTS = rf"{COUNT}|no|nr|nbr|num|numbers?|counts|pieces|individuals"
 _COUNTS += r"|antall?|anzahl|aantal|nombre|n[uú]mero|cantidad|stk"
 _RELEASES = r"rel|releas\w*|discard\w*|disc|returned|lost|bait"
 _NOT_AMOUNTS = (
