@@ -18,7 +18,7 @@ from flows.intake.tables.numbers import marker_number
 from flows.intake.tables.reading import read_table
 from flows.intake.tables.stray_rows import is_total, may_be_total
 from flows.intake.tables.subtotals import note_catch_totals, trip_total_notes
-from flows.intake.tables.text_tables import TextTable
+from flows.intake.tables.text_tables import KnownGrids, TextTable
 from flows.intake.tables.typed_tables import TypedTable
 from flows.intake.trip_ids import apart, set_repeats_apart, with_key_ids, with_row_ids
 from flows.workspace.contents import SourceFiles
@@ -49,6 +49,7 @@ class _Loader:
         self.is_one_wide_file = self.is_one_file and self.catch.layout == "wide"
         if not self.catch.key and "trip_id" not in self.catch.columns:
             self.catch = self.catch.model_copy(update={"key": self.trips.key})
+        self.grids: KnownGrids = {}
         self.notes: list[str] = []
         self.trips_named_total: list[str] | None = None
         self.species_columns: dict[str, ColumnProfile] = {}
@@ -83,10 +84,13 @@ class _Loader:
         """With a trip_id: the file's own, or one made from the key, or else from the row's place."""
         theirs = {column_name(name): ours for ours, names in settings.columns.items() for name in names}
         key = [name if name in settings.columns else theirs.get(name, column_name(name)) for name in settings.key]
-        names, changes = key[:1] or ["trip_id"], dict[str, object](key=key)
+        names = key[:1] or ["trip_id"]
+        species_columns = self.catch.species_columns if settings is self.catch else []
+        # Where a row is a whole trip, its catch must be read from the same rows.
+        named_total = None if settings is self.trips or self.is_one_wide_file else self.trips_named_total or []
         if not key and self.is_one_wide_file and "trip_id" not in settings.columns:
-            changes |= {"optional_columns": [*settings.optional_columns, "trip_id"]}
-            changes |= {"species_columns": self.catch.species_columns}
+            settings = settings.model_copy(update={"optional_columns": [*settings.optional_columns, "trip_id"]})
+            species_columns = self.catch.species_columns
         elif not key:
             names += self.trips.columns.get("trip_id", []) if settings is self.catch else []
 
@@ -95,9 +99,18 @@ class _Loader:
                 text.require(name, remedy="Correct `key`.")
             return required(text)
 
-        # Where a row is a whole trip, its catch must be read from the same rows.
-        named_total = None if settings is self.trips or self.is_one_wide_file else self.trips_named_total or []
-        table = read_table(self.db, files, settings.model_copy(update=changes), names, self.scratch, keyed, named_total)
+        table = read_table(
+            self.db,
+            files,
+            settings,
+            names,
+            self.scratch,
+            keyed,
+            named_total,
+            key=key,
+            species_columns=species_columns,
+            known=self.grids,
+        )
         if key:
             return with_key_ids(self.db, table, key)
         return table if "trip_id" in table.columns else with_row_ids(table)
@@ -174,7 +187,7 @@ class _Loader:
             raise InputError(f"{text.grids[0].label} holds trips and wide catch. List the catch's `species_columns`.")
         if unknown := [name for name in names if name not in text.columns]:
             raise InputError(f"{text.grids[0].label} has no column {unknown[0]}. {nearest(unknown[0], text.columns)}")
-        ids = ["trip_id", *getattr(text.settings, "key", [])]
+        ids = ["trip_id", *text.key]
         return names or [name for name in text.columns if name not in ids and not name.startswith("unnamed_")]
 
     def _load_catch(self) -> TableProfile:
@@ -274,7 +287,7 @@ class _Loader:
 
 def _key_of(table: TypedTable) -> list[str]:
     """The columns of the key, under the names that they have once the id is made."""
-    return ["trip_id_original" if name == "trip_id" else name for name in getattr(table.text.settings, "key", [])]
+    return ["trip_id_original" if name == "trip_id" else name for name in table.text.key]
 
 
 def _to_the_day(table: TableProfile, name: str) -> str:

@@ -1,6 +1,6 @@
 """Read files into a typed table."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from flows.common.errors import InputError, nearest
 from flows.common.sql import Connection, first_line
 from flows.intake.tables.stray_rows import stray_notes, total_rows, unit_rows
 from flows.intake.tables.survey import survey_values
-from flows.intake.tables.text_tables import TextTable, open_table
+from flows.intake.tables.text_tables import KnownGrids, TextTable, open_table
 from flows.intake.tables.typed_tables import TypedTable, Typing
 from flows.workspace.sources import FileSettings
 
@@ -23,16 +23,25 @@ def read_table(
     scratch: Path,
     required_types: Callable[[TextTable], dict[str, str]],
     trips_named_total: Collection[str] | None = None,
+    *,
+    key: Sequence[str] = (),
+    species_columns: Sequence[str] = (),
+    known: KnownGrids | None = None,
 ) -> TypedTable:
-    """`required_types` sees the column names first, and may refuse them. Must not be called in a transaction."""
+    """`required_types` sees the column names first, and may refuse them. Must not be called in a transaction.
+
+    `key` has the columns that make the trip's id. The first of `species_columns` marks the header of a wide file that
+    has no id. Calls that are given the same `known` read a file once, though each types it for itself.
+    """
+    grids = {} if known is None else known
 
     def attempt(is_careful: bool) -> TypedTable:
-        text = open_table(db, files, settings, key_names, scratch, is_careful)
+        text = open_table(db, files, settings, key_names, scratch, is_careful, key, species_columns, grids)
         required = required_types(text)
-        for key, names in (("types", text.settings.types), ("missing", text.settings.column_markers)):
+        for setting, names in (("types", text.settings.types), ("missing", text.settings.column_markers)):
             for name in (name for name in names if name not in text.columns):
                 label = text.grids[0].label
-                raise InputError(f"`{key}` names {name}, which {label} lacks. {nearest(name, text.columns)}")
+                raise InputError(f"`{setting}` names {name}, which {label} lacks. {nearest(name, text.columns)}")
         strays = unit_rows(db, text)
         text = replace(text, skipped=list(strays))
         survey = survey_values(db, text)

@@ -33,7 +33,7 @@ def _is_value(cell: str) -> bool:
 
 
 def _key(text: TextTable) -> str:
-    return next(name for name in (*getattr(text.settings, "key", []), "trip_id", *text.columns) if name in text.columns)
+    return next(name for name in (*text.key, "trip_id", *text.columns) if name in text.columns)
 
 
 def _cells(text: TextTable) -> str:

@@ -1,6 +1,6 @@
 """Several files as one table of text, under our column names."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -24,6 +24,9 @@ from flows.workspace.surroundings import PARQUET_FILES, R_FILES, SAS_FILES, WORK
 IDS = ("trip_id", "vessel_id", "species")
 _RESERVED = ("_file", "_row", "_source")
 
+# Files that have been read, each under all that decides how.
+KnownGrids = dict[tuple[object, ...], TextGrid]
+
 
 def trimmed(text: str) -> str:
     return f"trim({text}, ' \t\r\n\u00a0\u202f\u200b\ufeff{TYPED}')"
@@ -36,6 +39,7 @@ class TextTable:
     grids: list[TextGrid]
     names: list[list[str]]  # by file
     settings: FileSettings
+    key: Sequence[str]  # the columns that together make the trip's id, if any do
     skipped: list[tuple[int, int]] = field(default_factory=list)  # the file and row of each that is not data
 
     @property
@@ -106,16 +110,22 @@ def open_table(
     key_names: list[str],
     scratch: Path,
     is_careful: bool,
+    key: Sequence[str],
+    species_columns: Sequence[str],
+    known: KnownGrids,
 ) -> TextTable:
     """`files` are by label. `key_names` are names that mark the header row; the first is ours."""
     their_keys = [column_name(name) for name in settings.columns.get(key_names[0], key_names)] if key_names else []
     if "trip_id" in settings.optional_columns:  # a wide file without one
-        their_keys += [column_name(name) for name in getattr(settings, "species_columns", [])[:1]]
-    grids = [
-        _read_grid(db, Request(path, label, settings, their_keys, scratch), is_careful) for label, path in files.items()
-    ]
+        their_keys += [column_name(name) for name in species_columns[:1]]
+    grids = []
+    for label, path in files.items():
+        reading = (path, label, settings.sheet, settings.encoding, settings.timezone, is_careful, *their_keys)
+        if reading not in known:
+            known[reading] = _read_grid(db, Request(path, label, settings, their_keys, scratch), is_careful)
+        grids.append(known[reading])
     names = [_our_names(grid, settings, key_names) for grid in grids]
-    return TextTable(grids, names, _under_our_names(settings, grids, names))
+    return TextTable(grids, names, _under_our_names(settings, grids, names), key)
 
 
 def _under_our_names(settings: FileSettings, grids: list[TextGrid], names: list[list[str]]) -> FileSettings:
