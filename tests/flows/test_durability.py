@@ -5,16 +5,18 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import duckdb
 import pandas as pd
 import pytest
 
-from flows.warehouse import result_tables
+from flows.warehouse import connections, result_tables
 from flows.warehouse.connections import writing
 from flows.warehouse.result_tables import RESULT_TABLES, ensure_results
 from flows.warehouse.snapshots import refresh_snapshot
 from flows.workspace.layout import Layout
+from tests.flows.forks import forking
 from tests.flows.helpers import QUICK, Space, existing, logbooks, marts_of
 from tests.paths import ROOT
 
@@ -41,6 +43,15 @@ class Watched:
         return self.db.execute(query, *more)
 
 duckdb.connect = lambda *given, **options: Watched(real_connect(*given, **options))
+cli.main()
+"""
+# Put before a script, this keeps the fits in its own process, since each worker takes seconds to start.
+ONE_CORE = "from flows.common import workers; workers.CORES = 1"
+# `cpue`, with a limit on the size of a file.
+CRAMPED = """
+import resource, sys
+from flows import cli
+resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv.pop(1)),) * 2)
 cli.main()
 """
 
@@ -71,31 +82,34 @@ def fresh_marts(tmp_path_factory):
     return marts_of(space)
 
 
-def interrupted(space, text, count, action):
-    arguments = [
-        sys.executable,
-        "-c",
-        INTERRUPTED,
-        text,
-        str(count),
-        action,
-        *space.command("run", "--direct", "--no-report")[1:],
-    ]
-    process = subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
-    assert process.stdout.readline() == "reached\n"
-    return process
+@pytest.fixture(scope="module")
+def python(published):
+    """After `published`, so that it starts with the templates which that has compiled."""
+    with forking() as python:
+        yield python
+
+
+def run_arguments(space, *more):
+    return space.command("run", "--direct", "--no-report", *more)[1:]
+
+
+def kill(python, space, text, count, has_workers=False):
+    script = INTERRUPTED if has_workers else ONE_CORE + INTERRUPTED
+    code, output = python(script, text, count, "kill", *run_arguments(space))
+    assert (abs(code), "reached" in output.splitlines()) == (9, True), output
 
 
 def states(space):
     """Whether each analysis shows its old result or its new one. Anything else, or a part of either, fails."""
-    for history, _ in RESULT_TABLES.values():
-        assert space.query(f"from results.{history} anti join results.runs using (analysis, run_id)").empty
-    assert len(space.query("from results.models")) == 4
+    with duckdb.connect(str(space.root / "warehouse.duckdb"), read_only=True) as db:
+        for history, _ in RESULT_TABLES.values():
+            assert not db.execute(f"from results.{history} anti join results.runs using (analysis, run_id)").fetchall()
+        assert len(db.execute("from results.models").fetchall()) == 4
     ratios = {name: set((space.shown(name)["index_value"] / old).round(6)) for name, old in space.old.items()}
     return [{(1,): "old", (0.5,): "new"}[tuple(ratio)] for ratio in ratios.values()]
 
 
-def test_a_kill_at_any_stage_leaves_whole_results_and_the_next_run_works(space, fresh_marts):
+def test_a_kill_at_any_stage_leaves_whole_results_and_the_next_run_works(python, space, fresh_marts):
     """Each run starts from the wreck of the one before."""
     for text, count, expected in [
         ("create or replace table raw.trips", 1, ["old", "old"]),
@@ -104,50 +118,48 @@ def test_a_kill_at_any_stage_leaves_whole_results_and_the_next_run_works(space, 
         ("insert into results.model_history", 1, ["old", "old"]),
         ("insert into results.runs", 2, ["new", "old"]),
         ("create table snapshot", 5, ["new", "old"]),  # as the run starts
-        ("create table snapshot", 40, ["new", "new"]),  # as it ends
+        ("create table snapshot.results.indices ", 2, ["new", "new"]),  # as it ends
     ]:
-        with interrupted(space, text, count, "kill") as process:
-            assert process.wait()
+        kill(python, space, text, count, has_workers=text == "insert into results.runs")
         assert states(space) == expected
     space.run()
     assert states(space) == ["new", "new"]
     assert marts_of(space) == fresh_marts
 
 
-def test_a_kill_in_a_partial_rebuild_is_mended_though_the_edit_is_undone_and_another_is_run(published, tmp_path):
+def test_a_kill_in_a_partial_rebuild_is_mended_though_the_edit_is_undone_and_another_is_run(
+    python, published, tmp_path
+):
     space = existing(shutil.copytree(published.root, tmp_path / "copy"))
     space.analysis("gag", **QUICK, species="gag", filters=[{"keep": "hooks > 1000"}])
-    with interrupted(space, 'insert into "warehouse"."marts"', 3, "kill") as process:
-        assert process.wait()
+    kill(python, space, 'insert into "warehouse"."marts"', 3)
     space.analysis("gag", **QUICK, species="gag")
     space.run("cobia")
     assert marts_of(space) == marts_of(published)
 
 
-def test_a_kill_while_the_warehouse_is_first_made_does_no_harm(tmp_path):
+def test_a_kill_while_the_warehouse_is_first_made_does_no_harm(python, tmp_path):
     space = Space(tmp_path, cobia=QUICK)
-    with interrupted(space, "create table results.check_history", 1, "kill") as process:
-        assert process.wait()
+    kill(python, space, "create table results.check_history", 1)
     space.run()
     assert len(space.shown("cobia")) == 5
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="a limit on file size, which stands in for a full disk, is POSIX")
-def test_a_full_disk_leaves_whole_results_and_the_next_run_works(space, fresh_marts):
+def test_a_full_disk_leaves_whole_results_and_the_next_run_works(python, space, fresh_marts):
     import resource
 
-    for limit in (0, 30_000, 400_000, 3_000_000):
-        finished = space.spawn(
-            "run",
-            "gag",
-            "--direct",
-            "--no-report",
-            "--force",
-            preexec_fn=lambda size=limit: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)),
-        )
-        assert finished.returncode == 0 or "The disk is full" in finished.stderr, finished.stderr
-        assert "Traceback" not in finished.stderr
-        assert limit or finished.returncode == 1
+    def leave_no_room():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
+
+    finished = space.spawn("run", "gag", "--direct", "--no-report", "--force", preexec_fn=leave_no_room)
+    assert (finished.returncode, "The disk is full" in finished.stderr) == (1, True), finished.stderr
+    assert "Traceback" not in finished.stderr
+    assert states(space) == ["old", "old"]
+    for limit in (30_000, 400_000, 3_000_000):
+        code, output = python(CRAMPED, limit, *run_arguments(space, "gag", "--force"))
+        assert code == 0 or "The disk is full" in output, output
+        assert "Traceback" not in output
         assert set(states(space)) <= {"old", "new"}
     space.run()
     assert states(space) == ["new", "new"]
@@ -155,8 +167,10 @@ def test_a_full_disk_leaves_whole_results_and_the_next_run_works(space, fresh_ma
 
 
 def test_during_a_run_a_second_is_refused_and_readers_get_the_last_results(space):
-    with interrupted(space, "insert into raw.plans", 1, "wait") as process:
+    command = [sys.executable, "-c", INTERRUPTED, "insert into raw.plans", "1", "wait", *run_arguments(space)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
         try:
+            assert process.stdout.readline() == "reached\n"
             second = space.run("--wait", "0.2", code=1)
             shown, counted = (
                 space.shown("cobia"),
@@ -187,10 +201,10 @@ def test_a_snapshot_that_cannot_be_replaced_is_called_stale_and_tried_again(spac
     assert (current.out, "stale" in current.err) == ("n\n4\n", False)
 
 
-def test_a_run_waits_for_another_program_and_then_says_who_it_is(space):
+def test_a_run_waits_for_another_program_and_then_says_who_it_is(space, monkeypatch):
     holder = (
-        "import duckdb, os, sys, time; db = duckdb.connect(sys.argv[1], read_only=True); "
-        "print(os.getpid(), flush=True); input(); time.sleep(1)"
+        "import duckdb, os, sys; db = duckdb.connect(sys.argv[1], read_only=True); "
+        "print(os.getpid(), flush=True); sys.stdin.read()"
     )
     with subprocess.Popen(
         [sys.executable, "-c", holder, space.root / "warehouse.duckdb"], stdin=subprocess.PIPE, stdout=subprocess.PIPE
@@ -199,8 +213,13 @@ def test_a_run_waits_for_another_program_and_then_says_who_it_is(space):
         start = time.monotonic()
         refused = space.run("--wait", "0.6", code=1)
         assert time.monotonic() - start >= 0.6
-        process.stdin.write(b"\n")
-        process.stdin.flush()
+
+        def let_go(seconds):
+            process.stdin.close()
+            time.sleep(seconds)
+
+        # The program holds the file until the run has begun to wait.
+        monkeypatch.setattr(connections, "time", SimpleNamespace(monotonic=time.monotonic, sleep=let_go))
         assert "Waiting" in space.run().err
     assert f"(process {pid}). Close it there" in refused.err.splitlines()[-1]
     assert states(space) == ["new", "new"]
