@@ -11,6 +11,8 @@ import subprocess
 import sys
 import time
 import urllib.request
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pandas as pd
 import psutil
@@ -51,11 +53,11 @@ except RunError:
 """
 
 
-def eventually(find, seconds=180):
+def eventually(find, seconds=180, every=0.3):
     deadline = time.monotonic() + seconds
     while not (found := find()):
         assert time.monotonic() < deadline
-        time.sleep(0.3)
+        time.sleep(every)
     return found
 
 
@@ -73,6 +75,16 @@ def listed(api, kind, only=None):
 
 def told(api):
     return json.dumps([listed(api, kind) for kind in ("task_runs", "flow_runs", "logs", "artifacts")])
+
+
+def scheduled_runs(api, having):
+    return [run for run in listed(api, "flow_runs") if run["auto_scheduled"] and run[having]]
+
+
+def allow_one_scheduled_run(api):
+    """Otherwise the clock would decide how many there are, and whether one is under way when the server is stopped."""
+    [run, *_] = eventually(lambda: scheduled_runs(api, "start_time"), seconds=400, every=2)
+    fetched(urllib.request.Request(f"{api}/deployments/{run['deployment_id']}/pause_deployment", method="POST"))
 
 
 def users_own_prefect(home):
@@ -109,7 +121,11 @@ def served(tmp_path_factory):
             lambda: process.poll() or re.search(r"Prefect UI: (http://127.0.0.1:\d+)", space.log.read_text("utf-8"))
         )
         space.api = f"{address[1]}/api"
-        yield space
+        with ThreadPoolExecutor() as pool:
+            pausing = pool.submit(allow_one_scheduled_run, space.api)
+            yield space
+        pausing.result()
+        eventually(lambda: scheduled_runs(space.api, "end_time"))
     finally:
         children = psutil.Process(process.pid).children(recursive=True)
         process.terminate()
@@ -134,15 +150,15 @@ def test_a_run_uses_the_users_server_with_a_task_for_each_step_and_keeps_failure
     assert not re.search("Traceback|Starting Prefect", finished.stderr)
     assert space.statuses() == {"gag": "published", "broken": "failed"}
 
-    def tasks():
+    def has_every_task():
         states = {task["name"].rsplit("-", 1)[0]: task["state_type"] for task in listed(served.api, "task_runs")}
         return (
             states.get("report") == states.get("publish gag") == "COMPLETED"
             and states.get("fit broken") == "FAILED"
-            and states
+            and {"load", "dbt build", "fit gag"} <= states.keys()
         )
 
-    assert {"load", "dbt build", "fit gag"} <= eventually(tasks).keys()
+    eventually(has_every_task)
     assert "marker_1" not in told(served.api)
     assert not (space.root / ".cpue" / "prefect" / "storage").exists()
 
@@ -166,31 +182,35 @@ def test_dask_gives_identical_results_though_a_worker_is_killed(served, tmp_path
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect"))  # the scheduler and workers import Prefect too
     monkeypatch.setenv("DO_NOT_TRACK", "1")
     distributed = pytest.importorskip("distributed")
-    analyses = {f"seed_{seed}": QUICK | {"bootstrap": {"replicates": 150, "seed": seed}} for seed in range(4)}
+    analyses = {f"seed_{seed}": QUICK | {"bootstrap": {"replicates": 50, "seed": seed}} for seed in range(4)}
     space, environment = Space(tmp_path, **analyses), os.environ | {"PREFECT_API_URL": served.api}
     query = "select * exclude (run_id) from results.indices order by analysis, year"
     space.run()
     direct = space.query(query)
     study = [sys.executable, "-m", "flows.study", "lo", "--replicates", "30"]
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path, "silence_logs": 50}
+    killed = tmp_path / "killed"
+
+    class KillOnce(distributed.WorkerPlugin):
+        """The first worker to start a fit dies."""
+
+        def transition(self, key, start, finish, **_):
+            if finish == "executing":
+                with suppress(FileExistsError):
+                    killed.touch(exist_ok=False)
+                    psutil.Process().kill()
+
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         distributed.Client(cluster) as client,
     ):
-        pids = client.run(os.getpid)
-        command = space.command("run", "--force", "--no-report", "--dask", cluster.scheduler_address)
-        with subprocess.Popen(
-            command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
-        ) as process:
-            busy = eventually(
-                lambda: [worker for worker, tasks in client.processing().items() if tasks] or process.poll() is not None
-            )
-            psutil.Process(pids[busy[0]]).kill()
-            output = process.communicate(timeout=300)[0]
+        client.register_plugin(KillOnce())
+        finished = space.spawn("run", "--force", "--no-report", "--dask", cluster.scheduler_address, env=environment)
+        assert killed.exists(), finished.stderr
         on_dask = subprocess.run(
             [*study, "--dask", cluster.scheduler_address], env=environment, capture_output=True, text=True
         )
-    assert process.returncode == 0, output
+    assert finished.returncode == 0, finished.stdout + finished.stderr
     assert len(space.query("select distinct run_id from results.index_history")) == 2
     pd.testing.assert_frame_equal(space.query(query), direct, check_exact=True)
     assert on_dask.stdout == subprocess.run(study, capture_output=True, text=True, check=True).stdout
@@ -210,12 +230,10 @@ def test_a_scheduled_run_fires_publishes_and_shows_its_index_as_an_artifact(serv
 
 
 def test_a_scheduled_run_prints_any_letter_and_keeps_its_reasons_from_the_server(served):
-    def ended():
-        return [run for run in listed(served.api, "flow_runs") if run["auto_scheduled"] and run["end_time"]]
-
-    assert "An analysis failed" in eventually(ended)[0]["state"]["message"]
+    [run, *_] = eventually(lambda: scheduled_runs(served.api, "end_time"))
+    assert "An analysis failed" in run["state"]["message"]
     eventually(lambda: "marker_2_column" in served.log.read_text("utf-8"))
-    assert re.search(r"Results: .*\(φ\)", served.log.read_text("utf-8"))
+    eventually(lambda: re.search(r"Results: .*\(φ\)", served.log.read_text("utf-8")))
     assert "marker_2" not in told(served.api)
 
 
