@@ -101,16 +101,21 @@ def test_watch_follows_saves_survives_a_mistake_and_holds_no_lock(tmp_path):
     def said():
         return "".join(iter(lambda: lines.get(timeout=120), "Watching for changes. Stop with Ctrl+C.\n"))
 
+    def save(**changes):
+        """In one step, so that the watcher cannot see the file while it is empty."""
+        space.write(".saving", ANALYSIS | QUICK | changes)
+        (tmp_path / ".saving").replace(tmp_path / "analyses" / "cobia.yml")
+
     try:
         assert "Fitting gag" in said()
         before = space.shown("cobia")["index_value"]
-        space.analysis("cobia", **QUICK, effort="hourz")
+        save(effort="hourz")
         assert "hourz" in said()
-        space.analysis("cobia", **QUICK, model=ANALYSIS["model"] | {"formula": "year"})
+        save(model=ANALYSIS["model"] | {"formula": "year"})
         text = said()
         assert ("published" in text, "gag" in text, "dbt" in text) == (True, False, False)
         assert not space.shown("cobia")["index_value"].equals(before)
-        space.run("--wait", "2")
+        space.run()
         process.send_signal(signal.SIGINT)
         assert process.wait(30) == 130
     finally:
