@@ -35,6 +35,7 @@ class ExportForm(StrEnum):
     jabba = "jabba"
     csv = "csv"
     xlsx = "xlsx"
+    docx = "docx"
 
 
 class Value(StrEnum):
@@ -165,7 +166,7 @@ def sql(
 @app.command()
 def export(
     names: Names,
-    form: Annotated[ExportForm, typer.Option("--format", help="Stock Synthesis, BAM, JABBA, or a table.")],
+    form: Annotated[ExportForm, typer.Option("--format", help="Stock Synthesis, BAM, JABBA, a table, or Word.")],
     workspace: Workspace = HERE,
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="By default, stdout.")] = None,
     fleet: Annotated[list[int] | None, typer.Option(min=1, help="ss3: the first fleet, or one for each index.")] = None,
@@ -176,7 +177,7 @@ def export(
     cv: Annotated[Cv, typer.Option(help="Which CV it gets.")] = Cv.cv,
     confidential: Confidential = False,
 ) -> None:
-    """Write inputs for an assessment model."""
+    """Write inputs for an assessment model, or the working paper for Word."""
     from flows.commands.querying import export_command
     from flows.export.series import ExportOptions
 

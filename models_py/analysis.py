@@ -6,7 +6,7 @@ import numpy as np
 
 from models_py.diagnostics.penalty import with_separation_sizes
 from models_py.errors import EstimationError, InsufficientDataError
-from models_py.methods.fits import Fit, Series, confidence_limits
+from models_py.methods.fits import Fit, confidence_limits
 from models_py.methods.fitting import fit_model, refit_model
 from models_py.notes import Note
 from models_py.settings import FitSettings
@@ -59,9 +59,6 @@ class Standardized:
         """The same terms on other subsetted trips."""
         model = self.settings.model
         return refit_model(prepare(trips, model, min_positives).rows, model, self.fit)
-
-    def with_series(self, series: dict[str | None, Series], notes: list[Note]) -> "Standardized":
-        return replace(self, fit=replace(self.fit, series=series, notes=self.fit.notes + notes))
 
 
 def subsetted(sample: Sample, settings: FitSettings) -> tuple[Subset | None, Rows]:
@@ -123,7 +120,7 @@ def index_columns(result: Standardized, stratum: str | None = None) -> dict[str,
     relative, cv = series.index / series.index.mean(), series.uncertainty.se / series.index
     lower, upper = confidence_limits(relative, cv, result.settings.model.method)
     with np.errstate(invalid="ignore"):
-        nominal = trips.nominal_cpue(year, len(years))
+        nominal = trips.nominal_cpue(year, len(years), result.settings.is_nominal_pooled)
         return {
             "year": np.array([TimeStep.parse(label).year for label in years]),
             "trips": counts,

@@ -1,6 +1,23 @@
 """What a reviewer should know of an index that could be estimated."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from statistics import median
+from typing import Any, TypedDict
+
+LARGE_CHANGE = 0.1  # in one year of the relative index
+_MOSTLY_SHARED = 2  # cv over relative_cv
+
+
+class Counts(TypedDict):
+    """The vessels behind a figure. All are None without vessel ids."""
+
+    vessels: int | None
+    positive_vessels: int | None  # that reported a catch. None also where nothing was caught
+    largest_share: float | None  # of the catch, that one vessel took. Unknown vessels count as one
+
+
+NOBODY: Counts = {"vessels": 0, "positive_vessels": 0, "largest_share": 1}
 
 
 @dataclass(frozen=True)
@@ -11,7 +28,17 @@ class Note:
     message: str
     detail: str = ""
     levels: tuple[tuple[str, str], ...] = ()  # (factor, label)
-    is_private: bool = False  # `detail` tells of single trips
+    behind: Counts | None = None  # `detail`, if it rests on other trips than those of the levels
+    is_minor: bool = False  # it could not change the conclusion, so it is recorded and does not warn
 
     def __str__(self) -> str:
         return f"{self.message} {self.detail}".strip()
+
+
+def shared_error(index: Iterable[Mapping[str, Any]]) -> str:
+    """A sentence, if most of the CV is an error that all years share."""
+    pairs = [(row["cv"], row["relative_cv"]) for row in index if row["relative_cv"]]
+    if not pairs or median(whole / own for whole, own in pairs) <= _MOSTLY_SHARED:
+        return ""
+    whole, own = map(median, zip(*pairs, strict=True))
+    return f"The median cv is {whole:.2f}, and relative_cv {own:.2f}: most of the error is shared by all years."

@@ -304,6 +304,7 @@ class DiagnosticSettings(Settings):
     step_plots: bool = Field(True, description="Refit with one term added at a time.")
     mesh_sensitivity: bool = Field(True, description="Refit any random fields on a mesh of twice the spacing.")
     map_square_degrees: float = Field(0.5, gt=0, le=10, description="Side of a square on the catch map.")
+    factor_figures: list[Name] = Field([], description="Factors to draw by share of trips, and by nominal CPUE.")
     map_years: tuple[int, int] | None = Field(None, description="[first, last] of the years that maps show.")
 
     @model_validator(mode="after")
@@ -320,3 +321,4 @@ class FitSettings(Settings):
     bootstrap: BootstrapSettings | None = None
     diagnostics: DiagnosticSettings = DiagnosticSettings()
     min_trips: int = 0
+    is_nominal_pooled: bool = False

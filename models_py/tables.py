@@ -42,14 +42,14 @@ def _tables(result: Standardized, alternatives: Alternatives) -> Tables:
     tables["indices"] = _index_records(result)
     for stratum in list(result.fit.series)[1:]:
         tables["stratum_indices"] += [{"stratum": stratum, **row} for row in _index_records(result, stratum)]
-    tables["sample_sizes"] = list(samples.sample_sizes(prepared.trips))
+    tables["sample_sizes"] = list(samples.sample_sizes(prepared.trips, result.settings.is_nominal_pooled))
     tables["dropped_levels"] = list(samples.dropped_levels(result.selected))
     tables["group_shares"] = list(samples.group_shares(result))
     if subset := result.selected.subset:
         tables |= samples.subset_tables(result.sample, subset)
         tables["selection_steps"][:0] = samples.subset_removals(subset)
     if targeting := result.selected.targeting:
-        tables |= targeting_tables(targeting)
+        tables |= targeting_tables(targeting, result.settings.is_nominal_pooled)
     dispersions, quantiles = {}, dict[str, residuals.Residuals]()
     for part in result.fit.parts:
         if (dispersion := _add_part(tables, part, prepared, quantiles)) is not None:
@@ -102,6 +102,8 @@ def _add_part(
     for kind in (pearson, quantile):
         tables["residual_summaries"] += residuals.summaries(part, kind)
         tables["residual_quantiles"] += residuals.normal_quantiles(part, kind)
+    if part.name == "presence":
+        tables["proportion_histogram"] += residuals.proportion_histogram(part, rows, vessels)
     if part.distribution.fits_zeros:
         tables["zero_shares"] += residuals.zero_shares(part, rows, vessels)
     if part.has_free_scale:

@@ -25,6 +25,10 @@ factors:
     groups: {winter: [1, 2, 3], spring: [4, 5, 6], summer: [7, 8, 9], fall: [10, 11, 12]}
   type: {column: trip_type, groups: {half: [half day, three-quarter day], full: [full day, multi-day]}}
   party: {column: anglers, breaks: [30], closed: right, labels: [small, large]}
+  trip_type: {column: trip_type}
+  anglers: {column: anglers, breaks: [10, 20, 30, 40, 50, 60]}
+diagnostics:
+  factor_figures: [trip_type, anglers]  # its Figures 8 and 9
 subset:
   method: stephens_maccall
   by: region

@@ -14,7 +14,9 @@ apportion:
   identified: {group: identified_sharks}
   into: {group: small_coastal_sharks}
   shares: {ATLANTIC SHARPNOSE SHARK: 0.75, BLACKNOSE SHARK: 0.25}
+  landings_years: [1993, 2005]  # of its Figure 1
 filters:
+  - {name: in the paper's areas, keep: area between 1 and 13 or area between 2400 and 3575}
   - one_per_trip: {columns: [gear], factors: [subregion]}
   - {name: longline, keep: "gear = 'longline'"}
 factors:

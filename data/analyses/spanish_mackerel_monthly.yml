@@ -23,6 +23,7 @@ regulations:
   target_column: target
 diagnostics:
   map_square_degrees: 0.1667  # ten minutes
+  map_years: [2008, 2010]
 model:
   method: dick
   family: gamma

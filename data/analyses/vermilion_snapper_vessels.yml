@@ -10,6 +10,7 @@ subset:
   by: null
   selection: none
 regulations: null
+diagnostics: null
 model:
   method: glm
   family: negative_binomial

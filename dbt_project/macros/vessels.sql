@@ -9,3 +9,14 @@
 {% macro vessels_with(condition, counted=none) -%}
     case when bool_or({{ condition }}) then count(distinct vessel_id) filter (where {{ counted or condition }}) end
 {%- endmacro %}
+
+{# The share of a row's catch that its largest vessel took. #}
+{% macro largest_share() -%}
+    case when count(vessel_id) > 0 and max(vessel_catch) > 0 then max(vessel_catch) / sum(own_catch) end
+{%- endmacro %}
+
+{# The two columns that it needs. Unknown vessels count as one. #}
+{% macro vessel_catch(amount, cell) -%}
+    {{ amount }} as own_catch,
+    sum({{ amount }}) over (partition by {{ cell }}, vessel_id) as vessel_catch
+{%- endmacro %}

@@ -1,15 +1,14 @@
 """`cpue compare`."""
 
-import json
 from pathlib import Path
 
 import pandas as pd
 
 from flows.common.errors import InputError
-from flows.common.sql import Connection, has_table, values
+from flows.common.sql import Connection
 from flows.terminal.printing import SIMULATED, print_rows, progress, shown_path
 from flows.warehouse.connections import reading
-from flows.warehouse.published import Published, read_published
+from flows.warehouse.published import Published, plan_of, read_published
 from flows.warehouse.samples import read_sample
 from flows.workspace.analysis import AnalysisSettings
 from flows.workspace.layout import Layout
@@ -68,8 +67,6 @@ def compare_command(
 def cross_validate_command(workspace: Path, names: list[str], folds: int, form: str) -> None:
     with reading(Layout.open(workspace), progress) as db:
         results = _read(db, names)
-        if not has_table(db, "raw", "analyses"):
-            raise InputError("Cross-validation needs the marts, which are in use. Try again when the run has ended.")
         candidates, identities = zip(*(_candidate(db, result) for result in results), strict=True)
     first = candidates[0]
     for candidate, identity in zip(candidates, identities, strict=True):
@@ -88,12 +85,9 @@ def cross_validate_command(workspace: Path, names: list[str], folds: int, form: 
 
 def _candidate(db: Connection, result: Published) -> tuple[Candidate, pd.DataFrame]:
     """An analysis's trips after subsetting, and their ids and CPUE."""
-    query = "select settings from raw.plans where analysis = ? and fingerprint = ? and status = 'built'"
-    plans = values(db, query, [result.name, result.run["fingerprint"]]) if has_table(db, "raw", "software") else []
-    if not plans:
-        raise InputError(f"The marts are not those that {result.name} was published from. Run `cpue run` first.")
+    plan = plan_of(db, result)
     settings = AnalysisSettings.model_validate(result.settings).fit_settings
-    sample, targeting = targeted(read_sample(db, json.loads(plans[0]), settings), settings.targeting)
+    sample, targeting = targeted(read_sample(db, plan, settings), settings.targeting)
     subset, trips = subsetted(sample, settings)
     if space := settings.model.space:
         if space.mesh.vertices:

@@ -47,13 +47,16 @@ def watch_command(options: RunOptions, dask_address: str | None) -> None:
                 summary = run_pipeline(options, Executor(), shown)
             if summary.outcomes or summary.model_problems:
                 print_summary(summary)
+            else:
+                for problem in summary.text_problems + summary.report_problems:
+                    progress(problem)
         except Exception as error:
             stop_if_interrupted()
             if (known := explain(error)) is None:
                 raise
             progress(str(known))
         else:
-            if not (summary.outcomes or summary.model_problems):
+            if not (summary.outcomes or summary.model_problems or summary.has_new_reports or summary.text_problems):
                 continue
         for module in ("dbt.cli.main", STATISTICS, "flows.warehouse.samples"):
             importlib.import_module(module)

@@ -16,6 +16,7 @@ class Basis:
     fishing: str | None = "vessels"  # the column that counts the vessels. None: all those of the fit
     catching: str | None = "positive_vessels"  # the column that counts those with a catch. None: all those of the fit
     narrower: dict[str, tuple[str, ...]] = field(default_factory=dict)  # a further count, and the columns that need it
+    has_catch: bool = True  # whether it has amounts, of which one vessel could hold too large a share
 
 
 _OWN_CATCH, _WHOLE_FIT = Basis(), Basis(fishing=None, catching=None)
@@ -30,18 +31,18 @@ BASES = {
     "subsets": Basis(("region", "trips", "vessels")),
     "subset_years": Basis((*_BY_YEAR, "selected_trips")),
     "clusters": Basis(("cluster", "trips", "is_kept", "vessels")),
-    "cluster_years": Basis(catching="vessels"),
+    "cluster_years": Basis(catching="vessels", has_catch=False),
     **dict.fromkeys(("cluster_species", "component_loadings"), _OWN_CATCH),
     "group_shares": Basis(_BY_YEAR),
     **dict.fromkeys(("subset_coefficients", "subset_curves", "models", "coefficients", "effects"), _OWN_CATCH),
     **dict.fromkeys(("influence_years", "residual_summaries", "residual_quantiles"), _OWN_CATCH),
-    **dict.fromkeys(("log_cpue_histogram", "zero_shares"), _OWN_CATCH),
+    **dict.fromkeys(("log_cpue_histogram", "proportion_histogram", "zero_shares"), _OWN_CATCH),
     **dict.fromkeys(("centres_of_gravity", "density_maps", "residual_maps"), _OWN_CATCH),
     # These count only the vessels that caught.
     **dict.fromkeys(("refit_indices", "alternative_indices", "index_changes"), Basis(catching="vessels")),
     **dict.fromkeys(("family_comparison", "selection_steps", "variance_components", "type3_tests"), _WHOLE_FIT),
     **dict.fromkeys(("mixed_model_ladder", "influence", "refits", "changes"), _WHOLE_FIT),
-    **dict.fromkeys(("smooths", "deviance_explained", "alternatives", "fields", "meshes"), _WHOLE_FIT),
+    **dict.fromkeys(("smooths", "deviance_explained", "alternatives", "fields", "meshes", "bootstraps"), _WHOLE_FIT),
     "checks": Basis(
         ("check_name", "status", "next_step"),
         fishing=None,
@@ -51,6 +52,7 @@ BASES = {
     "filter_summary": Basis(
         ("step", "rule", "kind", "trips_before", "trips_dropped", "trips_after", "vessels", "dropped_vessels"),
         narrower={"dropped_vessels": ("trips_dropped",), "cutoff_vessels": ("lower_cutoff", "upper_cutoff")},
+        has_catch=False,
     ),
     "annual_catch": Basis(
         _BY_YEAR,

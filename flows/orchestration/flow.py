@@ -78,10 +78,10 @@ class _Tasks(Executor):
 def _run(options: RunOptions, fits_at_once: int | None, shown: Progress) -> RunSummary:
     summary = run_pipeline(options, _Tasks(fits_at_once), shown)
     for name, index in summary.indices.items():
-        rows, withheld = withhold_years(index)
+        rows, withheld = withhold_years(index, summary.policy)
         slug = re.sub("[^a-z0-9]+", "-", name.lower()).strip("-")
         remarks = ["SIMULATED DATA."] * index[0]["is_simulated"] + [f"Relative index of {slug}."]
-        remarks += [f"{withheld} years withheld (fewer than three vessels)."] * bool(withheld)
+        remarks += [f"{withheld} years withheld ({summary.policy.phrase})."] * bool(withheld)
         table = [{column: row[column] for column in _ARTIFACT_COLUMNS} for row in rows]
         create_table_artifact(table, key=f"index-{slug or hash_value(name)[:8]}", description=" ".join(remarks))
     return summary

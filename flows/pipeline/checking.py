@@ -10,9 +10,12 @@ from flows.intake.loading import extracts_of
 from flows.warehouse.building import Marts
 from flows.warehouse.connections import run_lock, writing
 from flows.warehouse.publishing import data_checks
-from flows.warehouse.samples import require_fittable
+from flows.warehouse.samples import read_sample, require_fittable
+from flows.workspace.author_text import read_author_text
+from flows.workspace.contents import Analysis
 from flows.workspace.layout import Layout
 from flows.workspace.reading import read_workspace
+from models_py.errors import EstimationError, InsufficientDataError
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,11 @@ def check_workspace(layout: Layout, chosen: list[str], progress: Progress) -> Ve
         finally:
             _discard(layout.warehouse)
     problems = [one for name in names for one in workspace.problems.get(name, [])] if chosen else workspace.all_problems
+    for name in names:
+        try:
+            read_author_text(layout, name)
+        except InputError as error:
+            problems = problems + error.problems
     warnings += _unused_flaws(marts, "\n".join(problems), "None of these analyses" if chosen else "No analysis")
     problems += ["analyses/ has no .yml file. Write one for each index."] * (not workspace.names)
     return Verdict(list(dict.fromkeys(problems)), list(dict.fromkeys(warnings)), trips)
@@ -60,14 +68,29 @@ def _findings(marts: Marts, names: list[str]) -> tuple[dict[str, tuple[int, int]
         try:
             for own in (analysis, *analysis.alternatives.values()):
                 require_fittable(db, marts.plans[own.name].settings, own.settings.fit_settings)
+            if analysis.settings.model.space:
+                _require_a_domain(marts, analysis)
             trips[name] = counts["read"], counts["kept"]
         except InputError as error:
             marts.workspace.reject(name, error.problems)
-        for check in data_checks(db, name, plan.notes):
+        for check in (check for check in data_checks(db, name, plan.notes) if check["status"] == "warn"):
             finding = f"{name}: {check['message']} {check.get('detail', '')}".strip()
             warnings.append(check["detail"] if check["check_name"] == "input" else finding)
         warnings += [f"{name}: the filters leave no trip."] * (not counts["kept"])
     return trips, warnings
+
+
+def _require_a_domain(marts: Marts, analysis: Analysis) -> None:
+    """Its mesh and grid, which are made for the trips that are fitted."""
+    from models_py.analysis import select
+
+    plan, settings = marts.plans[analysis.name], analysis.settings.fit_settings
+    try:
+        select(replace(read_sample(marts.db, plan.settings, settings), given=plan.given), settings)
+    except InsufficientDataError:
+        pass
+    except EstimationError as error:
+        raise InputError(f"{analysis.name}: {error}") from None
 
 
 def _unused_flaws(marts: Marts, problems: str, nobody: str) -> list[str]:

@@ -14,11 +14,12 @@ from flows.common.progress import Progress
 from flows.common.sql import Connection, Record, records
 from flows.intake.loading import extracts_of
 from flows.pipeline.fitting import Executor, FitJob
-from flows.report.writing import write_reports
+from flows.report.writing import Reports
 from flows.warehouse.building import Marts
 from flows.warehouse.connections import run_lock, writing
 from flows.warehouse.publishing import Outcome, Recorder, data_checks
 from flows.warehouse.snapshots import mark_snapshot_stale, refresh_snapshot
+from flows.workspace.confidentiality import Policy
 from flows.workspace.contents import Workspace
 from flows.workspace.layout import Layout
 from flows.workspace.reading import read_workspace
@@ -39,17 +40,20 @@ class RunOptions:
 class RunSummary:
     run_id: str
     layout: Layout
+    policy: Policy
     outcomes: dict[str, Outcome] = field(default_factory=dict)
     indices: dict[str, list[Record]] = field(default_factory=dict)  # of those that are published or unchanged
-    warnings: dict[str, list[Record]] = field(default_factory=dict)
+    warnings: dict[str, list[Record]] = field(default_factory=dict)  # with the notes
     model_problems: list[str] = field(default_factory=list)  # of the user's models that no analysis rests on
+    text_problems: list[str] = field(default_factory=list)  # of the author's text
     report_problems: list[str] = field(default_factory=list)
+    has_new_reports: bool = False
     reports: Path | None = None
 
     @property
     def exit_code(self) -> int:
         failed = [outcome for outcome in self.outcomes.values() if outcome.status == "failed"]
-        if self.model_problems or any(outcome.is_bad_input for outcome in failed):
+        if self.model_problems or self.text_problems or any(outcome.is_bad_input for outcome in failed):
             return 2
         return int(bool(failed or self.report_problems))
 
@@ -80,11 +84,11 @@ class _Run:
         self.db: Connection = marts.db
         self.workspace: Workspace = marts.workspace
         self.layout, self.recorder = self.workspace.layout, Recorder(marts.db)
-        self.summary = RunSummary(self.recorder.run_id, self.layout)
+        self.summary = RunSummary(self.recorder.run_id, self.layout, self.workspace.policy)
 
     def run(self, names: list[str]) -> RunSummary:
         marts, options, problems = self.marts, self.options, self.workspace.problems
-        names = self._changed(names) if options.only_changed else names
+        chosen, names = names, self._changed(names) if options.only_changed else names
         settled = {} if options.force else self._settled(names)
         fresh = [name for name in names if name not in settled]
         wanted = list(dict.fromkeys([*fresh, *marts.behind(names), *marts.unfinished()]))
@@ -112,7 +116,7 @@ class _Run:
         refresh_snapshot(self.db, self.layout)
         self._summarise(names)
         if options.with_reports:
-            self.executor.step("report", self._report)
+            self.executor.step("report", lambda: self._report(chosen))
         return self.summary
 
     def _changed(self, names: list[str]) -> list[str]:
@@ -185,18 +189,21 @@ class _Run:
         current = [name for name, outcome in summary.outcomes.items() if outcome.status in ("published", "unchanged")]
         tables: list[tuple[dict[str, Any], str]] = [
             (summary.indices, "indices where true"),
-            (summary.warnings, "checks where status = 'warn'"),
+            (summary.warnings, "checks where status <> 'pass'"),
         ]
         for found, source in tables:
             for row in records(self.db, f"select * from results.{source} and list_contains(?, analysis)", [current]):
                 found.setdefault(row["analysis"], []).append(row)
 
-    def _report(self) -> None:
+    def _report(self, names: list[str]) -> None:
+        """Of those whose index is current, since their text or what may be shared can change without a fit."""
         summary, is_confidential = self.summary, self.options.is_confidential
-        summary.report_problems = write_reports(
-            self.db, self.layout, list(summary.indices), is_confidential, self.progress
-        )
-        summary.reports = self.layout.reports(is_confidential)
+        current = {name for name, outcome in self._settled(names).items() if outcome.status == "unchanged"}
+        failed = {name for name, outcome in summary.outcomes.items() if outcome.status == "failed"}
+        reports = Reports(self.db, self.layout, summary.policy, is_confidential)
+        summary.has_new_reports = reports.write([name for name in names if name in current - failed], self.progress)
+        summary.text_problems, summary.report_problems = reports.text_problems, reports.faults
+        summary.reports = reports.folder
 
 
 def _refused(problems: list[str]) -> Outcome:

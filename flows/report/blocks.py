@@ -1,19 +1,21 @@
 """The pieces that a page is made of."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from flows.common.sql import Record
+from flows.export.disclosure import HIDDEN
 from flows.report.content import Content
 
 YEAR, TRIPS, PART, TERM = ("Year", "d"), ("Trips", ",d"), ("Part", ""), ("Term", "")
+WITHHELD = "*"
 
 
 @dataclass
 class Figure:
     name: str
-    svg: bytes
+    image: Callable[[str], bytes]  # as svg or png
     caption: str
     sources: tuple[str, ...]  # the tables that it is drawn from
     kind = "figure"
@@ -25,7 +27,8 @@ class Table:
     headings: list[str]
     rows: list[list[str]]
     is_numeric: list[bool]
-    sources: tuple[str, ...]
+    sources: tuple[str, ...] = ()
+    has_verdicts: bool = False  # in its first column
     kind = "table"
 
 
@@ -34,6 +37,12 @@ class Section:
     title: str
     blocks: list[Figure | Table]
     paragraphs: list[str] = field(default_factory=list)
+    prose: str = ""  # the author's Markdown, which comes first
+
+
+def section_of(title: str, *parts: Iterable[Figure | Table] | Table | None, paragraphs: Iterable[str] = ()) -> Section:
+    blocks = [block for part in parts if part for block in ([part] if isinstance(part, Table) else part)]
+    return Section(title, blocks, list(paragraphs))
 
 
 def formatted(value: Any, form: str = "") -> str:
@@ -55,6 +64,10 @@ def formatted(value: Any, form: str = "") -> str:
     return format(value, form)
 
 
+def shown_value(row: Record, name: str, form: str) -> str:
+    return WITHHELD if name in row.get(HIDDEN, ()) else formatted(row.get(name), form)
+
+
 def table_of(
     caption: str, rows: Sequence[Record], columns: Mapping[str, tuple[str, str]], *sources: str
 ) -> Table | None:
@@ -64,7 +77,7 @@ def table_of(
     shown = {name: column for name, column in columns.items() if any(row.get(name) is not None for row in rows)}
     if not shown:
         return None
-    cells = [[formatted(row.get(name), form) for name, (_, form) in shown.items()] for row in rows]
+    cells = [[shown_value(row, name, form) for name, (_, form) in shown.items()] for row in rows]
     return Table(
         caption, [heading for heading, _ in shown.values()], cells, [bool(form) for _, form in shown.values()], sources
     )

@@ -21,6 +21,7 @@ BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#6b6b6b"
 COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "os^Dv<>"
 WIDTH = 7.4  # inches: the text of a printed page
+DPI = 300
 _LEGEND_CHARACTERS = 44
 
 matplotlib.rcParams.update(
@@ -110,11 +111,16 @@ class Canvas:
                 color=ORANGE,
                 weight="bold",
             )
-        buffer = io.BytesIO()
+        return Figure(name, self._image, caption, sources)
+
+    def _image(self, form: str) -> bytes:
+        buffer, unsaid = io.BytesIO(), ("Date", "Creator", "Format", "Type") if form == "svg" else ("Software",)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of glyphs that only the browser will have
-            self.drawing.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-        return Figure(name, buffer.getvalue(), caption, sources)
+            self.drawing.savefig(
+                buffer, format=form, dpi=DPI if form == "png" else "figure", metadata=dict.fromkeys(unsaid)
+            )
+        return buffer.getvalue()
 
 
 def _legend_columns(labels: Collection[str]) -> int:

@@ -30,6 +30,7 @@ def land(west: float, south: float, east: float, north: float) -> list[np.ndarra
         is_seen = ((boxes[:, :2] + shift < high) & (boxes[:, 2:] + shift > low)).all(axis=1)
         for start, end in spans[is_seen]:
             outline = np.clip(points[start:end] + shift, low, high)
+            outline = outline[(outline != np.roll(outline, 1, axis=0)).any(axis=1)]
             before, after = np.roll(outline, 1, axis=0), np.roll(outline, -1, axis=0)
             is_idle = ((outline == before) & (outline == after) & ((outline == low) | (outline == high))).any(axis=1)
             polygons += [outline[~is_idle]] if (~is_idle).sum() > 2 else []

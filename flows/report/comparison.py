@@ -9,6 +9,7 @@ from flows.report.content import add_time_steps
 from flows.report.index_figures import comparison_figure
 from flows.report.pages import render
 from flows.warehouse.published import Published
+from flows.workspace.confidentiality import Policy
 from models_py.diagnostics.comparison import compare_pairs, scale_on_shared_years
 
 _PAIR_COLUMNS = {
@@ -27,8 +28,9 @@ def _records(frame: pd.DataFrame) -> list[Record]:
     return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))
 
 
-def comparison_page(results: list[Published], is_confidential: bool) -> str:
-    shown = {result.name: (result.index, 0) if is_confidential else withhold_years(result.index) for result in results}
+def comparison_page(results: list[Published], policy: Policy | None) -> str:
+    """Without a policy it is confidential."""
+    shown = {result.name: withhold_years(result.index, policy) if policy else (result.index, 0) for result in results}
     indices = {name: rows for name, (rows, _) in shown.items()}
     frames = {name: pd.DataFrame(rows).astype({"index_value": float, "cv": float}) for name, rows in indices.items()}
     scaled, is_simulated = (
@@ -37,8 +39,9 @@ def comparison_page(results: list[Published], is_confidential: bool) -> str:
     )
     scaled = [row | {f"index {name}": row[name] for name in indices} for row in scaled]  # one may be called `time`
     add_time_steps([*scaled, *(row for rows in indices.values() for row in rows)], results[0].time["step"])
+    figure = comparison_figure(scaled, indices, ["SIMULATED DATA"] * is_simulated + ["CONFIDENTIAL"] * (not policy))
     blocks = [
-        comparison_figure(scaled, indices, ["SIMULATED DATA"] * is_simulated + ["CONFIDENTIAL"] * is_confidential),
+        figure,
         table_of(
             "Each pair over its shared years. The p-values are of Welch's t-test.",
             _records(compare_pairs(frames)),
@@ -47,16 +50,16 @@ def comparison_page(results: list[Published], is_confidential: bool) -> str:
         table_of("The scaled indices.", scaled, {"time": YEAR, **{f"index {name}": (name, ".3f") for name in indices}}),
     ]
     remarks = [
-        f"{name}: {count} years rest on fewer than three vessels, and are withheld."
+        f"{name}: {count} years rest on {policy.phrase}, and are withheld."
         for name, (_, count) in shown.items()
-        if count
+        if count and policy
     ]
     section = Section(", ".join(indices), [block for block in blocks if block], remarks)
     return render(
         "comparison.html",
-        is_confidential,
+        not policy,
         title="Indices compared",
         is_simulated=is_simulated,
         section=section,
-        withheld={},
+        svgs={figure.name: figure.image("svg")},
     )

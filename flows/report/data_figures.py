@@ -18,6 +18,7 @@ from flows.report.canvas import (
     by_year,
     column,
     legend_room,
+    level_axis,
     series_style,
     short,
     wrapped,
@@ -47,10 +48,11 @@ def year_figure(content: Content) -> Iterator[Figure]:
         axes.plot(*by_year(index, name), color=BLUE, marker="o", markersize=2.5)
         year_axis(axes, label)
     canvas.axes[0].plot(*by_year(index, "positive_trips"), color=ORANGE, marker="s", markersize=2.5)
-    canvas.axes[1].axhspan(0.2, 0.8, color=GREY, alpha=0.1, linewidth=0)
+    if is_delta := content.settings["model"]["method"] != "glm":
+        canvas.axes[1].axhspan(0.2, 0.8, color=GREY, alpha=0.1, linewidth=0)
     canvas.axes[1].set_ylim(0, 1.03)
     canvas.legend(canvas.axes[0].lines, ["All fitted trips", "Positive trips"])
-    caption = f"Trips, proportion positive (20-80% is shaded) and nominal CPUE by {content.step}, after subsetting."
+    caption = f"Fitted trips, proportion positive{' (20-80% is shaded)' * is_delta} and nominal CPUE by {content.step}."
     yield canvas.finish("by_year", caption, content.marks, "indices")
 
 
@@ -75,7 +77,41 @@ def factor_figures(content: Content, names: list[str]) -> Iterator[Figure]:
         else:
             canvas.axes[0].set_ylabel(short(name, 30))
         caption = f"Trips, proportion positive and nominal CPUE by {content.step} and {name}."
-        yield canvas.finish(f"by_factor_{number}", caption, content.marks, "sample_sizes")
+        yield canvas.finish(f"by_factor_{number}", caption, content.marks, *content.of_factor(name))
+
+
+def share_figures(content: Content) -> Iterator[Figure]:
+    totals = {row["time"]: row["trips"] for row in content.tables["indices"]}
+    for number, name in enumerate(content.settings["diagnostics"]["factor_figures"], 1):
+        rows = content.rows("sample_sizes", factor=name)
+        if not (levels := levels_of(rows)):
+            continue
+        has_lines = len(levels) <= 2 * len(COLOURS)
+        canvas = Canvas(
+            1 + has_lines, 1 + has_lines, height=1.8, below=0.6, above=0.2 + legend_room(levels, True) * has_lines
+        )
+        rates, lines = [], []
+        for position, level in enumerate(levels):
+            own = [
+                row | {"share": totals[row["time"]] and row["trips"] / totals[row["time"]]}
+                for row in rows
+                if row["level"] == level
+            ]
+            known = [row for row in own if row["nominal_cpue"] is not None]
+            rates.append(np.average(column(known, "nominal_cpue"), weights=column(known, "trips")) if known else np.nan)
+            if has_lines:
+                lines += canvas.axes[0].plot(
+                    *by_year(own, "share"), **series_style(position), linewidth=0.9, markersize=2.2
+                )
+        if has_lines:
+            year_axis(canvas.axes[0], "Share of trips")
+            canvas.legend(lines, levels, name)
+        canvas.axes[-1].plot(rates, color="black", marker="o", linestyle="")
+        level_axis(canvas.axes[-1], levels, name, 2.9 if has_lines else 6.5)
+        canvas.axes[-1].set(ylabel=wrapped(_measures(content)["nominal_cpue"]), ylim=(0, None))
+        caption = f"The share of fitted trips in each level of {name}. " * has_lines
+        caption += f"Nominal CPUE by {name}, with the {content.step}s weighted by their trips."
+        yield canvas.finish(f"shares_{number}", caption, content.marks, *content.of_factor(name))
 
 
 def _heat_map(canvas: Canvas, axes: Axes, rows: list[Record], levels: list[str], measure: str, label: str) -> None:
@@ -120,7 +156,7 @@ def regulation_figure(content: Content) -> Iterator[Figure]:
         ["Catch, harvest and releases"] * bool(amounts) + ["the share of trips that state the target"] * has_target
     )
     yield canvas.finish(
-        "regulations", f"{shown[0].upper()}{shown[1:]}, before subsetting.", content.marks, "annual_catch"
+        "regulations", f"{shown[0].upper()}{shown[1:]}{content.before_subset}.", content.marks, "annual_catch"
     )
 
 
@@ -158,6 +194,9 @@ def subset_figures(content: Content) -> Iterator[Figure]:
         where = "" if subset["region"] == "all" else f" in {content.settings['subset']['by']} {subset['region']}"
         yield from _coefficient_figure(content, subset, number, where)
         curve = content.rows("subset_curves", region=subset["region"])
+        if not curve:
+            continue
+        caught = subset["target_trips"] or max(row["false_negatives"] for row in curve)
         canvas = Canvas(2, 2, height=1.7, left=0.8, above=0.3)
         thresholds, errors = (
             column(curve, "threshold"),
@@ -165,7 +204,7 @@ def subset_figures(content: Content) -> Iterator[Figure]:
         )
         canvas.axes[0].plot(
             thresholds,
-            np.abs(column(curve, "selected_trips") - subset["target_trips"]),
+            np.abs(column(curve, "selected_trips") - caught),
             color="black",
             drawstyle="steps-post",
         )
@@ -176,9 +215,7 @@ def subset_figures(content: Content) -> Iterator[Figure]:
         ]
         for axes, label in zip(canvas.axes, ("|Kept − with target| (trips)", "Wrong predictions (trips)"), strict=True):
             chosen = axes.axvline(subset["threshold"], color=GREY, linestyle=":")
-            axes.set(
-                xlabel="Threshold probability", ylabel=label, xlim=(0, 1), ylim=(0, 2 * subset["target_trips"] + 1)
-            )
+            axes.set(xlabel="Threshold probability", ylabel=label, xlim=(0, 1), ylim=(0, 2 * caught + 1))
         canvas.legend([*lines, chosen], ["False positives", "False negatives", "Their sum", "Threshold used"])
         caption = (
             f"What each threshold would do{where}. Trips with a probability above {subset['threshold']:.3f} were kept."

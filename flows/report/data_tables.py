@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from flows.report import data_figures
-from flows.report.blocks import TRIPS, YEAR, Figure, Table, formatted, result_table
+from flows.report.blocks import TRIPS, WITHHELD, YEAR, Figure, Table, result_table, shown_value
 from flows.report.content import Content
 
 _LEVELS_A_TABLE = 7
@@ -25,7 +25,7 @@ def regulation_blocks(content: Content) -> Iterator[Iterable[Figure] | Table | N
         yield result_table(
             content,
             "annual_catch",
-            f"Catch by {content.step} ({unit}) of the trips that passed the rules, before subsetting.",
+            f"Catch by {content.step} ({unit}) of the trips that passed the rules{content.before_subset}.",
             None,
             time=YEAR,
             trips=TRIPS,
@@ -47,8 +47,8 @@ def regulation_blocks(content: Content) -> Iterator[Iterable[Figure] | Table | N
         for region, rows in content.groups("bag_limits", "region").items():
             caption = (
                 f"Trips at or over the bag limit of {bag['limit']:g} "
-                f"{'an angler' if bag.get('per') else 'a trip'}{f' in {region}' * (region != 'all')}, "
-                "before subsetting."
+                f"{'an angler' if bag.get('per') else 'a trip'}{f' in {region}' * (region != 'all')}"
+                f"{content.before_subset}."
             )
             yield result_table(
                 content,
@@ -79,14 +79,15 @@ def regulation_blocks(content: Content) -> Iterator[Iterable[Figure] | Table | N
 
 def sample_tables(content: Content) -> Iterator[Table]:
     for factor, rows in content.groups("sample_sizes", "factor").items():
-        cells = {
-            (row["time"], row["level"]): f"{row['trips']:,} ({formatted(row['positive_trips'], ',d')})" for row in rows
-        }
-        levels, years = data_figures.levels_of(rows), sorted({row["time"] for row in rows})
+        cells = {(step, level): WITHHELD for own, level, step in content.gaps if own == factor}
+        for row in rows:
+            cells[row["time"], row["level"]] = f"{row['trips']:,} ({shown_value(row, 'positive_trips', ',d')})"
+        levels, years = data_figures.levels_of(rows), sorted({step for step, _ in cells})
+        unnamed = len({level for _, level in cells}) - len(levels)
         for start in range(0, len(levels), _LEVELS_A_TABLE):
             shown = levels[start : start + _LEVELS_A_TABLE]
             body = [[str(year), *(cells.get((year, level), "–") for level in shown)] for year in years]
             caption = f"Trips (positive trips) by {content.step} and {factor}{', continued' * bool(start)}."
-            yield Table(
-                caption, [content.step.capitalize(), *shown], body, [True] * (len(shown) + 1), ("sample_sizes",)
-            )
+            caption += " A dash is no trips." * any("–" in row for row in body)
+            caption += f" {unnamed} more {'levels are' if unnamed > 1 else 'level is'} withheld." * bool(unnamed)
+            yield Table(caption, [content.step.capitalize(), *shown], body, [True] * (len(shown) + 1))

@@ -71,7 +71,8 @@ def field_sentences(content: Content) -> list[str]:
     ]
     for mesh in content.tables["meshes"]:
         origin = f"made from the trips with a cutoff of {mesh['cutoff_km']:g} km" if mesh["cutoff_km"] else "given"
-        cells = f"squares of {mesh['cell_km']:g} km in which a trip fished" if mesh["cell_km"] else "given cells"
+        size = mesh["lattice"] or (mesh["cell_km"] and f"{mesh['cell_km']:g} km")
+        cells = f"squares of {size} in which a trip fished" if size else "given cells"
         sentences += [
             f"Positions were projected with {mesh['projection']}." if mesh["projection"] else "",
             f"The mesh was {origin}, and had {mesh['vertices']:,} vertices.",
@@ -82,7 +83,7 @@ def field_sentences(content: Content) -> list[str]:
         sentences.append("A cell has its trips' mean of each covariate, and the levels of a factor count equally.")
     return [
         *sentences,
-        "Random intercepts were set to zero." * any("|" in term for term in terms),
+        *(row["message"] for row in content.rows("checks", check_name="far_positions")),
         "The sum was corrected for the uncertainty of the fields by the epsilon method."
         if space["bias_correction"]
         else "The sum was not corrected for the uncertainty of the fields.",

@@ -12,6 +12,7 @@ from flows.report.content import Content
 
 RELATIVE = "Relative index (mean 1)"
 _STRATA_A_FIGURE = 12
+_LIMITS = ("relative_lower", "relative_upper")
 
 
 def _draw_limits(axes: Axes, index: list[Record], colour: str = BLUE) -> object:
@@ -97,7 +98,7 @@ def refit_figure(content: Content, kind: str, caption: str) -> Iterator[Figure]:
     refits = (
         content.groups(table, "alternative") if kind == "alternatives" else content.groups(table, "label", kind=kind)
     )
-    if not refits:
+    if not refits or all(row["relative_index"] is None for row in content.tables["indices"]):
         return
     canvas = Canvas(height=2.4, above=legend_room(["Published", *refits]))
     [axes] = canvas.axes
@@ -139,11 +140,19 @@ def comparison_figure(scaled: list[Record], indices: dict[str, list[Record]], ma
     lines = []
     for number, (name, rows) in enumerate(indices.items()):
         lines += canvas.axes[0].plot(*by_year(scaled, f"index {name}"), **series_style(number))
+        values = {row["time"]: row[f"index {name}"] for row in scaled}
+        limits = [
+            row | {side: row[side] and row[side] * values[row["time"]] / row["relative_index"] for side in _LIMITS}
+            for row in rows
+        ]
+        _draw_limits(canvas.axes[0], limits, series_style(number)["color"])
         canvas.axes[1].plot(*by_year(rows, "cv"), **series_style(number))
     year_axis(canvas.axes[0], "Index (mean 1 over shared years)")
     year_axis(canvas.axes[1], "CV of the index")
     canvas.axes[1].set_ylim(0, 1.1 * max(np.nanmax(column(rows, "cv")) for rows in indices.values()))
     canvas.legend(lines, list(indices))
     return canvas.finish(
-        "comparison", "The indices, each divided by its mean over the years that all share, and their CVs.", marks
+        "comparison",
+        "The indices with their 95% limits, each divided by its mean over the years that all share, and their CVs.",
+        marks,
     )

@@ -4,29 +4,19 @@ import re
 
 from flows.common.sql import Record
 from flows.report.content import Content
+from flows.report.definitions import species_names
 from flows.report.fields import field_sentences
 from flows.report.targeting import targeting_sentences
 from models_py.methods import METHODS
 from models_py.methods.protocol import Wording
+from models_py.settings import CLUSTER
 
-_MONTHS = [
-    "January",
-    "February",
-    "March",
-    "April",
-    "May",
-    "June",
-    "July",
-    "August",
-    "September",
-    "October",
-    "November",
-    "December",
-]
+_MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
 _THRESHOLDS = {
     "match_count": "chosen so that the number of trips kept was closest to the number that caught the target",
     "min_errors": "chosen to give the fewest false positives and false negatives together",
 }
+_NOMINAL = {"mean": "the mean of the trips' CPUE, zeros included", "ratio_of_sums": "total catch over total effort"}
 
 
 def _joined(items: list[str]) -> str:
@@ -43,18 +33,15 @@ def methods_paragraphs(content: Content) -> list[str]:
 
 def _data(content: Content) -> list[str]:
     settings, groups = content.settings, content.published.resolved["species_groups"]
-    species = [
-        name.capitalize()
-        for item in settings["species"]
-        for name in ([item] if isinstance(item, str) else groups[item["group"]])
-    ]
+    species = species_names(settings["species"], groups)
     index, rules = content.tables["indices"], content.tables["filter_summary"]
     simulated = "simulated " * bool(content.published.run["is_simulated"])
     unit = "" if content.is_of_presence else f", in {settings['unit']}"
     sentences = [
         f"An index of {_joined(species)}{', summed as a complex,' * (len(species) > 1)} was estimated for "
         f"{index[0]['year']}-"
-        f"{index[-1]['year']} from the {simulated}{settings['source']} logbooks{unit}."
+        f"{index[-1]['year']} from the {simulated}records of the source “{settings['source']}”{unit}.",
+        f"Nominal CPUE is {_NOMINAL[settings.get('nominal_cpue', 'mean')]}.",
     ]
     time = content.published.time
     if time["year_starts"] > 1:
@@ -73,7 +60,12 @@ def _data(content: Content) -> list[str]:
             f"Unclassified landings were apportioned by the group's share of identified landings in each "
             f"{apportion['area_column']}, and then among its species by observer shares ({shares})."
         )
-    if rules:
+    if (
+        rules
+        and rules[0]["trips_before"]
+        and rules[-1]["trips_after"]
+        and len(rules) == content.lengths["filter_summary"]
+    ):
         sentences.append(
             f"Of {rules[0]['trips_before']:,} trips, {rules[-1]['trips_after']:,} passed the rules tabled below."
         )
@@ -86,8 +78,7 @@ def _data(content: Content) -> list[str]:
         sentences.append(
             "Catch and effort were summed over cells of the model's factors, and each cell was fitted as one row."
         )
-    whole = [row for row in content.tables["dropped_levels"] if row["positive_rows"] is not None]
-    if dropped := len(whole) + content.withheld.get("dropped_levels", 0):
+    if dropped := content.lengths["dropped_levels"]:
         sentences.append(
             f"{dropped} {'level was' if dropped == 1 else 'levels were'} dropped for having fewer than "
             f"{model['min_positives']} positive rows."
@@ -117,6 +108,8 @@ def _models(content: Content) -> list[str]:
     model, parts = content.settings["model"], content.tables["models"]
     wording = _wording(content)
     sentences = list(wording.models)
+    if content.is_fitted("presence"):
+        sentences += [row["message"] for row in content.rows("checks", check_name="all_positive_years")]
     chosen = model.get("at", {})
     covariates = list(dict.fromkeys(name for part in parts for name in part["covariates"] if name not in chosen))
     weighting = (
@@ -127,8 +120,14 @@ def _models(content: Content) -> list[str]:
     held = f", with {_joined(covariates)} continuous and held at the mean" * bool(covariates)
     if "space" in model:
         sentences += field_sentences(content)
-    else:
+    elif _has_other_factors(content):
         sentences.append(f"Year means weight the levels of other factors {weighting}{held}.")
+    elif covariates:
+        sentences.append(f"The index is predicted at the mean of {_joined(covariates)}.")
+    terms = [term for part in parts for term in part["terms"]]
+    groups = list(dict.fromkeys(term[3:-1] for term in terms if "|" in term and "year" not in term[3:-1].split(":")))
+    if groups := [name for name in groups if name not in (*chosen, model.get("area_weights", {}).get("factor"))]:
+        sentences.append(f"The level of the index is that of a median {_joined(groups)}, whose random effect is zero.")
     if any(re.search(r"\b(log\d*|sqrt|I)\(", term) for part in parts for term in part["terms"]):
         sentences.append("A transformed covariate is predicted at the transform of that value.")
     if chosen:
@@ -152,6 +151,12 @@ def _models(content: Content) -> list[str]:
     return [*sentences, wording.lognormal_mean * (parts[-1]["family"] == "lognormal")]
 
 
+def _has_other_factors(content: Content) -> bool:
+    fixed = [term for part in content.tables["models"] for term in part["terms"] if "|" not in term]
+    factors = {*content.settings["factors"], CLUSTER} - content.settings["model"].get("at", {}).keys()
+    return any(name in factors for term in fixed for name in term.split(":"))
+
+
 def _names_vessels(content: Content, name: str) -> bool:
     """Or a place where too few of them fish."""
     is_all_withheld = all(row["index_value"] is None for row in content.tables["indices"])
@@ -160,16 +165,21 @@ def _names_vessels(content: Content, name: str) -> bool:
 
 def _wording(content: Content) -> Wording:
     model = content.settings["model"]
-    return METHODS[model["method"]].wording(model, content.tables["models"])
+    return METHODS[model["method"]].wording(
+        model, [row | {"is_fitted": content.is_fitted(row["part"])} for row in content.tables["models"]]
+    )
 
 
 def _uncertainty(content: Content) -> list[str]:
     model, bootstrap = content.settings["model"], content.settings.get("bootstrap")
     if bootstrap:
         unit = "trips within years" if bootstrap["by"] == "trip" else "vessels"
+        [counts] = content.tables["bootstraps"]
         source = (
-            f"come from {bootstrap['replicates']} bootstrap resamples of {unit} (seed "
+            f"come from {counts['replicates']} bootstrap resamples of {unit} (seed "
             f"{bootstrap['seed']}){', each of which repeated the subsetting' * bootstrap['repeat_subset']}"
+            + f"; {counts['failures']} more could not be fitted"
+            * bool(counts["failures"])
         )
     else:
         source = f"come from {_wording(content).cv_source}"
@@ -183,5 +193,6 @@ def _uncertainty(content: Content) -> list[str]:
         f"The CVs {source}.",
         "The model's own variance was added for any random effects that resampling holds fixed." * has_held_effects,
         f"They leave out {_joined(left_out)}.",
-        f"The 95% limits are lognormal, with z = {METHODS[model['method']].z:.3g}.",
+        "The CV is that of the index in its own unit, and the relative CV that of the index divided by its mean.",
+        f"The 95% limits are lognormal, from the CV, with z = {METHODS[model['method']].z:.3g}.",
     ]

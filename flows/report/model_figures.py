@@ -71,7 +71,7 @@ def residual_figures(content: Content, part: str) -> Iterator[Figure]:
     caption = (
         f"Residuals of the {part} model in bins of the fitted value (median, 25-75% and 5-95%), and against normal "
         "quantiles (each point averages five or more). Under the model, "
-        f"quantile residuals are standard normal.{by_cell}"
+        f"quantile residuals (Dunn and Smyth 1996) are standard normal.{by_cell}"
     )
     yield canvas.finish(f"{part}_residuals", caption, content.marks, "residual_summaries", "residual_quantiles")
     if variables:
@@ -146,6 +146,19 @@ def histogram_figure(content: Content) -> Iterator[Figure]:
     )
 
 
+def proportion_figure(content: Content) -> Iterator[Figure]:
+    bins = content.tables["proportion_histogram"]
+    if not any(row["cells"] for row in bins):
+        return
+    canvas = Canvas(height=1.6, above=0.15)
+    [axes] = canvas.axes
+    axes.bar(column(bins, "lower"), column(bins, "cells"), 0.1, align="edge", color=BLUE, alpha=0.45, edgecolor="white")
+    axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    axes.set(xlabel="Proportion positive", ylabel="Cells", xlim=(0, 1))
+    caption = "The proportion positive in the cells that the factors of the presence model make."
+    yield canvas.finish("proportions", caption, content.marks, "proportion_histogram")
+
+
 def zero_figure(content: Content) -> Iterator[Figure]:
     if not (rows := content.tables["zero_shares"]):
         return
@@ -196,7 +209,7 @@ def effect_figures(content: Content, part: str) -> Iterator[Figure]:
             _draw_effect(axes, rows, name, 7.28 / columns - 0.7, not content.is_on_odds(part))
         caption = (
             f"Effects in the {part} model with 95% limits, "
-            "averaged over the other terms and centred on the fitted rows, or on the levels shown if any is withheld."
+            "averaged over the other terms and centred on the fitted rows, or, where a cell is withheld, on the levels."
         )
         yield canvas.finish(f"{part}_effects", caption, content.marks, "effects")
 
@@ -243,7 +256,7 @@ def _cdi_figure(
         f"each {content.step}'s share of {count.replace('_', ' ')} by level (circles), "
         "and how it raised or lowered nominal CPUE (right)."
     )
-    return canvas.finish(f"{part}_cdi_{number}", caption, content.marks, "effects", "sample_sizes", "influence_years")
+    return canvas.finish(f"{part}_cdi_{number}", caption, content.marks, "influence_years", *content.of_factor(name))
 
 
 def influence_figure(content: Content, part: str) -> Iterator[Figure]:

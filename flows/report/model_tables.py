@@ -13,7 +13,7 @@ def model_tables(content: Content) -> Iterator[Table | None]:
         content,
         "models",
         "The final models.",
-        None,
+        [row for row in content.tables["models"] if content.is_fitted(row["part"])],
         part=PART,
         family=("Family", ""),
         terms=("Terms", ""),

@@ -7,6 +7,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from flows.export.disclosure import CONFIDENTIAL
+from flows.report.prose import html_of
 
 _ENVIRONMENT = Environment(
     loader=FileSystemLoader(Path(__file__).parent / "templates"),
@@ -16,6 +17,7 @@ _ENVIRONMENT = Environment(
     lstrip_blocks=True,
 )
 _ENVIRONMENT.filters["base64"] = lambda data: base64.b64encode(data).decode()
+_ENVIRONMENT.filters["markdown"] = html_of
 
 
 def render(template: str, is_confidential: bool, **context: Any) -> str:

@@ -1,15 +1,15 @@
 """Write one analysis's working paper, with its figures and tables as files."""
 
-import json
 import shutil
 from pathlib import Path
 
 from flows.common.files import write_text
+from flows.export.disclosure import HIDDEN
 from flows.export.spreadsheets import csv_text
 from flows.report.blocks import Figure
 from flows.report.content import Content
 from flows.report.pages import render
-from flows.report.sections import report_sections
+from flows.report.sections import byline, report_sections, summary_line
 
 
 def write_paper(content: Content, folder: Path) -> None:
@@ -18,24 +18,23 @@ def write_paper(content: Content, folder: Path) -> None:
     for kind in ("figures", "tables"):  # so that nothing now withheld, or no longer fitted, stays behind
         shutil.rmtree(folder / name / kind, ignore_errors=True)
         (folder / name / kind).mkdir(parents=True, exist_ok=True)
-    for figure in (block for section in sections for block in section.blocks if isinstance(block, Figure)):
-        (folder / name / "figures" / f"{figure.name}.svg").write_bytes(figure.svg)
+    svgs = {block.name: block.image("svg") for own in sections for block in own.blocks if isinstance(block, Figure)}
+    for figure, svg in svgs.items():
+        (folder / name / "figures" / f"{figure}.svg").write_bytes(svg)
     marks = {"marking": ", ".join(content.marks)} if content.marks else {}
     for table, rows in content.tables.items():
         if rows:
-            stored = [column for column in rows[0] if column != "time"]
+            stored = [column for column in rows[0] if column not in ("time", HIDDEN)]
             text = csv_text([[*stored, *marks], *([*map(row.get, stored), *marks.values()] for row in rows)])
             write_text(folder / name / "tables" / f"{table}.csv", text)
     page = render(
         "report.html",
         content.is_confidential,
-        title=content.settings.get("title", name),
+        title=content.title,
         is_simulated=run["is_simulated"],
-        run=run,
-        content=content,
+        byline=byline(content),
+        summary=summary_line(content),
         sections=sections,
-        withheld={table: count for table, count in content.withheld.items() if count},
-        inputs=json.loads(run["input_hashes"]),
-        versions=json.loads(run["package_versions"]),
+        svgs=svgs,
     )
     write_text(folder / f"{name}.html", page)

@@ -3,45 +3,128 @@
 from collections.abc import Iterable, Iterator
 
 from flows.report import data_figures, index_figures, maps, model_figures
-from flows.report.blocks import PART, TERM, TRIPS, YEAR, Figure, Section, Table, result_table
+from flows.report.attrition import attrition_table
+from flows.report.blocks import (
+    PART,
+    TERM,
+    TRIPS,
+    WITHHELD,
+    YEAR,
+    Figure,
+    Section,
+    Table,
+    result_table,
+    section_of,
+    table_of,
+)
 from flows.report.content import Content
 from flows.report.data_tables import regulation_blocks, sample_tables
 from flows.report.fields import field_blocks
 from flows.report.methods_text import methods_paragraphs
 from flows.report.model_tables import model_tables
+from flows.report.provenance import changes_section, provenance
+from flows.report.references import reference_list
 from flows.report.targeting import targeting_blocks
-
-
-def _section(title: str, *parts: Iterable[Figure | Table] | Table | None, paragraphs: Iterable[str] = ()) -> Section:
-    blocks = [block for part in parts if part for block in ([part] if isinstance(part, Table) else part)]
-    return Section(title, blocks, list(paragraphs))
+from flows.workspace.author_text import is_references
 
 
 def report_sections(content: Content) -> list[Section]:
+    """The author's text stands round the results. With an introduction, the methods come before the index."""
+    index = section_of("The index", index_figures.index_figure(content), _index_table(content))
+    checks = section_of("Checks", _check_table(content))
+    methods = section_of("Methods", _definition_table(content), paragraphs=methods_paragraphs(content))
+    front = [Section(heading, [], prose=text) for heading, text in content.text.front]
+    for own in [own for own in front if own.title.lower() == "methods"]:
+        methods.prose += f"{own.prose}\n\n"
+        front.remove(own)
+    results = [own for own in front if own.title.lower() == "results"]
+    opening = [methods, *results, index, checks] if front else [index, checks, methods]
+    body = [*(own for own in front if own not in results), *opening, *_results(content)]
+    body += [Section(heading, [], prose=text) for heading, text in content.text.back if not is_references(heading)]
+    cited = " ".join(text for own in body for text in (*own.paragraphs, *(block.caption for block in own.blocks)))
+    listed = "\n\n".join(text for heading, text in content.text.back if is_references(heading))
+    body += [Section("References", [], prose=reference_list(cited, listed))]
+    body += [changes_section(content), section_of("Sample sizes", sample_tables(content)), provenance(content)]
+    for block in (block for section in body for block in section.blocks):
+        block.caption += _withheld_remark(content, block)
+    return [section for section in body if section.blocks or section.paragraphs or section.prose]
+
+
+def _withheld_remark(content: Content, block: Figure | Table) -> str:
+    if (
+        isinstance(block, Table)
+        and any(WITHHELD in (cell, cell[-2:-1]) for row in block.rows for cell in row)
+        and any(content.withheld.values())
+    ):
+        return f" {WITHHELD} is withheld."
+    return " What rests on too few vessels, or would give that away, is left out." * any(
+        content.withheld.get(table) for table in block.sources
+    )
+
+
+def byline(content: Content) -> list[str]:
+    return [
+        text for key in ("authors", "affiliation", "report_number", "date") if (text := content.text.fields.get(key))
+    ]
+
+
+def summary_line(content: Content) -> str:
+    run, warnings = content.published.run, len(content.rows("checks", status="warn"))
+    withheld = sum(content.withheld.values())
+    return (
+        f"Analysis {run['analysis']} · run {run['run_id']} · {run['finished_at']:%Y-%m-%d %H:%M} UTC · "
+        f"{warnings or 'no'} warning{'s' * (warnings != 1)}"
+        + f" · {withheld:,} rows are withheld in whole or in part"
+        * bool(withheld)
+    )
+
+
+def _check_table(content: Content) -> Table:
+    rows = [
+        [
+            row["status"],
+            row["check_name"].replace("_", " "),
+            " ".join(filter(None, [row["message"], row["detail"], row["next_step"] and f"Next: {row['next_step']}"])),
+        ]
+        for status in ("warn", "note", "pass")
+        for row in content.rows("checks", status=status)
+    ]
+    caption = "Checks. A warning could change the conclusion, and a note is for the record."
+    return Table(caption, ["Verdict", "Check", "Finding"], rows, [False] * 3, has_verdicts=True)
+
+
+def _definition_table(content: Content) -> Table | None:
+    if not content.tables["models"]:
+        return None
+    columns = {"kind": ("Kind", ""), "name": ("Name", ""), "definition": ("Definition", "")}
+    return table_of(
+        "Definitions. Expressions are SQL. A filter says which trips are kept.", content.definitions, columns
+    )
+
+
+def _results(content: Content) -> list[Section]:
     parts = [row["part"] for row in content.tables["models"]]
-    sections = [
-        _section("The index", index_figures.index_figure(content), _index_table(content)),
-        Section("Checks", []),
-        _section("Methods", paragraphs=methods_paragraphs(content)),
+    return [
         _alternatives(content),
-        _section(
+        section_of(
             "Strata",
             index_figures.stratum_figure(content),
             *(_index_table(content, stratum) for stratum in content.groups("stratum_indices", "stratum")),
         ),
         _trips(content),
-        _section("Regulations and landings", *regulation_blocks(content)),
-        _section("Targeting", *targeting_blocks(content)),
+        section_of("Regulations and landings", *regulation_blocks(content)),
+        section_of("Targeting", *targeting_blocks(content)),
         _subsetting(content),
-        _section("Models", *model_tables(content)),
-        _section("Random fields", *field_blocks(content)),
-        _section(
+        section_of("Models", *model_tables(content)),
+        section_of("Random fields", *field_blocks(content)),
+        section_of(
             "Residuals",
             *(model_figures.residual_figures(content, part) for part in parts),
+            model_figures.proportion_figure(content),
             model_figures.histogram_figure(content),
             model_figures.zero_figure(content),
         ),
-        _section(
+        section_of(
             "What standardization did",
             index_figures.step_figure(content),
             result_table(
@@ -59,15 +142,14 @@ def report_sections(content: Content) -> list[Section]:
                 for figures in (model_figures.influence_figure, model_figures.effect_figures)
             ),
         ),
-        _section("Retrospective and sensitivity", *_refits(content)),
-        _changes(content),
-        _section("Sample sizes", sample_tables(content)),
+        section_of("Retrospective and sensitivity", *_refits(content)),
     ]
-    return [section for section in sections if section.blocks or section.paragraphs or section.title == "Checks"]
 
 
 def _index_table(content: Content, stratum: str | None = None) -> Table | None:
     where = "" if stratum is None else f" for {content.settings['model']['index_by']} {stratum}"
+    rows = content.rows("stratum_indices", stratum=stratum) if where else content.tables["indices"]
+    over = f" over the {content.step}s shown" * any(row["relative_index"] is None for row in rows)
     unit, own = content.settings["unit"], content.tables["indices"][0]["unit"]
     measures = (
         f"Nominal CPUE and the index are in {unit}"
@@ -79,16 +161,18 @@ def _index_table(content: Content, stratum: str | None = None) -> Table | None:
     return result_table(
         content,
         "stratum_indices" if where else "indices",
-        f"The index{where}. {measures}; relative series have a mean of 1.",
-        content.rows("stratum_indices", stratum=stratum) if where else None,
+        f"The index{where}. {measures}; relative series have a mean of 1{over}.",
+        rows,
         time=YEAR,
         trips=TRIPS,
-        proportion_positive=("Proportion positive", ".3f"),
+        positive_trips=("Positive trips", ",d"),
+        proportion_positive=("Share positive", ".3f"),
         nominal_cpue=("Nominal CPUE", "g"),
         relative_nominal_cpue=("Relative nominal", ".3f"),
         index_value=("Index", "g"),
         cv=("CV", ".3f"),
         relative_index=("Relative index", ".3f"),
+        relative_cv=("Relative CV", ".3f"),
         relative_lower=("Lower 95%", ".3f"),
         relative_upper=("Upper 95%", ".3f"),
     )
@@ -113,29 +197,20 @@ def _alternatives(content: Content) -> Section:
         failure=("Failure", ""),
     )
     caption = "The index under each alternative, scaled on shared years. The band is the published 95% limits."
-    return _section("Alternatives", index_figures.refit_figure(content, "alternatives", caption), table)
+    return section_of("Alternatives", index_figures.refit_figure(content, "alternatives", caption), table)
 
 
 def _trips(content: Content) -> Section:
     terms = [term for row in content.tables["models"] for term in row["terms"]]
     used = {name.rstrip(")") for term in terms for name in term.removeprefix("(1|").split(":")}
     factors = [name for name in content.groups("sample_sizes", "factor") if name in used]
-    return _section(
+    return section_of(
         "Trips",
-        result_table(
-            content,
-            "filter_summary",
-            "Trips left after each rule, in order.",
-            rule=("Rule", ""),
-            trips_dropped=("Dropped", ",d"),
-            trips_after=("Left", ",d"),
-            lower_cutoff=("Lower cut-off", "g"),
-            upper_cutoff=("Upper cut-off", "g"),
-        ),
+        attrition_table(content),
         result_table(
             content,
             "dropped_levels",
-            "Levels dropped after subsetting for too few positive rows.",
+            "Levels dropped for too few positive rows.",
             factor=("Factor", ""),
             level=("Level", ""),
             positive_rows=("Positive rows", ",d"),
@@ -143,6 +218,7 @@ def _trips(content: Content) -> Section:
         ),
         data_figures.year_figure(content),
         data_figures.factor_figures(content, factors),
+        data_figures.share_figures(content),
         maps.catch_maps(content),
     )
 
@@ -159,7 +235,7 @@ def _subsetting(content: Content) -> Section:
         threshold=("Threshold", ".3f"),
         selected_trips=("Kept", ",d"),
     )
-    return _section("Subsetting", table, data_figures.subset_figures(content))
+    return section_of("Subsetting", table, data_figures.subset_figures(content))
 
 
 def _refits(content: Content) -> Iterator[Iterable[Figure] | Table | None]:
@@ -176,7 +252,8 @@ def _refits(content: Content) -> Iterator[Iterable[Figure] | Table | None]:
         content,
         "retrospective",
         (
-            "Refits without the last years, subsetting included, scaled on shared years. "
+            f"Refits without the last years, {'subsetting included, ' * ('subset' in content.settings)}"
+            "scaled on shared years. "
             f"The band is the published 95% limits.{rho}"
         ),
     )
@@ -201,48 +278,4 @@ def _refits(content: Content) -> Iterator[Iterable[Figure] | Table | None]:
         label=("Kept", ""),
         thresholds=("Threshold by region", ".3f"),
         **changes,
-    )
-
-
-def _changes(content: Content) -> Section:
-    changes, years = content.tables["changes"], content.tables["index_changes"]
-    title = "Changes since the previous run"
-    if not changes and not years:
-        return Section(
-            title,
-            [],
-            [] if content.withheld.get("index_changes") else ["This is the first published run of this analysis."],
-        )
-    shown = [
-        row | {key: row[key] and row[key][:12] for key in ("previous", "current")} if row["kind"] == "input" else row
-        for row in changes
-    ]
-    figures = list(index_figures.change_figure(content))
-    verdict = "" if changes else " Inputs, settings and software are the same."
-    verdict += " The index is the same in every year." * bool(years and not figures)
-    return _section(
-        title,
-        result_table(
-            content,
-            "changes",
-            "What differs. Inputs are shown by the start of their SHA-256 hash.",
-            shown,
-            kind=("Kind", ""),
-            item=("Item", ""),
-            previous=("Before", ""),
-            current=("Now", ""),
-        ),
-        figures,
-        result_table(
-            content,
-            "index_changes",
-            "The relative index by year, scaled on shared years.",
-            time=YEAR,
-            previous_relative_index=("Before", ".3f"),
-            relative_index=("Now", ".3f"),
-            change=("Change", "+.1%"),
-        )
-        if figures
-        else None,
-        paragraphs=[f"The previous published run is {(changes + years)[0]['previous_run_id']}.{verdict}"],
     )

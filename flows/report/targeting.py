@@ -25,7 +25,7 @@ def targeting_sentences(options: Record) -> list[str]:
     if options["method"] == "components":
         return [f"{shares} gave {options['components']} principal components (Winker et al. 2013)."]
     return [
-        f"{shares} gave {options['clusters']} clusters by k-means (He et al. 1997; seed {options['seed']}).",
+        f"{shares} gave {options['clusters']} clusters by k-means (seed {options['seed']}).",
         f"Only the trips of cluster {', '.join(options.get('keep', []))} were kept." * ("keep" in options),
     ]
 

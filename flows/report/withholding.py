@@ -1,59 +1,153 @@
-"""Take out of a report's tables what is confidential: ids, and whatever rests on too few vessels."""
+"""Take out of a report's tables whatever rests on too few vessels, and whatever would give that away."""
 
+import math
 import re
+from collections.abc import Callable
 from statistics import fmean
 
 from flows.common.sql import Record
-from flows.export.disclosure import is_too_few, withhold_rows, withhold_strata, withhold_years
+from flows.export.bases import BASES
+from flows.export.disclosure import (
+    ALSO_HIDDEN,
+    HIDDEN,
+    WHOLE_ROW,
+    blanked,
+    secrets_of,
+    withhold_rows,
+    withhold_strata,
+    withhold_years,
+)
+from flows.report.hidden_years import follow_hidden_years
+from flows.report.totals import Overlap, Tables, hide_complements
+from flows.workspace.confidentiality import Policy
 
-Tables = dict[str, list[Record]]
-
-_MENTIONS_ID = re.compile(r"vessel|trip_id", re.IGNORECASE)
-_WITHHELD, _NO_DETAILS = "(withheld)", "The details are withheld."
+WITHHELD, _NO_DETAILS = "(withheld)", "The details are withheld."
 _NAMES_ONLY_YEARS = "missing_years"
-_BEFORE_THE_FILTERS = ("years", "period", "repeated_ids")
+# Each splits the trips once more, and no figure needs it.
+_SPARE_COUNTS = {
+    **dict.fromkeys(("residual_summaries", "residual_quantiles", "residual_maps"), "observations"),
+    "density_maps": "trips",
+}
+_STAGES = ("indices", "annual_catch", "subset_years", "subsets", "dropped_levels")
 
 
-def hide_ids(tables: Tables, settings: Record, has_vessels: bool) -> None:
-    """What users write about particular vessels or trips may hold their ids."""
-    derived = [name for name, column in settings["derived"].items() if _MENTIONS_ID.search(str(column))]
+class Withholding:
+    """After `apply`, `tables` holds what may be shared, and `whole` what there was."""
 
-    def is_about_ids(text: str) -> bool:
-        return bool(_MENTIONS_ID.search(text)) or any(name in text.lower() for name in derived)
+    def __init__(self, tables: Tables, settings: Record, policy: Policy) -> None:
+        self.tables, self.whole, self.settings, self.policy = tables, dict(tables), settings, policy
+        self.fit = {
+            count: min(row[count] or 0 for row in tables["models"]) for count in ("vessels", "positive_vessels")
+        }
+        self.fit["largest_share"] = max(row["largest_share"] or 0 for row in tables["models"])
 
-    rules = sorted(tables["filter_summary"], key=lambda row: row["step"])
-    own = [row for row in rules if row["kind"] not in _BEFORE_THE_FILTERS]
-    for number, (row, rule) in enumerate(zip(own, settings["filters"], strict=False), 1):
-        if is_about_ids(rule.get("keep", "")):
-            row["rule"] = f"filter {number}, on ids"
-    for row in tables["changes"]:
-        if row["kind"] == "setting" and (has_vessels or is_about_ids(str(row))):
-            # Free text and the keys of a lookup or grouping could be ids. Numbers and model settings cannot.
-            is_plain = re.match(
-                r"(model|subset|targeting|bootstrap|diagnostics|years|time|min_trips|unit|species)\b", row["item"]
-            )
-            if not is_plain or re.search(r"area_weights|\bat\b", str(row)):
-                row.update(item=".".join(row["item"].split(".")[:2]), previous=_WITHHELD, current=_WITHHELD)
+    def hidden(self, table: str, row: Record) -> set[str]:
+        return secrets_of(row, BASES[table], self.fit, self.policy) | row.get(ALSO_HIDDEN, set())
 
+    def hidden_rows(self, table: str) -> list[Record]:
+        return [row for row in self.whole[table] if self.hidden(table, row)]
 
-def withhold(tables: Tables) -> dict[str, int]:
-    """Apply each table's declared basis. Returns how many rows of each were withheld in whole or in part."""
-    fit = {count: min(row[count] or 0 for row in tables["models"]) for count in ("vessels", "positive_vessels")}
-    _shorten_free_text(tables)
-    whole, withheld = dict(tables), {}
-    for table, rows in whole.items():
-        own = {"indices": withhold_years, "stratum_indices": withhold_strata}.get(table)
-        tables[table], withheld[table] = own(rows) if own else withhold_rows(table, rows, fit)
-    for table in whole.keys() - {"indices", "checks"} if is_too_few(fit["vessels"]) else ():
-        tables[table], withheld[table] = [], len(whole[table])  # the wider fleet's counts would outline so small a one
-    for before, after in zip(whole["checks"], tables["checks"], strict=True):
-        after["message"] = after["message"] or _WITHHELD
-        after["detail"] = after["detail"] or (before["detail"] and _NO_DETAILS)
-    sizes = {table: len(rows) for table, rows in tables.items()}
-    _follow_hidden_levels(tables, [row for row in whole["effects"] if row["level"] is not None])
-    _follow_hidden_cells(tables, whole["coefficients"])
-    _follow_hidden_species(tables)
-    return {table: count + sizes[table] - len(tables[table]) for table, count in withheld.items()}
+    def apply(self, overlaps: Callable[[], list[Overlap]]) -> dict[str, int]:
+        """Returns how many rows of each table were withheld in whole or in part."""
+        tables, whole, policy = self.tables, self.whole, self.policy
+        _shorten_free_text(tables)
+        if not policy.is_too_few(self.fit["vessels"]):
+            has_secrets = any(self.hidden_rows(table) for table in ("sample_sizes", "subsets", "bag_limits", *_STAGES))
+            hide_complements(whole, self.settings, self.fit, policy, overlaps() if has_secrets else [])
+        self._follow_hidden_landings()
+        for table, rows in whole.items():
+            own = {"indices": withhold_years, "stratum_indices": withhold_strata}.get(table)
+            tables[table] = own(rows, policy)[0] if own else withhold_rows(table, rows, self.fit, policy)[0]
+        for table in whole.keys() - {"indices", "checks"} if policy.is_too_few(self.fit["vessels"]) else ():
+            tables[table] = []  # the wider fleet's counts would outline so small a one
+        self._follow_hidden_levels()
+        self._follow_hidden_cells()
+        _follow_hidden_species(tables)
+        follow_hidden_years(tables, whole)
+        withheld = {table: len(rows) - sum(not row[HIDDEN] for row in tables[table]) for table, rows in whole.items()}
+        if any(withheld.values()):
+            self._follow_hidden_counts()
+        self._mend_checks()
+        return withheld
+
+    def _follow_hidden_landings(self) -> None:
+        """A group's landings may be the analysis's own catch."""
+        years = {(row["year"], row["period"]) for row in self.whole["annual_catch"] if ALSO_HIDDEN in row}
+        for row in self.whole["apportioned_landings"]:
+            if row["category"] == "group" and (row["year"], row["period"]) in years:
+                row[ALSO_HIDDEN] = {WHOLE_ROW}
+
+    def _hidden_terms(self, table: str) -> set[tuple[str, str]]:
+        return {(row["part"], row["term"]) for row in self.hidden_rows(table) if row["level"] is not None}
+
+    def _follow_hidden_levels(self) -> None:
+        """Effects are centred on the trips of all levels, and the intercept is offset from their mean."""
+        tables, lacking = self.tables, self._hidden_terms("effects")
+        uneven = {row["factor"] for row in self.hidden_rows("sample_sizes")}
+        for part, term in lacking | {(row["part"], row["term"]) for row in tables["effects"] if row["term"] in uneven}:
+            shown = [row for row in tables["effects"] if (row["part"], row["term"]) == (part, term)]
+            centre = fmean(row["effect"] for row in shown) if shown else 0
+            for row in shown:
+                row["effect"] -= centre
+            # With one level left, the term measures nothing but the contrast with the hidden ones.
+            for table in ("effects", "influence", "influence_years") if len(shown) == 1 else ():
+                tables[table] = [row for row in tables[table] if (row["part"], row["term"]) != (part, term)]
+        offset = {(part, "(intercept)") for part, _ in lacking}
+        tables["coefficients"] = [row for row in tables["coefficients"] if (row["part"], row["term"]) not in offset]
+
+    def _follow_hidden_cells(self) -> None:
+        """A factor's effect is averaged over the cells of its interactions, so it tells of a hidden one."""
+        hidden = self._hidden_terms("coefficients")
+        averaged = {(part, name) for part, term in hidden if ":" in term for name in term.split(":")}
+        self.tables["effects"] = [row for row in self.tables["effects"] if (row["part"], row["term"]) not in averaged]
+
+    def _follow_hidden_counts(self) -> None:
+        """Other numbers that are sums of the same counts are left out, or rounded until one trip cannot be seen."""
+        tables, spare = self.tables, dict(_SPARE_COUNTS)
+        if any(self.hidden_rows(table) for table in (*_STAGES, "filter_summary", "sample_sizes")):
+            spare |= {"refits": "trips", "alternatives": "trips"}
+        for table, column in spare.items():
+            tables[table] = [blanked(row, {column}) for row in tables[table]]
+        for region in self.hidden_rows("subsets"):
+            digits = 2 - math.ceil(math.log10(max(region["trips"], 1000)))
+            for row in (row for row in tables["subset_curves"] if row["region"] == region["region"]):
+                row.update(
+                    {
+                        name: round(row[name], digits)
+                        for name in ("selected_trips", "false_positives", "false_negatives")
+                    }
+                )
+        self._round_influence()
+
+    def _round_influence(self) -> None:
+        """A year's influence is the mean of the effects over its trips, which is one more sum of its cells."""
+        uneven = {(row["factor"], row["year"], row["period"]) for row in self.hidden_rows("sample_sizes")}
+        sizes = {(row["year"], row["period"]): row["positive_trips"] for row in self.whole["indices"]}
+        for row in self.tables["influence_years"]:
+            step, names = (row["year"], row["period"]), re.findall(r"[^()|:]+", row["term"])
+            if any((name, *step) in uneven for name in names):
+                own = [
+                    one["effect"]
+                    for one in self.whole["effects"]
+                    if one["part"] == row["part"] and one["term"] in names
+                ]
+                reach = 4 * max(max(own, default=0) - min(own, default=0), 0.5) / sizes[step]
+                width = 2.0 ** math.ceil(math.log2(reach))
+                row["influence"] = math.exp(width * round(math.log(row["influence"]) / width))
+        for row in self.tables["influence"] if uneven else ():
+            row.update(overall=round(row["overall"], 3), trend=round(row["trend"], 4))
+
+    def _mend_checks(self) -> None:
+        rules = [row["rule"] for row in self.hidden_rows("filter_summary")]
+        for before, after in zip(self.whole["checks"], self.tables["checks"], strict=True):
+            after["message"] = after["message"] or WITHHELD
+            after["detail"] = after["detail"] or (before["detail"] and _NO_DETAILS)
+            if after["check_name"] in ("threshold_ties", "subset") and after["detail"] and self.hidden_rows("subsets"):
+                after["detail"] = _NO_DETAILS
+            if after["check_name"] == "dropped_levels" and self.hidden_rows("dropped_levels"):
+                after["message"] = re.sub(r", and [\d,]+ trips went", "", after["message"])
+            if after["check_name"] == "missing_values" and any(f"'{rule}'" in after["message"] for rule in rules):
+                after["message"] = re.sub(r"^\d+%", "Over 5%", after["message"])
 
 
 def _shorten_free_text(tables: Tables) -> None:
@@ -66,34 +160,6 @@ def _shorten_free_text(tables: Tables) -> None:
             row["reason"] = re.sub(r"(empty cells?) \(.*", r"\1.", row["reason"], flags=re.DOTALL)
     for row in tables["refits"] + tables["alternatives"]:
         row["failure"] = row["failure"] and "It could not be fitted."
-
-
-def _follow_hidden_levels(tables: Tables, all_effects: list[Record]) -> None:
-    """Effects are centred on all levels, and the intercept is offset from their mean, so both tell of a hidden one."""
-    for part, term in _hidden_terms(all_effects):
-        shown = [row for row in tables["effects"] if (row["part"], row["term"]) == (part, term)]
-        centre = fmean(row["effect"] for row in shown) if shown else 0
-        for row in shown:
-            row["effect"] -= centre
-        # With one level left, the term measures nothing but the contrast with the hidden ones.
-        for table in ("effects", "influence", "influence_years") if len(shown) == 1 else ():
-            tables[table] = [row for row in tables[table] if (row["part"], row["term"]) != (part, term)]
-        tables["coefficients"] = [
-            row for row in tables["coefficients"] if (row["part"], row["term"]) != (part, "(intercept)")
-        ]
-
-
-def _follow_hidden_cells(tables: Tables, all_coefficients: list[Record]) -> None:
-    """A factor's effect is averaged over the cells of its interactions, so it tells of a hidden one."""
-    hidden = _hidden_terms(all_coefficients)
-    averaged = {(part, name) for part, term in hidden if ":" in term for name in term.split(":")}
-    tables["effects"] = [row for row in tables["effects"] if (row["part"], row["term"]) not in averaged]
-
-
-def _hidden_terms(rows: list[Record]) -> set[tuple[str, str]]:
-    return {
-        (row["part"], row["term"]) for row in rows if is_too_few(row["vessels"]) or is_too_few(row["positive_vessels"])
-    }
 
 
 def _follow_hidden_species(tables: Tables) -> None:

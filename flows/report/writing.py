@@ -1,20 +1,23 @@
 """Bring a workspace's reports up to date. Matplotlib is imported only if one has to be drawn."""
 
 import os
+import shutil
 import traceback
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from urllib.parse import quote
 
 from flows.common import workers
+from flows.common.errors import InputError
 from flows.common.files import write_text
-from flows.common.fingerprints import hash_value
+from flows.common.fingerprints import hash_file, hash_value
 from flows.common.progress import Progress
-from flows.common.sql import Connection, records
+from flows.common.sql import Connection
 from flows.report.content import Content, read_content
-from flows.report.pages import render
+from flows.report.front_page import write_front_page
 from flows.warehouse.published import Published
+from flows.workspace.author_text import read_author_text, text_path
+from flows.workspace.confidentiality import Policy, read_policy
 from flows.workspace.layout import Layout
 
 
@@ -23,12 +26,7 @@ def _confine_matplotlib(layout: Layout) -> None:
     os.environ.setdefault("MPLCONFIGDIR", str(layout.state / "matplotlib"))
 
 
-def _reported_run(folder: Path, name: str) -> str | None:
-    marker = folder / name / "run_id.txt"
-    return marker.read_text(encoding="utf-8") if marker.is_file() and (folder / f"{name}.html").is_file() else None
-
-
-def _draw(content: Content, layout: Layout, folder: Path) -> str | None:
+def _draw(content: Content, layout: Layout, folder: Path, stamp: list[str]) -> str | None:
     """The traceback, if a fault of ours stops this report."""
     _confine_matplotlib(layout)
     from flows.report.paper import write_paper
@@ -41,63 +39,83 @@ def _draw(content: Content, layout: Layout, folder: Path) -> str | None:
         raise
     except Exception:
         return traceback.format_exc()
-    write_text(marker, content.published.run["run_id"])
+    write_text(marker, "\n".join(stamp).strip())
     return None
 
 
-def write_reports(
-    db: Connection, layout: Layout, names: list[str], is_confidential: bool, progress: Progress
-) -> list[str]:
-    """Returns a message for each report that could not be written."""
-    folder = layout.reports(is_confidential)
-    published = dict(db.execute("select analysis, run_id from results.published").fetchall())
-    stale = [name for name in names if _reported_run(folder, name) != published[name]]
-    contents = [read_content(db, name, is_confidential) for name in stale]
-    if stale:
-        progress(f"Writing {len(stale)} report{'s' * (len(stale) > 1)}")
-    jobs: list[Callable[[], str | None]] = [partial(_draw, content, layout, folder) for content in contents]
-    if len(jobs) > 1 and workers.CORES > 1:
-        workers.start_workers(len(jobs), __name__)
-        jobs = [future.result for future in list(map(workers.submit, jobs))]
-    faults = []
-    for number, job in enumerate(jobs):
-        progress.advance(number, len(jobs))
-        try:
-            faults.append(job())
-        except workers.WorkerLostError:
-            faults.append("The process that drew a report was stopped.")
-    if any(faults):
-        write_text(layout.state / "fault.log", "\n".join(filter(None, faults)))
-    _write_front_page(db, folder, is_confidential)
-    return [
-        f"The report of {name} met a fault in cpue. Please report it, with .cpue/fault.log."
-        for name, fault in zip(stale, faults, strict=True)
-        if fault
-    ]
+class Reports:
+    """Each is stamped with its run, and with any policy and text of the user's that it was drawn from."""
+
+    def __init__(self, db: Connection, layout: Layout, policy: Policy, is_confidential: bool) -> None:
+        self.db, self.layout, self.policy, self.is_confidential = db, layout, policy, is_confidential
+        self.folder, self.rule = layout.reports(is_confidential), policy.phrase * (policy != Policy())
+        self.runs: dict[str, str] = dict(db.execute("select analysis, run_id from results.published").fetchall())
+        self.text_problems: list[str] = []
+        self.faults: list[str] = []
+
+    def _stamp(self, name: str) -> list[str]:
+        path = text_path(self.layout, name)
+        return [self.runs[name], self.rule, hash_file(path) if path else ""]
+
+    def _found(self, name: str) -> list[str] | None:
+        marker = self.folder / name / "run_id.txt"
+        if not (marker.is_file() and (self.folder / f"{name}.html").is_file()):
+            return None
+        return [*marker.read_text(encoding="utf-8").splitlines(), "", "", ""][:3]
+
+    def write(self, names: list[str], progress: Progress) -> bool:
+        """Returns whether any was out of date."""
+        self._remove_those_of_another_policy()
+        jobs: dict[str, Callable[[], str | None]] = {}
+        for name in (name for name in names if self._found(name) != self._stamp(name)):
+            try:
+                content = read_content(
+                    self.db, name, self.is_confidential, self.policy, read_author_text(self.layout, name)
+                )
+                jobs[name] = partial(_draw, content, self.layout, self.folder, self._stamp(name))
+            except InputError as error:
+                self.text_problems += error.problems
+        if jobs:
+            progress(f"Writing {len(jobs)} report{'s' * (len(jobs) > 1)}")
+        if len(jobs) > 1 and workers.CORES > 1:
+            workers.start_workers(len(jobs), __name__)
+            jobs = {name: workers.submit(job).result for name, job in jobs.items()}
+        self._finish(jobs, progress)
+        current = [name for name, run in self.runs.items() if (self._found(name) or [""])[0] == run]
+        write_front_page(self.db, self.folder, current, None if self.is_confidential else self.policy)
+        return bool(jobs)
+
+    def _finish(self, jobs: dict[str, Callable[[], str | None]], progress: Progress) -> None:
+        faults = {}
+        for number, (name, job) in enumerate(jobs.items()):
+            progress.advance(number, len(jobs))
+            try:
+                faults[name] = job()
+            except workers.WorkerLostError:
+                faults[name] = "The process that drew a report was stopped."
+        if any(faults.values()):
+            write_text(self.layout.state / "fault.log", "\n".join(filter(None, faults.values())))
+        self.faults = [
+            f"The report of {name} met a fault in cpue. Please report it, with .cpue/fault.log."
+            for name, fault in faults.items()
+            if fault
+        ]
+
+    def _remove_those_of_another_policy(self) -> None:
+        """They may show what is now withheld."""
+        outdated = [name for name in self.runs if (found := self._found(name)) and found[1] != self.rule]
+        for name in outdated:
+            (self.folder / f"{name}.html").unlink()
+            shutil.rmtree(self.folder / name)
+        for path in self.folder.glob("compare-*.html") if outdated else ():
+            path.unlink()
 
 
-def _write_front_page(db: Connection, folder: Path, is_confidential: bool) -> None:
-    """Messages of failed runs may quote confidential rows, so only the status is shown."""
-    rows = records(
-        db,
-        """
-        select latest.analysis, latest.status, latest.is_simulated, published.run_id,
-            latest.settings ->> '$.analysis.title' as title, published.settings ->> '$.analysis.model.method' as method,
-            (select min(year) || '-' || max(year) from results.indices where analysis = latest.analysis) as years,
-            (select count(*) from results.checks where analysis = latest.analysis and status = 'warn') as warnings
-        from (from results.runs qualify row_number() over (partition by analysis order by sequence desc) = 1) as latest
-        left join results.published using (analysis)
-        order by latest.analysis
-        """,
-    )
-    for row in rows:
-        is_current = row["run_id"] and _reported_run(folder, row["analysis"]) == row["run_id"]
-        row["link"] = quote(f"{row['analysis']}.html") if is_current else None
-    is_simulated = any(row["is_simulated"] for row in rows)
-    write_text(
-        folder / "index.html",
-        render("index.html", is_confidential, title="Indices of abundance", is_simulated=is_simulated, rows=rows),
-    )
+def word_paper(content: Content, layout: Layout) -> bytes:
+    _confine_matplotlib(layout)
+    from flows.report.word import word_bytes
+
+    return word_bytes(content)
 
 
 def write_comparison(layout: Layout, results: list[Published], is_confidential: bool) -> Path:
@@ -107,5 +125,5 @@ def write_comparison(layout: Layout, results: list[Published], is_confidential: 
     names = [result.name for result in results]
     stem = "-vs-".join(names)
     path = layout.reports(is_confidential) / f"compare-{stem if len(stem) <= 80 else hash_value(names)[:10]}.html"
-    write_text(path, comparison_page(results, is_confidential))
+    write_text(path, comparison_page(results, None if is_confidential else read_policy(layout)))
     return path

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 SIMULATED = "SIMULATED DATA: not the results of any real fishery."
 _MAX_WARNING_LINES = 20
+_KINDS = {"warn": "warning", "note": "note"}
 
 
 def _streams() -> list[io.TextIOWrapper]:
@@ -98,17 +99,20 @@ def _json_value(value: Any) -> Any:
     return float(value) if hasattr(value, "as_integer_ratio") else str(value)
 
 
-def _warning_lines(warnings: dict[str, list[dict[str, Any]]]) -> list[str]:
-    """In full where they fit on a screen, and otherwise by name."""
-    lines = [
-        f"{name}: warning: {check['message']} {check['detail'] or ''}".strip()
-        for name, checks in warnings.items()
-        for check in checks
-    ]
-    if len(lines) <= _MAX_WARNING_LINES:
-        return lines
-    names = {name: dict.fromkeys(check["check_name"] for check in checks) for name, checks in warnings.items()}
-    lines = [f"  {name}: {', '.join(own).replace('_', ' ')}" for name, own in names.items()]
+def _warning_lines(findings: dict[str, list[dict[str, Any]]]) -> list[str]:
+    """In full where they fit on a screen, with the notes if those do too, and otherwise by name."""
+    checks = [check for own in findings.values() for check in own]
+    warnings, notes = ([check for check in checks if check["status"] == status] for status in ("warn", "note"))
+    shown = warnings + notes * (len(checks) <= _MAX_WARNING_LINES)
+    if len(shown) <= _MAX_WARNING_LINES:
+        return [
+            f"{check['analysis']}: {_KINDS[check['status']]}: {check['message']} {check['detail'] or ''}".strip()
+            for check in shown
+        ] + [f"{len(notes)} notes are in the reports and in results.checks."] * (len(shown) < len(checks))
+    names: dict[str, dict[str, None]] = {}
+    for check in warnings:
+        names.setdefault(check["analysis"], {})[check["check_name"].replace("_", " ")] = None
+    lines = [f"  {name}: {', '.join(own)}" for name, own in names.items()]
     return ["Warnings, which are given in full in the reports and in results.checks:", *lines]
 
 
@@ -150,5 +154,5 @@ def print_summary(summary: "RunSummary") -> None:
             failures.setdefault(outcome.message, []).append(name)
     for message, names in failures.items():
         progress(f"\n{', '.join(names)} failed:\n{message}")
-    for problem in (*summary.model_problems, *summary.report_problems):
+    for problem in (*summary.model_problems, *summary.text_problems, *summary.report_problems):
         progress(f"\n{problem}")

@@ -56,4 +56,5 @@ def _index_changes(old_rows: list[Record], new_rows: list[Record]) -> Iterator[R
             "relative_index": after,
             "change": after / before - 1 if before and after else None,
             "vessels": min((count for count in counts if count is not None), default=None),
+            "largest_share": max(rows[step]["largest_share"] or 0 for rows in (old, new) if step in rows),
         }

@@ -10,7 +10,7 @@ _SETTINGS = {
     "analyses": """analysis text, source text, measure text, has_subset boolean, has_targeting boolean,
         includes_target boolean, keeps_some_clusters boolean, keeps_unknown_amounts boolean,
         bag_limit double, group_share_below double, map_square_degrees double, first_map_year integer,
-        last_map_year integer""",
+        last_map_year integer, first_landings_year integer, last_landings_year integer, is_nominal_pooled boolean""",
     "rules": "analysis text, step integer, rule text, kind text, percentile_of text",
     "species_roles": "analysis text, role text, species text, share double",
     "closures": (
@@ -58,7 +58,7 @@ def write_plans(db: Connection, plans: list[tuple[Analysis, Plan]]) -> None:
             named = {"analysis": name, "source": settings.source}
             rows["plans"].append({**named, "settings": plan.settings, **fingerprints, "status": "building"})
         bag, share = settings.regulations.bag_limit, settings.regulations.group_share
-        years = settings.diagnostics.map_years
+        years, landed = settings.diagnostics.map_years, settings.apportion and settings.apportion.landings_years
         rows["analyses"].append(
             {
                 "analysis": name,
@@ -74,6 +74,9 @@ def write_plans(db: Connection, plans: list[tuple[Analysis, Plan]]) -> None:
                 "map_square_degrees": settings.diagnostics.map_square_degrees,
                 "first_map_year": years and years[0],
                 "last_map_year": years and years[1],
+                "first_landings_year": landed and landed[0],
+                "last_landings_year": landed and landed[1],
+                "is_nominal_pooled": settings.nominal_cpue == "ratio_of_sums",
             }
         )
         rows["rules"] += [

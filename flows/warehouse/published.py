@@ -83,6 +83,17 @@ def read_published(db: Connection, name: str, warn: Callable[[str], None], run_i
     return Published(earlier[0], rows("index_history"), rows("stratum_index_history"))
 
 
+def plan_of(db: Connection, result: Published) -> Record:
+    """The plan of its trips, if the marts still hold those that it was published from."""
+    if not has_table(db, "raw", "analyses"):
+        raise InputError("This needs the marts, which are in use. Try again when the run has ended.")
+    query = "select settings from raw.plans where analysis = ? and fingerprint = ? and status = 'built'"
+    plans = values(db, query, [result.name, result.run["fingerprint"]]) if has_table(db, "raw", "software") else []
+    if not plans:
+        raise InputError(f"The marts are not those that {result.name} was published from. Run `cpue run` first.")
+    return dict(json.loads(plans[0]))
+
+
 def run_query(db: Connection, query: str) -> tuple[list[str], list[tuple[object, ...]]]:
     try:
         statements = db.extract_statements(query)

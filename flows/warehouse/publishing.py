@@ -114,10 +114,12 @@ def data_checks(db: Connection, name: str, notes: list[str]) -> list[Record]:
         "select sum(trips_on_overall_share) from marts.apportioned_landings where analysis = ? and category = "
         "'unclassified'"
     )
+    kept = "select min(trips_after) from marts.filter_summary where analysis = ?"
     if trips := values(db, query, [name])[0]:
         checks.append(
             {
                 "check_name": "apportioning",
+                "status": "warn" if trips > _LARGE_SHARE * values(db, kept, [name])[0] else "note",
                 "message": (
                     f"{trips:,} trips were apportioned on the overall share: their area is unknown, "
                     "or has no identified landings."

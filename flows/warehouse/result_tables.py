@@ -17,7 +17,8 @@ _INDEX = """year integer, trips bigint, positive_trips bigint, proportion_positi
     relative_cv double, relative_lower double, relative_upper double, unit text, is_simulated boolean,
     vessels integer, positive_vessels integer"""
 
-# view: (history table, columns besides analysis and run_id). One that has a year ends with `period` too.
+# view: (history table, columns besides analysis and run_id). One that has a year gains `period`, and one that
+# counts vessels then `largest_share`.
 RESULT_TABLES = {
     "indices": ("index_history", _INDEX),
     "stratum_indices": ("stratum_index_history", f"stratum text, {_INDEX}"),
@@ -100,7 +101,7 @@ RESULT_TABLES = {
     "meshes": (
         "mesh_history",
         """vertices integer, triangles integer, cutoff_km double, spacing_km double, cells integer, cell_km double,
-        area double, projection text""",
+        lattice text, area double, projection text""",
     ),
     "centres_of_gravity": (
         "centre_of_gravity_history",
@@ -156,6 +157,11 @@ RESULT_TABLES = {
         """lower double, upper double, observations bigint, normal_observations double, vessels integer,
         positive_vessels integer""",
     ),
+    "proportion_histogram": (
+        "proportion_histogram_history",
+        "lower double, upper double, cells bigint, vessels integer, positive_vessels integer",
+    ),
+    "bootstraps": ("bootstrap_history", "replicates integer, failures integer"),
     "zero_shares": (
         "zero_share_history",
         """year integer, observed double, simulated double, lower double, upper double, vessels integer,
@@ -237,6 +243,7 @@ def ensure_results(db: Connection) -> None:
 
 def _declare(db: Connection, view: str, history: str, columns: str) -> None:
     columns += ", period integer default 1" * ("year integer" in columns)
+    columns += ", largest_share double" * ("vessels integer" in columns and view != "cluster_years")
     if has_table(db, "results", history):
         for column in columns.split(","):
             db.execute(f"alter table results.{history} add column if not exists {column}")

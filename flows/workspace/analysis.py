@@ -38,6 +38,7 @@ class Apportion(Settings):
         description="The observer share of each species within the group. They sum to 1."
     )
     area_column: Name = Field("area", description="The trip column by which the group's share is worked out.")
+    landings_years: tuple[int, int] | None = Field(None, description="[first, last] of more years of landings to show.")
 
     @model_validator(mode="after")
     def _sums_to_one(self) -> Self:
@@ -84,6 +85,7 @@ class AnalysisSettings(Settings):
     )
     effort: Sql = Field(description="SQL over the trip columns.")
     unit: Text = Field("catch per unit of effort", description="Text for tables and axes.")
+    nominal_cpue: Literal["mean", "ratio_of_sums"] = Field("mean", description="The trips' mean, or Σcatch / Σeffort.")
     years: tuple[int, int] | None = Field(None, description="[first, last].")
     time: TimeSettings | None = Field(None, description="Fishing years, quarters or months.")
     derived: dict[Name, Derived] = Field({}, description="New trip columns, from expressions or lookups.")
@@ -133,6 +135,8 @@ class AnalysisSettings(Settings):
             raise ValueError("bootstrap.repeat_subset needs a subset. Add one, or remove the key")
         if self.bootstrap and self.model.space:
             raise ValueError("a bootstrap would resample away the fields' own uncertainty. Remove it, or model.space")
+        for name in (name for name in self.diagnostics.factor_figures if name not in self.factors):
+            raise ValueError(f"diagnostics.factor_figures names {name}, which is not under factors. Declare it")
         self._check_targeting()
         return self
 
@@ -162,4 +166,5 @@ class AnalysisSettings(Settings):
             bootstrap=self.bootstrap,
             diagnostics=self.diagnostics,
             min_trips=self.min_trips,
+            is_nominal_pooled=self.nominal_cpue == "ratio_of_sums",
         )

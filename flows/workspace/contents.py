@@ -7,6 +7,7 @@ from typing import Any
 from flows.common.errors import InputError, nearest
 from flows.common.fingerprints import hash_value, package_versions, sql_name
 from flows.workspace.analysis import AnalysisSettings
+from flows.workspace.confidentiality import Policy
 from flows.workspace.documents import Document
 from flows.workspace.inputs import Input
 from flows.workspace.layout import Layout
@@ -105,6 +106,7 @@ class Analysis:
 @dataclass
 class Workspace:
     layout: Layout
+    policy: Policy
     names: list[str] = field(default_factory=list)  # of all analyses, usable or not
     groups: dict[str, list[str]] = field(default_factory=dict)
     model_files: UserModels = field(default_factory=UserModels)

@@ -21,7 +21,7 @@ def template_files() -> dict[str, bytes]:
 
 
 def example_files() -> dict[str, bytes]:
-    patterns = ("*.yml", "*.md", "*.csv", "analyses/*.yml", "models/*", "logbooks/*")
+    patterns = ("*.yml", "*.md", "*.csv", "analyses/*", "models/*", "logbooks/*")
     paths = [path for pattern in patterns for path in sorted(EXAMPLE.glob(pattern))]
     return {path.relative_to(EXAMPLE).as_posix(): path.read_bytes() for path in paths}
 
@@ -34,7 +34,7 @@ def example_settings(sources: list[str]) -> dict[str, bytes]:
 
     def source_of(name: str) -> str | None:
         if name.startswith("analyses/"):
-            analysis = yaml.safe_load(files[name])
+            analysis = yaml.safe_load(files[Path(name).with_suffix(".yml").as_posix()])
             return analysis.get("source") or source_of(f"analyses/{analysis['extends']}.yml")
         return Path(name).name.split("_")[0] if name.startswith("models/") or name.endswith(".csv") else None
 

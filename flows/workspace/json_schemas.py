@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from flows.workspace.analysis import AnalysisSettings
+from flows.workspace.confidentiality import Policy
 from flows.workspace.sources import SourcesFile, SpeciesGroupsFile
 from flows.workspace.variants import FIXED_KEYS
 
@@ -45,6 +46,7 @@ def _analysis_schema() -> dict[str, Any]:
 def json_schemas() -> dict[str, str]:
     schemas = {
         "analysis": _analysis_schema(),
+        "confidentiality": Policy.model_json_schema(),
         "sources": SourcesFile.model_json_schema(),
         "species_groups": SpeciesGroupsFile.model_json_schema(),
     }

@@ -10,6 +10,7 @@ from flows.common.bundle import DBT_PROJECT
 from flows.common.errors import InputError, nearest
 from flows.common.fingerprints import hash_file, hash_text
 from flows.workspace.analysis import AnalysisSettings
+from flows.workspace.confidentiality import read_policy
 from flows.workspace.contents import Analysis, SourceFiles, UserModel, Workspace
 from flows.workspace.documents import Document, Key, read_document
 from flows.workspace.inputs import Input, locate
@@ -30,7 +31,7 @@ def read_workspace(layout: Layout, with_hashes: bool = True) -> Workspace:
 
 class _Reader:
     def __init__(self, layout: Layout, with_hashes: bool) -> None:
-        self.layout, self.workspace = layout, Workspace(layout)
+        self.layout, self.workspace = layout, Workspace(layout, read_policy(layout))
         self.hash = cache(hash_file) if with_hashes else lambda _path: ""
         self.paths: dict[str, Path] = {}
         self.document = cache(lambda name: read_document(self.paths[name], layout.label(self.paths[name])))

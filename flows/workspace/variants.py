@@ -10,7 +10,8 @@ from models_py.settings import METHOD_KEYS, ModelSettings
 
 _TARGETING_METHOD_KEYS = ("clusters", "components", "keep", "seed")
 FIXED_KEYS = ("extends", "alternatives", "time")
-_OF_THE_FIT = {"title", "unit", "model", "subset", "targeting", "bootstrap", "min_trips", "diagnostics", "alternatives"}
+_OF_THE_FIT = {"model", "subset", "targeting", "bootstrap", "min_trips", "diagnostics", "alternatives"}
+_OF_THE_FIT |= {"title", "unit", "nominal_cpue"}
 
 
 def merge(base: Document, own: Document) -> Document:

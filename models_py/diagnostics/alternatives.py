@@ -6,7 +6,7 @@ import numpy as np
 
 from models_py.analysis import Standardized, select
 from models_py.diagnostics.refits import Scaled
-from models_py.diagnostics.vessels import behind_years
+from models_py.diagnostics.vessels import behind_years, fewest, of_catch
 from models_py.errors import EstimationError, listed
 from models_py.methods.fits import Record
 from models_py.methods.fitting import fit_model
@@ -42,7 +42,7 @@ def _compared(
     fit = fit_model(selected.prepared.rows, model, with_uncertainty=False)
     scaled, counts = Scaled.of(fit, result.fit), behind_years(selected.prepared.trips, model)
     rows = [
-        {**TimeStep.parse(year).columns, "relative_index": value, "vessels": counts[year]["positive_vessels"]}
+        {**TimeStep.parse(year).columns, "relative_index": value, **of_catch(counts[year])}
         for year, value in zip(fit.years, scaled.index, strict=True)
     ]
     for position, change in zip(scaled.shared, scaled.changes, strict=True):
@@ -51,6 +51,7 @@ def _compared(
         row.update(change=change, is_outside=not is_inside)
         if row["vessels"] is not None:
             row["vessels"] = min(row["vessels"], limits["positive_vessels"] or 0)
+            row["largest_share"] = max(row["largest_share"] or 0, limits["largest_share"] or 0)
     steps = [TimeStep.parse(fit.years[position]) for position in scaled.shared]
     trend, reference = _trend(steps, scaled.index[scaled.shared]), _trend(steps, scaled.reference)
     largest = int(np.abs(scaled.changes).argmax())
@@ -62,7 +63,7 @@ def _compared(
         "trend_change": trend - reference,
         "years_shared": len(steps),
         "years_outside": sum(row.get("is_outside", False) for row in rows),
-        "warnings": sorted({note.check for note in selected.prepared.notes + fit.notes}),
+        "warnings": sorted({note.check for note in selected.prepared.notes + fit.notes if not note.is_minor}),
     }
     return summary, rows
 
@@ -73,14 +74,18 @@ def _trend(steps: list[TimeStep], index: Floats) -> float:
     return float(np.expm1(np.polyfit(times - times.mean(), np.log(index), 1)[0]))
 
 
-def alternative_notes(summary: list[Record], noun: str) -> Iterator[Note]:
-    for row in summary:
-        if row.get("years_outside"):
-            yield Note(
-                "alternatives",
-                f"The alternative '{row['alternative']}' is outside the published limits in {row['years_outside']} of "
-                f"{row['years_shared']} {noun}s. It moves one by {row['largest_change']:+.0%}, and the trend by "
-                f"{100 * row['trend_change']:+.1f} points a year.",
-            )
+def alternative_notes(summary: list[Record], indices: list[Record], noun: str) -> Iterator[Note]:
+    for row in (row for row in summary if row.get("years_outside")):
+        own = [year for year in indices if year["alternative"] == row["alternative"]]
+        yield Note(
+            "alternatives",
+            f"The alternative '{row['alternative']}' is outside the published limits.",
+            f"That is so in {row['years_outside']} of {row['years_shared']} {noun}s. It moves one by "
+            f"{row['largest_change']:+.0%}, and the trend by {100 * row['trend_change']:+.1f} points a year.",
+            behind=fewest(
+                {"vessels": None, "positive_vessels": year["vessels"], "largest_share": year["largest_share"]}
+                for year in own
+            ),
+        )
     if failed := [f"'{row['alternative']}'" for row in summary if "failure" in row]:
-        yield Note("alternatives", f"No index could be had under {listed(failed)}: see results.alternatives.")
+        yield Note("failed_alternatives", f"No index could be had under {listed(failed)}.")

@@ -1,4 +1,4 @@
-"""A verdict on each thing that a reviewer will ask, with a next step where it warns."""
+"""A verdict on each thing that a reviewer will ask. What could change the conclusion warns, and the rest is a note."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -6,67 +6,30 @@ from functools import cache
 import numpy as np
 
 from models_py.analysis import Standardized
+from models_py.diagnostics.advice import next_step
 from models_py.diagnostics.alternatives import alternative_notes
 from models_py.diagnostics.predictions import prediction_notes
 from models_py.diagnostics.refits import mohns_rho
 from models_py.diagnostics.samples import vessels_by_species
 from models_py.diagnostics.small_counts import small_count_notes
-from models_py.diagnostics.space import field_notes
-from models_py.diagnostics.vessels import Counts, Vessels, fewest
+from models_py.diagnostics.space import field_notes, grid_notes
+from models_py.diagnostics.vessels import Vessels, fewest
 from models_py.errors import listed
 from models_py.methods.fits import Record
-from models_py.notes import Note
+from models_py.notes import LARGE_CHANGE, NOBODY, Counts, Note, shared_error
 from models_py.times import TimeStep
 
 THIN_YEAR_POSITIVES = 10
 POSITIVE_RANGE = (0.2, 0.8)
 MAX_DISPERSION = 1.5
 MAX_SMOOTH_SHARE = 0.9
-MAX_MESH_CHANGE = 0.1
+MAX_THRESHOLD_CHANGE = 0.25
 MIN_PHI = 0.5
 MAX_RETROSPECTIVE_CHANGE = 0.2
-
-_NEXT_STEPS = {
-    "separation": (
-        "Group the level with a neighbour, or exclude the species, and compare the two indices. "
-        "To match an earlier delta-GLM, see the setting model.separation of method dick."
-    ),
-    "small_counts": "Compare with method: glm, family negative_binomial for counts or tweedie for weights.",
-    "unknown_amounts": "The index is biased if those catches were smaller or larger than the measured ones.",
-    "tweedie_power": "Compare with family negative_binomial for counts, or with gamma or a delta method for weights.",
-    "all_positive_years": "Those years' index and CV rest on this rule. Compare with method: glm.",
-    "dropped_levels": "See results.dropped_levels. Group sparse levels to keep their trips; a dropped year is a gap.",
-    "thin_years": "Give those years little weight, or end the series before them.",
-    "proportion_positive": "Check the subset. With very few or very many zeros, compare with method: glm.",
-    "overdispersion": (
-        "Look for a missing factor or random effect, and compare the CVs with a bootstrap's. "
-        "In place of family poisson, use negative_binomial."
-    ),
-    "underdispersion": "The CVs may be too small: φ rests on few cells. Compare them with a bootstrap's.",
-    "zero_variances": "The term adds nothing to the fit, and may be left out.",
-    "retrospective": "Look for a change in the fishery or in the subset in the last years.",
-    "subset": (
-        "The other species do not predict the target there. Try another threshold or min_share, or merge regions."
-    ),
-    "threshold_ties": "Trips with the same species go or stay together. See how the index responds to the threshold.",
-    "missing_years": "The index has a gap there. See results.subset_years and marts.filter_attrition.",
-    "strata": "A trend of a stratum's own needs year:FACTOR or (1|year:FACTOR), and trips there.",
-    "chosen_levels": "Choose a level or value that the fitted trips have, or leave it out of `at`.",
-    "held_dispersion": "Overdispersion cannot be seen. Compare with a presence model that has fewer terms.",
-    "variance_form": "Use variance: independent for a new assessment.",
-    "alternatives": "The limits understate what the choice of method leaves open. Defend the choice, or give both.",
-    "smooth_knots": "The smooth may be too stiff for the data. Raise its k, and compare.",
-    "targeting": "A fall in the target can pass for a change of targeting. Compare with include_target: false.",
-    "field_variance": "That field adds nothing, and the index is as without it. It may be turned off.",
-    "field_estimates": "The data hardly determine this model. Try one field fewer, iid or rw, or fewer terms.",
-    "field_range": "The field is a broad slope, which a covariate may explain. Check that the coordinates are in km.",
-    "mesh_spacing": "The mesh cannot follow so fine a pattern. Lower mesh.cutoff_km until the index settles.",
-    "mesh_sensitivity": "The index depends on the mesh. Lower mesh.cutoff_km until it settles.",
-    "far_positions": "Look for a wrong sign or a zero. They are fitted until a `keep` filter drops them.",
-    "projection": "The range is not the same everywhere. Fit parts of the fishery apart, or give coordinates in km.",
-    "grid_coverage": "The index there rests on the covariates alone. Compare with a grid of the grounds fished.",
-    "bootstrap": "The CV may be too small. Group sparse levels or raise min_positives.",
-}
+_SENSITIVITIES = (
+    ("threshold", "threshold_sensitivity", "A subset threshold that keeps 0.5 to 1.5 times the trips"),
+    ("mesh", "mesh_sensitivity", "A mesh of twice the spacing"),
+)
 
 
 def check_records(
@@ -80,10 +43,18 @@ def check_records(
         "separation": "No species, and no level of a factor other than year, separates a logistic regression.",
         "dropped_levels": "No level was dropped.",
         "thin_years": f"Every {noun} has {THIN_YEAR_POSITIVES} positive trips or more.",
-        "proportion_positive": f"The proportion positive is within 20-80% in every {noun}.",
         "overdispersion": f"Dispersion is {ratios}." if ratios else "Dispersion is a fitted parameter, or has no df.",
         "zero_variances": "No variance is estimated at zero.",
     }
+    if result.settings.model.method != "glm":
+        passes["proportion_positive"] = f"The proportion positive is within 20-80% in every {noun}."
+    if not (result.selected.subset or "presence" in result.fit.formulas):
+        del passes["separation"]
+    if not (result.settings.model.random_names or result.settings.model.family == "negative_binomial"):
+        del passes["zero_variances"]
+    for kind, check, subject in _SENSITIVITIES:
+        if changes := _changes(tables["refits"], kind):
+            passes[check] = f"{subject} moves no {noun} by more than {abs(changes[-1]['largest_change']):.0%}."
     if rho is not None:
         passes["retrospective"] = f"Mohn's rho is {rho:.3f}, and no last year moves by more than 20%."
     if fields := [part.fields for part in result.fit.parts if part.fields]:
@@ -93,25 +64,23 @@ def check_records(
         passes["field_variance"] = "Every field has a standard deviation of 0.01 or more."
         passes["field_range"] = "No range is over 1.5 times the span of the trips."
         passes["mesh_spacing"] = "No range is under twice the spacing of the mesh."
-    if tables["alternatives"]:
-        passes["alternatives"] = f"Every alternative is within the published limits in every {noun}."
-    notes = result.notes + list(_findings(result, tables, dispersions))
+    if tables["alternative_indices"]:
+        passes["alternatives"] = f"Every alternative that was fitted is within the published limits in every {noun}."
+    notes = [*result.notes, *_findings(result, tables, dispersions), *_refit_notes(tables["refits"], noun)]
     fewest_vessels = _VesselsNamed(result)
     records: list[Record] = []
     for name in dict.fromkeys([*passes, *(note.check for note in notes)]):
-        warnings = [
+        verdicts = [
             {
+                "status": "note" if note.is_minor else "warn",
                 "message": note.message,
                 "detail": note.detail,
-                "next_step": _NEXT_STEPS[name],
+                "next_step": next_step(name, result.settings, any(term == "(species)" for term, _ in note.levels)),
                 **fewest_vessels(note),
             }
             for note in notes
             if note.check == name
-        ]
-        verdicts = [{"status": "warn", **warning} for warning in warnings] or [
-            {"status": "pass", "message": passes[name]}
-        ]
+        ] or [{"status": "pass", "message": passes[name]}]
         records += [{"check_name": name, **verdict} for verdict in verdicts]
     return records
 
@@ -120,10 +89,16 @@ def _findings(result: Standardized, tables: dict[str, list[Record]], dispersions
     first, *_, last = map(TimeStep.parse, result.sample.trips.year.labels)
     steps, index = f"{first.kind}s", dict(zip(result.fit.years, tables["indices"], strict=True))
 
-    def years_note(check: str, problem: str, years: list[str]) -> Iterator[Note]:
+    def years_note(check: str, problem: str, years: list[str], is_minor: bool = False) -> Iterator[Note]:
         if years:
             message, detail = f"{problem} in {len(years)} of {len(index)} {steps}.", listed(years, 12)
-            yield Note(check, message, f"{steps.capitalize()}: {detail}.", tuple(("year", year) for year in years))
+            yield Note(
+                check,
+                message,
+                f"{steps.capitalize()}: {detail}.",
+                tuple(("year", year) for year in years),
+                is_minor=is_minor,
+            )
 
     thin = [year for year, row in index.items() if row["positive_trips"] < THIN_YEAR_POSITIVES]
     yield from years_note("thin_years", f"There are fewer than {THIN_YEAR_POSITIVES} positive trips", thin)
@@ -135,42 +110,68 @@ def _findings(result: Standardized, tables: dict[str, list[Record]], dispersions
     yield from prediction_notes(result.fit, prepared.rows, result.settings.model, tables.get("stratum_indices", []))
     if unknown := int(np.isnan(result.selected.prepared.trips.catch).sum()):
         yield Note(
-            "unknown_amounts", f"{unknown:,} positive trips have no amount, and count in the presence part alone."
+            "unknown_amounts",
+            f"{unknown:,} positive trips have no amount, and count in the presence part alone.",
+            is_minor=unknown <= 0.05 * prepared.trips.is_positive.sum(),
         )
     yield from small_count_notes(result.fit, result.selected.prepared.rows)
     low, high = POSITIVE_RANGE
     extreme = [year for year, row in index.items() if not low <= row["proportion_positive"] <= high]
-    yield from years_note("proportion_positive", "The proportion positive is outside 20-80%", extreme)
+    if result.settings.model.method != "glm":  # the rule of thumb is for the two delta methods
+        yield from years_note("proportion_positive", "The proportion positive is outside 20-80%", extreme, True)
+    if sentence := shared_error(tables["indices"]):
+        groups = [name for name in result.settings.model.random_names if name != "year"]
+        yield Note("shared_error", sentence + f" The level is that of a median {listed(groups)}." * bool(groups))
     for part, ratio in dispersions.items():
+        has_free_scale = any(own.has_free_scale for own in result.fit.parts if own.name == part)
         if ratio > MAX_DISPERSION:
-            yield Note("overdispersion", f"The {part} model varies {ratio:.1f} times as much as its family allows.")
-        if ratio < MIN_PHI and any(own.has_free_scale for own in result.fit.parts if own.name == part):
+            effect = (
+                "The CVs allow for it." if has_free_scale else f"Its errors may be {ratio**0.5:.1f} times too small."
+            )
+            message = f"The {part} model varies {ratio:.1f} times as much as its family allows. {effect}"
+            yield Note("overdispersion", message, is_minor=has_free_scale)
+        if ratio < MIN_PHI and has_free_scale:
             yield Note(
                 "underdispersion", f"φ is {ratio:.2g}, which shrinks the presence variance below the binomial's."
             )
     for row in tables["variance_components"]:
         if not row["variance"]:
             yield Note(
-                "zero_variances", f"The variance of {row['term']} in the {row['part']} model is estimated at zero."
+                "zero_variances",
+                f"The variance of {row['term']} in the {row['part']} model is estimated at zero.",
+                is_minor=True,
             )
     for row in tables["smooths"]:
         if row["effective_df"] > MAX_SMOOTH_SHARE * (row["knots"] - 1):
             used = f"{row['effective_df']:.1f} of its {row['knots'] - 1} df"
-            yield Note("smooth_knots", f"{row['term']} in the {row['part']} model uses {used}.")
+            yield Note("smooth_knots", f"{row['term']} in the {row['part']} model uses {used}.", is_minor=True)
     if (targeting := result.settings.targeting) and targeting.include_target:
         yield Note("targeting", "The target is in the composition, so its own trend is partly standardized away.")
-    yield from alternative_notes(tables["alternatives"], first.kind)
+    yield from alternative_notes(tables["alternatives"], tables["alternative_indices"], first.kind)
     if domain := prepared.trips.domain:
         yield from (note for part in result.fit.parts for note in field_notes(part, domain))
-    for row in (row for row in tables["refits"] if row["kind"] == "mesh"):
+        yield from grid_notes(result)
+
+
+def _changes(refits: list[Record], kind: str) -> list[Record]:
+    """Those that were fitted, ending with the one that moves the index most. Doing without a subset is no threshold."""
+    own = [row for row in refits if row["kind"] == kind and "failure" not in row]
+    own = [row for row in own if kind != "threshold" or row.get("thresholds")]
+    return sorted(own, key=lambda row: abs(row["largest_change"]))
+
+
+def _refit_notes(refits: list[Record], noun: str) -> Iterator[Note]:
+    for row in _changes(refits, "threshold")[-1:]:
+        if abs(row["largest_change"]) > MAX_THRESHOLD_CHANGE:
+            message = f"A subset threshold that keeps {row['label']} moves one {noun} by {row['largest_change']:+.0%}."
+            yield Note("threshold_sensitivity", message)
+    for row in (row for row in refits if row["kind"] == "mesh"):
         if "failure" in row:
-            yield Note("mesh_sensitivity", "The refit on a coarser mesh failed: see results.refits.")
-        elif abs(row["largest_change"]) > MAX_MESH_CHANGE:
-            yield Note(
-                "mesh_sensitivity",
-                f"A mesh of twice the spacing moves one {first.kind} by {row['largest_change']:+.0%}.",
-            )
-    peels = [row for row in tables["refits"] if row["kind"] == "retrospective"]
+            yield Note("mesh_sensitivity", "The refit on a coarser mesh failed: see results.refits.", is_minor=True)
+        elif abs(row["largest_change"]) > LARGE_CHANGE:
+            message = f"A mesh of twice the spacing moves one {noun} by {row['largest_change']:+.0%}."
+            yield Note("mesh_sensitivity", message)
+    peels = [row for row in refits if row["kind"] == "retrospective"]
     largest = max((abs(row.get("last_year_change", 0)) for row in peels), default=0)
     if largest > MAX_RETROSPECTIVE_CHANGE:
         rho = mohns_rho(peels)
@@ -178,7 +179,9 @@ def _findings(result: Standardized, tables: dict[str, list[Record]], dispersions
             "retrospective", f"Mohn's rho is {rho:.3f}, and a last year moves by {largest:.0%} as years are added."
         )
     if failed := sum("failure" in row for row in peels):
-        yield Note("retrospective", f"{failed} of {len(peels)} retrospective refits failed: see results.refits.")
+        yield Note(
+            "retrospective", f"{failed} of {len(peels)} retrospective refits failed: see results.refits.", is_minor=True
+        )
 
 
 class _VesselsNamed:
@@ -191,10 +194,8 @@ class _VesselsNamed:
     def __call__(self, note: Note) -> Counts:
         if self.sample.trips.vessels is None:
             return self.total
-        unknown: Counts = {"vessels": 0, "positive_vessels": 0}
-        if note.is_private:
-            return unknown
-        return fewest([self.total, *(self.counts(term).get(label, unknown) for term, label in note.levels)])
+        named = (self.counts(term).get(label, NOBODY) for term, label in note.levels)
+        return fewest([self.total, note.behind or self.total, *named])
 
     def _counts(self, term: str) -> dict[str, Counts]:
         trips = self.sample.trips

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from models_py.diagnostics.vessels import Counts, Vessels, fewest
+from models_py.diagnostics.vessels import Vessels, fewest
 from models_py.methods.fits import Record
+from models_py.notes import Counts
 from models_py.settings import CLUSTER
 from models_py.solvers.algebra import indicators
 from models_py.targeting.composition import Targeting
@@ -13,20 +14,20 @@ from models_py.times import TimeStep
 from models_py.trips.rows import Integers
 
 
-def targeting_tables(found: Targeting) -> dict[str, list[Record]]:
+def targeting_tables(found: Targeting, is_pooled: bool) -> dict[str, list[Record]]:
     if found.loadings is not None:
         return {"component_loadings": list(_loadings(found))}
     return {
-        "clusters": list(_clusters(found)),
+        "clusters": list(_clusters(found, is_pooled)),
         "cluster_species": list(_species(found)),
         "cluster_years": list(_years(found)),
     }
 
 
-def _clusters(found: Targeting) -> Iterator[Record]:
+def _clusters(found: Targeting, is_pooled: bool) -> Iterator[Record]:
     trips, cluster = found.trips, found.trips.factors[CLUSTER]
     sizes, positives, kept = (cluster.count(own) for own in (None, trips.is_positive, found.is_kept))
-    cpue = trips.nominal_cpue(cluster.codes, len(sizes))
+    cpue = trips.nominal_cpue(cluster.codes, len(sizes), is_pooled)
     for code, (label, counts) in enumerate(Vessels.of(trips).by_level(trips, CLUSTER).items()):
         yield {
             "cluster": label,
@@ -41,8 +42,8 @@ def _clusters(found: Targeting) -> Iterator[Record]:
 def _catchers(found: Targeting, group: Integers, groups: int) -> list[Counts]:
     """For each group of trips and then each species, the vessels that caught it."""
     trips, species = found.shares.nonzero()
-    vessel, ones = found.trips.vessels, np.ones(len(trips), bool)
-    records = Vessels(np.arange(len(trips)), None if vessel is None else vessel[trips], ones, ones, len(trips))
+    vessel, shares = found.trips.vessels, found.shares[trips, species]
+    records = Vessels(np.arange(len(trips)), None if vessel is None else vessel[trips], shares, shares > 0, len(trips))
     return records.count(group[trips].astype(np.int64) * len(found.species) + species, groups * len(found.species))
 
 

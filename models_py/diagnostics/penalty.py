@@ -12,8 +12,8 @@ from models_py.errors import EstimationError
 from models_py.methods import METHODS
 from models_py.methods.delta import SEPARATED_FITS
 from models_py.methods.dick.parts import fit_presence
-from models_py.methods.fits import Fit
-from models_py.notes import Note
+from models_py.methods.fits import Fit, largest_change
+from models_py.notes import LARGE_CHANGE, Note
 from models_py.settings import ModelSettings
 from models_py.trips.rows import Floats, Rows
 
@@ -26,19 +26,20 @@ def with_separation_sizes(fit: Fit, rows: Rows, model: ModelSettings) -> Fit:
     if not (way := presence.separation):
         return fit
     indices = _indices(fit)
-    sizes: dict[str, list[str]] = {}
+    sizes, largest = dict[str, list[str]](), 0.0
     for other, index_by in _other_treatments(fit, rows, model, way).items():
         try:
-            size = _distance(indices, index_by())
+            change, size = _distance(indices, index_by())
         except (EstimationError, np.linalg.LinAlgError):
-            size = "cannot be set beside {}, which did not converge"
+            change, size = np.inf, "cannot be set beside {}, which did not converge"
+        largest = max(largest, change)
         sizes.setdefault(size, []).append(_OTHERS[other])
     finding = ", and ".join(size.format(" and ".join(others)) for size, others in sizes.items())
 
     def sized(note: Note) -> Note:
         if not note.message.endswith(f"was {SEPARATED_FITS[way]}."):
             return note
-        return replace(note, message=f"{note.message} The relative index {finding}.")
+        return replace(note, message=f"{note.message} The relative index {finding}.", is_minor=largest <= LARGE_CHANGE)
 
     return replace(fit, notes=[sized(note) for note in fit.notes])
 
@@ -63,11 +64,12 @@ def _other_treatments(fit: Fit, rows: Rows, model: ModelSettings, way: str) -> d
     return {other: partial(moved, other) for other in _OTHERS if other != way}
 
 
-def _distance(index: Floats, other: Floats) -> str:
+def _distance(index: Floats, other: Floats) -> tuple[float, str]:
     """Each is series × years."""
     if not other.all():
-        return f"has no counterpart in {{}}, where it is zero in {(other == 0).any(axis=0).sum()} of the years"
-    largest = np.abs(
-        (index / index.mean(axis=1, keepdims=True)) / (other / other.mean(axis=1, keepdims=True)) - 1
-    ).max()
-    return f"differs by up to {largest:.1%} in a year from {{}}" if largest < 10 else "differs over tenfold from {}"
+        return np.inf, f"has no counterpart in {{}}, where it is zero in {(other == 0).any(axis=0).sum()} of the years"
+    largest = largest_change(other, index)
+    return (
+        largest,
+        f"differs by up to {largest:.1%} in a year from {{}}" if largest < 10 else "differs over tenfold from {}",
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from models_py.analysis import Standardized, subsetted
 from models_py.design.formula import YEAR, Formula
-from models_py.diagnostics.vessels import behind_years
+from models_py.diagnostics.vessels import behind_years, of_catch
 from models_py.errors import EstimationError
 from models_py.methods.fits import Fit, Record
 from models_py.methods.fitting import refit_model
@@ -72,7 +72,7 @@ class Refits:
                 **key,
                 **TimeStep.parse(year).columns,
                 "relative_index": value,
-                "vessels": counts[year]["positive_vessels"],
+                **of_catch(counts[year]),
             }
             for year, value in zip(fit.years, scaled.index, strict=True)
         ]

@@ -115,6 +115,16 @@ def log_cpue_histogram(positives: Rows, vessels: Vessels) -> Iterator[Record]:
         }
 
 
+def proportion_histogram(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
+    """Of the cells that the presence model's factors make, as McCarthy (2010) draws it. The last bin includes 1."""
+    cells = rows.cells(name for name in part.formula.names if name in rows.factors)
+    bins = np.minimum(10 * cells.sum(rows.is_positive) // cells.sizes, 9).astype(int)
+    for tenth, (size, count) in enumerate(
+        zip(np.bincount(bins, minlength=10), vessels.count(bins[cells.index], 10), strict=True)
+    ):
+        yield {"lower": tenth / 10, "upper": (tenth + 1) / 10, "cells": size, **(count if size else vessels.total())}
+
+
 def zero_shares(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
     """The observed share of zeros by year, beside that of 500 data sets simulated from the fit."""
     chance = part.distribution.zero_chance(rows, part.expected(rows))

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from models_py.analysis import Selected, Standardized
-from models_py.diagnostics.vessels import Counts, Vessels, fewest
+from models_py.diagnostics.vessels import Vessels, fewest
 from models_py.methods.fits import Record
+from models_py.notes import Counts
 from models_py.targeting.stephens_maccall import RegionSubset, Subset
 from models_py.times import TimeStep
 from models_py.trips.rows import Rows
@@ -17,14 +18,14 @@ MAX_LISTED_LEVELS = 60
 _CURVE_POINTS = 150
 
 
-def sample_sizes(trips: Rows) -> Iterator[Record]:
+def sample_sizes(trips: Rows, is_pooled: bool) -> Iterator[Record]:
     """By year and level, for each factor of modest size."""
     vessels = Vessels.of(trips)
     for name, factor in trips.factors.items():
         if name == "year" or len(factor.labels) > MAX_LISTED_LEVELS:
             continue
         cells = trips.cells([name, "year"])
-        positives, cpue = cells.sum(trips.is_positive), trips.nominal_cpue(cells.index, len(cells))
+        positives, cpue = cells.sum(trips.is_positive), trips.nominal_cpue(cells.index, len(cells), is_pooled)
         counts = vessels.count(cells.index, len(cells))
         for cell, (code, year) in enumerate(zip(cells.rows.factors[name].codes, cells.rows.year.codes, strict=True)):
             yield {
@@ -97,7 +98,7 @@ def subset_tables(sample: Sample, subset: Subset) -> dict[str, list[Record]]:
     behind = (own.count(year.codes, len(year.labels)) for own in (vessels.only(subset.is_selected), vessels))
     tables["subset_years"] = [
         {**TimeStep.parse(label).columns, "trips": trips, "target_trips": int(target), "selected_trips": int(kept)}
-        | {"vessels": of_kept["vessels"], "positive_vessels": of_all["positive_vessels"]}
+        | {**of_all, "vessels": of_kept["vessels"]}
         for label, trips, target, kept, of_kept, of_all in zip(year.labels, *counts, *behind, strict=True)
     ]
     return tables
@@ -131,8 +132,9 @@ def vessels_by_species(sample: Sample, positions: np.ndarray) -> dict[str, Count
 
     has_target = np.bincount(pattern, vessels.is_positive, shape[1]) @ patterns.presence
     counts = distinct(vessel >= 0), distinct((vessel >= 0) & vessels.is_reported), has_target
+    share = vessels.total()["largest_share"]  # a coefficient tells of presence, not of anyone's amount
     return {
-        species: {"vessels": fishing, "positive_vessels": catching if caught else None}
+        species: {"vessels": fishing, "positive_vessels": catching if caught else None, "largest_share": share}
         for species, fishing, catching, caught in zip(patterns.species, *counts, strict=True)
     }
 

@@ -6,17 +6,19 @@ import numpy as np
 
 from models_py.analysis import Standardized
 from models_py.diagnostics.residuals import Residuals
-from models_py.diagnostics.vessels import Counts, Vessels
+from models_py.diagnostics.vessels import Vessels
 from models_py.methods.fits import Fields, Part, Record
-from models_py.notes import Note
+from models_py.notes import Counts, Note
 from models_py.space.domains import Domain, positions_of
+from models_py.space.projection import KM_A_DEGREE
 from models_py.times import TimeStep
 from models_py.trips.rows import Floats, Integers, Rows
 
 MIN_SD, MAX_SD, MAX_SE = 0.01, 100, 100
 MAX_RANGE, MIN_RANGE = 1.5, 2  # in extents of the fishery, and in spacings of the mesh
 _MOST_SQUARES, _TRIPS_A_SQUARE = 400, 6
-_KM_A_DEGREE = 111.2
+_WIDEST_DEGREES = 20
+_BEYOND = 0.1  # of a covariate's fitted range
 
 
 class Squares:
@@ -29,7 +31,7 @@ class Squares:
         self.projection, grid = domain.projection, domain.grid
         scale = 1.0
         if self.projection:
-            scale = _KM_A_DEGREE * max(np.cos(np.radians(self.projection.latitude)), 0.2)
+            scale = KM_A_DEGREE * max(np.cos(np.radians(self.projection.latitude)), 0.2)
         least, points = (
             (1.45 if self.projection else 1) * np.sqrt(np.median(grid.areas)) / scale,
             self._written(grid.points),
@@ -37,7 +39,7 @@ class Squares:
         least = max(least, np.ptp(points, axis=0).max() / 200, 1e-3)
         sides = (step * 10.0**power for power in range(-3, 6) for step in (1, 2, 2.5, 5))
         for self.side in (side for side in sides if side >= least * (1 - 1e-9)):
-            if len(np.unique(self.keys(grid.points))) <= most:
+            if len(np.unique(self.keys(grid.points))) <= most or (self.projection and self.side >= _WIDEST_DEGREES):
                 break
 
     def _written(self, points: Floats) -> Floats:
@@ -94,6 +96,7 @@ def _mesh_record(domain: Domain, years: tuple[str, ...]) -> Record:
         "spacing_km": domain.spacing,
         "cells": len(cells),
         "cell_km": domain.cell_side,
+        "lattice": domain.lattice and str(domain.lattice),
         "area": domain.grid.areas[cells].sum(),
         "projection": domain.projection and str(domain.projection),
     }
@@ -140,6 +143,33 @@ def _residual_map(part: str, residuals: Residuals, squares: Squares) -> Iterator
         yield {"part": part, **squares.columns(key), "observations": size, "residual": mean, **own}
 
 
+def grid_notes(result: Standardized) -> Iterator[Note]:
+    trips, surface = result.selected.prepared.trips, result.fit.surface
+    assert trips.domain is not None
+    assert surface is not None
+    grid, cells = trips.domain.grid, [trips.domain.grid.rows_for(TimeStep.parse(year)) for year in result.fit.years]
+    areas = np.array([grid.areas[own].sum() for own in cells])
+    if areas.min() < 0.99 * areas.max():
+        yield Note(
+            "grid_area",
+            f"The grid's area is {1 - areas.min() / areas.max():.0%} less in one time step than in another.",
+        )
+    for name, values in grid.covariates.items():
+        low, high = trips.covariates[name].min(), trips.covariates[name].max()
+        is_beyond = np.abs(values - (low + high) / 2) > (0.5 + _BEYOND) * (high - low)
+        if is_beyond.any():
+            amounts = np.concatenate(
+                [grid.areas[own] * density for own, density in zip(cells, surface.densities, strict=True)]
+            )
+            shares = (
+                grid.areas @ is_beyond / grid.areas.sum(),
+                amounts @ is_beyond[np.concatenate(cells)] / amounts.sum(),
+            )
+            message = f"{name} is well outside the fitted values in {shares[0]:.1%} of the grid's area"
+            message += f", which gives {shares[1]:.1%} of the index."
+            yield Note("grid_covariates", message, is_minor=shares[0] < 0.05 and shares[1] < 0.02)
+
+
 def field_notes(part: Part, domain: Domain) -> Iterator[Note]:
     if not (fields := part.fields):
         return
@@ -148,7 +178,9 @@ def field_notes(part: Part, domain: Domain) -> Iterator[Note]:
         if deviation is not None and deviation < MIN_SD:
             size = f"{deviation:.1g}" if deviation else "zero"
             yield Note(
-                "field_variance", f"The {kind} field of the {part.name} model has a standard deviation of {size}."
+                "field_variance",
+                f"The {kind} field of the {part.name} model has a standard deviation of {size}.",
+                is_minor=True,
             )
         elif deviation is not None and deviation > MAX_SD:
             yield Note("field_estimates", f"The {kind} field of the {part.name} model has an SD of {deviation:,.0f}.")

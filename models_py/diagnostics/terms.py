@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from models_py.design.formula import YEAR, Term
-from models_py.diagnostics.vessels import Counts, Vessels, fewest
+from models_py.diagnostics.vessels import Vessels, fewest
 from models_py.methods.fits import Part, Record
+from models_py.notes import Counts
 from models_py.times import TimeStep
 from models_py.trips.rows import Floats, Rows
 

@@ -2,21 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TypedDict
 
 import numpy as np
 
 from models_py.design.points import PredictionPoints
+from models_py.notes import Counts
 from models_py.settings import ModelSettings
 from models_py.trips.preparation import Prepared
 from models_py.trips.rows import Booleans, Floats, Integers, Rows, renumber, representatives
-
-
-class Counts(TypedDict):
-    """Both are None without vessel ids."""
-
-    vessels: int | None
-    positive_vessels: int | None  # that reported a catch. None also where nothing was caught
 
 
 def fewest(counts: Iterable[Counts]) -> Counts:
@@ -24,7 +17,17 @@ def fewest(counts: Iterable[Counts]) -> Counts:
     groups = list(counts)
     fishing = [group["vessels"] for group in groups if group["vessels"] is not None]
     catching = [group["positive_vessels"] for group in groups if group["positive_vessels"] is not None]
-    return {"vessels": min(fishing, default=None), "positive_vessels": min(catching, default=None)}
+    shares = [group["largest_share"] for group in groups if group["largest_share"] is not None]
+    return {
+        "vessels": min(fishing, default=None),
+        "positive_vessels": min(catching, default=None),
+        "largest_share": max(shares, default=None),
+    }
+
+
+def of_catch(counts: Counts) -> dict[str, float | None]:
+    """For a table whose `vessels` are only those that caught."""
+    return {"vessels": counts["positive_vessels"], "largest_share": counts["largest_share"]}
 
 
 @dataclass(frozen=True)
@@ -33,14 +36,14 @@ class Vessels:
 
     row: Integers
     vessel: Integers | None  # -1 where it is not known
-    is_positive: Booleans
+    catch: Floats  # NaN where it was not measured
     is_reported: Booleans  # apportioned catch is not a vessel's own report
     height: int
 
     @classmethod
     def of(cls, trips: Rows) -> "Vessels":
         is_reported = trips.is_positive if trips.is_reported is None else trips.is_reported
-        return cls(np.arange(len(trips)), trips.vessels, trips.is_positive, is_reported, len(trips))
+        return cls(np.arange(len(trips)), trips.vessels, trips.catch, is_reported, len(trips))
 
     @classmethod
     def of_part(cls, prepared: Prepared, part: str) -> "Vessels":
@@ -52,13 +55,17 @@ class Vessels:
             return vessels
         return vessels.only(prepared.trips.is_measured).take(np.flatnonzero(prepared.rows.is_measured))
 
+    @property
+    def is_positive(self) -> Booleans:
+        return self.catch != 0
+
     def only(self, is_kept: Booleans) -> "Vessels":
         """The same rows, with only some of their trips."""
         vessel = None if self.vessel is None else self.vessel[is_kept]
-        return Vessels(self.row[is_kept], vessel, self.is_positive[is_kept], self.is_reported[is_kept], self.height)
+        return Vessels(self.row[is_kept], vessel, self.catch[is_kept], self.is_reported[is_kept], self.height)
 
     def grouped(self, group_of_row: Integers, groups: int) -> "Vessels":
-        return Vessels(group_of_row[self.row], self.vessel, self.is_positive, self.is_reported, groups)
+        return Vessels(group_of_row[self.row], self.vessel, self.catch, self.is_reported, groups)
 
     def take(self, positions: Integers) -> "Vessels":
         place = np.full(self.height, -1)
@@ -67,20 +74,25 @@ class Vessels:
 
     def count(self, group_of_row: Integers, groups: int) -> list[Counts]:
         if (vessel := self.vessel) is None:
-            return [{"vessels": None, "positive_vessels": None} for _ in range(groups)]
-        group, fleet = group_of_row[self.row].astype(np.int64), int(vessel.max(initial=0)) + 1
-
-        def distinct(is_counted: Booleans) -> list[int]:
-            own = group[is_counted]
-            pair, pairs = renumber(own * fleet + vessel[is_counted], groups * fleet)
-            return np.bincount(own[representatives(pair, pairs)], minlength=groups).tolist()
-
+            return [{"vessels": None, "positive_vessels": None, "largest_share": None} for _ in range(groups)]
+        group, fleet = group_of_row[self.row].astype(np.int64), int(vessel.max(initial=0)) + 2
+        pair, pairs = renumber(group * fleet + vessel + 1, groups * fleet)
+        first = representatives(pair, pairs)
+        owner, is_known = group[first], vessel[first] >= 0
+        has_reported = np.bincount(pair[self.is_reported], minlength=pairs) > 0
+        amounts, largest = np.bincount(pair, np.nan_to_num(self.catch), pairs), np.zeros(groups)
+        np.maximum.at(largest, owner, amounts)
+        fishing, catching, totals = (
+            np.bincount(owner, own, groups) for own in (is_known, is_known & has_reported, amounts)
+        )
         has_catch = np.bincount(group[self.is_positive], minlength=groups)
         return [
-            {"vessels": fishing, "positive_vessels": catching if caught else None}
-            for fishing, catching, caught in zip(
-                distinct(vessel >= 0), distinct((vessel >= 0) & self.is_reported), has_catch, strict=True
-            )
+            {
+                "vessels": int(fishing[own]),
+                "positive_vessels": int(catching[own]) if has_catch[own] else None,
+                "largest_share": float(largest[own] / totals[own] if totals[own] else 0) if has_catch[own] else None,
+            }
+            for own in range(groups)
         ]
 
     def around(self, values: Floats, points: Floats) -> list[Counts]:
@@ -98,7 +110,10 @@ class Vessels:
             ).tolist()
 
         counts = zip(fewer_side(vessel >= 0), fewer_side((vessel >= 0) & self.is_reported), strict=True)
-        return [{"vessels": fishing, "positive_vessels": catching} for fishing, catching in counts]
+        share = self.total()["largest_share"]
+        return [
+            {"vessels": fishing, "positive_vessels": catching, "largest_share": share} for fishing, catching in counts
+        ]
 
     def total(self) -> Counts:
         return self.count(np.zeros(self.height, np.int8), 1)[0]
@@ -125,7 +140,7 @@ def behind_years(trips: Rows, model: ModelSettings, stratum: str | None = None) 
             is_own = (trips.factors[name].codes_in(factor.labels) >= 0) | (name in (*(model.at or {}), *points.implied))
         yearly = vessels.only(is_own & is_in_stratum).by_level(trips, "year")
         for year, own in counts.items():
-            own["positive_vessels"] = fewest([own, overall, yearly[year]])["positive_vessels"]
+            counts[year] = fewest([own, overall, yearly[year]]) | {"vessels": own["vessels"]}
     return counts
 
 

@@ -49,7 +49,7 @@ class NegativeBinomial(Family):
         if self.dispersion * rows.catch.mean() >= 0.01:
             return []
         size = "very large" if self.dispersion else "very large (infinite)"
-        return [Note("zero_variances", f"θ is {size}: the counts vary no more than Poisson counts do.")]
+        return [Note("zero_variances", f"θ is {size}: the counts vary no more than Poisson counts do.", is_minor=True)]
 
 
 class NegativeBinomialLikelihood(CellLikelihood):

@@ -89,4 +89,4 @@ def all_positive_note(years: tuple[str, ...], treatment: str) -> Note:
     noun = TimeStep.parse(years[0]).kind
     message = f"Every row is positive in {len(years)} {noun}{'s' * (len(years) > 1)}, so {treatment}."
     detail = f"{noun.capitalize()}s: {listed(years, 40)}."
-    return Note("all_positive_years", message, detail, tuple(("year", year) for year in years))
+    return Note("all_positive_years", message, detail, tuple(("year", year) for year in years), is_minor=True)

@@ -176,6 +176,11 @@ def relative_cv(index: Floats, covariance: Floats) -> Floats:
     return np.sqrt(np.maximum(((jacobian @ covariance) * jacobian).sum(axis=1), 0))
 
 
+def largest_change(before: Floats, after: Floats) -> float:
+    """In size, of any year of the relative index. Years are the last axis."""
+    return float(np.abs(after / after.mean(-1, keepdims=True) / (before / before.mean(-1, keepdims=True)) - 1).max())
+
+
 def confidence_limits(value: Floats, cv: Floats, method: str) -> tuple[Floats, Floats]:
     """Lognormal 95% limits."""
     spread = np.exp(METHODS[method].z * np.sqrt(np.log1p(cv**2)))

@@ -50,7 +50,7 @@ class Method(ABC):
 
     @abstractmethod
     def wording(self, model: dict[str, Any], parts: list[dict[str, Any]]) -> Wording:
-        """From the stored settings and the rows of results.models."""
+        """From the stored settings and the rows of results.models, each with `is_fitted`."""
 
 
 def row_noun(model: dict[str, Any]) -> str:
@@ -60,10 +60,17 @@ def row_noun(model: dict[str, Any]) -> str:
 def delta_sentences(model: dict[str, Any], parts: list[dict[str, Any]], kind: str, fits: tuple[str, str]) -> list[str]:
     """`fits` says how each part was fitted."""
     presence, positive = parts
+    of_positives = f"Positive CPUE was {positive['family']}{fits[1]}, with the terms {' + '.join(positive['terms'])}."
+    if not presence["is_fitted"]:
+        return [
+            f"A delta-{positive['family']} {kind} was used, but all {presence['observations']:,} {row_noun(model)}s "
+            "were positive. So no presence model was fitted, and the probability of a catch was 1.",
+            of_positives,
+        ]
     return [
         f"A delta-{positive['family']} {kind} was fitted to {presence['observations']:,} {row_noun(model)}s, "
         f"of which {positive['observations']:,} were positive.",
         f"Presence was binomial with a logit link{fits[0]}, with the terms {' + '.join(presence['terms'])}.",
         "It was separated, so Firth's penalty was applied." * presence["is_firth"],
-        f"Positive CPUE was {positive['family']}{fits[1]}, with the terms {' + '.join(positive['terms'])}.",
+        of_positives,
     ]

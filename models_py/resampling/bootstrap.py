@@ -1,5 +1,7 @@
 """A seeded bootstrap of the index, by trip within year or by vessel."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from models_py.analysis import Standardized, subsetted
@@ -39,7 +41,9 @@ def bootstrapped(result: Standardized, options: BootstrapSettings) -> Standardiz
         for (stratum, own), indices in zip(result.fit.series.items(), np.stack(replicates, axis=1), strict=True)
     }
     message = f"{failed} of {options.replicates} bootstrap replicates could not be fitted, and were left out."
-    return result.with_series(series, [Note("bootstrap", message)] if failed else [])
+    notes = [Note("bootstrap", message, is_minor=failed <= 0.05 * options.replicates)] if failed else []
+    tables = result.fit.tables | {"bootstraps": [{"replicates": len(replicates), "failures": failed}]}
+    return replace(result, fit=replace(result.fit, series=series, notes=result.fit.notes + notes, tables=tables))
 
 
 def _spread(series: Series, replicates: Floats, resampler: "_Resampler") -> Series:

@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models_py.errors import EstimationError, listed
+from models_py.errors import EstimationError
 from models_py.limits import MAX_STRATA, MAX_VERTEX_STEPS, MAX_VERTICES
 from models_py.notes import Note
 from models_py.settings import ModelSettings, SpaceSettings
 from models_py.space.grids import Grid, fished_cells
 from models_py.space.meshes import Mesh, Places
+from models_py.space.positions import Lattice, are_strays, far_from_the_rest, position_notes
 from models_py.space.projection import Projection, distortion
-from models_py.trips.rows import POSITION, Booleans, Factor, Floats, Rows, representatives
+from models_py.trips.rows import POSITION, Factor, Floats, Rows, representatives
 
 _MOST_KM = 25_000
 _MOST_DISTORTION = 0.1
-_FAR = 3  # times the radius that holds nine trips in ten
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,8 @@ class Domain:
     spacing: float  # of the mesh where trips fished
     extent: float  # the larger of the trips' spans in x and in y
     cutoff: float | None  # None for a mesh that was given
-    cell_side: float | None  # None for a grid that was given
+    cell_side: float | None  # None for a grid that was given, or is a lattice
+    lattice: Lattice | None
     notes: list[Note]
 
     def places(self, points: Floats, noun: str) -> Places:
@@ -60,15 +61,15 @@ def domain_of(trips: Rows, given: Given | None, model: ModelSettings) -> Domain:
     written = np.column_stack([trips.covariates[name] for name in space.names])
     projection = Projection.about(written) if space.is_in_degrees else None
     points = projection.to_km(written) if projection else written
-    is_far = _far_from_the_rest(points)
-    extent = _extent(points[~is_far], space)
-    if is_far.any():
-        notes.append(_far_note(written[is_far]))
+    is_far = far_from_the_rest(points)
+    notes += position_notes(written, is_far, space.is_in_degrees, given.grid is None)
+    extent, is_far = _extent(points[~is_far], space), is_far & are_strays(is_far)
     if projection and (stretch := distortion(points[~is_far])) > _MOST_DISTORTION:
         message = f"The fishery is so wide that its projection stretches distances by up to {stretch:.0%}."
         notes.append(Note("projection", message))
     steps = len(trips.year.labels) if space.spatiotemporal != "none" else 1
     mesh, grid, cutoff, side = given.mesh, given.grid and given.grid.with_levels_of(trips), None, None
+    lattice = None if grid else Lattice.of(written[~is_far], projection)
     if projection:
         mesh = mesh and replace(mesh, vertices=projection.to_km(mesh.vertices))
         grid = grid and replace(grid, points=projection.to_km(grid.points))
@@ -77,9 +78,19 @@ def domain_of(trips: Rows, given: Given | None, model: ModelSettings) -> Domain:
         spacing = mesh.spacing(_inside(mesh, points, projection, "trip"))
     else:
         spacing = cutoff = space.mesh.cutoff_km or default_cutoff(points[~is_far], steps)
+    if (widest := max(space.mesh.cutoff_km or 0, space.grid.cell_km or 0)) > extent:
+        raise EstimationError(
+            f"The trips span {extent:,.0f} km, so a cutoff or cell of {widest:g} km is too wide. Lower it."
+        )
     if grid is None:
-        side = space.grid.cell_km or float(f"{spacing:.2g}")
-        grid = _fished_grid(points[~is_far], trips.take(~is_far), side, model, mesh)
+        side = space.grid.cell_km or float(f"{min(spacing, extent / 12):.2g}")
+        if lattice and side < 2 * lattice.longest_km:  # or else squares would hold uneven numbers of its points
+            centres, areas, side = points, lattice.areas(written), None
+        else:
+            centres, areas, lattice = side * (np.floor(points / side) + 0.5), np.full(len(points), side**2), None
+        grid = _fished_grid(points[~is_far], centres[~is_far], areas[~is_far], trips.take(~is_far), model, mesh)
+    for name in grid.factors.keys() & trips.factors.keys() & set(model.fixed_names):
+        grid.codes_of(name, trips.factors[name].labels)
     if mesh is None:
         mesh = build_mesh(points, grid.points, spacing, extent)
         _require_modest(mesh, steps, model)
@@ -90,7 +101,7 @@ def domain_of(trips: Rows, given: Given | None, model: ModelSettings) -> Domain:
             f"index_by: {model.index_by} has over {MAX_STRATA} levels, which is the limit. Group them."
         )
     notes += _coverage_notes(points, grid, extent) if given.grid else []
-    return Domain(mesh, grid, projection, spacing, extent, cutoff, side, notes)
+    return Domain(mesh, grid, projection, spacing, extent, cutoff, side, lattice, notes)
 
 
 def placed(trips: Rows, domain: Domain, model: ModelSettings) -> Rows:
@@ -110,20 +121,6 @@ def _space(model: ModelSettings) -> SpaceSettings:
     return model.space
 
 
-def _far_from_the_rest(points: Floats) -> Booleans:
-    """Beyond the first gap, going outwards, that is several times as wide as most of the fishery."""
-    distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
-    ordered, usual = np.sort(distances), np.quantile(distances, 0.9)
-    gaps = np.flatnonzero((np.diff(ordered) > _FAR * usual) & (usual > 0))
-    return distances > ordered[gaps[0]] if len(gaps) else np.zeros(len(points), bool)
-
-
-def _far_note(written: Floats) -> Note:
-    distinct = [f"({x:g}, {y:g})" for x, y in np.unique(written, axis=0)]
-    count = f"{len(written):,} trips are" if len(written) > 1 else "1 trip is"
-    return Note("far_positions", f"{count} far from all the others.", f"At {listed(distinct)}.", is_private=True)
-
-
 def _extent(points: Floats, space: SpaceSettings) -> float:
     if len(np.unique(points[:, 0] + 1j * points[:, 1])) < 5:
         raise EstimationError("The trips have fewer than five distinct positions. Use a factor in place of `space`.")
@@ -135,14 +132,16 @@ def _extent(points: Floats, space: SpaceSettings) -> float:
     return extent
 
 
-def _fished_grid(points: Floats, trips: Rows, side: float, model: ModelSettings, mesh: Mesh | None) -> Grid:
+def _fished_grid(
+    points: Floats, centres: Floats, areas: Floats, trips: Rows, model: ModelSettings, mesh: Mesh | None
+) -> Grid:
     """A centre that is outside a given mesh gives way to the position of one of its trips."""
     held = model.at or {}
     covariates = [name for name in model.fixed_names if name not in trips.factors and name not in held]
     if model.index_by and model.index_by not in trips.factors:
         raise EstimationError(f"index_by needs {model.index_by} to be a factor. Declare it under factors.")
     order = np.lexsort(points.T)
-    grid, cell = fished_cells(points[order], trips.take(order), side, covariates, model.index_by)
+    grid, cell = fished_cells(centres[order], areas[order], trips.take(order), covariates, model.index_by)
     if mesh is None:
         return grid
     of_trips = points[order][representatives(cell, len(grid.areas))]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from models_py.design.points import level_named
 from models_py.errors import EstimationError, listed
 from models_py.times import TimeStep
-from models_py.trips.rows import Factor, Floats, Integers, Rows, combine, value_codes
+from models_py.trips.rows import Factor, Floats, Integers, Rows, combine, representatives, value_codes
 
 
 @dataclass(frozen=True)
@@ -50,22 +50,14 @@ class Grid:
 
 
 def fished_cells(
-    points: Floats, trips: Rows, side: float, covariates: list[str], region: str | None
+    centres: Floats, areas: Floats, trips: Rows, covariates: list[str], region: str | None
 ) -> tuple[Grid, Integers]:
-    """Squares with a trip, and each trip's square. A square has its trips' mean covariates and commonest region."""
-    squares = np.floor(points / side)
-    cell, count = combine(map(value_codes, squares.T), len(points))
-    sizes = np.bincount(cell)
-
-    def means(values: Floats) -> Floats:
-        return np.bincount(cell, values) / sizes
-
-    factors = {}
+    """From the centre and area of each trip's square. A square has its trips' mean covariates and commonest region."""
+    cell, count = combine(map(value_codes, np.round(centres, 6).T), len(trips))
+    first, sizes, factors = representatives(cell, count), np.bincount(cell), {}
     if region:
         factor = trips.factors[region]
         tally = np.bincount(cell * len(factor.labels) + factor.codes, minlength=count * len(factor.labels))
         factors[region] = Factor(tally.reshape(count, -1).argmax(axis=1), factor.labels).take(np.arange(count))
-    centres = side * (np.column_stack([means(own) for own in squares.T]) + 0.5)
-    return Grid(
-        centres, np.full(count, side**2), factors, {name: means(trips.covariates[name]) for name in covariates}
-    ), cell
+    means: dict[str, Floats] = {name: np.bincount(cell, trips.covariates[name]) / sizes for name in covariates}
+    return Grid(centres[first], areas[first], factors, means), cell

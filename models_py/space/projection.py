@@ -8,6 +8,7 @@ import numpy as np
 from models_py.trips.rows import Floats
 
 _EARTH_RADIUS = 6371.0
+KM_A_DEGREE = _EARTH_RADIUS * np.pi / 180
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,12 @@ class Projection:
         return np.where(np.isfinite(points).all(axis=1, keepdims=True), points, [1.99 * _EARTH_RADIUS, 0])
 
     def to_degrees(self, points: Floats) -> Floats:
-        """Longitudes run on past 180°, so that grounds which cross it stay in one piece."""
         longitude, latitude = self._proj()(points[:, 0], points[:, 1], inverse=True)
-        return np.column_stack([self.longitude + (longitude - self.longitude + 180) % 360 - 180, latitude])
+        return np.column_stack([self.unwrapped(longitude), latitude])
+
+    def unwrapped(self, longitude: Floats) -> Floats:
+        """Longitudes run on past 180°, so that grounds which cross it stay in one piece."""
+        return self.longitude + (longitude - self.longitude + 180) % 360 - 180
 
 
 def distortion(points: Floats) -> float:

@@ -212,13 +212,15 @@ def _notes(region: RegionSubset, selected: int, options: SubsetOptions) -> list[
     if separated := [p.species for p in region.predictors[1:] if p.status == "separated"]:
         message = "A predictor species is separated (always or never caught with the target) and fitted to its limit."
         named = tuple(("(species)", species) for species in separated)
-        notes.append(Note("separation", message, f"{where}{listed(separated)}.", levels + named))
+        notes.append(Note("separation", message, f"{where}{listed(separated)}.", levels + named, is_minor=True))
     # Trips that share the probability just under the threshold, or just over it.
     above = int(np.searchsorted(region.curve.thresholds, region.threshold, side="right"))
     tied = int(-np.diff(region.curve.kept, prepend=len(region.trips))[max(above - 1, 0) : above + 1].min())
     if tied > max(1, 0.01 * selected):
         detail = f"{where}{tied:,} are tied; {selected:,} are kept, and {region.target_trips:,} caught the target."
-        notes.append(Note("threshold_ties", "Trips are tied at the Stephens-MacCall threshold.", detail, levels))
+        notes.append(
+            Note("threshold_ties", "Trips are tied at the Stephens-MacCall threshold.", detail, levels, is_minor=True)
+        )
     if region.equally_good > 1:
         detail = f"{where}the lowest of {region.equally_good} was taken."
         notes.append(
@@ -227,6 +229,7 @@ def _notes(region: RegionSubset, selected: int, options: SubsetOptions) -> list[
                 "Stephens-MacCall thresholds are tied for best.",
                 detail[0].upper() + detail[1:],
                 levels,
+                is_minor=True,
             )
         )
     return notes

@@ -40,6 +40,7 @@ class Prepared:
                 f"{len(names)} level{'s' * (len(names) > 1)} had too few positive rows, and {trips:,} trips went.",
                 f"Dropped: {listed(names, 40)}.",
                 tuple((level.factor, level.level) for level in self.dropped),
+                is_minor=trips <= 0.05 * len(self.is_kept) and all(level.factor != "year" for level in self.dropped),
             )
         ]
 

@@ -116,11 +116,15 @@ class Rows:
         """The rows of a positive part."""
         return self.take(self.is_measured)
 
-    def nominal_cpue(self, group: Integers, groups: int) -> Floats:
-        """Each group's mean CPUE, zeros included. An unmeasured catch counts as the mean of the measured ones."""
-        total = np.bincount(group, np.where(self.is_measured, self.cpue, 0), groups)
-        rows, positive, measured = (
-            np.bincount(group, own, groups) for own in (None, self.is_positive, self.is_measured)
+    def nominal_cpue(self, group: Integers, groups: int, is_pooled: bool = False) -> Floats:
+        """Each group's mean CPUE, zeros included, or pooled, its catch over its effort.
+
+        An unmeasured catch counts at the rate of the measured ones.
+        """
+        weights = self.effort if is_pooled else np.ones(len(self))
+        total, rows, positive, measured = (
+            np.bincount(group, weights * own, groups)
+            for own in (np.where(self.is_measured, self.cpue, 0), 1, self.is_positive, self.is_measured)
         )
         share = np.divide(positive, measured, out=np.where(positive, np.nan, 1), where=measured > 0)
         return total * share / rows

@@ -5,9 +5,11 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.path import Path
 from numpy.testing import assert_allclose
 from scipy.spatial import Delaunay
 
+from flows.report.coastlines import land
 from models_py import standardize
 from tests.flows.helpers import QUICK, Space, logbooks
 
@@ -46,10 +48,15 @@ def space(tmp_path_factory):
         own=own | {"alternatives": {"plain": {"model": {"space": None}}}},
         fieldless=own | QUICK | {"model": MODEL, "filters": [{"keep": "latitude < 90"}]},
         given=given(index_by="bank"),
-        from_r=given(space={"mesh": MESH | {"triangles": "from_1.csv"}, "grid": {"path": "yearly.csv"}}),
+        from_r=given(
+            space={"mesh": MESH | {"triangles": "from_1.csv", "vertices": "matrix.csv"}, "grid": {"path": "yearly.csv"}}
+        ),
+        deep=given(space={"grid": {"path": "deep.csv"}}),
         outside=given(space={"grid": {"path": "wide.csv"}}),
     )
     space.write("from_1.csv", (TRIANGLES + 1).to_csv())
+    space.write("matrix.csv", VERTICES.set_axis(["V1", "V2"], axis=1).to_csv())
+    space.write("deep.csv", GRID.assign(depth=GRID["depth"].mask(GRID.index < 9, -99)))
     space.write("yearly.csv", pd.concat(GRID.assign(year=year, area=year - 2000) for year in range(2001, 2006)))
     space.write("wide.csv", GRID.assign(x=2 * GRID["x"]))
     space.run(code=1)
@@ -76,6 +83,16 @@ def test_a_given_grid_has_its_regions_and_its_years(space):
     assert_allclose(space.shown("from_r")["index_value"], whole * np.arange(1, 6) / 100, rtol=1e-6)
     [message] = space.query("select message from results.runs where analysis = 'outside'")["message"]
     assert message.startswith("36 grid cells are outside the mesh")
+
+
+def test_a_grid_whose_area_changes_or_whose_covariate_strays_warns(space):
+    found = space.query(
+        "select analysis, message from results.checks where check_name in ('grid_area', 'grid_covariates')"
+    )
+    assert {name: message[:52] for name, message in found.to_numpy()} == {
+        "from_r": "The grid's area is 80% less in one time step than in",
+        "deep": "depth is well outside the fitted values in 11.1% of ",
+    }
 
 
 def test_the_fields_win_a_cross_validation(space):
@@ -120,3 +137,19 @@ def test_a_bad_mesh_or_grid_is_named(tmp_path, name, content, message):
     space = workspace(tmp_path, cobia=given())
     space.write(f"{name}.csv", content)
     assert message in space.problems()
+
+
+def test_land_is_where_it_should_be():
+    places = {
+        (-81.5, 28): True,
+        (-90, 25): False,
+        (-100, 33): True,
+        (-78, 30): False,
+        (180.5, 67.5): True,
+        (181, 60): False,
+    }
+    for window in ((-102, 20, -75, 35), (-83, 26.5, -77, 31), (170, 58, 190, 68), (-130, -10, 200, 70)):
+        polygons = [Path(own) for own in land(*window)]
+        for (x, y), is_land in places.items():
+            if window[0] < x < window[2] and window[1] < y < window[3]:
+                assert any(own.contains_point((x, y)) for own in polygons) == is_land

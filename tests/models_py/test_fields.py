@@ -207,6 +207,26 @@ def test_a_far_position_is_named_and_adds_no_area():
     assert ("-5000" in check["detail"], check["vessels"], tables["meshes"]["area"].item()) == (True, 0, 100 * 100)
 
 
+def test_a_second_ground_is_summed_and_a_wrong_sign_is_named():
+    trips = TRIPS.assign(x=TRIPS["x"] + 1_000 * (TRIPS.index < 40))
+    tables = tables_of(trips, model_of())
+    assert "The index sums their ground too" in " ".join(tables["checks"]["message"])
+    assert tables["meshes"]["cells"].item() == len((trips[["x", "y"]] // 20).drop_duplicates())
+    flipped = in_degrees(-85).assign(longitude=lambda own: own["longitude"].mask(own.index < 70, -own["longitude"]))
+    notes = fit(flipped, **model_of(space={"coordinates": None})).notes
+    assert "70 trips would lie among the others if their longitude changed sign." in map(str, notes)
+
+
+def test_positions_on_a_lattice_stand_for_its_squares():
+    trips = TRIPS.assign(longitude=167.5 + 5 * (TRIPS["x"] // 20), latitude=2.5 + 5 * (TRIPS["y"] // 10))
+    trips["longitude"] = (trips["longitude"] + 180) % 360 - 180
+    [mesh] = tables_of(trips, model_of(space={"coordinates": None, "mesh": {}, "grid": {}}))["meshes"].to_dict(
+        "records"
+    )
+    assert (mesh["lattice"], mesh["cells"]) == ("5 by 5 degrees", 50)
+    assert mesh["area"] == pytest.approx(6371**2 * np.radians(25) * np.sin(np.radians(50)), rel=1e-3)
+
+
 def test_the_refits_equal_fits_from_nothing():
     tables = tables_of(TRIPS, model_of(space={"mesh": {"cutoff_km": 20}}), retrospective_years=1, mesh_sensitivity=True)
     refit = tables["refit_indices"].query("kind == 'mesh'")["relative_index"]

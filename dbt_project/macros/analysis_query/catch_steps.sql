@@ -111,8 +111,12 @@ area_shares as (
             coalesce(sum(_of_group), 0) / sum(_identified)
         ) as _apportioned_share
     from trips
+    {%- if analysis.landings_years %}
+    left join landings on trips.trip_id = landings.trip_id and {{ in_years(analysis, analysis.rules[0]) }}
+    {%- else %}
     inner join landings on trips.trip_id = landings.trip_id
     where {{ in_years(analysis, analysis.rules[0]) }}
+    {%- endif %}
     group by _apportion_area
 ),
 {%- endmacro %}

@@ -1,5 +1,8 @@
 with trips as (
-    select * from {{ ref('int_screened_trips') }}
+    select
+        *,
+        {{ vessel_catch('catch', 'analysis, year, period') }}
+    from {{ ref('int_screened_trips') }}
     where dropped_at is null
 )
 
@@ -18,7 +21,8 @@ select
     {{ vessel_counts() }},
     {{ vessels_with('apportioned_catch <> 0') }} as apportioned_vessels,
     least({{ vessels_with('harvest > 0') }}, {{ vessels_with('released > 0') }}) as harvest_release_vessels,
-    period
+    period,
+    {{ largest_share() }} as largest_share
 from trips
 group by analysis, year, period
 order by analysis, year, period

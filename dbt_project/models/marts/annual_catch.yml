@@ -22,6 +22,7 @@ models:
       - {name: stated_target_share, description: "The share of trips that state the target."}
       - {name: vessels, description: "{{ doc('vessels') }}"}
       - {name: positive_vessels, description: "{{ doc('positive_vessels') }}"}
+      - {name: largest_share, description: "{{ doc('largest_share') }}"}
       - {name: apportioned_vessels, description: "How many known vessels gained apportioned catch. NULL if none did."}
       - {name: harvest_release_vessels, description: "How many known vessels harvested, or how many released, if fewer."}
 

@@ -12,8 +12,15 @@ catch_records as (
 
 -- Step 1 is the analysis's years. No other rule is applied yet.
 trips as (
-    select * from {{ ref('int_screened_trips') }}
-    where dropped_at is distinct from 1 and is_overall_share is not null
+    select screened.*
+    from {{ ref('int_screened_trips') }} as screened
+    inner join analyses on screened.analysis = analyses.analysis
+    where
+        screened.is_overall_share is not null
+        and (
+            screened.dropped_at is distinct from 1
+            or screened.year between analyses.first_landings_year and analyses.last_landings_year
+        )
 ),
 
 involved as (

@@ -17,4 +17,5 @@ models:
       - {name: trips_on_overall_share, description: "Trips that were apportioned on the overall share."}
       - {name: vessels, description: "{{ doc('vessels') }}"}
       - {name: positive_vessels, description: "{{ doc('positive_vessels') }}"}
+      - {name: largest_share, description: "{{ doc('largest_share') }}"}
       - {name: apportioned_vessels, description: "How many known vessels gained or gave up apportioned catch."}

@@ -4,7 +4,10 @@ with analyses as (
 ),
 
 kept_trips as (
-    select * from {{ ref('int_screened_trips') }}
+    select
+        *,
+        {{ vessel_catch('catch', 'analysis, year, period, bag_region') }}
+    from {{ ref('int_screened_trips') }}
     where dropped_at is null
 ),
 
@@ -17,6 +20,8 @@ trips as (
         kept_trips.vessel_id,
         kept_trips.is_positive,
         kept_trips.reported_catch,
+        kept_trips.own_catch,
+        kept_trips.vessel_catch,
         coalesce(kept_trips.bag_region, 'all') as region,
         kept_trips.is_positive or coalesce(kept_trips.has_stated_target, false) as is_directed,
         case
@@ -39,7 +44,8 @@ select
     avg(cast(is_at_limit as integer)) filter (where is_positive) as share_of_positive,
     avg(cast(is_at_limit as integer)) filter (where is_directed) as share_of_directed,
     {{ vessel_counts() }},
-    period
+    period,
+    {{ largest_share() }} as largest_share
 from trips
 group by analysis, year, period, region
 order by analysis, year, period, region

@@ -21,6 +21,7 @@ models:
       - {name: share_of_directed, description: "Their share of directed trips."}
       - {name: vessels, description: "{{ doc('vessels') }}"}
       - {name: positive_vessels, description: "{{ doc('positive_vessels') }}"}
+      - {name: largest_share, description: "{{ doc('largest_share') }}"}
 
 unit_tests:
   - name: a_trip_on_the_limit_counts_and_releases_do_not

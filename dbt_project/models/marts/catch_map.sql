@@ -37,19 +37,39 @@ trips as (
         end as east
     from placed
     inner join widths on placed.analysis = widths.analysis
-)
+),
 
 -- The nudge keeps a position on a line, such as 32.3 with squares of 0.1, in the square that starts there.
+squared as (
+    select
+        trips.*,
+        analyses.is_nominal_pooled,
+        analyses.map_square_degrees as square_degrees,
+        floor(trips.latitude / analyses.map_square_degrees + 1e-9) * analyses.map_square_degrees as south,
+        floor(trips.east / analyses.map_square_degrees + 1e-9) * analyses.map_square_degrees as west
+    from trips
+    inner join analyses on trips.analysis = analyses.analysis
+),
+
+with_totals as (
+    select
+        *,
+        {{ vessel_catch('catch', 'analysis, south, west') }}
+    from squared
+)
+
 select
-    trips.analysis,
-    floor(trips.latitude / analyses.map_square_degrees + 1e-9) * analyses.map_square_degrees as south,
-    floor(trips.east / analyses.map_square_degrees + 1e-9) * analyses.map_square_degrees as west,
-    analyses.map_square_degrees as square_degrees,
+    analysis,
+    south,
+    west,
+    square_degrees,
     count(*) as trips,
-    sum(trips.catch) as catch,
-    avg(trips.cpue) as nominal_cpue,
-    {{ vessel_counts() }}  -- noqa: RF02
-from trips
-inner join analyses on trips.analysis = analyses.analysis
-group by all
-order by all
+    sum(catch) as catch,
+    case
+        when bool_or(is_nominal_pooled) then sum(catch) / sum(effort) filter (where catch is not null) else avg(cpue)
+    end as nominal_cpue,
+    {{ vessel_counts() }},
+    {{ largest_share() }} as largest_share
+from with_totals
+group by analysis, south, west, square_degrees
+order by analysis, south, west

@@ -14,9 +14,10 @@ models:
       - {name: square_degrees, description: "The length of its side."}
       - {name: trips, description: "{{ doc('trips') }}"}
       - {name: catch, description: "{{ doc('catch') }}"}
-      - {name: nominal_cpue, description: "The mean CPUE of its trips."}
+      - {name: nominal_cpue, description: "The mean CPUE of its trips, or with nominal_cpue: ratio_of_sums their catch over their effort."}
       - {name: vessels, description: "{{ doc('vessels') }}"}
       - {name: positive_vessels, description: "{{ doc('positive_vessels') }}"}
+      - {name: largest_share, description: "{{ doc('largest_share') }}"}
 
 unit_tests:
   - name: a_position_on_an_edge_is_in_the_square_that_starts_there

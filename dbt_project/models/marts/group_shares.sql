@@ -8,7 +8,8 @@ with analyses as (
 trips as (
     select
         kept_trips.*,
-        shares.is_below
+        shares.is_below,
+        {{ vessel_catch('catch', 'kept_trips.analysis, year, period') }}  -- noqa: RF02
     from {{ ref('analysis_trips') }} as kept_trips
     inner join {{ ref('trip_group_shares') }} as shares
         on kept_trips.analysis = shares.analysis and kept_trips.trip_number = shares.trip_number
@@ -26,7 +27,8 @@ select
     count(*) filter (where is_positive) as positive_trips,
     count(*) filter (where is_below and is_positive) as positive_trips_below,
     {{ vessel_counts() }},
-    period
+    period,
+    {{ largest_share() }} as largest_share
 from trips
 group by analysis, year, period
 

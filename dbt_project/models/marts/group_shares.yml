@@ -26,3 +26,4 @@ models:
       - {name: positive_trips_below, description: "Positive trips that are under the limit."}
       - {name: vessels, description: "{{ doc('vessels') }}"}
       - {name: positive_vessels, description: "{{ doc('positive_vessels') }}"}
+      - {name: largest_share, description: "{{ doc('largest_share') }}"}

@@ -11,5 +11,8 @@ select
     group_share_below,
     map_square_degrees,
     first_map_year,
-    last_map_year
+    last_map_year,
+    first_landings_year,
+    last_landings_year,
+    is_nominal_pooled
 from {{ source('raw', 'analyses') }}

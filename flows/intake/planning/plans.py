@@ -354,6 +354,7 @@ class Planner:
         if apportion := self.settings.apportion:
             with self._at("apportion", "area_column"):
                 plan["apportion_area"] = label_of(self.trips, apportion.area_column)
+                plan["landings_years"] = apportion.landings_years
 
     def _species(self) -> None:
         settings = self.settings

@@ -89,6 +89,8 @@ def _numbered(text: TextTable) -> list[str]:
 
 def _mesh(reader: _Reader, of_vertices: Input, of_triangles: Input, names: list[str]) -> Mesh:
     def coordinates(text: TextTable) -> dict[str, str]:
+        if (own := _numbered(text)[:2]) in (["v1", "v2"], ["0", "1"]):  # as R and pandas head a matrix
+            return dict.fromkeys(own, "number")
         for name in names:
             text.require(name, remedy=f"Head the vertices' columns {' and '.join(names)}, as the trips' are.")
         return dict.fromkeys(names, "number")
@@ -100,7 +102,8 @@ def _mesh(reader: _Reader, of_vertices: Input, of_triangles: Input, names: list[
             raise InputError(f"{text.grids[0].label} has no header. Add one, such as v1,v2,v3.")
         return dict.fromkeys(own, "number")
 
-    vertices, triangles = reader.read(of_vertices, names[:1], coordinates), reader.read(of_triangles, [], corners)
+    vertices, triangles = reader.read(of_vertices, [], coordinates), reader.read(of_triangles, [], corners)
+    vertices.columns.update(zip(names, list(vertices.columns.values())[2:], strict=True))
     points = vertices.points(names)
     numbers = np.column_stack([own for name, own in triangles.columns.items() if name not in ("_file", "_row")])
     first = int(numbers.min() >= 1)  # R counts from 1, and Python from 0
@@ -153,7 +156,7 @@ def _grid(reader: _Reader, origin: Input, names: list[str], model: ModelSettings
         times = [name for name in ("year", "period") if name in text.columns]
         return dict.fromkeys([*names, "area", *times, *of_cells], "number") | dict.fromkeys(labelled, "text")
 
-    table = reader.read(origin, names[:1], columns)
+    table = reader.read(origin, [], columns)
     found, points = table.columns, table.points(names)
     table.refuse(found["area"] < 0, "area is negative. Correct it.")
     if not found["area"].any():

@@ -36,9 +36,10 @@ class Dick(Method):
         sentences = [
             *delta_sentences(model, parts, "GLM (Dick 2004)", ("", "")),
             "That family had the lower AIC of lognormal and gamma." * (model.get("family") == "best"),
-            _UNPENALISED[model.get("separation", "firth")],
+            _UNPENALISED[model.get("separation", "firth")] * parts[0]["is_fitted"],
             "The terms of each part were chosen by backward selection on AIC, keeping year."
             * (model["selection"] != "none"),
         ]
-        jackknife = f"the exact jackknife, which left out each {row_noun(model)} in turn and refitted both parts"
+        refitted = "both parts" if parts[0]["is_fitted"] else "the positive part"
+        jackknife = f"the exact jackknife, which left out each {row_noun(model)} in turn and refitted {refitted}"
         return Wording(sentences, "The lognormal mean was corrected by exp(s²/2).", jackknife)

@@ -10,9 +10,12 @@ from models_py.errors import EstimationError, listed
 from models_py.methods.dick.jackknife import jackknife
 from models_py.methods.dick.parts import POSITIVE_FITS, PositiveModel, PresenceModel, fit_positive, fit_presence
 from models_py.methods.dick.selection import select_terms
-from models_py.methods.fits import Fit, Record, Series
+from models_py.methods.fits import Fit, Record, Series, largest_change
+from models_py.notes import LARGE_CHANGE, Note
 from models_py.settings import ModelSettings
 from models_py.trips.rows import Rows
+
+_LOWER_AIC, _FAR_LOWER_AIC = 10, 20
 
 
 def fit_dick(rows: Rows, model: ModelSettings, with_uncertainty: bool) -> Fit:
@@ -35,6 +38,7 @@ def fit_dick(rows: Rows, model: ModelSettings, with_uncertainty: bool) -> Fit:
 
     points = AllPoints.of(rows, model)
     fit = _assemble(rows, presence, positive, points, with_uncertainty)
+    fit.notes += _family_notes(presence, positive, min(candidates, key=lambda candidate: candidate.fit.aic), points)
     fit.tables["selection_steps"] = steps
     fit.tables["family_comparison"] = [
         {
@@ -46,6 +50,18 @@ def fit_dick(rows: Rows, model: ModelSettings, with_uncertainty: bool) -> Fit:
         for candidate in candidates
     ]
     return fit
+
+
+def _family_notes(presence: PresenceModel, used: PositiveModel, best: PositiveModel, points: AllPoints) -> list[Note]:
+    if (gain := used.fit.aic - best.fit.aic) <= _LOWER_AIC:
+        return []
+    ours, theirs = (points.total(presence.probability(points) * own.mean(points))[0] for own in (used, best))
+    change = largest_change(ours, theirs)
+    message = (
+        f"The {best.part.family} has an AIC {gain:,.0f} lower than the {used.part.family}. It moves a year of the "
+        f"relative index by up to {change:.0%}, and the mean level by {theirs.mean() / ours.mean() - 1:+z.0%}."
+    )
+    return [Note("family", message, is_minor=gain <= _FAR_LOWER_AIC and change <= LARGE_CHANGE)]
 
 
 def refit_dick(rows: Rows, model: ModelSettings, formulas: dict[str, Formula], family: str) -> Fit:

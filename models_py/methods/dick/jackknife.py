@@ -122,7 +122,11 @@ def _presence_replicates(rows: Rows, presence: PresenceModel, points: AllPoints)
         f"Leaving out one row separated the presence model in {newly_separated} jackknife refits, "
         f"which were {SEPARATED_FITS[presence.way]}."
     )
-    return variant, np.hstack([full, probabilities]), [Note("separation", message)] if newly_separated else []
+    return (
+        variant,
+        np.hstack([full, probabilities]),
+        [Note("separation", message, is_minor=True)] if newly_separated else [],
+    )
 
 
 def _binomial_refits(

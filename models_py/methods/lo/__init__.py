@@ -41,7 +41,7 @@ class Lo(Method):
                 f"{'year' if model['start_from_year'] else 'the intercept'}: a term was added "
                 f"if p < {model['max_p_value']:g} and deviance per df fell by at least "
                 f"{100 * model['min_deviance_reduction']:g}%. "
-                "Chosen interactions with year were then tried as random effects."
+                "Any chosen interaction with year was then tried as a random effect."
             )
         variance = f"Lo's variance, which here {_VARIANCES[model['variance']]}"
         return Wording(sentences, "The lognormal mean has Lo's bias correction.", variance)

@@ -1,0 +1,50 @@
+"""Secondary suppression: cells and their sums, of which more are hidden until no secret follows from the rest."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+
+@dataclass(eq=False)
+class Cell:
+    value: float
+    least: float = 0  # that a reader who sees it withheld knows it to be
+    cost: float = 0  # of hiding it
+    is_secret: bool = False
+    is_hidden: Callable[[], bool] = lambda: True
+    hide: Callable[[], None] = lambda: None
+
+
+@dataclass
+class Sums:
+    """Equations among cells. A number that is no cell, such as the count of trips fitted, is always known."""
+
+    equations: list[tuple[Sequence[Cell], Sequence[Cell]]] = field(default_factory=list)
+
+    def equal(self, left: Sequence[Cell], right: Sequence[Cell]) -> None:
+        """The two sides move together. An empty side is a known number."""
+        self.equations.append((left, right))
+
+    def within(self, parts: Sequence[Cell], whole: Sequence[Cell], rest: float | None = None) -> list[Cell]:
+        """Returns a cell for what the parts leave of the whole, if they leave anything. It is shown nowhere."""
+        rest = total(whole) - total(parts) if rest is None else rest
+        others = [Cell(abs(rest))] * (abs(rest) > 1e-6)
+        self.equal([*parts, *others], whole)
+        self.guard_together(parts)
+        return others
+
+    def guard_together(self, parts: Sequence[Cell]) -> None:
+        """Several secrets of one sum may all be one vessel's, so their total is a secret too."""
+        secrets = [cell for cell in parts if cell.is_secret]
+        if 1 < len(secrets) < len(parts):
+            self.equal(secrets, [Cell(total(secrets), sum(cell.least for cell in secrets), is_secret=True)])
+
+    def protect(self) -> None:
+        cells = list(dict.fromkeys(cell for sides in self.equations for side in sides for cell in side))
+        if any(cell.is_secret for cell in cells):
+            from flows.export.protection import Protection  # SciPy is slow to import
+
+            Protection(cells, self.equations).run()
+
+
+def total(cells: Sequence[Cell]) -> float:
+    return sum(cell.value for cell in cells)

@@ -1,0 +1,143 @@
+"""The definitions from which a reviewer can repeat an analysis."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from flows.common.sql import Record
+from flows.report.ids import IdFinder, without_comments
+from flows.workspace.confidentiality import Policy
+from flows.workspace.factors import FactorSettings
+
+_HOLDS_IDS = "Withheld, since it may name a vessel, a person or a trip."
+_BEFORE_THE_FILTERS = ("years", "period", "repeated_ids")
+_MOST_VALUES = 60
+_LIMITS = {
+    "min": "at least",
+    "lower_percentile": "at least percentile",
+    "max": "at most",
+    "upper_percentile": "at most percentile",
+}
+_LISTS = {
+    "apportion": {"unclassified": "unclassified", "identified": "identified", "into": "group"},
+    "targeting": {"species": "candidates", "exclude": "excluded"},
+    "subset": {"candidates": "candidates", "exclude": "excluded"},
+}
+
+
+class Definitions:
+    """With a `finder`, those that hold ids are withheld, and such a filter loses its name in `rules` too."""
+
+    def __init__(self, resolved: Record, rules: list[Record], finder: IdFinder | None, policy: Policy | None) -> None:
+        self.settings, self.groups = resolved["analysis"], resolved["species_groups"]
+        self.rules, self.finder, self.policy = rules, finder, policy
+
+    def rows(self) -> list[Record]:
+        settings = self.settings
+        found = [
+            ("species", "", self.species(settings["species"])),
+            ("catch", "", self._sql(settings["catch"])),
+            ("effort", "", self._sql(settings["effort"])),
+            *(("derived column", name, self._derived(own)) for name, own in settings["derived"].items()),
+            *self._filters(),
+            *(("factor", name, self._factor(own)) for name, own in settings["factors"].items()),
+            *self._lists(),
+        ]
+        return [{"kind": kind, "name": name, "definition": text} for kind, name, text in found]
+
+    def species(self, items: list[Any]) -> str:
+        return ", ".join(species_names(items, self.groups))
+
+    def _sql(self, sql: str) -> str:
+        sql = without_comments(sql)
+        return _HOLDS_IDS if self.finder and self.finder.holds_id(sql) else sql
+
+    def _by_values(self, column: str, values: list[str], items: list[str]) -> str:
+        if self.finder and (self.finder.names_id(column) or self.finder.has_id(values)):
+            return _HOLDS_IDS
+        more = [f"and {len(items) - _MOST_VALUES:,} more"] * (len(items) > _MOST_VALUES)
+        return f"From {column}. {'; '.join(items[:_MOST_VALUES] + more)}"
+
+    def _derived(self, derived: Record) -> str:
+        if "expression" in derived:
+            return self._sql(derived["expression"])
+        items = [
+            f"{key}: {value:g}" if isinstance(value, float) else f"{key}: {value}"
+            for key, value in derived["lookup"].items()
+        ]
+        return self._by_values(derived["column"], list(derived["lookup"]), items)
+
+    def _factor(self, written: Record) -> str:
+        factor, values = FactorSettings(**written), list[str]()
+        if factor.groups:
+            items = [f"{label}: {', '.join(own)}" for label, own in factor.groups.items()]
+            values = [value for label, own in factor.groups.items() for value in (label, *own)]
+        elif factor.ranges:
+            items = [
+                f"{label}: {', '.join(f'{low:g}' + f' to {high:g}' * (high > low) for low, high in spans)}"
+                for label, spans in factor.ranges.items()
+            ]
+        elif factor.breaks:
+            bins = factor.model_copy(update={"labels": None}).levels
+            items = [
+                f"{label}: {own}" if factor.labels else own for label, own in zip(factor.levels, bins, strict=True)
+            ]
+        else:
+            return f"Each value of {factor.column}" + f"; {factor.unknown}: no value" * bool(factor.unknown)
+        return self._by_values(factor.column, values, items + [f"{factor.unknown}: no value"] * bool(factor.unknown))
+
+    def _filters(self) -> Iterator[tuple[str, str, str]]:
+        counted = [row for row in self.rules if row["kind"] not in _BEFORE_THE_FILTERS]
+        for number, (rule, row) in enumerate(zip(self.settings["filters"], counted, strict=False), 1):
+            text = self._condition(rule["keep"], row) if "keep" in rule else self._rule(row["kind"], rule[row["kind"]])
+            is_named = self.finder and self.finder.has_id(re.findall(r"[\w-]+", row["rule"]))
+            if text == _HOLDS_IDS or is_named:
+                row["rule"] = f"filter {number}, on ids"
+            yield "filter", row["rule"], text
+
+    def _condition(self, sql: str, counts: Record) -> str:
+        """A name that singles out a vessel or two is theirs, whatever its column."""
+        few = [counts["vessels"], counts["dropped_vessels"] or None]
+        if self.policy and "'" in without_comments(sql) and any(map(self.policy.is_too_few, few)):
+            return _HOLDS_IDS
+        return self._sql(sql)
+
+    def _rule(self, kind: str, rule: Record) -> str:
+        match kind:
+            case "one_per_trip":
+                return f"All of a trip's rows have one {' and one '.join(rule['columns'] + rule['factors'])}"
+            case "late_reports":
+                return f"{rule['column']} is at most {rule['days']} days after the date"
+            case "outliers":
+                limits = [f"{words} {rule[key]:g}" for key, words in _LIMITS.items() if key in rule]
+                among = " of the values over 0" * (rule["among"] == "positive")
+                return f"{rule.get('column') or rule['of']} is {' and '.join(limits)}{among}"
+            case "closed_seasons":
+                files = ", ".join(re.split(r"[\\/]", path)[-1] for path in rule.get("path", ["a query"]))
+                return f"The date and {rule['area_column']} are in no closure of {files}"
+            case "stated_target":
+                named = self.species(rule.get("species") or self.settings["species"])
+                return f"{rule['column']} is one of: {named}" + ", or the trip caught the species" * rule["or_caught"]
+            case "top_vessels":
+                return (
+                    f"The vessel is above percentile {rule['percentile']:g} in CPUE of {self.species(rule['species'])}"
+                )
+            case _:
+                return (
+                    f"The vessel made at least {rule['min_trips']} trips in each of {rule['min_years']} or more years"
+                )
+
+    def _lists(self) -> Iterator[tuple[str, str, str]]:
+        for key, lists in _LISTS.items():
+            for inner, name in lists.items():
+                if items := self.settings.get(key, {}).get(inner):
+                    yield key, name, self.species(items)
+        if areas := self.settings["model"].get("area_weights"):
+            column = self.settings["factors"].get(areas["factor"], {"column": areas["factor"]})["column"]
+            items = [f"{label}: {weight:g}" for label, weight in areas["weights"].items()]
+            yield "area weights", areas["factor"], self._by_values(column, list(areas["weights"]), items)
+
+
+def species_names(items: list[Any], groups: dict[str, list[str]]) -> list[str]:
+    names = (name for item in items for name in ([item] if isinstance(item, str) else groups[item["group"]]))
+    return [name.capitalize() if name.isalpha() or " " in name else name for name in dict.fromkeys(names)]

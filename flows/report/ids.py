@@ -1,0 +1,64 @@
+"""What users write about particular vessels, people or trips may hold their ids, and is then not shared."""
+
+import re
+from dataclasses import dataclass
+
+from flows.common.sql import Record
+
+_WORD, _TEXT = re.compile(r"[^\W\d]\w*"), re.compile(r"'((?:[^']|'')*)'")
+_COMMENT = re.compile(r"""('(?:[^']|'')*'|"[^"]*")|--[^\n]*|/\*.*?\*/""", re.DOTALL)
+_NAMES_SOMEONE = re.compile(
+    r"vessel|boat|ship|skipper|captain|owner|operator|fisher(?!y|ies)|dealer|observer|licen[cs]e|registration|call_?sign"
+    r"|(^|_)(id|ids|name|no|nr|imo|mmsi|cfr|adfg|uscg)($|_)|[a-z]{4}id$|(permit|trip|haul|set)_?(n|num|number|key|code)$"
+)
+_MEASURES = re.compile(r"len|loa|size|ton|grt|power|hp|kw|age|type|class|speed|capacity|gear|species|area")
+
+
+def without_comments(sql: str) -> str:
+    return " ".join(_COMMENT.sub(lambda match: match[1] or " ", sql).split())
+
+
+@dataclass(frozen=True)
+class IdFinder:
+    columns: frozenset[str]  # that are ids or are made from them, whatever their names
+    vessel_ids: frozenset[str]  # in lower case
+
+    @classmethod
+    def of(cls, resolved: Record, vessel_ids: list[str]) -> "IdFinder":
+        trips, lookups = resolved["source"]["trips"], resolved["source"].get("lookups", {}).values()
+        keys = [*trips.get("key", []), *(name for lookup in lookups for name in lookup["by"] if _is_id(name))]
+        finder = cls(
+            frozenset({"vessel_id", "trip_id", *keys} - {"year", "month", "date", "area"}),
+            frozenset(own.lower() for own in vessel_ids),
+        )
+        for name, derived in resolved["analysis"]["derived"].items():
+            if finder.names_id(derived.get("expression") or derived["column"]):
+                finder = cls(finder.columns | {name}, finder.vessel_ids)
+        return finder
+
+    def names_id(self, sql: str) -> bool:
+        return any(word in self.columns or _is_id(word) for word in _WORD.findall(_TEXT.sub("", sql).lower()))
+
+    def holds_id(self, sql: str) -> bool:
+        """Whether it compares a column of ids with a value, or has a value that is a vessel's id."""
+        values = _TEXT.findall(sql) + re.findall(r"(?<![\w.])\d+(?![\w.])", _TEXT.sub("", sql))
+        return bool(values) and (self.names_id(sql) or self.has_id(values))
+
+    def has_id(self, values: list[str]) -> bool:
+        """A short number is far more likely to be something else."""
+        return any(value.lower() in self.vessel_ids and (len(value) > 4 or not value.isdigit()) for value in values)
+
+
+def _is_id(column: str) -> bool:
+    return bool(_NAMES_SOMEONE.search(column)) and not _MEASURES.search(column.replace("licen", ""))
+
+
+def hide_changed_ids(changes: list[Record], has_vessels: bool, finder: IdFinder) -> None:
+    for row in changes:
+        if row["kind"] == "setting" and (has_vessels or finder.names_id(str(row).replace("'", " "))):
+            # Free text and the keys of a lookup or grouping could be ids. Numbers and model settings cannot.
+            is_plain = re.match(
+                r"(model|subset|targeting|bootstrap|diagnostics|years|time|min_trips|unit|species)\b", row["item"]
+            )
+            if not is_plain or re.search(r"area_weights|\bat\b", str(row)):
+                row.update(item=".".join(row["item"].split(".")[:2]), previous="(withheld)", current="(withheld)")

@@ -1,0 +1,44 @@
+"""The schema of confidentiality.yml: what a figure must rest on to be shared."""
+
+from pydantic import Field
+
+from flows.common.errors import InputError
+from flows.workspace.documents import read_document
+from flows.workspace.layout import Layout
+from models_py.settings import Settings
+
+_WORDS = dict(enumerate(("two", "three", "four", "five", "six", "seven", "eight", "nine"), 2))
+
+
+class Policy(Settings):
+    """What reports and exports withhold."""
+
+    min_vessels: int = Field(3, ge=2, le=1000, description="The least number of vessels behind a figure.")
+    max_vessel_share: float | None = Field(
+        None, gt=0, lt=1, description="The largest share of a figure's catch that one vessel may hold, such as 0.7."
+    )
+
+    def is_too_few(self, vessels: int | None) -> bool:
+        """None means that nothing was caught, so that there is nothing to hide."""
+        return vessels is not None and vessels < self.min_vessels
+
+    def hides_catch(self, catchers: int | None, largest_share: float | None) -> bool:
+        """A share that was not recorded may be too large."""
+        if self.max_vessel_share is None or catchers is None:
+            return self.is_too_few(catchers)
+        return self.is_too_few(catchers) or largest_share is None or largest_share > self.max_vessel_share + 1e-12
+
+    @property
+    def phrase(self) -> str:
+        """It follows "rests on"."""
+        few, share = f"fewer than {_WORDS.get(self.min_vessels, self.min_vessels)} vessels", self.max_vessel_share
+        return f"{few}, or on one with over {100 * share:g}% of the catch" if share else few
+
+
+def read_policy(layout: Layout) -> Policy:
+    found = [
+        path for path in layout.root.iterdir() if path.name.lower() in ("confidentiality.yml", "confidentiality.yaml")
+    ]
+    if len(found) > 1:
+        raise InputError(f"There are both {found[0].name} and {found[1].name}. Keep one.")
+    return read_document(found[0], found[0].name).validate(Policy) if found else Policy()

@@ -1,0 +1,75 @@
+"""What is odd about the trips' positions: some are far from the rest, or all lie on a coarse lattice."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from models_py.errors import listed
+from models_py.notes import NOBODY, Note
+from models_py.space.projection import KM_A_DEGREE, Projection
+from models_py.trips.rows import Booleans, Floats
+
+_FAR = 3  # times the radius that holds nine trips in ten
+_MOST_STRAYS = 0.005
+
+
+def far_from_the_rest(points: Floats) -> Booleans:
+    """Beyond the first gap, going outwards, that is several times as wide as most of the fishery."""
+    distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+    ordered, usual = np.sort(distances), np.quantile(distances, 0.9)
+    gaps = np.flatnonzero((np.diff(ordered) > _FAR * usual) & (usual > 0))
+    return distances > ordered[gaps[0]] if len(gaps) else np.zeros(len(points), bool)
+
+
+def are_strays(is_far: Booleans) -> bool:
+    """Too few to be a ground of their own."""
+    return bool(is_far.sum() <= max(2, _MOST_STRAYS * len(is_far)))
+
+
+def position_notes(written: Floats, is_far: Booleans, is_in_degrees: bool, has_own_grid: bool) -> Iterator[Note]:
+    if is_far.any():
+        distinct = [f"({x:g}, {y:g})" for x, y in np.unique(written[is_far], axis=0)]
+        count = f"{is_far.sum():,} trips are" if is_far.sum() > 1 else "1 trip is"
+        fate = "The index leaves their place out." if are_strays(is_far) else "The index sums their ground too."
+        message = f"{count} far from all the others. {fate * has_own_grid}".strip()
+        yield Note("far_positions", message, f"At {listed(distinct)}.", behind=NOBODY)
+    for name, values in zip(("longitude", "latitude"), written.T, strict=True) if is_in_degrees else ():
+        is_other = (values < 0) != (np.median(values) < 0)
+        low, high = np.abs(values[~is_other]).min(), np.abs(values[~is_other]).max()
+        is_mirrored = is_other & (np.abs(values) >= low) & (np.abs(values) <= high)
+        if min(low, 180 - high) > high - low and is_mirrored.sum() > max(0.9 * is_other.sum(), is_far.sum()):
+            yield Note(
+                "far_positions", f"{is_other.sum():,} trips would lie among the others if their {name} changed sign."
+            )
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Positions that were reported by square, as those of tuna are by 1° or 5°."""
+
+    steps: Floats  # in x and in y, as they are written
+    is_in_degrees: bool
+
+    @classmethod
+    def of(cls, written: Floats, projection: Projection | None) -> "Lattice | None":
+        unwrapped = np.column_stack([projection.unwrapped(written[:, 0]), written[:, 1]]) if projection else written
+        gaps = [np.diff(np.unique(np.round(values, 6))) for values in unwrapped.T]
+        steps = np.array([own.min() if len(own) else np.concatenate(gaps).min() for own in gaps])
+        is_regular = all(
+            np.abs(own / step - np.round(own / step)).max(initial=0) < 0.02
+            for own, step in zip(gaps, steps, strict=True)
+        )
+        return cls(steps, projection is not None) if is_regular else None
+
+    @property
+    def longest_km(self) -> float:
+        return float(self.steps.max() * (KM_A_DEGREE if self.is_in_degrees else 1))
+
+    def areas(self, written: Floats) -> Floats:
+        """In km², of the squares about these positions."""
+        scale = KM_A_DEGREE**2 * np.cos(np.radians(written[:, 1])) if self.is_in_degrees else np.ones(len(written))
+        return self.steps.prod() * scale
+
+    def __str__(self) -> str:
+        return f"{self.steps[0]:.4g} by {self.steps[1]:.4g} {'degrees' if self.is_in_degrees else 'km'}"
