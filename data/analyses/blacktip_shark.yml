@@ -1,6 +1,14 @@
 # yaml-language-server: $schema=../schemas/analysis.json
-# After McCarthy (2012), SEDAR29-WP-19, on SIMULATED logbooks. Closure dates are illustrative.
-# The paper's table bins hooks fished in "hook hours"; its text says that hours were not used, so these are hooks.
+# After McCarthy (2012), SEDAR29-WP-19, on SIMULATED logbooks. Where it differs from the paper, or reads it one way:
+# - One area is one subregion, as the paper glosses it, so a trip in areas 4 and 5 stays. The same sentence in
+#   McCarthy (2010) says "statarea", so golden_tilefish.yml has the stricter rule.
+# - Its table bins hooks fished in "hook hours"; its text says that hours were not used, so these are hooks.
+# - Closure dates are illustrative.
+# - Its threshold, which minimizes both kinds of error, is read as the one with the least sum of them.
+# - CVs take the two parts as independent. The paper's (0.24-0.41) are, by its date, of `variance: pre_2013`, which
+#   changes with the unit of CPUE. The 95% limits follow from the CV as the paper's do.
+# - The mixed-model ladder holds the fixed terms; the paper's also adds the two fixed interactions.
+# - The paper does not define nominal CPUE or its year means. Ours are the mean of trips, and have equal margins.
 title: Blacktip shark, Gulf of Mexico longline
 source: longline
 species: [BLACKTIP SHARK]

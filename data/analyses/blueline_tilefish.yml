@@ -1,5 +1,7 @@
 # yaml-language-server: $schema=../schemas/analysis.json
 # After McCarthy (2010), SEDAR22-DW-03, on SIMULATED logbooks: golden tilefish's rules, with its own bins and model.
+# It differs from the paper as golden_tilefish.yml says, but its subregions and ladder are the paper's. The paper's CVs
+# (0.79-2.5) rise as the index falls, as under `variance: pre_2013`, so expect far smaller ones and narrower limits.
 extends: golden_tilefish
 title: Blueline tilefish, Gulf of Mexico longline
 species: [BLUELINE TILEFISH]

@@ -1,6 +1,13 @@
 # yaml-language-server: $schema=../schemas/analysis.json
-# After McCarthy (2010), SEDAR22-DW-03, on SIMULATED logbooks.
-# The paper's table lists 8 of its 9 subregions; areas 16-18 are taken as the ninth. Closure dates are illustrative.
+# After McCarthy (2010), SEDAR22-DW-03, on SIMULATED logbooks. Where it differs from the paper, or reads it one way:
+# - One area is one statistical area: the paper glosses it as "statarea", and calls its groups of areas subregions.
+#   The same sentence in McCarthy (2012) says "subregion", so blacktip_shark.yml has the looser rule.
+# - Our copy's table lists 8 of its 9 subregions; areas 16-18 are taken as the ninth. Closure dates are illustrative.
+# - Its threshold, which minimizes both kinds of error, is read as the one with the least sum of them.
+# - CVs take the two parts as independent. The paper's (0.33-0.57) are, by its date, of `variance: pre_2013`, which
+#   changes with the unit of CPUE. The 95% limits follow from the CV as the paper's do.
+# - The mixed-model ladder holds the fixed terms; the paper's also adds subregion:seadays.
+# - The paper does not define nominal CPUE or its year means. Ours are the mean of trips, and have equal margins.
 title: Golden tilefish, Gulf of Mexico longline
 source: longline
 species: [GOLDEN TILEFISH]

@@ -1,7 +1,14 @@
 # yaml-language-server: $schema=../schemas/analysis.json
-# After the Sustainable Fisheries Branch's headboat paper (2010), on SIMULATED logbooks.
-# "The upper 0.5% of red snapper catch data" is taken among trips that caught some. The paper's lower 0.5% of trips
-# by anglers came to a minimum of 6.
+# After the Sustainable Fisheries Branch's headboat paper (2010), on SIMULATED logbooks. Where it differs from the
+# paper, or reads it one way:
+# - Its top 0.5% of catches is taken among trips that caught some. Its lowest 0.5% of trips by anglers came to a
+#   minimum of 6; here the percentile is worked out anew.
+# - Selection is repeated, so it need not end at the paper's model: lognormal, without `type` in the positive part.
+# - CVs are by the jackknife, as the paper's (0.046-0.080) are. Its table has no limits; ours are lognormal, at 95%.
+# - A separated presence model would get Firth's penalty; `separation: r_glm` fits it as the paper's R code would.
+# - The lognormal's AIC is on the scale of CPUE; the paper's appendix has that of ln CPUE.
+# - The paper does not define nominal CPUE. Ours is the mean of trips.
+# - Its Figure 8 is of all trips, and ours of the fitted ones. Our Figure 9 bins anglers. The alternatives are ours.
 title: Red snapper, South Atlantic headboats
 source: headboat
 species: [RED SNAPPER]

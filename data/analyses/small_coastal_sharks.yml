@@ -1,7 +1,12 @@
 # yaml-language-server: $schema=../schemas/analysis.json
-# After McCarthy (2007), SFD-2007-002, on SIMULATED logbooks.
-# The paper gives no observer shares, so these are illustrative. It does not say what became of trips with several
-# areas or gears; they are dropped, as in the author's later papers.
+# After McCarthy (2007), SFD-2007-002, on SIMULATED logbooks. Where it differs from the paper, or reads it one way:
+# - The paper gives no observer shares, so these are illustrative.
+# - It does not say what became of trips with several areas or gears. Those with several subregions or gears are
+#   dropped, as in McCarthy (2012).
+# - CVs take the two parts as independent. The paper's (0.77-5.0) have a square that is linear in 1/index, as under
+#   `variance: pre_2013`, so expect far smaller ones. The 95% limits follow from the CV as the paper's do.
+# - The model keeps terms that the paper's index lost: see below.
+# - The paper does not define nominal CPUE or its year means. Ours are the mean of trips, and have equal margins.
 title: Small coastal shark complex, longline
 source: longline
 species: {group: small_coastal_sharks}
@@ -35,7 +40,7 @@ subset:
   threshold: min_errors
 # The paper gives up at 167 trips and goes on at 1,588. The limit between them is ours.
 min_trips: 500
-# The paper's final model. GLIMMIX converged only without (1|year:days) and subregion:length.
+# The model that the paper selected. Its index left out (1|year:days) and subregion:length, for GLIMMIX to converge.
 model:
   method: lo
   presence: year + length + days + season + (1|year:days)
