@@ -61,7 +61,7 @@ Names = Annotated[list[str], typer.Argument(metavar="NAME...", help="Published a
 OneName = Annotated[str, typer.Argument(metavar="NAME", help="An analysis.")]
 SomeNames = Annotated[list[str] | None, typer.Argument(metavar="[NAME...]", help="Analyses; by default all.")]
 NewFolder = Annotated[Path | None, typer.Argument(metavar="DIR", help="The folder to make the workspace in.")]
-Confidential = Annotated[bool, typer.Option("--confidential", help="Also show what rests on fewer than three vessels.")]
+Confidential = Annotated[bool, typer.Option("--confidential", help="Also show what rests on too few vessels.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write reports.")]
 Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fit on this Dask scheduler (needs cpue[dask]).")]
 HERE = Path()

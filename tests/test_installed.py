@@ -64,7 +64,8 @@ def test_the_example_publishes_every_index_quietly(example):
         "bonnethead_shark",
     }
     assert statuses["finetooth_shark"] == statuses["bonnethead_shark"] == "insufficient_data"
-    assert len(statuses) == 15
+    assert len(statuses) == 16
+    assert len(example.query("select distinct analysis from results.checks where status = 'warn'")) <= 14 / 2
 
 
 def test_nothing_is_written_outside_the_workspace_and_no_result_is_shipped(example):
@@ -143,3 +144,11 @@ def test_the_example_gives_the_papers_trip_limit_share_and_says_what_firth_does(
     # By lme4 and emmeans, with the delta method.
     for name, expected in {"golden_tilefish": 0.144, "blacktip_shark": 0.145, "blueline_tilefish": 0.202}.items():
         assert example.shown(name)["relative_cv"].mean() == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_landings_of_earlier_years_are_drawn(example):
+    catch = pd.read_csv(example.root / "logbooks" / "simulated_longline_catch.csv.gz", dtype={"trip_id": str})
+    unclassified = catch[(catch["species"] == "UNCLASSIFIED SHARK") & catch["trip_id"].str.startswith("93")]
+    query = "from marts.apportioned_landings where analysis = 'small_coastal_sharks' and category = 'unclassified'"
+    first = example.query(query).iloc[0]
+    assert (first["year"], first["reported_catch"]) == (1993, pytest.approx(unclassified["pounds"].sum()))

@@ -48,7 +48,7 @@ def names_used(folder):
         ("flows/intake", ("flows.warehouse", "flows.report", "flows.export")),
         ("flows/warehouse", ("flows.report", "flows.export", "prefect")),
         ("flows/report", ("flows.intake", "flows.workspace.reading", "flows.warehouse.samples", "models_py.tables")),
-        ("flows/export", ("flows.intake", "flows.workspace", "flows.report", "flows.warehouse.samples")),
+        ("flows/export", ("flows.intake", "flows.workspace.reading", "flows.report", "flows.warehouse.samples")),
         ("flows/orchestration", ("flows.commands", "flows.cli")),
     ],
 )

@@ -1,49 +1,41 @@
 """Real trips, against the answers from R."""
 
 import os
+import runpy
 import subprocess
 import sys
-
-import pytest
 
 from tests.flows.helpers import existing
 from tests.paths import BIN, SHARED, needs_shared
 
 pytestmark = needs_shared
-
-
-def check(*arguments):
-    command = [sys.executable, SHARED / "reference" / "check", "--direct", *arguments]
-    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
-    return subprocess.run(command, env=environment, capture_output=True, text=True)
-
-
-@pytest.fixture(scope="module")
-def checked(tmp_path_factory):
-    root = tmp_path_factory.mktemp("reference")
-    return existing(root), check("--influence", "--keep", root)
+CHECK = SHARED / "reference" / "check"
 
 
 def test_eleven_analyses_of_files_as_published_agree_with_r():
-    finished = check("--cases", SHARED / "outside")
+    command = [sys.executable, CHECK, "--direct", "--cases", SHARED / "outside"]
+    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+    finished = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert "11 of 11 analyses agree with R" in finished.stdout, finished.stdout[-3000:] + finished.stderr[-3000:]
     assert finished.returncode == 0
 
 
-def test_the_spatial_analyses_but_the_slowest_agree_with_sdmtmb():
-    names = [path.stem for path in (SHARED / "spatial" / "analyses").iterdir() if path.stem != "spatial_vessels"]
-    finished = check("--cases", SHARED / "spatial", *names)
-    assert "7 of 7 analyses agree" in finished.stdout, finished.stdout[-3000:] + finished.stderr[-3000:]
+def checked_here(root, cases, count, with_influence=False):
+    """The steps of the check in this process, without the reports, which take longer than the fits."""
+    steps, names = runpy.run_path(str(CHECK)), sorted(path.stem for path in (cases / "analyses").glob("*.yml"))
+    names = [name for name in names if name != "spatial_vessels"]
+    steps["lay_out"](root, cases, names)
+    existing(root).run()
+    assert (steps["compare"](root, cases, names, with_influence), len(names)) == (0, count)
+    return existing(root)
 
 
-def test_all_fourteen_analyses_agree_with_r(checked):
-    _, finished = checked
-    assert "14 of 14 analyses agree with R" in finished.stdout, finished.stdout[-3000:] + finished.stderr[-3000:]
-    assert finished.returncode == 0
+def test_the_spatial_analyses_but_the_slowest_agree_with_sdmtmb(tmp_path):
+    checked_here(tmp_path, SHARED / "spatial", 7)
 
 
-def test_the_hard_case_gives_an_index_with_its_problems_named(checked):
-    space, _ = checked
+def test_all_fourteen_analyses_agree_with_r_and_the_hard_case_has_its_problems_named(tmp_path):
+    space = checked_here(tmp_path, CHECK.parent, 14, with_influence=True)
     for path in (space.root / "analyses").iterdir():
         if path.stem != "dick_lognormal":
             path.unlink()

@@ -105,7 +105,7 @@ class Withholding:
         """Other numbers that are sums of the same counts are left out, or rounded until one trip cannot be seen."""
         tables, spare = self.tables, dict(_SPARE_COUNTS)
         if any(self.hidden_rows(table) for table in (*_STAGES, "filter_summary", "sample_sizes")):
-            spare |= {"refits": "trips", "alternatives": "trips"}
+            spare |= dict.fromkeys(("refits", "alternatives", "catch_map"), "trips")  # squares may make up an area
         for table, column in spare.items():
             tables[table] = [blanked(row, {column}) for row in tables[table]]
         for region in self.hidden_rows("subsets"):

@@ -32,4 +32,6 @@ def _renamed(value, case, key=None):
         return {own: _renamed(item, case, own) for own, item in value.items()}
     if isinstance(value, list):
         return [_renamed(item, case, key) for item in value]
+    if value == "null":
+        return None
     return {"path": f"{case}/{value}", "source": f"{case}.{value}", "extends": f"{case}.{value}"}.get(key, value)

@@ -51,7 +51,7 @@ def test_an_alternative_is_the_analysis_that_extends_with_the_same_keys(space, n
 
 
 def test_those_that_differ_or_fail_are_warned_of_and_shown(space):
-    *outside, failed = space.query("from results.checks where check_name = 'alternatives'")["message"]
+    *outside, failed = space.query("from results.checks where check_name like '%alternatives'")["message"]
     assert [message.split("'")[1] for message in outside] == ["counts", "many hooks"]
     assert "'too few'" in failed
     page = (space.root / "reports" / "cobia.html").read_text(encoding="utf-8")

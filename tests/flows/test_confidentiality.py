@@ -11,6 +11,7 @@ from flows.export.bases import BASES
 from flows.export.disclosure import withhold_rows
 from flows.report.content import MARTS
 from flows.warehouse.result_tables import RESULT_TABLES
+from flows.workspace.confidentiality import Policy
 from tests.flows.cases import CASES, merged
 from tests.flows.helpers import ANALYSIS, QUICK, SOURCES, logbooks
 
@@ -154,8 +155,8 @@ def test_the_catch_of_the_case_cannot_be_worked_back_from_any_two_numbers_of_a_f
 def test_every_shared_table_declares_its_basis_and_anything_undeclared_is_withheld():
     assert set(BASES) == {*RESULT_TABLES, *MARTS}
     fit, row = {"vessels": 9, "positive_vessels": 9}, {"year": 2001, "trips": 5, "vessels": 9, "new_column": 1.5}
-    assert withhold_rows("new_table", [row | fit], fit) == ([], 1)
-    assert withhold_rows("zero_shares", [row], fit) == ([], 1)  # it does not say how many vessels caught
-    assert withhold_rows("zero_shares", [row | fit | {"vessels": None}], fit) == ([], 1)
-    [shown], count = withhold_rows("indices", [row | {"positive_vessels": 2}], fit)
+    assert withhold_rows("new_table", [row | fit], fit, Policy()) == ([], 1)
+    assert withhold_rows("zero_shares", [row], fit, Policy()) == ([], 1)  # it does not say how many vessels caught
+    assert withhold_rows("zero_shares", [row | fit | {"vessels": None}], fit, Policy()) == ([], 1)
+    [shown], count = withhold_rows("indices", [row | {"positive_vessels": 2}], fit, Policy())
     assert (shown["trips"], shown["new_column"], count) == (5, None, 1)

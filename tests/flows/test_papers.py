@@ -50,16 +50,30 @@ Abel, B. 1999. First.
 def space(tmp_path_factory):
     space = merged(tmp_path_factory.mktemp("papers"), *(f"reports/{case}" for case in CASES), **SOURCES)
     trips, catch = logbooks()
-    space.write("trips.csv", trips.assign(latitude=30 + trips["hours"] / 10, longitude=-80.0, skipper=trips["vessel_id"].str[4:] + "son"))
+    space.write(
+        "trips.csv",
+        trips.assign(latitude=30 + trips["hours"] / 10, longitude=-80.0, skipper=trips["vessel_id"].str[4:] + "son"),
+    )
     space.write("catch.csv", catch)
-    filters = [{"keep": "skipper <> '003son'"}, {"keep": "hooks > 600 -- as BOAT002 said"}, {"name": "idle", "keep": "hours > 0"}]
+    filters = [
+        {"keep": "skipper <> '003son'"},
+        {"keep": "hooks > 600 -- as BOAT002 said"},
+        {"name": "idle", "keep": "hours > 0"},
+    ]
     space.analysis(
         "pooled",
         nominal_cpue="ratio_of_sums",
         filters=filters,
         subset={"method": "stephens_maccall", "exclude": "scup"},
-        diagnostics=QUICK["diagnostics"] | {"map_years": [2002, 2003], "map_square_degrees": 10, "factor_figures": ["area"]},
-        alternatives={"one boat": {"more_filters": [{"keep": "vessel_id = 'BOAT001'"}], "subset": None, "model": {"formula": "year"}}},
+        diagnostics=QUICK["diagnostics"]
+        | {"map_years": [2002, 2003], "map_square_degrees": 10, "factor_figures": ["area"]},
+        alternatives={
+            "one boat": {
+                "more_filters": [{"keep": "vessel_id = 'BOAT001'"}],
+                "subset": None,
+                "model": {"formula": "year"},
+            }
+        },
     )
     space.analysis("few", min_trips=5_000)
     space.analysis("typo", efort="hours")
@@ -75,7 +89,10 @@ def page(space, name):
 
 def page_tables(space, name):
     return [
-        [[html.unescape(cell) for cell in re.findall("<t[dh](?: [^>]*)?>(.*?)</t[dh]>", row)] for row in re.findall("<tr>.*</tr>", table)]
+        [
+            [html.unescape(cell) for cell in re.findall("<t[dh](?: [^>]*)?>(.*?)</t[dh]>", row)]
+            for row in re.findall("<tr>.*</tr>", table)
+        ]
         for table in re.findall("(?s)<table>.*?</table>", page(space, name))
     ]
 
@@ -85,23 +102,36 @@ def table_with(space, name, heading):
 
 
 def warnings(space, name):
-    return dict(space.query(f"select check_name, message from results.checks where analysis = '{name}' and status <> 'pass'").to_numpy())
+    return dict(
+        space.query(
+            f"select check_name, message from results.checks where analysis = '{name}' and status <> 'pass'"
+        ).to_numpy()
+    )
 
 
 def test_the_page_is_enough_to_repeat_the_analysis(space):
     definitions = table_with(space, PANEL, "Definition")
-    assert [["effort", "", "hours * 7"], ["filter", "usable", "hours < 99"]] == definitions[2:4]
+    assert definitions[2:4] == [["effort", "", "hours * 7"], ["filter", "usable", "hours < 99"]]
     assert ("logbook logbooks" in page(space, PANEL), "Deviance explained" in page(space, PANEL)) == (False, True)
     assert {row[0]: row[2] for row in table_with(space, PANEL, "south")}.items() >= {"2002": "*", "2003": "–"}.items()
-    assert {"Positive trips", "CV", "Relative CV"} <= set(next(own[0] for own in page_tables(space, PANEL) if "Index" in own[0]))
+    assert {"Positive trips", "CV", "Relative CV"} <= set(
+        next(own[0] for own in page_tables(space, PANEL) if "Index" in own[0])
+    )
 
 
 def test_definitions_with_ids_are_withheld_and_the_attrition_ends_with_the_trips_fitted(space):
     assert not re.search("003son|BOAT", page(space, "pooled"))
-    assert [row[2] for row in table_with(space, "pooled", "Definition") if row[0] != "factor"][4:] == ["hooks > 600", "hours > 0", "Scup"]
+    assert [row[2] for row in table_with(space, "pooled", "Definition") if row[0] != "factor"][4:] == [
+        "hooks > 600",
+        "hours > 0",
+        "Scup",
+    ]
     *_, subset, fitted = attrition = table_with(space, "pooled", "Left")
     assert subset[2] == fitted[2] == str(space.shown("pooled")["trips"].sum())
-    assert ("idle" in [row[0] for row in attrition], "dropped none: year is known; idle;" in page(space, "pooled")) == (False, True)
+    assert ("idle" in [row[0] for row in attrition], "dropped none: year is known; idle;" in page(space, "pooled")) == (
+        False,
+        True,
+    )
 
 
 @pytest.mark.parametrize(
@@ -130,7 +160,11 @@ def test_an_alternative_of_one_vessel_shows_no_number(space):
 
 def test_the_methods_say_only_what_was_done(space):
     certain = page(space, "methods-text.no_zeros")
-    assert ("no presence model was fitted" in certain, "Presence was binomial" in certain, "both parts" in certain) == (True, False, False)
+    assert ("no presence model was fitted" in certain, "Presence was binomial" in certain, "both parts" in certain) == (
+        True,
+        False,
+        False,
+    )
     assert "179 bootstrap resamples" in page(space, "methods-text.boot")
     assert "subsetting" not in page(space, "methods-text.boot")
 
@@ -138,7 +172,9 @@ def test_the_methods_say_only_what_was_done(space):
 def test_warnings_fit_the_method_and_a_shared_error_is_told_on_export_too(space):
     assert "proportion_positive" not in warnings(space, "positive-only-warning.a")
     assert "median station" in warnings(space, "export-cv-shared.a")["shared_error"]
-    told = [space.cpue("export", "export-cv-shared.a", "--format", "ss3", "--cv", cv).err for cv in ("cv", "relative_cv")]
+    told = [
+        space.cpue("export", "export-cv-shared.a", "--format", "ss3", "--cv", cv).err for cv in ("cv", "relative_cv")
+    ]
     assert ["shared by all years" in own for own in told] == [True, False]
     assert "relative cv" in space.cpue("show", "export-cv-shared.a").out
 
@@ -152,21 +188,26 @@ def test_nominal_cpue_may_be_a_ratio_of_sums_and_a_map_may_be_of_some_years(spac
     trips = space.query("from marts.analysis_trips where analysis = 'pooled'")
     [square] = space.query("from marts.catch_map where analysis = 'pooled' and south = 30").to_dict("records")
     mapped = trips.query("2002 <= year <= 2003")
-    assert (square["trips"], square["nominal_cpue"]) == (len(mapped), pytest.approx(mapped["catch"].sum() / mapped["effort"].sum()))
+    assert (square["trips"], square["nominal_cpue"]) == (
+        len(mapped),
+        pytest.approx(mapped["catch"].sum() / mapped["effort"].sum()),
+    )
     with_gag = space.query("select trip_number from marts.trip_species where analysis = 'pooled'")["trip_number"]
     fitted = trips[trips["trip_number"].isin(with_gag)]
     sums = fitted.groupby("year")[["catch", "effort"]].sum()
     np.testing.assert_allclose(space.shown("pooled")["nominal_cpue"], sums["catch"] / sums["effort"])
     shares = fitted.groupby(["year", "factor_area"])["is_positive"].mean()
     stored = space.query("select cells from results.proportion_histogram where analysis = 'pooled'")["cells"]
-    assert stored.tolist() == np.histogram(shares + 1e-9, np.linspace(0, 1, 11) + [*[0] * 10, 1])[0].tolist()
+    assert stored.tolist() == np.histogram(np.minimum(shares + 1e-9, 1), 10, (0, 1))[0].tolist()
 
 
 def test_the_front_page_plots_each_index_and_gives_the_reasons_that_it_may(space):
     front = page(space, "index")
     assert front.count("<svg") == 7
     index = space.shown("pooled")
-    assert f"trend {100 * np.expm1(np.polyfit(index['year'], np.log(index['index_value']), 1)[0]):+.1f}% a year" in front
+    assert (
+        f"trend {100 * np.expm1(np.polyfit(index['year'], np.log(index['index_value']), 1)[0]):+.1f}% a year" in front
+    )
     assert ("Fewer than 5,000 trips (min_trips)" in front, "900 trips" in front) == (True, False)
     assert re.search(r"analyses/typo.yml, line \d+: efort: this key is unknown", front)
     assert "most of the error is shared" in front
@@ -185,11 +226,18 @@ def test_word_has_the_headings_captions_and_tables_of_the_page(space, word):
     text = page(space, PANEL)
     assert styled("Heading 1") == re.findall("<h2[^>]*>(.*)</h2>", text)
     assert (styled("Heading 1")[:3], styled("Heading 2")) == (["Introduction", "Methods", "The index"], ["Grounds"])
-    assert styled("Caption") == [html.unescape(f"{label} {own}") for label, own in re.findall("caption><b>(.*?)</b> (.*)</", text)]
-    assert [[[cell.text for cell in row.cells] for row in table.rows] for table in word.tables] == page_tables(space, PANEL)
+    assert styled("Caption") == [
+        html.unescape(f"{label} {own}") for label, own in re.findall("caption><b>(.*?)</b> (.*)</", text)
+    ]
+    assert [[[cell.text for cell in row.cells] for row in table.rows] for table in word.tables] == page_tables(
+        space, PANEL
+    )
     assert [own[:4] for own in styled("Bibliography")] == ["Abel", "Bent", "Dunn", "Zed,"]
     assert "PAGE" in word.sections[0].footer._element.xml
-    assert (word.core_properties.author, word.sections[0].header.paragraphs[0].text) == ("A. Author, B. Author", "TEST-DW-01")
+    assert (word.core_properties.author, word.sections[0].header.paragraphs[0].text) == (
+        "A. Author, B. Author",
+        "TEST-DW-01",
+    )
     assert len(word.inline_shapes) == text.count("<figcaption>")
     for shape in word.inline_shapes:
         image = Image.open(io.BytesIO(word.part.related_parts[shape._inline.xpath(".//a:blip/@r:embed")[0]].blob))
@@ -199,7 +247,10 @@ def test_word_has_the_headings_captions_and_tables_of_the_page(space, word):
 @pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
 def test_libreoffice_opens_it(space, word, tmp_path):
     profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    subprocess.run(["soffice", profile, "--headless", "--convert-to", "txt", "--outdir", tmp_path, space.root / "paper.docx"], check=True)
+    subprocess.run(
+        ["soffice", profile, "--headless", "--convert-to", "txt", "--outdir", tmp_path, space.root / "paper.docx"],
+        check=True,
+    )
     assert "Figure 2. " in (tmp_path / "paper.txt").read_text("utf-8")
 
 
@@ -213,7 +264,11 @@ def test_raw_html_stays_text(space, word):
 def test_a_new_text_or_policy_refits_nothing_and_a_laxer_report_does_not_stay(space, word):
     space.write(f"analyses/{PANEL}.md", TEXT.replace("rose", "fell"))
     finished = space.cpue("run", PANEL, "--direct")
-    assert ("Fitting" in finished.err, "dbt" in finished.err, "<strong>fell" in page(space, PANEL)) == (False, False, True)
+    assert ("Fitting" in finished.err, "dbt" in finished.err, "<strong>fell" in page(space, PANEL)) == (
+        False,
+        False,
+        True,
+    )
     space.write(f"analyses/{PANEL}.md", TEXT.replace("authors", "athors"))
     finished = space.cpue("run", PANEL, "--direct")
     assert (finished.code, "a.md, line 2: the key athors is unknown" in finished.err) == (2, True)

@@ -100,11 +100,12 @@ def test_what_rests_on_fewer_than_three_vessels_is_withheld_and_counted(space):
             assert not (counts < 3).any(axis=None), path
     index = table(space, "glm", "indices").set_index("year")
     assert index.loc[2003].drop(["analysis", "run_id", "unit", "is_simulated", "period"]).isna().all()
-    assert index["relative_index"].dropna().tolist() == pytest.approx(
-        space.shown("glm")["relative_index"].drop(2).tolist()
-    )
+    published = space.shown("glm")["relative_index"].drop(2)
+    assert index["relative_index"].dropna().tolist() == pytest.approx((published / published.mean()).tolist())
     # The years shown must not add up to what gives the fifth away.
-    assert index["relative_nominal_cpue"].sum() == pytest.approx(index["relative_index"].sum())
+    assert index["relative_nominal_cpue"].dropna().sum() == pytest.approx(
+        index["relative_index"][index["relative_nominal_cpue"].notna()].sum()
+    )
     assert "Reef" not in set(table(space, "glm", "sample_sizes")["level"]) | set(
         table(space, "glm", "effects")["level"]
     )

@@ -45,15 +45,25 @@ def logbook(seed, count=700):
     )
     trips.loc[trips["year"] == 2002 + seed, "vessel_id"] %= 2 if seed else 14
     trips.loc[:2, ["fate", "vessel_id"]] = "long", 5
-    trips.loc[3 : 3 + 4 * (seed != 1), ["area", "vessel_id", "cod", "fate"]] = "Void" if seed != 1 else "Bank", 6, 0, "kept"
-    trips["cod"] *= np.where((trips["vessel_id"] == 3) & (trips["year"] == 2006), 40, 1)
-    return described(trips).assign(vessel_id="V" + trips["vessel_id"].astype(str), hours=trips["fate"].map({"long": 99, "idle": 0, "kept": 5}))
+    trips.loc[3 : 3 + 4 * (seed != 1), ["area", "vessel_id", "cod", "fate"]] = (
+        "Void" if seed != 1 else "Bank",
+        6,
+        0,
+        "kept",
+    )
+    trips["cod"] *= np.where((trips["vessel_id"] == 3) & (trips["year"] == 2006), 400, 1)
+    return described(trips).assign(
+        vessel_id="V" + trips["vessel_id"].astype(str), hours=trips["fate"].map({"long": 99, "idle": 0, "kept": 5})
+    )
 
 
 @pytest.fixture(scope="module")
 def space(tmp_path_factory):
     files = {seed: {"path": f"{seed}.csv"} for seed in SEEDS}
-    sources = {f"s{seed}": {"trips": own, "catch": own | {"layout": "wide", "species_columns": ["cod"]}} for seed, own in files.items()}
+    sources = {
+        f"s{seed}": {"trips": own, "catch": own | {"layout": "wide", "species_columns": ["cod"]}}
+        for seed, own in files.items()
+    }
     common = QUICK | {
         "species": "cod",
         "catch": "amount",
@@ -63,7 +73,9 @@ def space(tmp_path_factory):
         "model": {"method": "glm", "family": "poisson", "formula": "year + area + gear", "index_by": "gear"},
         "diagnostics": {"retrospective_years": 3},
     }
-    space = Space(tmp_path_factory.mktemp("subtraction"), sources=sources, **{name: common | {"source": name} for name in sources})
+    space = Space(
+        tmp_path_factory.mktemp("subtraction"), sources=sources, **{name: common | {"source": name} for name in sources}
+    )
     for seed in SEEDS:
         space.write(f"{seed}.csv", logbook(seed))
     space.run()
@@ -113,7 +125,9 @@ def figures(tables, measure):
 
 def solved(whole, shown, trips, measure, least_vessels):
     """The secret cells that have only one solution, and how many secrets there are."""
-    kinds = described(pd.DataFrame(itertools.product(YEARS, AREAS, GEARS, FATES), columns=["year", "area", "gear", "fate"]))
+    kinds = described(
+        pd.DataFrame(itertools.product(YEARS, AREAS, GEARS, FATES), columns=["year", "area", "gear", "fate"])
+    )
     every, known = (dict(figures(own | {"is_histogram_whole": own is whole}, measure)) for own in (whole, shown))
     known |= {key: value for key, value in every.items() if key[0] == "histogram"}  # a presence model's df give it too
     masks = {key: kinds.eval(key[1]).to_numpy(float) for key in every}
@@ -126,7 +140,11 @@ def solved(whole, shown, trips, measure, least_vessels):
     ]
     hidden = [key for key in every if key not in equations and every[key]]
     caught = trips if measure == "trips" else trips.query("cod > 0")
-    secrets = [key for key in hidden if key[0] not in ("residuals", "refits") and caught.query(key[1])["vessel_id"].nunique() < least_vessels]
+    secrets = [
+        key
+        for key in hidden
+        if key[0] not in ("residuals", "refits") and caught.query(key[1])["vessel_id"].nunique() < least_vessels
+    ]
     system = {
         "A_eq": [masks[key] for key in equations] + empty,
         "b_eq": [*equations.values(), *[0] * len(empty)],
@@ -173,7 +191,11 @@ def test_a_cell_that_one_vessel_holds_too_much_of_is_withheld_if_the_workspace_s
         ("indices", fitted, ["year"]),
         ("annual_catch", kept, ["year"]),
         ("bag_limits", kept, ["year", "region"]),
-        ("catch_map", kept.assign(south=kept["latitude"] - 0.1, west=kept["longitude"] - 0.3).round(6), ["south", "west"]),
+        (
+            "catch_map",
+            kept.assign(south=kept["latitude"] - 0.1, west=kept["longitude"] - 0.3).round(6),
+            ["south", "west"],
+        ),
     ):
         by_vessel = trips.groupby([*keys, "vessel_id"])["cod"].sum().groupby(keys)
         expected = (by_vessel.max() / by_vessel.sum()).dropna()

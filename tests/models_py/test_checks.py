@@ -23,12 +23,12 @@ def test_years_are_named_just_beyond_the_limits_of_each_check():
 @pytest.mark.parametrize(
     ("size", "warnings"), [(134, {"underdispersion"}), (124, set()), (44, set()), (42, {"overdispersion"})]
 )
-def test_dispersion_warns_below_a_half_and_above_one_and_a_half(size, warnings):
+def test_dispersion_is_told_below_a_half_and_above_one_and_a_half(size, warnings):
     # Every fitted p is 1/2 and every cell is 2 trips off, so χ² is 64 / size on 1 df.
     cells = [(2001 + year, "ab"[area], size // 2 + (-1) ** (year + area) * 2, size) for year, area in np.ndindex(2, 2)]
     tables = publish(counted(cells), {"method": "lo", "formula": "area"})
     assert tables["models"]["dispersion"][0] == pytest.approx(64 / size)
-    assert set(tables["checks"].query("status == 'warn'")["check_name"]) == warnings
+    assert set(tables["checks"].query("status != 'pass'")["check_name"]) == warnings
 
 
 @pytest.mark.parametrize(("change", "status"), [(0.19, "pass"), (0.21, "warn"), (-0.21, "warn")])
@@ -38,6 +38,28 @@ def test_a_retrospective_warns_of_a_change_of_over_a_fifth_either_way(monkeypatc
     found = check(publish(TRIPS, YEAR_MEANS), "retrospective")
     assert found["status"] == status
     assert f"rho is {(0.09 + change) / 3:.3f}" in found["message"]
+
+
+@pytest.mark.parametrize(("change", "status"), [(0.24, "pass"), (0.93, "warn"), (-0.26, "warn")])
+def test_a_threshold_that_moves_a_year_by_over_a_quarter_warns(monkeypatch, change, status):
+    refits = [
+        {"kind": "threshold", "label": "half", "thresholds": [0.5], "largest_change": own} for own in (0.1, change)
+    ]
+    refits.append({"kind": "threshold", "label": "no subsetting", "largest_change": 2})
+    monkeypatch.setattr("models_py.tables.refit_tables", lambda result: {"refits": refits})
+    found = check(publish(TRIPS, YEAR_MEANS), "threshold_sensitivity")
+    assert (found["status"], f"{abs(change):.0%}" in found["message"]) == (status, True)
+
+
+def test_a_much_lower_aic_of_the_other_family_warns_with_what_it_would_change():
+    generator = np.random.default_rng(0)
+    trips = pd.DataFrame({"year": 2001 + np.arange(600) % 3, "catch": generator.gamma(0.5, 2, 600), "effort": 1.0})
+    found = check(publish(trips.assign(vessel="one"), {"method": "dick", "formula": "year"}), "family")
+    means, logs = (own.groupby(trips["year"]).mean() for own in (trips["catch"], np.log(trips["catch"])))
+    change = np.abs(means / means.mean() / (np.exp(logs) / np.exp(logs).mean()) - 1).max()
+    assert (found["status"], f"by up to {change:.0%}" in found["message"]) == ("warn", True)
+    with_gamma = publish(trips.assign(vessel="one"), {"method": "dick", "family": "gamma", "formula": "year"})
+    assert "family" not in set(with_gamma["checks"]["check_name"])
 
 
 def small_counts(catch):

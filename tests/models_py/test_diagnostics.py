@@ -88,8 +88,9 @@ def test_checks_pass_on_sound_data_and_warn_with_a_next_step():
     trips = make_trips(3_000, years=6, interaction_sd=1.5)
     trips = trips.drop(index=trips.query("year == 2002").index[12:])
     trips.loc[(trips["year"] == 2003) & (trips.index % 8 > 0), "catch"] = 0
-    warnings = tables_of(trips)["checks"].query("status == 'warn'")
-    assert {"thin_years", "proportion_positive", "overdispersion"} <= set(warnings["check_name"])
+    warnings = tables_of(trips)["checks"].query("status != 'pass'")
+    expected = {("thin_years", "warn"), ("proportion_positive", "note"), ("overdispersion", "warn")}
+    assert expected <= set(zip(warnings["check_name"], warnings["status"], strict=True))
     assert warnings["next_step"].notna().all()
 
 

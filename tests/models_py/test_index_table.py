@@ -158,6 +158,8 @@ def test_a_dropped_level_is_counted_and_leaves_the_other_tables():
     sample = replace(sample_of(trips, model, with_vessels=True), is_group_below=below.to_numpy())
     tables = frames(sample, model=model)
     vessels = {"vessels": trips["vessel"][rare].nunique(), "positive_vessels": trips["vessel"][rare[:2]].nunique()}
+    by_vessel = trips.loc[rare].groupby("vessel")["catch"].sum()
+    vessels["largest_share"] = pytest.approx(by_vessel.max() / by_vessel.sum())
     assert (
         only(tables["dropped_levels"]) == {"factor": "area", "level": "far", "positive_rows": 2, "trips": 7} | vessels
     )

@@ -173,7 +173,7 @@ def test_the_dispersion_in_the_checks_is_pearsons_chi_square_per_df(name):
     else:
         ratio = (by_hand(name, "catch")["pearson"] ** 2).sum() / (len(TRIPS) - 7)
     tables = published(name)
-    assert check(tables, "overdispersion")["status"] == ("warn" if ratio > 1.5 else "pass")
+    assert check(tables, "overdispersion")["status"] == ("pass" if ratio <= 1.5 else "note" if name == "lo" else "warn")
     assert dispersion_in(tables) == pytest.approx(ratio, abs=0.051 if ratio > 1.5 else 0.0051)
 
 

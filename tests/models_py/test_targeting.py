@@ -49,7 +49,9 @@ def test_components_are_those_of_a_singular_value_decomposition():
     sign = np.sign(right[0][np.abs(right[0]).argmax()])
     assert_allclose(sample.trips.covariates["pc1"], sign * left[:, 0] * sizes[0], atol=1e-9)
     first = (
-        pd.DataFrame(targeting_tables(found)["component_loadings"]).query("component == 'pc1'").sort_values("species")
+        pd.DataFrame(targeting_tables(found, is_pooled=False)["component_loadings"])
+        .query("component == 'pc1'")
+        .sort_values("species")
     )
     assert_allclose(first["loading"], sign * right[0])
     assert_allclose(first["variance_share"], sizes[0] ** 2 / (sizes**2).sum())
@@ -57,7 +59,10 @@ def test_components_are_those_of_a_singular_value_decomposition():
 
 def test_the_tables_of_clusters_count_every_trip():
     sample, found = targeted(SAMPLE, TargetingOptions(method="clusters", clusters=2, keep=[1]))
-    cluster, tables = clusters_of(SAMPLE, clusters=2), {k: pd.DataFrame(v) for k, v in targeting_tables(found).items()}
+    cluster, tables = (
+        clusters_of(SAMPLE, clusters=2),
+        {k: pd.DataFrame(v) for k, v in targeting_tables(found, is_pooled=False).items()},
+    )
     trips = pd.DataFrame({"cpue": SAMPLE.trips.cpue, "positive": SAMPLE.trips.is_positive}).groupby(cluster)
     assert len(sample.trips) == (cluster == "1").sum()
     assert tables["clusters"]["is_kept"].tolist() == [True, False, False]

@@ -19,3 +19,8 @@ models:
       - {name: bag_limit, description: "The bag limit to table, if any."}
       - {name: group_share_below, description: "The share of landings under which a species group is counted, if any."}
       - {name: map_square_degrees, description: "The side of a square on the catch map."}
+      - {name: first_map_year, description: "The first year on the catch map, if it is not of all."}
+      - {name: last_map_year, description: "And the last."}
+      - {name: first_landings_year, description: "The first of any more years of apportioned landings."}
+      - {name: last_landings_year, description: "And the last."}
+      - {name: is_nominal_pooled, description: "Whether nominal CPUE is total catch over total effort."}

@@ -142,7 +142,7 @@ def test_hemispheres_are_on_the_map(space):
     squares = space.query("select * from marts.catch_map where analysis = 'hemisphere-positions.a'")
     assert squares["trips"].sum() == len(written)
     assert squares.query("south == -5")["trips"].sum() == sum(written["latitude"] == "05S")
-    assert squares.query("west == -175")["trips"].sum() == sum(written["longitude"] == "175W")
+    assert squares.query("west == 360 - 175")["trips"].sum() == sum(written["longitude"] == "175W")
 
 
 @pytest.mark.parametrize("name", KEPT)
