@@ -10,7 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from models_py.analysis import index_columns, standardize_sample
 from models_py.errors import listed
-from models_py.settings import DEGREES, FitSettings, ModelSettings
+from models_py.settings import FitSettings, ModelSettings
+from models_py.space.settings import DEGREES
 from models_py.trips.rows import Factor, Floats, Rows
 from models_py.trips.sample import Sample
 

@@ -1,18 +1,15 @@
 """What an analysis may ask of the statistics. The field descriptions become the YAML's JSON Schema."""
 
-import re
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from models_py.design.formula import Formula, names_in
 from models_py.design.parsing import parse_formula
 from models_py.limits import MAX_CLUSTERS, MAX_WEIGHTED_AREAS
 from models_py.methods import METHODS
-
-
-class Settings(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+from models_py.setting_types import Label, Name, Settings
+from models_py.space.settings import SpaceSettings
 
 
 def _parses(text: str) -> str:
@@ -20,14 +17,7 @@ def _parses(text: str) -> str:
     return text
 
 
-def _as_label(value: Any) -> Any:
-    """A number in YAML may remember how it was written, as the code 27.10 must."""
-    return str(value).lower() if isinstance(value, bool) else getattr(value, "written", value)
-
-
 FormulaText = Annotated[str, AfterValidator(_parses)]
-Name = Annotated[str, Field(min_length=1), AfterValidator(lambda name: name.strip().lower())]
-Label = Annotated[str, BeforeValidator(_as_label, json_schema_input_type=str | float | bool)]
 
 if TYPE_CHECKING:
     MethodName = str
@@ -38,7 +28,6 @@ else:
 
 _KEY_OWNERS = {key: method.name for method in METHODS.values() for key in method.own_keys}
 _FORWARD_KEYS = ("start_from_year", "max_p_value", "min_deviance_reduction")
-DEGREES = {"latitude": (-90, 90), "longitude": (-180, 360)}
 CLUSTER, NO_CLUSTER = "cluster", "none"  # the factor, and its level for trips without any of the species
 METHOD_KEYS = ("family", "selection", *_KEY_OWNERS, *_FORWARD_KEYS)
 
@@ -53,70 +42,6 @@ class AreaWeights(Settings):
     def _has_weight(self) -> Self:
         if not any(self.weights.values()):
             raise ValueError("every weight is 0. Give at least one area a positive weight")
-        return self
-
-
-class MeshSettings(Settings):
-    cutoff_km: float | None = Field(None, gt=0, description="The least distance between vertices.")
-    vertices: str | None = Field(None, description="Or a file of your own mesh's vertices, in the trips' coordinates.")
-    triangles: str | None = Field(None, description="And a file of the three vertex numbers of each triangle.")
-
-    @model_validator(mode="after")
-    def _is_of_one_kind(self) -> Self:
-        if bool(self.vertices) != bool(self.triangles) or (self.vertices and self.cutoff_km):
-            raise ValueError("give either cutoff_km, or both vertices and triangles")
-        return self
-
-
-class GridSettings(Settings):
-    path: str | None = Field(
-        None, description="A file of cells, with the coordinates, `area` and the model's variables."
-    )
-    cell_km: float | None = Field(None, gt=0, description="Or the side of square cells, wherever trips fished.")
-    columns: dict[Name, Name] = Field({}, description="Our name: the file's name.")
-    sheet: str | None = Field(None, description="The sheet or data frame, in a file of several.")
-    decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark, where it is ambiguous.")
-
-    @model_validator(mode="after")
-    def _is_of_one_kind(self) -> Self:
-        if self.path and self.cell_km:
-            raise ValueError("give either path or cell_km")
-        if not self.path and (self.columns or self.sheet or self.decimal):
-            raise ValueError("columns, sheet and decimal describe a file. Give its path")
-        return self
-
-
-class SpaceSettings(Settings):
-    coordinates: tuple[Name, Name] | None = Field(
-        None, description="Columns in km. By default, longitude and latitude."
-    )
-    mesh: MeshSettings = Field(MeshSettings(), description="By default, about 200 vertices among the trips.")
-    spatial: bool = Field(True, description="The field that all years share.")
-    spatiotemporal: Literal["iid", "ar1", "rw", "none"] = Field("iid", description="The field of each time step.")
-    grid: GridSettings = Field(GridSettings(), description="What the index is summed over.")
-    bias_correction: bool = Field(True, description="Allow for the uncertainty of the fields in the index's mean.")
-
-    @property
-    def is_in_degrees(self) -> bool:
-        return self.coordinates is None or set(self.coordinates) == set(DEGREES)
-
-    @property
-    def names(self) -> tuple[str, str]:
-        return self.coordinates if self.coordinates and not self.is_in_degrees else ("longitude", "latitude")
-
-    @model_validator(mode="after")
-    def _is_sound(self) -> Self:
-        if not self.spatial and self.spatiotemporal == "none":
-            raise ValueError("both fields are off. Turn one on, or remove `space`")
-        if len(set(self.names)) < 2:
-            raise ValueError("coordinates names one column twice. Name two")
-        if not self.is_in_degrees and any(
-            re.fullmatch(r"(.*_)?(lat|lon|long|lng|latitude|longitude)(_.*)?", own) for own in self.names
-        ):
-            raise ValueError(
-                "coordinates are in km. For degrees, leave the key out, and name the columns longitude and latitude "
-                "under `columns` in sources.yml"
-            )
         return self
 
 

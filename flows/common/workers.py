@@ -3,6 +3,7 @@
 multiprocessing would run a user's script again in each of them, and leave them behind after a kill.
 """
 
+import gc
 import json
 import os
 import pickle
@@ -87,6 +88,7 @@ def serve() -> None:
     """In a worker. Whatever a library prints goes to stderr, and not among the replies."""
     replies, waiting = os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[bytes]()
     os.dup2(2, 1)
+    gc.set_threshold(100_000)  # as in the command itself
     import_module(sys.argv[2])  # before a thread reads stdin, which on Windows would hold up the loading of DLLs
 
     def listen() -> None:

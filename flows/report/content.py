@@ -14,7 +14,7 @@ from flows.warehouse.published import Published, read_published
 from flows.warehouse.result_tables import RESULT_TABLES
 from flows.workspace.author_text import AuthorText
 from flows.workspace.confidentiality import Policy
-from models_py.settings import DEGREES
+from models_py.space.settings import DEGREES
 from models_py.times import TimeStep
 
 MARTS = ("filter_summary", "annual_catch", "bag_limits", "apportioned_landings", "catch_map")

@@ -24,6 +24,7 @@ from flows.report.methods_text import methods_paragraphs
 from flows.report.model_tables import model_tables
 from flows.report.provenance import changes_section, provenance
 from flows.report.references import reference_list
+from flows.report.subsetting import subsetting_section
 from flows.report.targeting import targeting_blocks
 from flows.workspace.author_text import is_references
 
@@ -114,7 +115,7 @@ def _results(content: Content) -> list[Section]:
         _trips(content),
         section_of("Regulations and landings", *regulation_blocks(content)),
         section_of("Targeting", *targeting_blocks(content)),
-        _subsetting(content),
+        subsetting_section(content),
         section_of("Models", *model_tables(content)),
         section_of("Random fields", *field_blocks(content)),
         section_of(
@@ -221,21 +222,6 @@ def _trips(content: Content) -> Section:
         data_figures.share_figures(content),
         maps.catch_maps(content),
     )
-
-
-def _subsetting(content: Content) -> Section:
-    table = result_table(
-        content,
-        "subsets",
-        "Stephens-MacCall subsetting.",
-        region=("Region", ""),
-        trips=TRIPS,
-        target_trips=("With the target", ",d"),
-        predictors=("Predictor species", "d"),
-        threshold=("Threshold", ".3f"),
-        selected_trips=("Kept", ",d"),
-    )
-    return section_of("Subsetting", table, data_figures.subset_figures(content))
 
 
 def _refits(content: Content) -> Iterator[Iterable[Figure] | Table | None]:

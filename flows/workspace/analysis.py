@@ -8,13 +8,12 @@ from flows.workspace.factors import Derived, FactorSettings
 from flows.workspace.fields import OneOrMore, SpeciesList, SpeciesName, Sql, Text
 from flows.workspace.filters import Filter
 from models_py.limits import MAX_ALTERNATIVES
+from models_py.setting_types import Name, Settings
 from models_py.settings import (
     BootstrapSettings,
     DiagnosticSettings,
     FitSettings,
     ModelSettings,
-    Name,
-    Settings,
     SubsetOptions,
     TargetingOptions,
 )

@@ -19,7 +19,7 @@ from flows.workspace.sources import FileSettings, ModelledSettings, Source, Sour
 from flows.workspace.surroundings import surroundings
 from flows.workspace.user_models import UserModels
 from flows.workspace.variants import alternative_document, has_same_trips, merge
-from models_py.settings import SpaceSettings
+from models_py.space.settings import SpaceSettings
 
 _RESERVED_NAMES = ("index", "confidential")  # both are taken in reports/
 
@@ -203,11 +203,12 @@ class _Reader:
             "triangles": ({"path": space.mesh.triangles}, ("mesh", "triangles")),
             "grid": (space.grid.model_dump(exclude={"cell_km"}, exclude_defaults=True), ("grid", "path")),
         }
-        return {
-            role: locate(self.layout, FileSettings(**file), document.place("model", "space", *key), self.hash)
-            for role, (file, key) in named.items()
-            if file.get("path")
-        }
+        files = {}
+        for role, (file, key) in named.items():
+            if file.get("path") is not None:
+                place = document.place("model", "space", *key)
+                files[role] = locate(self.layout, Document(place, file).validate(FileSettings), place, self.hash)
+        return files
 
     def _merged(self, name: str, children: tuple[str, ...]) -> Document:
         document = self.document(name)

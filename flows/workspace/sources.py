@@ -7,7 +7,7 @@ from pydantic import Field, RootModel, field_validator, model_validator
 
 from flows.workspace.fields import OneOrMore, SpeciesList, Text, require_one_of
 from flows.workspace.surroundings import zone_named
-from models_py.settings import Name, Settings
+from models_py.setting_types import Name, Settings
 
 USUAL_MARKERS = ("NA", ".", "N/A", "#N/A", "NaN", "NULL")
 

@@ -7,11 +7,12 @@ import numpy as np
 from models_py.errors import EstimationError
 from models_py.limits import MAX_STRATA, MAX_VERTEX_STEPS, MAX_VERTICES
 from models_py.notes import Note
-from models_py.settings import ModelSettings, SpaceSettings
+from models_py.settings import ModelSettings
 from models_py.space.grids import Grid, fished_cells
 from models_py.space.meshes import Mesh, Places
 from models_py.space.positions import Lattice, are_strays, far_from_the_rest, position_notes
 from models_py.space.projection import Projection, distortion
+from models_py.space.settings import SpaceSettings
 from models_py.trips.rows import POSITION, Factor, Floats, Rows, representatives
 
 _MOST_KM = 25_000

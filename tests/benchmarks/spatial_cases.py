@@ -8,10 +8,11 @@ import yaml
 
 from models_py.analysis import index_columns, standardize_sample
 from models_py.notebook import rows_of
-from models_py.settings import FitSettings, GridSettings, MeshSettings, ModelSettings
+from models_py.settings import FitSettings, ModelSettings
 from models_py.space.domains import Given
 from models_py.space.grids import Grid
 from models_py.space.meshes import Mesh
+from models_py.space.settings import GridSettings, MeshSettings
 from models_py.trips.sample import Sample
 from tests.paths import SHARED
 

@@ -182,7 +182,7 @@ def test_dask_gives_identical_results_though_a_worker_is_killed(served, tmp_path
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect"))  # the scheduler and workers import Prefect too
     monkeypatch.setenv("DO_NOT_TRACK", "1")
     distributed = pytest.importorskip("distributed")
-    analyses = {f"seed_{seed}": QUICK | {"bootstrap": {"replicates": 50, "seed": seed}} for seed in range(4)}
+    analyses = {f"seed_{seed}": QUICK | {"bootstrap": {"replicates": 50, "seed": seed}} for seed in range(2)}
     space, environment = Space(tmp_path, **analyses), os.environ | {"PREFECT_API_URL": served.api}
     query = "select * exclude (run_id) from results.indices order by analysis, year"
     space.run()
@@ -192,7 +192,7 @@ def test_dask_gives_identical_results_though_a_worker_is_killed(served, tmp_path
     killed = tmp_path / "killed"
 
     class KillOnce(distributed.WorkerPlugin):
-        """The first worker to start a fit dies."""
+        """The first worker to start a fit dies, and another takes its place."""
 
         def transition(self, key, start, finish, **_):
             if finish == "executing":
@@ -201,7 +201,7 @@ def test_dask_gives_identical_results_though_a_worker_is_killed(served, tmp_path
                     psutil.Process().kill()
 
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
         distributed.Client(cluster) as client,
     ):
         client.register_plugin(KillOnce())

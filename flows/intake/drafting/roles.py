@@ -10,7 +10,7 @@ from flows.intake.drafting.tables import MOSTLY, Column, Table, counted
 from flows.intake.profiles import DATE_TYPES
 from flows.intake.tables.positions import degrees
 from flows.workspace.open_choices import OPEN
-from models_py.settings import DEGREES
+from models_py.space.settings import DEGREES
 
 _MISDATED = 0.02  # slips of the pen, and trips across New Year
 

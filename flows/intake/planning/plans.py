@@ -14,8 +14,8 @@ from flows.intake.expressions.parsing import kind_of, referenced_columns
 from flows.intake.expressions.scope import Scope
 from flows.intake.expressions.signs import guarded_effort
 from flows.intake.planning.amounts import check_unnamed, note_false_zeros
-from flows.intake.planning.closures import read_closures
-from flows.intake.planning.levels import area_labels, label_of, look_up, plan_factor, stated_as
+from flows.intake.planning.filters import FilterPlanner, require_factor
+from flows.intake.planning.levels import label_of, look_up, plan_factor, stated_as
 from flows.intake.planning.measures import catch_scope, require_zero_stays_zero
 from flows.intake.planning.species_roles import SpeciesRoles
 from flows.intake.planning.time_steps import plan_time
@@ -25,11 +25,9 @@ from flows.intake.tables.positions import position_notes
 from flows.intake.trip_ids import IS_REPEATED
 from flows.workspace.contents import Analysis
 from flows.workspace.factors import FactorSettings
-from flows.workspace.fields import species_key
-from flows.workspace.filters import ClosedSeasons, Filter
-from flows.workspace.inputs import Input
 from models_py.errors import listed
-from models_py.settings import CLUSTER, DEGREES
+from models_py.settings import CLUSTER
+from models_py.space.settings import DEGREES
 
 if TYPE_CHECKING:
     from models_py.space.domains import Given
@@ -203,10 +201,10 @@ class Planner:
                     raise InputError(f"{name} is not numeric, so it cannot be a covariate. {remedy}")
         if model.index_by in plan["covariates"]:
             with self._at("model", "index_by"):
-                self._require_factor(model.index_by or "")
+                require_factor(self.settings, model.index_by or "")
         if settings.subset and settings.subset.by not in (None, "year", *settings.made_by_targeting & {CLUSTER}):
             with self._at("subset", "by"):
-                self._require_factor(settings.subset.by or "")
+                require_factor(self.settings, settings.subset.by or "")
         if settings.bootstrap and settings.bootstrap.by == "vessel":
             with self._at("bootstrap", "by"):
                 self.trips.column("vessel_id")
@@ -225,7 +223,7 @@ class Planner:
                 self.plan.settings["covariates"] += [name] * (name not in self.plan.settings["covariates"])
         if (region := self.settings.model.index_by) and not space.grid.path:
             with self._at("model", "index_by"):
-                self._require_factor(region)
+                require_factor(self.settings, region)
         if self.analysis.space_files:
             from flows.intake.planning.space_files import read_given  # it needs SciPy, which is slow to import
 
@@ -238,10 +236,6 @@ class Planner:
         return plan_factor(
             self.trips, name, factor, list(weighted.weights) if weighted and weighted.factor == name else []
         )
-
-    def _require_factor(self, name: str) -> None:
-        if name not in self.settings.factors:
-            raise InputError(f"{name} is not declared under factors. {nearest(name, self.settings.factors)}")
 
     def _rules(self) -> None:
         plan, years = self.plan.settings, self.settings.years
@@ -260,10 +254,11 @@ class Planner:
         if self.analysis.source.settings.trips.repeated_ids == "drop":
             self.trips.column(IS_REPEATED)
             rules.append({"name": "its id is unique", "kind": "repeated_ids", "keep": f"not {IS_REPEATED}"})
-        plan["target_amounts"] = []
+        filters = FilterPlanner(self.analysis, self.trips, self.catch, self.roles, self.source, self.scratch)
+        plan["target_amounts"], self.plan.closures = filters.target_amounts, filters.closures
         for number, rule in enumerate(self.settings.filters):
             with self._at("filters", number, rule.kind):
-                options = self._rule(rule, number, len(rules) + 1)
+                options = filters.planned(rule, number, len(rules) + 1)
                 rules.append({"name": rule.label(number + 1), "kind": rule.kind, **options})
         rules.append({"name": "effort is positive", "kind": "effort"})
         rules += [
@@ -277,61 +272,6 @@ class Planner:
             on_earth = " and ".join(f"{name} between {low} and {high}" for name, (low, high) in DEGREES.items())
             rules.append({"name": "its position is in degrees", "kind": "covariate", "keep": on_earth})
         plan["rules"] = [{"step": step, **rule} for step, rule in enumerate(rules, 1)]
-
-    def _rule(self, rule: Filter, number: int, step: int) -> Record:
-        trips = self.trips
-        if rule.keep:
-            return {"keep": self._condition(rule.keep)}
-        if rule.closed_seasons:
-            return self._closed_seasons(rule.closed_seasons, self.analysis.closures[number], step)
-        options: Record = getattr(rule, rule.kind).model_dump(mode="json")
-        if rule.one_per_trip:
-            options["columns"] = [trips.day(name) for name in rule.one_per_trip.columns]
-            for name in rule.one_per_trip.factors:
-                self._require_factor(name)
-        elif rule.late_reports:
-            trips.column("date")
-            trips.column(rule.late_reports.column, "date")
-        elif rule.outliers and rule.outliers.column:
-            trips.column(rule.outliers.column, "number")
-        elif rule.stated_target:
-            species = self.roles.named(rule.stated_target.species or self.settings.species)
-            options["species"] = stated_as(trips, rule.stated_target.column, species)
-        elif rule.top_vessels or rule.core_fleet:
-            trips.column("vessel_id")
-            if rule.top_vessels:
-                self.roles.add("vessel_ranking", rule.top_vessels.species)
-        return options
-
-    def _condition(self, sql: str) -> str:
-        """It may test the trip's totals of the target, in catch columns whose names no trip column has."""
-        names = referenced_columns(self.db, sql, self.trips.forbidden)
-        amounts = [name for name in names if name not in self.trips.types and name in self.catch.types]
-        for name in (name for name in names if name not in self.trips.types and name not in amounts):
-            if species_key(name) in self.source.species_columns:
-                raise InputError(
-                    f"{name} is a species of a wide file. Write `amount` for the analysis's own; to test another, "
-                    "leave it out of species_columns, which makes it a column of the trips."
-                )
-        for name in amounts:
-            if self.catch.column(name) != "number":
-                misfit = self.source.catch.misfit_message(self.db, name) or ""
-                raise InputError(f"{name} is a column of the catch, of which `keep` can test only numbers. {misfit}")
-        planned = self.plan.settings["target_amounts"]
-        planned += [name for name in amounts if name not in planned]
-        return self.trips.with_numbers(amounts).expression(sql, "boolean")[0]
-
-    def _closed_seasons(self, rule: ClosedSeasons, table: Input, step: int) -> Record:
-        self.trips.column("date")
-        groups, known = self.analysis.groups, self.source.species
-        closures = read_closures(self.db, table, groups, known, self.scratch, self.plan.notes)
-        areas = list(dict.fromkeys(closure["area"] for closure in closures if closure["area"]))
-        labels = area_labels(self.trips, rule.area_column, areas) if areas else {}
-        for closure in closures:
-            if "species" in closure:
-                closure["species"] = self.roles.spelled(closure["species"])
-            self.plan.closures += [{**closure, "step": step, "area": a} for a in labels.get(closure["area"], [None])]
-        return {"area": label_of(self.trips, rule.area_column) if areas else None}
 
     def _regulations(self) -> None:
         plan, regulations = self.plan.settings, self.settings.regulations
@@ -347,7 +287,7 @@ class Planner:
                 if bag.per:
                     self.trips.column(bag.per, "number")
                 if bag.by:
-                    self._require_factor(bag.by)
+                    require_factor(self.settings, bag.by)
         if share := regulations.group_share:
             with self._at("regulations", "group_share"):
                 self.roles.add("share_group", share.species)

@@ -13,10 +13,11 @@ from flows.intake.tables.text_tables import TextTable
 from flows.workspace.contents import Analysis
 from flows.workspace.inputs import Input
 from models_py.errors import listed
-from models_py.settings import CLUSTER, DEGREES, ModelSettings
+from models_py.settings import CLUSTER, ModelSettings
 from models_py.space.domains import Given
 from models_py.space.grids import Grid
 from models_py.space.meshes import Mesh
+from models_py.space.settings import DEGREES
 from models_py.trips.rows import Booleans, Factor, Floats
 
 

@@ -4,7 +4,7 @@ import re
 
 from flows.common.sql import Connection
 from flows.intake.profiles import TableProfile
-from models_py.settings import DEGREES
+from models_py.space.settings import DEGREES
 
 _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 _PART = r"(\d+(?:[.,]\d+)?)"
