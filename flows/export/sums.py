@@ -24,10 +24,12 @@ class Sums:
         """The two sides move together. An empty side is a known number."""
         self.equations.append((left, right))
 
-    def within(self, parts: Sequence[Cell], whole: Sequence[Cell], rest: float | None = None) -> list[Cell]:
+    def within(
+        self, parts: Sequence[Cell], whole: Sequence[Cell], rest: float | None = None, is_secret: bool = False
+    ) -> list[Cell]:
         """Returns a cell for what the parts leave of the whole, if they leave anything. It is shown nowhere."""
         rest = total(whole) - total(parts) if rest is None else rest
-        others = [Cell(abs(rest))] * (abs(rest) > 1e-6)
+        others = [Cell(abs(rest), is_secret=is_secret)] * (abs(rest) > 1e-6)
         self.equal([*parts, *others], whole)
         self.guard_together(parts)
         return others

@@ -106,10 +106,15 @@ def read_content(db: Connection, name: str, is_confidential: bool, policy: Polic
         hide_changed_ids(tables["changes"], has_vessels, finder)
     is_withholding = has_vessels and not is_confidential
     definitions = Definitions(published.resolved, tables["filter_summary"], finder, policy if is_withholding else None)
-    content.definitions = definitions.rows()
+    unnamed: set[tuple[str, str]] = set()
     if is_withholding:
         withholding = Withholding(tables, content.settings, policy)
         content.withheld = withholding.apply(lambda: list(_overlaps(db, name, content)))
+        named = [
+            {(row["factor"], row["level"]) for table in ("sample_sizes", "dropped_levels") for row in own[table]}
+            for own in (withholding.whole, tables)
+        ]
+        unnamed = named[0] - named[1]
         content.uneven = {row["factor"] for row in withholding.hidden_rows("sample_sizes")}
         content.gaps = {
             (row["factor"], row["level"], TimeStep.of(row, content.step))
@@ -118,6 +123,7 @@ def read_content(db: Connection, name: str, is_confidential: bool, policy: Polic
         }
     elif not is_confidential:
         tables |= {table: [blanked(row, set()) for row in rows] for table, rows in tables.items()}
+    content.definitions = definitions.rows(unnamed)
     add_time_steps([row for rows in tables.values() for row in rows], content.step)
     return content
 

@@ -1,7 +1,7 @@
 """The definitions from which a reviewer can repeat an analysis."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from flows.common.sql import Record
@@ -31,16 +31,21 @@ class Definitions:
     def __init__(self, resolved: Record, rules: list[Record], finder: IdFinder | None, policy: Policy | None) -> None:
         self.settings, self.groups = resolved["analysis"], resolved["species_groups"]
         self.rules, self.finder, self.policy = rules, finder, policy
+        self.filters = list(self._filters())
 
-    def rows(self) -> list[Record]:
+    def rows(self, unnamed: Collection[tuple[str, str]] = ()) -> list[Record]:
+        """`unnamed` are the factors and levels of which nothing may be shown."""
         settings = self.settings
         found = [
             ("species", "", self.species(settings["species"])),
             ("catch", "", self._sql(settings["catch"])),
             ("effort", "", self._sql(settings["effort"])),
             *(("derived column", name, self._derived(own)) for name, own in settings["derived"].items()),
-            *self._filters(),
-            *(("factor", name, self._factor(own)) for name, own in settings["factors"].items()),
+            *self.filters,
+            *(
+                ("factor", name, self._factor(own, {level for factor, level in unnamed if factor == name}))
+                for name, own in settings["factors"].items()
+            ),
             *self._lists(),
         ]
         return [{"kind": kind, "name": name, "definition": text} for kind, name, text in found]
@@ -67,7 +72,7 @@ class Definitions:
         ]
         return self._by_values(derived["column"], list(derived["lookup"]), items)
 
-    def _factor(self, written: Record) -> str:
+    def _factor(self, written: Record, unnamed: set[str]) -> str:
         factor, values = FactorSettings(**written), list[str]()
         if factor.groups:
             items = [f"{label}: {', '.join(own)}" for label, own in factor.groups.items()]
@@ -84,6 +89,11 @@ class Definitions:
             ]
         else:
             return f"Each value of {factor.column}" + f"; {factor.unknown}: no value" * bool(factor.unknown)
+        if not factor.breaks:
+            items = [
+                "a level that is withheld" if label in unnamed else item
+                for label, item in zip(factor.levels, items, strict=True)
+            ]
         return self._by_values(factor.column, values, items + [f"{factor.unknown}: no value"] * bool(factor.unknown))
 
     def _filters(self) -> Iterator[tuple[str, str, str]]:

@@ -15,7 +15,8 @@ def provenance(content: Content) -> Section:
         counts = ", ".join(f"{table} {count}" for table, count in withheld.items())
         shared = (
             f"A figure is withheld if it rests on {content.policy.phrase}, or if such a figure would follow from it by "
-            f"subtraction. Rows withheld in whole or in part: {counts}."
+            f"subtraction. In its CSV files, {sum(withheld.values()):,} rows are withheld in whole or in part: "
+            f"{counts}. Influence and the subset's curves are rounded where they would tell of a withheld count."
         )
     else:
         shared = f"No figure rests on {content.policy.phrase}, so nothing is withheld." * (not content.is_confidential)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from flows.export.disclosure import HIDDEN
 from flows.report import data_figures, index_figures, maps, model_figures
 from flows.report.attrition import attrition_table
 from flows.report.blocks import (
@@ -26,7 +27,7 @@ from flows.report.provenance import changes_section, provenance
 from flows.report.references import reference_list
 from flows.report.subsetting import subsetting_section
 from flows.report.targeting import targeting_blocks
-from flows.workspace.author_text import is_references
+from flows.workspace.author_text import kind_of_heading
 
 
 def report_sections(content: Content) -> list[Section]:
@@ -34,16 +35,21 @@ def report_sections(content: Content) -> list[Section]:
     index = section_of("The index", index_figures.index_figure(content), _index_table(content))
     checks = section_of("Checks", _check_table(content))
     methods = section_of("Methods", _definition_table(content), paragraphs=methods_paragraphs(content))
-    front = [Section(heading, [], prose=text) for heading, text in content.text.front]
-    for own in [own for own in front if own.title.lower() == "methods"]:
-        methods.prose += f"{own.prose}\n\n"
-        front.remove(own)
-    results = [own for own in front if own.title.lower() == "results"]
-    opening = [methods, *results, index, checks] if front else [index, checks, methods]
-    body = [*(own for own in front if own not in results), *opening, *_results(content)]
-    body += [Section(heading, [], prose=text) for heading, text in content.text.back if not is_references(heading)]
+    front, results = list[Section](), list[Section]()
+    for heading, text in content.text.front:
+        if kind_of_heading(heading) == "methods":
+            methods.title, methods.prose = heading, f"{methods.prose}{text}\n\n"
+        else:
+            (results if kind_of_heading(heading) == "results" else front).append(Section(heading, [], prose=text))
+    opening = [methods, *results, index, checks] if content.text.front else [index, checks, methods]
+    body = [*front, *opening, *_results(content)]
+    body += [
+        Section(heading, [], prose=text)
+        for heading, text in content.text.back
+        if kind_of_heading(heading) != "references"
+    ]
     cited = " ".join(text for own in body for text in (*own.paragraphs, *(block.caption for block in own.blocks)))
-    listed = "\n\n".join(text for heading, text in content.text.back if is_references(heading))
+    listed = "\n\n".join(text for heading, text in content.text.back if kind_of_heading(heading) == "references")
     body += [Section("References", [], prose=reference_list(cited, listed))]
     body += [changes_section(content), section_of("Sample sizes", sample_tables(content)), provenance(content)]
     for block in (block for section in body for block in section.blocks):
@@ -71,12 +77,9 @@ def byline(content: Content) -> list[str]:
 
 def summary_line(content: Content) -> str:
     run, warnings = content.published.run, len(content.rows("checks", status="warn"))
-    withheld = sum(content.withheld.values())
     return (
         f"Analysis {run['analysis']} · run {run['run_id']} · {run['finished_at']:%Y-%m-%d %H:%M} UTC · "
         f"{warnings or 'no'} warning{'s' * (warnings != 1)}"
-        + f" · {withheld:,} rows are withheld in whole or in part"
-        * bool(withheld)
     )
 
 
@@ -150,7 +153,11 @@ def _results(content: Content) -> list[Section]:
 def _index_table(content: Content, stratum: str | None = None) -> Table | None:
     where = "" if stratum is None else f" for {content.settings['model']['index_by']} {stratum}"
     rows = content.rows("stratum_indices", stratum=stratum) if where else content.tables["indices"]
-    over = f" over the {content.step}s shown" * any(row["relative_index"] is None for row in rows)
+    scale = "relative series have a mean of 1"
+    if any("nominal_cpue" in row.get(HIDDEN, ()) for row in rows):
+        scale = (
+            f"the relative index has a mean of 1 over the {content.step}s shown, and relative nominal is scaled to it"
+        )
     unit, own = content.settings["unit"], content.tables["indices"][0]["unit"]
     measures = (
         f"Nominal CPUE and the index are in {unit}"
@@ -162,7 +169,7 @@ def _index_table(content: Content, stratum: str | None = None) -> Table | None:
     return result_table(
         content,
         "stratum_indices" if where else "indices",
-        f"The index{where}. {measures}; relative series have a mean of 1{over}.",
+        f"The index{where}. {measures}; {scale}.",
         rows,
         time=YEAR,
         trips=TRIPS,
@@ -234,6 +241,11 @@ def _refits(content: Content) -> Iterator[Iterable[Figure] | Table | None]:
     peels = content.rows("refits", kind="retrospective")
     last_years = [row["last_year_change"] for row in peels if row["last_year_change"] is not None]
     rho = f" Mohn's rho is {sum(last_years) / len(last_years):.3f}." if last_years else ""
+    rho = (
+        rho.replace("rho is", "rho of the refits shown is")
+        if any("last_year_change" in row.get(HIDDEN, ()) for row in peels)
+        else rho
+    )
     yield index_figures.refit_figure(
         content,
         "retrospective",

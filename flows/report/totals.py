@@ -93,9 +93,16 @@ class _Ledger:
                 found.setdefault(_step(row), []).append(self.cell(table, row, column))
         return found
 
-    def nest(self, parts: dict[Step, list[Cell]], whole: dict[Step, list[Cell]]) -> dict[Step, list[Cell]]:
-        """Returns what is left over in each step."""
-        return {step: self.sums.within(parts.get(step, []), own) for step, own in whole.items()} if parts else {}
+    def nest(
+        self, parts: dict[Step, list[Cell]], whole: dict[Step, list[Cell]], is_of_dropped: bool = False
+    ) -> dict[Step, list[Cell]]:
+        """Returns what is left over in each step. What the dropped levels leave is as secret as they are."""
+        is_secret = is_of_dropped and any(cell.is_secret for cell in self.cells("dropped_levels"))
+        return (
+            {step: self.sums.within(parts.get(step, []), own, is_secret=is_secret) for step, own in whole.items()}
+            if parts
+            else {}
+        )
 
     def known(self, cells: list[Cell]) -> None:
         self.sums.equal(cells, [])
@@ -133,7 +140,7 @@ class _Ledger:
             self.nest(selected := self.by_step("subset_years", "selected_trips"), before)
             self.sums.within(self.cells("subsets", "selected_trips"), _all(selected))
             before = selected
-        lost = self.nest(fitted, before)
+        lost = self.nest(fitted, before, is_of_dropped=True)
         if "keep" in self.settings.get("targeting", {}) and before is passed:
             dropped = dropped + self.cells("clusters", where=lambda row: not row["is_kept"])
         self.sums.equal(dropped, _all(lost))
@@ -170,7 +177,9 @@ class _Ledger:
             if table != "stratum_indices":
                 self.nest(self.by_step(table), passed)
             for level in dict.fromkeys(row[key] for row in self.tables[table]):
-                self.nest(self._levels(factor, [level]), self.by_step(table, "", **{key: level}))
+                self.nest(
+                    self._levels(factor, [level]), self.by_step(table, "", **{key: level}), not self.tables["subsets"]
+                )
         self.sums.within(self.cells("clusters"), _all(passed) * bool(self.tables["clusters"]))
         for row in self.tables["clusters"]:
             own = (
@@ -191,7 +200,13 @@ class _Ledger:
         amount = "catch" if self.is_of_catch else "trips"
         whole, mapped = (sum(row[amount] or 0 for row in rows) for rows in (years, squares))
         rest = (whole - mapped > 1e-9 * whole) * max(whole - mapped, 1)
-        self.sums.within(self.cells("catch_map"), [cell for row in years for cell in passed[_step(row)]], rest)
+        parts, totals = self.cells("catch_map"), [cell for row in years for cell in passed[_step(row)]]
+        others = self.sums.within(parts, totals, rest)
+        # A secret square is no cover for a secret year: what the shown ones leave would be nearly all that year's.
+        if not others and 0 < len(secrets := [cell for cell in totals if cell.is_secret]) < len(totals):
+            self.sums.equal(
+                secrets, [*(cell for cell in parts if cell.is_secret), Cell(total(secrets), is_secret=True)]
+            )
 
     def _rules(self) -> None:
         rules = self.tables["filter_summary"]

@@ -28,6 +28,8 @@ _SPARE_COUNTS = {
     **dict.fromkeys(("residual_summaries", "residual_quantiles", "residual_maps"), "observations"),
     "density_maps": "trips",
 }
+_COARSEST_INFLUENCE = 1 / 64
+_OVER_ALL_YEARS = ("alternatives", "threshold_sensitivity", "mesh_sensitivity")
 _STAGES = ("indices", "annual_catch", "subset_years", "subsets", "dropped_levels")
 
 
@@ -117,6 +119,8 @@ class Withholding:
                         for name in ("selected_trips", "false_positives", "false_negatives")
                     }
                 )
+        if len(tables["subsets"]) < len(self.whole["subsets"]):
+            tables["refits"] = [blanked(row, {"thresholds"}) for row in tables["refits"]]
         self._round_influence()
 
     def _round_influence(self) -> None:
@@ -134,14 +138,26 @@ class Withholding:
                 reach = 4 * max(max(own, default=0) - min(own, default=0), 0.5) / sizes[step]
                 width = 2.0 ** math.ceil(math.log2(reach))
                 row["influence"] = math.exp(width * round(math.log(row["influence"]) / width))
+                row["influence"] = row["influence"] if width <= _COARSEST_INFLUENCE else None
+        self.tables["influence_years"] = [row for row in self.tables["influence_years"] if row["influence"]]
         for row in self.tables["influence"] if uneven else ():
             row.update(overall=round(row["overall"], 3), trend=round(row["trend"], 4))
 
     def _mend_checks(self) -> None:
         rules = [row["rule"] for row in self.hidden_rows("filter_summary")]
+        lacks_years = any(
+            len(self.tables[own]) < len(self.whole[own]) for own in ("refit_indices", "alternative_indices")
+        )
         for before, after in zip(self.whole["checks"], self.tables["checks"], strict=True):
             after["message"] = after["message"] or WITHHELD
             after["detail"] = after["detail"] or (before["detail"] and _NO_DETAILS)
+            if after["check_name"] == "retrospective" and lacks_years:  # with the refits shown, rho gives the others
+                after["message"] = re.sub(
+                    r"Mohn's rho is \S+ and (.)", lambda match: match[1].upper(), after["message"]
+                )
+                after["message"] = re.sub(r"moves by \d+%", "moves by more than 20%", after["message"])
+            if after["check_name"] in _OVER_ALL_YEARS and lacks_years:
+                after["message"] += " That counts the withheld years."
             if after["check_name"] in ("threshold_ties", "subset") and after["detail"] and self.hidden_rows("subsets"):
                 after["detail"] = _NO_DETAILS
             if after["check_name"] == "dropped_levels" and self.hidden_rows("dropped_levels"):

@@ -11,9 +11,9 @@ from flows.workspace.layout import Layout
 _MAX_BYTES = 1_000_000
 _KEYS = ("title", "authors", "affiliation", "report_number", "date")
 _SPELLINGS = {"author": "authors", "report": "report_number", "number": "report_number", "affiliations": "affiliation"}
-_REFERENCES = ("references", "literature cited", "bibliography")
+_REFERENCES = ("literature cited", "references cited", "bibliography")
 _FRONT = ("abstract", "summary", "introduction", "background", "data", "methods", "results")
-_BACK = ("discussion", "conclusion", "conclusions", "acknowledgements", "acknowledgments", *_REFERENCES)
+_BACK = ("discussion", "conclusion", "conclusions", "acknowledgements", "acknowledgments", "references")
 _FIELD = re.compile(r"\**([A-Za-z][\w -]{0,30}?)\**\s*:\**(?:\s+(.*))?")
 
 Part = tuple[str, str]  # a heading, and the Markdown under it
@@ -47,22 +47,28 @@ def read_author_text(layout: Layout, name: str) -> AuthorText:
         if (key := _key(heading)) in _KEYS:
             fields[key] = ", ".join(line.strip().lstrip("-* ") for line in body.splitlines() if line.strip())
         else:
-            (back if _plain(heading) in _BACK or (back and _plain(heading) not in _FRONT) else front).append(
-                (heading, body)
-            )
+            (
+                back
+                if kind_of_heading(heading) in _BACK or (back and kind_of_heading(heading) not in _FRONT)
+                else front
+            ).append((heading, body))
     return AuthorText({key: value for key, value in fields.items() if value}, front, back)
 
 
-def is_references(heading: str) -> bool:
-    return _plain(heading) in _REFERENCES
-
-
-def _plain(heading: str) -> str:
-    return re.sub(r"^[\d.]+\s+", "", heading).strip(" :*").lower()
+def kind_of_heading(heading: str) -> str:
+    """Without any number, and under one name for each usual section."""
+    plain = re.sub(r"^[\d.]+\s+", "", heading).strip(" :*").lower()
+    return (
+        "references"
+        if plain in _REFERENCES
+        else "methods"
+        if re.fullmatch(r"(\w+ (and|&) )?methods?", plain)
+        else plain
+    )
 
 
 def _key(written: str) -> str:
-    key = re.sub(r"[ -]+", "_", _plain(written))
+    key = re.sub(r"[ -]+", "_", kind_of_heading(written))
     return _SPELLINGS.get(key, key)
 
 
@@ -109,7 +115,7 @@ def _parts(lines: list[str], fields: dict[str, str]) -> list[Part]:
         for place, token in enumerate(tokens)
         if token.type == "heading_open" and not token.level and token.map
     ]
-    known = [level for level, text, *_ in headings if _plain(text) in (*_FRONT, *_BACK) or _key(text) in _KEYS]
+    known = [level for level, text, *_ in headings if kind_of_heading(text) in (*_FRONT, *_BACK) or _key(text) in _KEYS]
     level, start = min(known or [own[0] for own in headings] or [1]), 0
     if headings and headings[0][0] < level and not "".join(lines[: headings[0][2]]).strip():
         _, title, _, start = headings.pop(0)

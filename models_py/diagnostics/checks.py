@@ -52,6 +52,8 @@ def check_records(
         del passes["separation"]
     if not (result.settings.model.random_names or result.settings.model.family == "negative_binomial"):
         del passes["zero_variances"]
+    if any(note.check == "held_dispersion" for note in result.notes):
+        del passes["overdispersion"]
     for kind, check, subject in _SENSITIVITIES:
         if changes := _changes(tables["refits"], kind):
             passes[check] = f"{subject} moves no {noun} by more than {abs(changes[-1]['largest_change']):.0%}."

@@ -102,6 +102,8 @@ def figures(tables, measure):
     }
     for table, condition in conditions.items():
         yield from (((table, condition.format(**row)), row[measure]) for row in tables[table] if measure in row)
+    if measure == "trips":  # shown nowhere, but as secret as the level that was dropped
+        yield from ((("lost", f"{passed} and area == 'Void' and year == {year}"), None) for year in YEARS)
     if measure == "positive_trips":
         for row in tables["zero_shares"]:
             [trips] = [own["trips"] for own in tables["indices"] if own["year"] == row["year"]]
@@ -130,6 +132,7 @@ def solved(whole, shown, trips, measure, least_vessels):
     )
     every, known = (dict(figures(own | {"is_histogram_whole": own is whole}, measure)) for own in (whole, shown))
     known |= {key: value for key, value in every.items() if key[0] == "histogram"}  # a presence model's df give it too
+    every |= {key: len(trips.query(key[1])) for key in every if key[0] == "lost"}
     masks = {key: kinds.eval(key[1]).to_numpy(float) for key in every}
     equations = {key: value for key, value in known.items() if value is not None}
     # A reader sees which cells of the sample sizes are empty, and that a withheld one is not.
@@ -180,6 +183,8 @@ def test_a_withheld_year_does_not_follow_from_the_mean_of_one(space):
     rest = whole.drop(2003)
     for column in ("relative_index", "relative_upper"):
         np.testing.assert_allclose(shown[column].drop(2003), rest[column] / rest["relative_index"].mean())
+    steps = pd.DataFrame(shared(space, 1, Policy())["refit_indices"]).query("kind == 'step'")
+    np.testing.assert_allclose(steps.groupby("number")["relative_index"].mean(), 1)
     np.testing.assert_allclose(shown["index_value"].drop(2003), rest["index_value"])
 
 
