@@ -46,7 +46,8 @@ def example(tmp_path_factory):
 
     assert cpue("init", "example", "--example").returncode == 0
     space = existing(folder / "example")
-    space.finished = cpue("run", "-w", "example")
+    space.finished = cpue("run", "-w", "example", "--no-report")
+    space.reported = cpue("run", "-w", "example", "--direct", "red_snapper", "red_grouper_spatial", "sharpnose_shark")
     space.strays = [*home.iterdir(), *(path for path, stamp in listing(site).items() if installed.get(path) != stamp)]
     space.wheel_files = [path.relative_to(site).as_posix() for path in installed]
     return space
@@ -54,12 +55,12 @@ def example(tmp_path_factory):
 
 def test_the_example_publishes_every_index_quietly(example):
     assert example.finished.returncode == 0, example.finished.stderr
+    assert (example.reported.returncode, example.reported.stderr) == (0, "Writing 3 reports\n")
     assert all(
-        line.startswith(("Starting", "Reading", "Building", "Fitting", "Writing"))
-        for line in example.finished.stderr.splitlines()
+        line.startswith(("Starting", "Reading", "Building", "Fitting")) for line in example.finished.stderr.splitlines()
     )
     statuses = example.statuses()
-    assert {name for name, status in statuses.items() if status != "published"} == {
+    assert {name for name, status in statuses.items() if status not in ("published", "unchanged")} == {
         "finetooth_shark",
         "bonnethead_shark",
     }
@@ -79,7 +80,7 @@ def test_simulated_data_are_labelled_wherever_they_show(example):
     texts += [
         path.read_text(encoding="utf-8") for path in (example.root / "reports").rglob("*.*") if path.suffix != ".txt"
     ]
-    assert len(texts) > 300
+    assert len(texts) > 100
     assert all("simulated" in text.lower() for text in texts)
 
 

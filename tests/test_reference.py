@@ -1,23 +1,12 @@
 """Real trips, against the answers from R."""
 
-import os
 import runpy
-import subprocess
-import sys
 
 from tests.flows.helpers import existing
-from tests.paths import BIN, SHARED, needs_shared
+from tests.paths import SHARED, needs_shared
 
 pytestmark = needs_shared
 CHECK = SHARED / "reference" / "check"
-
-
-def test_eleven_analyses_of_files_as_published_agree_with_r():
-    command = [sys.executable, CHECK, "--direct", "--cases", SHARED / "outside"]
-    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
-    finished = subprocess.run(command, env=environment, capture_output=True, text=True)
-    assert "11 of 11 analyses agree with R" in finished.stdout, finished.stdout[-3000:] + finished.stderr[-3000:]
-    assert finished.returncode == 0
 
 
 def checked_here(root, cases, count, with_influence=False):
@@ -25,9 +14,15 @@ def checked_here(root, cases, count, with_influence=False):
     steps, names = runpy.run_path(str(CHECK)), sorted(path.stem for path in (cases / "analyses").glob("*.yml"))
     names = [name for name in names if name != "spatial_vessels"]
     steps["lay_out"](root, cases, names)
+    for path in root.glob("analyses/spatial_*"):  # nothing is compared with that refit
+        path.write_text(path.read_text().replace("diagnostics: {", "diagnostics: {mesh_sensitivity: false, "))
     existing(root).run()
     assert (steps["compare"](root, cases, names, with_influence), len(names)) == (0, count)
     return existing(root)
+
+
+def test_eleven_analyses_of_files_as_published_agree_with_r(tmp_path):
+    checked_here(tmp_path, SHARED / "outside", 11)
 
 
 def test_the_spatial_analyses_but_the_slowest_agree_with_sdmtmb(tmp_path):

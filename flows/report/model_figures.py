@@ -198,7 +198,8 @@ def effect_figures(content: Content, part: str) -> Iterator[Figure]:
     plain = {}
     for number, (name, rows) in enumerate(content.groups("effects", "term", part=part).items(), 1):
         influence = content.rows("influence_years", part=part, term=name)
-        if part != "presence" and influence and len(rows) > 1 and content.rows("sample_sizes", factor=name):
+        has_influence = content.rows("influence", part=part, term=name)
+        if part != "presence" and has_influence and len(rows) > 1 and content.rows("sample_sizes", factor=name):
             yield _cdi_figure(content, part, name, number, rows, influence)
         elif len(rows) > 1:
             plain[name] = rows
@@ -232,7 +233,7 @@ def _cdi_figure(
     for row in cells:
         totals[row["time"]] = totals.get(row["time"], 0) + row[count]
     shares = np.array([row[count] / totals[row["time"]] for row in cells])
-    years, values = by_year(influence, "influence")
+    years = by_year(content.tables["indices"], "relative_index")[0]
     largest = min(230 / len(years), 400 / len(levels), 20) ** 2
     bubbles.scatter(
         [levels.index(row["level"]) for row in cells],
@@ -244,9 +245,9 @@ def _cdi_figure(
     )
     level_axis(bubbles, levels, "", 4.6)
     bubbles.set_ylabel("Year")
-    side.plot(values, years, color=BLUE, marker="o", markersize=2.5)
+    side.plot(*by_year(influence, "influence")[::-1], color=BLUE, marker="o", markersize=2.5)
     side.axvline(1, color=GREY, linewidth=0.6)
-    side.set_xlabel("Influence (multiplier)")
+    side.set_xlabel("Influence (multiplier)" if influence else "Influence is withheld")
     for axes in (bubbles, side):
         axes.set_ylim(years[0] - 1, years[-1] + 1)
         axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]

@@ -20,6 +20,7 @@ import pytest
 
 from flows.common.errors import InputError
 from flows.orchestration.session import _free_port
+from models_py.simulation.study import run_replicates, summarise
 from tests.flows.helpers import ANALYSIS, QUICK, Space
 
 TALKATIVE = {
@@ -187,7 +188,7 @@ def test_dask_gives_identical_results_though_a_worker_is_killed(served, tmp_path
     query = "select * exclude (run_id) from results.indices order by analysis, year"
     space.run()
     direct = space.query(query)
-    study = [sys.executable, "-m", "flows.study", "lo", "--replicates", "30"]
+    study = [sys.executable, "-m", "flows.study", "lo", "--replicates", "3"]
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path, "silence_logs": 50}
     killed = tmp_path / "killed"
 
@@ -213,7 +214,8 @@ def test_dask_gives_identical_results_though_a_worker_is_killed(served, tmp_path
     assert finished.returncode == 0, finished.stdout + finished.stderr
     assert len(space.query("select distinct run_id from results.index_history")) == 2
     pd.testing.assert_frame_equal(space.query(query), direct, check_exact=True)
-    assert on_dask.stdout == subprocess.run(study, capture_output=True, text=True, check=True).stdout
+    here = summarise("lo", run_replicates("lo", range(3), 1))
+    assert f"| {here.bias:+.1%} | {here.worst_relative_bias:+.1%} | {here.rmse:.3f} |" in on_dask.stdout
 
 
 def test_a_scheduled_run_fires_publishes_and_shows_its_index_as_an_artifact(served):

@@ -5,6 +5,7 @@ each shared number is an equation in them. A cell is safe if it has more than on
 """
 
 import itertools
+from functools import cache
 
 import duckdb
 import numpy as np
@@ -82,6 +83,7 @@ def space(tmp_path_factory):
     return space
 
 
+@cache
 def shared(space, seed, policy):
     with duckdb.connect(str(space.root / "warehouse.duckdb"), read_only=True) as db:
         content = read_content(db, f"s{seed}", policy is None, policy or Policy(), AuthorText())
@@ -174,7 +176,8 @@ def test_no_withheld_count_or_catch_has_only_one_solution(space, seed, least, me
 
 def test_without_complements_the_solver_finds_them(space, monkeypatch):
     monkeypatch.setattr("flows.report.withholding.hide_complements", lambda *_: None)
-    assert len(solved(shared(space, 1, None), shared(space, 1, Policy()), logbook(1), "trips", 3)[0]) > 3
+    unguarded = shared.__wrapped__(space, 1, Policy())
+    assert len(solved(shared(space, 1, None), unguarded, logbook(1), "trips", 3)[0]) > 3
 
 
 def test_a_withheld_year_does_not_follow_from_the_mean_of_one(space):

@@ -147,9 +147,9 @@ def test_the_shipped_schemas_are_current_and_accept_every_shipped_file():
         "species_groups.json": [ROOT / "data" / "species_groups.yml"],
     }
     for name, paths in files.items():
+        jsonschema.Draft202012Validator.check_schema(schema := json.loads(schemas[name]))
         for path in paths:
-            jsonschema.validate(
-                json.loads(json.dumps(yaml.safe_load(path.read_text(encoding="utf-8")))), json.loads(schemas[name])
-            )
+            content = json.loads(json.dumps(yaml.safe_load(path.read_text(encoding="utf-8"))))
+            jsonschema.Draft202012Validator(schema).validate(content)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(yaml.safe_load(START + MODEL + "fitlers: []"), json.loads(schemas["analysis.json"]))
