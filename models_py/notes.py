@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from statistics import median
+from statistics import fmean, median
 from typing import Any, TypedDict
 
 LARGE_CHANGE = 0.1  # in one year of the relative index
@@ -42,3 +42,10 @@ def shared_error(index: Iterable[Mapping[str, Any]]) -> str:
         return ""
     whole, own = map(median, zip(*pairs, strict=True))
     return f"The median cv is {whole:.2f}, and relative_cv {own:.2f}: most of the error is shared by all years."
+
+
+def mohns_rho(refits: Iterable[Mapping[str, Any]]) -> float | None:
+    """The mean change in the last year of each retrospective refit that has one."""
+    changes = [row.get("last_year_change") for row in refits if row["kind"] == "retrospective"]
+    known = [change for change in changes if change is not None]
+    return fmean(known) if known else None

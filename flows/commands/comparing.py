@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from flows.common.errors import InputError
-from flows.common.sql import Connection
+from flows.common.sql import Connection, frame_records
 from flows.terminal.printing import SIMULATED, print_rows, progress, shown_path
 from flows.warehouse.connections import reading
 from flows.warehouse.published import Published, plan_of, read_published
@@ -20,8 +20,7 @@ from models_py.targeting.composition import targeted
 
 
 def _print_frame(frame: pd.DataFrame, form: str) -> None:
-    cells = frame.astype(object).where(frame.notna(), None)
-    print_rows(list(frame.columns), cells.itertuples(index=False, name=None), form)
+    print_rows(list(frame.columns), (tuple(row.values()) for row in frame_records(frame)), form)
 
 
 def _read(db: Connection, names: list[str]) -> list[Published]:

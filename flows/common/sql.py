@@ -4,9 +4,12 @@ import json
 import math
 from collections.abc import Sequence
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import duckdb
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Connection = duckdb.DuckDBPyConnection
 Record = dict[str, Any]
@@ -71,3 +74,8 @@ def _plain(value: Any) -> Any:
 
 def first_line(error: Exception) -> str:
     return str(error).strip().split("\n")[0]
+
+
+def frame_records(frame: "pd.DataFrame") -> list[Record]:
+    """With None for what is missing."""
+    return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))

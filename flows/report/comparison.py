@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from flows.common.sql import Record
+from flows.common.sql import frame_records
 from flows.export.disclosure import withhold_years
 from flows.report.blocks import YEAR, Section, table_of
 from flows.report.content import add_time_steps
@@ -24,17 +24,13 @@ _PAIR_COLUMNS = {
 }
 
 
-def _records(frame: pd.DataFrame) -> list[Record]:
-    return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))
-
-
 def comparison_page(results: list[Published], policy: Policy | None) -> str:
     """Without a policy it is confidential."""
     shown = {result.name: withhold_years(result.index, policy) if policy else (result.index, 0) for result in results}
     indices = {name: rows for name, (rows, _) in shown.items()}
     frames = {name: pd.DataFrame(rows).astype({"index_value": float, "cv": float}) for name, rows in indices.items()}
     scaled, is_simulated = (
-        _records(scale_on_shared_years(frames)),
+        frame_records(scale_on_shared_years(frames)),
         any(result.run["is_simulated"] for result in results),
     )
     scaled = [row | {f"index {name}": row[name] for name in indices} for row in scaled]  # one may be called `time`
@@ -44,7 +40,7 @@ def comparison_page(results: list[Published], policy: Policy | None) -> str:
         figure,
         table_of(
             "Each pair over its shared years. The p-values are of Welch's t-test.",
-            _records(compare_pairs(frames)),
+            frame_records(compare_pairs(frames)),
             _PAIR_COLUMNS,
         ),
         table_of("The scaled indices.", scaled, {"time": YEAR, **{f"index {name}": (name, ".3f") for name in indices}}),

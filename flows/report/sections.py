@@ -28,6 +28,7 @@ from flows.report.references import reference_list
 from flows.report.subsetting import subsetting_section
 from flows.report.targeting import targeting_blocks
 from flows.workspace.author_text import kind_of_heading
+from models_py.notes import mohns_rho
 
 
 def report_sections(content: Content) -> list[Section]:
@@ -239,8 +240,8 @@ def _refits(content: Content) -> Iterator[Iterable[Figure] | Table | None]:
         "failure": ("Failure", ""),
     }
     peels = content.rows("refits", kind="retrospective")
-    last_years = [row["last_year_change"] for row in peels if row["last_year_change"] is not None]
-    rho = f" Mohn's rho is {sum(last_years) / len(last_years):.3f}." if last_years else ""
+    mean_change = mohns_rho(peels)
+    rho = "" if mean_change is None else f" Mohn's rho is {mean_change:.3f}."
     rho = (
         rho.replace("rho is", "rho of the refits shown is")
         if any("last_year_change" in row.get(HIDDEN, ()) for row in peels)

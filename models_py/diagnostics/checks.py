@@ -9,14 +9,13 @@ from models_py.analysis import Standardized
 from models_py.diagnostics.advice import next_step
 from models_py.diagnostics.alternatives import alternative_notes
 from models_py.diagnostics.predictions import prediction_notes
-from models_py.diagnostics.refits import mohns_rho
 from models_py.diagnostics.samples import vessels_by_species
 from models_py.diagnostics.small_counts import small_count_notes
 from models_py.diagnostics.space import field_notes, grid_notes
 from models_py.diagnostics.vessels import Vessels, fewest
 from models_py.errors import listed
 from models_py.methods.fits import Record
-from models_py.notes import LARGE_CHANGE, NOBODY, Counts, Note, shared_error
+from models_py.notes import LARGE_CHANGE, NOBODY, Counts, Note, mohns_rho, shared_error
 from models_py.times import TimeStep
 
 THIN_YEAR_POSITIVES = 10

@@ -92,11 +92,6 @@ def refit_tables(result: Standardized) -> dict[str, list[Record]]:
     return {"refits": refits.summary, "refit_indices": refits.indices}
 
 
-def mohns_rho(summary: list[Record]) -> float | None:
-    changes = [row["last_year_change"] for row in summary if row["kind"] == "retrospective" and "failure" not in row]
-    return float(np.mean(changes)) if changes else None
-
-
 def _growing_formulas(fit: Fit) -> Iterator[tuple[str, dict[str, Formula]]]:
     """Year alone, then each term added to every part that has it."""
     formulas = fit.formulas
