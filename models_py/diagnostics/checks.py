@@ -55,7 +55,7 @@ def check_records(
         del passes["overdispersion"]
     for kind, check, subject in _SENSITIVITIES:
         if changes := _changes(tables["refits"], kind):
-            passes[check] = f"{subject} moves no {noun} by more than {abs(changes[-1]['largest_change']):.0%}."
+            passes[check] = f"{subject} moves no {noun} by more than {abs(changes[-1]['largest_change']):.1%}."
     if rho is not None:
         passes["retrospective"] = f"Mohn's rho is {rho:.3f}, and no last year moves by more than 20%."
     if fields := [part.fields for part in result.fit.parts if part.fields]:
