@@ -58,7 +58,8 @@ def hide_changed_ids(changes: list[Record], has_vessels: bool, finder: IdFinder)
         if row["kind"] == "setting" and (has_vessels or finder.names_id(str(row).replace("'", " "))):
             # Free text and the keys of a lookup or grouping could be ids. Numbers and model settings cannot.
             is_plain = re.match(
-                r"(model|subset|targeting|bootstrap|diagnostics|years|time|min_trips|unit|species)\b", row["item"]
+                r"(model|subset|targeting|bootstrap|diagnostics|years|time|min_trips|unit|species|nominal_cpue)\b",
+                row["item"],
             )
             if not is_plain or re.search(r"area_weights|\bat\b", str(row)):
                 row.update(item=".".join(row["item"].split(".")[:2]), previous="(withheld)", current="(withheld)")
