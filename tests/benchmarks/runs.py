@@ -17,14 +17,15 @@ REPORT_ALONE = """
 import pathlib, sys, time
 import numpy
 from flows.common.progress import Progress
-from flows.report.writing import write_reports
+from flows.report.writing import Reports
 from flows.warehouse.connections import reading
+from flows.workspace.confidentiality import Policy
 from flows.workspace.layout import Layout
 layout = Layout.open(sys.argv[1])
 (layout.reports() / "red_snapper.html").unlink()
 with reading(layout, print) as db:
     start = time.perf_counter()
-    write_reports(db, layout, ["red_snapper"], False, Progress(bool))
+    Reports(db, layout, Policy(), False).write(["red_snapper"], Progress(bool))
     print(time.perf_counter() - start)
 """
 
