@@ -1,5 +1,6 @@
 """A verdict on each thing that a reviewer will ask. What could change the conclusion warns, and the rest is a note."""
 
+import math
 from collections.abc import Iterator
 from functools import cache
 
@@ -55,7 +56,8 @@ def check_records(
         del passes["overdispersion"]
     for kind, check, subject in _SENSITIVITIES:
         if changes := _changes(tables["refits"], kind):
-            passes[check] = f"{subject} moves no {noun} by more than {abs(changes[-1]['largest_change']):.1%}."
+            percent = math.ceil(round(100 * abs(changes[-1]["largest_change"]), 6))  # up, since it is a bound
+            passes[check] = f"{subject} moves no {noun} by more than {percent}%."
     if rho is not None:
         passes["retrospective"] = f"Mohn's rho is {rho:.3f}, and no last year moves by more than 20%."
     if fields := [part.fields for part in result.fit.parts if part.fields]:
