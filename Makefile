@@ -6,7 +6,7 @@ BIN := .venv/bin
 install = $(BIN)/python -m pip install --compile -c constraints.txt -e $(1) >.venv/install.log 2>&1 \
 	|| { tail -n 30 .venv/install.log; exit 1; }
 
-.PHONY: run test lint bench study
+.PHONY: run test test-all lint bench study
 
 run: .venv/.installed
 	@$(BIN)/cpue run -w data
@@ -16,6 +16,9 @@ run: .venv/.installed
 	@echo "Open data/reports/index.html, or query data/warehouse.duckdb with $(BIN)/cpue sql -w data"
 
 test: .venv/.developing
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow"
+
+test-all: .venv/.developing
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 lint: .venv/.developing
