@@ -9,7 +9,7 @@ from collections.abc import Callable
 from flows.common.errors import InputError
 from flows.common.sql import Connection, has_table, values
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MIGRATIONS: dict[int, Callable[[Connection], None]] = {}  # by the version that each starts from
 
 _INDEX = """year integer, trips bigint, positive_trips bigint, proportion_positive double, nominal_cpue double,

@@ -12,7 +12,7 @@ from flows.common.errors import InputError
 from flows.common.sql import values
 from flows.warehouse import storage
 from flows.warehouse.connections import writing
-from flows.warehouse.result_tables import ensure_results
+from flows.warehouse.result_tables import FORMAT_VERSION, ensure_results
 from tests.flows.helpers import QUICK, Space
 from tests.flows.old_workspace import unpack_old_workspace
 
@@ -113,6 +113,21 @@ def test_a_run_rewrites_it_and_keeps_every_row_in_order(upgraded):
     assert sys.platform == "win32" or stat.S_IMODE(upgraded.path.stat().st_mode) == 0o600
     assert "Rewriting" in upgraded.finished.err
     assert "Rewriting" not in upgraded.run().err
+
+
+def test_a_workspace_of_format_2_is_read_as_it_is_and_runs_with_every_row_kept(tmp_path):
+    space, path = unpack_old_workspace(tmp_path, version=2), tmp_path / "warehouse.duckdb"
+    before = stored_rows(path)
+    for arguments in (("show", "gag"), ("export", "cobia", "gag", "--format", "ss3")):
+        answer = space.cpue(*arguments)
+        assert (answer.code, "2005" in answer.out) == (0, True), answer.err
+    space.run()
+    after = stored_rows(path, before)
+    assert {key: after[key][: len(rows)] for key, rows in before.items()} == before
+    assert space.query("from results.format")["version"].tolist() == [FORMAT_VERSION]
+    assert space.statuses() == {"cobia": "published", "gag": "published"}
+    changes = space.query("from results.index_changes")["change"]
+    assert (len(changes), changes.abs().max() < 1e-4) == (10, True)
 
 
 def test_the_users_own_objects_survive(upgraded):
