@@ -1,4 +1,4 @@
-# CPUE_WORKSPACE names the workspace to build. Without it, the example in data/ is built.
+# How dbt reaches the warehouse of a cpue workspace. It holds no secret, so it can be shared.
 cpue:
   target: workspace
   outputs:

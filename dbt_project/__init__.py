@@ -3,12 +3,12 @@
 from dbt.plugins.manager import dbtPlugin
 
 
-class WorkspacePackage(dbtPlugin):
+class WorkspacePackages(dbtPlugin):
     def initialize(self) -> None:
-        if self.project_name == "cpue":
-            from flows.warehouse.bare_dbt import write_bare_package
+        if self.project_name in ("cpue", "cpue_workspace"):  # other projects are spared the imports
+            from flows.warehouse.bare_dbt import write_bare_packages
 
-            write_bare_package()
+            write_bare_packages(self.project_name)
 
 
-plugins = [WorkspacePackage]
+plugins = [WorkspacePackages]

@@ -1,3 +1,4 @@
+# CPUE_WORKSPACE names the workspace to build. Without it, the example in data/ is built.
 name: cpue
 version: "1.0.0"
 profile: cpue

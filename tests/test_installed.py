@@ -1,16 +1,20 @@
-"""The wheel, away from the checkout: the example from `init` to reports, through Prefect."""
+"""The wheel, away from the checkout: the example from `init` to reports, through Prefect, and dbt by itself."""
 
+import json
 import os
+import shutil
 import subprocess
 import sys
+import sysconfig
 import zipfile
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from tests.benchmarks.truth import against_truth
-from tests.flows.helpers import existing
+from tests.flows.helpers import QUICK, SOURCES, Space, existing, marts_of
 from tests.paths import ROOT
 
 
@@ -19,7 +23,7 @@ def listing(folder):
 
 
 @pytest.fixture(scope="module")
-def example(tmp_path_factory):
+def wheel(tmp_path_factory):
     folder = tmp_path_factory.mktemp("installed")
     site, home = folder / "site", folder / "home"
     home.mkdir()
@@ -29,28 +33,107 @@ def example(tmp_path_factory):
         check=True,
         capture_output=True,
     )
-    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
-        wheel.extractall(site)
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as archive:
+        archive.extractall(site)
     subprocess.run([sys.executable, "-m", "compileall", "-q", site], check=True)
-    installed = listing(site)
     environment = {
         name: value for name, value in os.environ.items() if not name.startswith(("XDG_", "MPL", "PREFECT_"))
     }
-    environment |= {"PYTHONPATH": str(site), "HOME": str(home), "USERPROFILE": str(home)}
+    # A Python of its own, which has the libraries and the wheel, and not the .pth file that points to the checkout.
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder / "venv"], check=True)
+    python = folder / "venv" / ("Scripts" if sys.platform == "win32" else "bin") / "python"
+    path = os.pathsep.join(dict.fromkeys([str(site), sysconfig.get_path("purelib"), sysconfig.get_path("platlib")]))
+    environment |= {"PYTHONPATH": path, "HOME": str(home), "USERPROFILE": str(home)}
 
-    def cpue(*arguments):
-        script = f"import flows.cli; assert flows.cli.__file__.startswith({str(site)!r}); flows.cli.main()"
-        return subprocess.run(
-            [sys.executable, "-c", script, *arguments], cwd=folder, env=environment, capture_output=True, text=True
-        )
+    def command(script):
+        def run(*arguments, cwd=folder, **variables):
+            line = [python, "-P", "-c", script, *arguments]
+            return subprocess.run(line, cwd=cwd, env=environment | variables, capture_output=True, text=True)
 
+        return run
+
+    return SimpleNamespace(
+        folder=folder,
+        site=site,
+        home=home,
+        files=listing(site),
+        cpue=command(f"import flows.cli; assert flows.cli.__file__.startswith({str(site)!r}); flows.cli.main()"),
+        dbt=command("from dbt.cli.main import cli; cli()"),
+    )
+
+
+def strays(wheel):
+    return [*wheel.home.iterdir(), *(path for path, at in listing(wheel.site).items() if wheel.files.get(path) != at)]
+
+
+@pytest.fixture(scope="module")
+def example(wheel):
+    cpue, folder = wheel.cpue, wheel.folder
     assert cpue("init", "example", "--example").returncode == 0
     space = existing(folder / "example")
     space.finished = cpue("run", "-w", "example", "--no-report")
     space.reported = cpue("run", "-w", "example", "--direct", "red_snapper", "red_grouper_spatial", "sharpnose_shark")
-    space.strays = [*home.iterdir(), *(path for path, stamp in listing(site).items() if installed.get(path) != stamp)]
-    space.wheel_files = [path.relative_to(site).as_posix() for path in installed]
+    space.strays = strays(wheel)
+    space.wheel_files = [path.relative_to(wheel.site).as_posix() for path in wheel.files]
     return space
+
+
+def succeeds(finished):
+    assert finished.returncode == 0, finished.stdout[-3000:] + finished.stderr[-3000:]
+    return finished.stdout
+
+
+@pytest.mark.slow
+def test_dbt_builds_a_clones_project_with_the_installed_package(wheel, tmp_path):
+    shutil.copytree(ROOT / "dbt_project", tmp_path / "dbt_project", ignore=shutil.ignore_patterns("target", "logs"))
+    shutil.copy(ROOT / "profiles.yml", tmp_path)
+    space = Space(tmp_path / "data", cobia=QUICK)
+    succeeds(wheel.dbt("build", "--project-dir", "dbt_project", cwd=tmp_path))
+    assert len(space.query("from marts.analysis_trips")) == 900
+    assert strays(wheel) == []
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+def test_a_workspace_is_a_dbt_project_for_a_colleague_and_after_a_move(wheel, tmp_path):
+    def git(*arguments, cwd):
+        line = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid", *arguments]
+        return succeeds(subprocess.run(line, cwd=cwd, capture_output=True, text=True))
+
+    succeeds(wheel.cpue("init", tmp_path / "first"))
+    (tmp_path / "first" / "analyses" / "my_index.yml").unlink()
+    modelled = SOURCES["log"] | {"tables": {"sets": {"path": "trips.csv"}}, "trips": {"model": "long_sets"}}
+    first = Space(tmp_path / "first", sources={"log": modelled}, cobia=QUICK)
+    first.write("models/long_sets.sql", "from {{ source('log', 'sets') }}")
+    first.run()
+    assert "ERROR=0" in succeeds(wheel.dbt("test", cwd=first.root))
+    for arguments in (["init"], ["add", "."], ["commit", "-m", "Start"], ["clone", ".", "../clone"]):
+        git(*arguments, cwd=first.root)
+    shared = b"".join((first.root / name).read_bytes() for name in git("ls-files", cwd=first.root).split())
+    assert not [folder for folder in (tmp_path, wheel.folder, ROOT) if os.fsencode(folder) in shared]
+
+    clone = tmp_path / "clone"
+    built = succeeds(wheel.dbt("build", cwd=clone, CPUE_WORKSPACE="elsewhere"))
+    assert "unit tests" in built
+    assert "WARNING" not in built
+    assert marts_of(existing(clone)) == marts_of(first)
+
+    moved = existing(clone.rename(tmp_path / "moved {here}"))
+    copied_models = moved.root / ".cpue" / "dbt-project" / "packages" / "cpue" / "models"
+    (copied_models / "of_an_older_version.sql").write_text("select 1")
+    (copied_models / "marts" / "annual_catch.sql").write_text("not SQL")
+    succeeds(wheel.dbt("docs", "generate", cwd=moved.root))
+    nodes = json.loads((moved.root / "target" / "manifest.json").read_text(encoding="utf-8"))["nodes"]
+    installed = {f"model.cpue.{path.stem}" for path in (ROOT / "dbt_project" / "models").rglob("*.sql")}
+    assert {name for name in nodes if name.startswith("model.cpue.")} == installed
+    assert nodes["model.cpue.annual_catch"]["raw_code"] != "not SQL"
+    assert "model.workspace.long_sets" in (moved.root / "target" / "catalog.json").read_text(encoding="utf-8")
+
+    moved.run()
+    assert moved.shown("cobia")["index_value"].tolist() == pytest.approx(first.shown("cobia")["index_value"].tolist())
+    assert git("status", "--porcelain", cwd=moved.root) == ""
+    assert not list(tmp_path.rglob(".user.yml"))  # which dbt writes when its telemetry is on
+    assert strays(wheel) == []
 
 
 def test_the_example_publishes_every_index_quietly(example):

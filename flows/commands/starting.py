@@ -6,14 +6,15 @@ from flows.terminal.printing import SIMULATED, progress, shown_path
 from flows.workspace.creating import create_workspace, example_files, example_settings, require_room, template_files
 
 
-def _announce(root: Path, remark: str, command: str) -> None:
+def _create(root: Path, files: dict[str, bytes], remark: str, command: str) -> None:
+    remarks = "\n".join([remark, *create_workspace(root, files)])
     folder = shown_path(root)
     quoted = (
         folder
         if folder.replace("/", "").replace("\\", "").replace("_", "").replace("-", "").isalnum()
         else f'"{folder}"'
     )
-    print(f"Made the workspace {folder}\n{remark}\nNext: cpue {command} -w {quoted}")
+    print(f"Made the workspace {folder}\n{remarks}\nNext: cpue {command} -w {quoted}")
 
 
 def init_command(
@@ -28,18 +29,20 @@ def init_command(
     root = folder.resolve()
     require_room(root, ["sources.yml"])
     if wants_example:
-        create_workspace(root, example_files())
-        _announce(root, SIMULATED, "run")
+        _create(root, example_files(), SIMULATED, "run")
     elif files:
         from flows.intake.drafting.drafts import draft_workspace
         from flows.intake.drafting.entries import Wishes
 
         draft = draft_workspace(root, files, Wishes(species, catch, effort, sheets))
-        create_workspace(root, draft.files)
-        _announce(root, draft.remarks, "check")
+        _create(root, draft.files, draft.remarks, "check")
     else:
-        create_workspace(root, template_files())
-        _announce(root, "Describe your files in sources.yml, and your index in analyses/my_index.yml.", "check")
+        _create(
+            root,
+            template_files(),
+            "Describe your files in sources.yml, and your index in analyses/my_index.yml.",
+            "check",
+        )
 
 
 def simulate_command(folder: Path, programmes: list[str], scale: float, seed: int) -> None:
@@ -48,5 +51,4 @@ def simulate_command(folder: Path, programmes: list[str], scale: float, seed: in
     root, settings = folder.resolve(), example_settings(programmes)
     require_room(root, [*settings, "logbooks"])
     write_logbooks(root, {name: PROGRAMMES[name]() for name in programmes}, scale, seed, progress)
-    create_workspace(root, settings)
-    _announce(root, f"{SIMULATED} The truth is in logbooks/simulated_true_abundance.csv.", "run")
+    _create(root, settings, f"{SIMULATED} The truth is in logbooks/simulated_true_abundance.csv.", "run")

@@ -21,6 +21,7 @@ from flows.warehouse.publishing import Outcome, Recorder, data_checks
 from flows.warehouse.snapshots import mark_snapshot_stale, refresh_snapshot
 from flows.workspace.confidentiality import Policy
 from flows.workspace.contents import Workspace
+from flows.workspace.dbt_files import add_dbt_files
 from flows.workspace.layout import Layout
 from flows.workspace.reading import read_workspace
 
@@ -75,6 +76,8 @@ def opened(layout: Layout, chosen: list[str], wait: float, progress: Progress) -
 
 def run_pipeline(options: RunOptions, executor: Executor, progress: Progress) -> RunSummary:
     with opened(Layout.open(options.workspace), options.names, options.wait, progress) as (marts, names):
+        for remark in add_dbt_files(marts.workspace.layout.root):
+            progress(remark)
         return _Run(marts, options, executor).run(names)
 
 

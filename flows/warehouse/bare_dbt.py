@@ -4,12 +4,15 @@ import hashlib
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
+from dbt.flags import get_flags
 from dbt_common.exceptions import DbtRuntimeError
 
 from flows.common.bundle import DBT_PROJECT
 from flows.common.errors import InputError, RunError
+from flows.common.files import mirror
 from flows.common.sql import Connection, literal
 from flows.intake.loading import Loader, extracts_of
 from flows.warehouse.package import analysis_files, user_files, write_package
@@ -25,12 +28,23 @@ def is_bare() -> bool:
     return "CPUE_DBT_WAREHOUSE" not in os.environ
 
 
-def _folder() -> str:
+def _project_folder() -> Path:
+    return Path(get_flags().PROJECT_DIR).resolve()
+
+
+def _named_workspace() -> str:
     return os.environ.get("CPUE_WORKSPACE", "data")
 
 
 def bare_layout() -> Layout:
-    return Layout.open(_folder())
+    """The workspace is the dbt project itself, or, for a clone's project, the folder that CPUE_WORKSPACE names."""
+    project = _project_folder()
+    return Layout.open(_named_workspace() if _is_our_project(project) else project)
+
+
+def _is_our_project(folder: Path) -> bool:
+    """Whether this is cpue's own dbt_project/, from any clone or install."""
+    return (folder / "macros" / "analysis_query").is_dir()
 
 
 @contextmanager
@@ -41,15 +55,33 @@ def as_dbt_errors() -> Iterator[None]:
         raise DbtRuntimeError(str(error)) from None
 
 
-def write_bare_package() -> None:
-    """Before dbt parses. The folder is the one that dbt_project.yml names."""
-    if is_bare():
-        with as_dbt_errors():
-            workspace = read_workspace(bare_layout(), with_hashes=False)
-            _require_sound(workspace)
-        key = hashlib.md5(_folder().encode(), usedforsecurity=False).hexdigest()
-        files = user_files(workspace) | analysis_files(workspace, loads_models=True)
-        write_package(DBT_PROJECT / "target" / "workspaces" / key, files)
+def write_bare_packages(project_name: str) -> None:
+    """Before dbt parses, fill the folders that the project's dbt_project.yml names."""
+    project = _project_folder()
+    if not is_bare() or (project_name == "cpue" and not _is_our_project(project)):
+        return
+    with as_dbt_errors():
+        workspace = read_workspace(bare_layout(), with_hashes=False)
+        _require_sound(workspace)
+    if project_name == "cpue":
+        key = hashlib.md5(_named_workspace().encode(), usedforsecurity=False).hexdigest()
+        packages = project / "target" / "workspaces" / key
+    else:
+        # A model sees the macros of its own package and of the root project, so ours go to the root.
+        packages = project / ".cpue" / "dbt-project" / "packages"
+        mirror(packages.with_name("macros"), _installed("macros/**/*", "tests/generic/*"))
+        mirror(packages / "cpue", _installed("dbt_project.yml", "models/**/*", "tests/*"))
+    write_package(packages, user_files(workspace) | analysis_files(workspace, loads_models=True))
+
+
+def _installed(*patterns: str) -> dict[str, str]:
+    """The texts of these files of the installed dbt project, by their paths in it."""
+    paths = [path for pattern in patterns for path in DBT_PROJECT.glob(pattern)]
+    return {
+        path.relative_to(DBT_PROJECT).as_posix(): path.read_text(encoding="utf-8")
+        for path in paths
+        if path.suffix in (".sql", ".yml", ".md", ".py", ".csv")
+    }
 
 
 def load_for_bare_build(db: Connection) -> None:
@@ -59,6 +91,7 @@ def load_for_bare_build(db: Connection) -> None:
     prepare_raw(db)
     forget_plans(db, [name for name in stored_plans(db) if not workspace.has_marts(name)])
     db.execute("delete from raw.models")  # `cpue` has not seen this build through
+    db.execute("update raw.software set has_fixed_views = false")  # a clone's SQL may not be the installed SQL
     loader = Loader(db, workspace, lambda _: None)
     direct = [source for source in workspace.sources.values() if not source.models]
     inputs = [*workspace.tables.values(), *(own for source in direct for own in source.inputs)]

@@ -22,8 +22,12 @@ class ParsingError(RunError):
 
 @contextmanager
 def _environment(variables: dict[str, str]) -> Iterator[None]:
-    """Settings that the user keeps for other dbt projects must not reach ours."""
-    hidden = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith("DBT_") or name in variables}
+    """The settings of dbt itself that the user keeps for other projects must not reach ours. Other variables do."""
+    from dbt.env_vars import KNOWN_ENGINE_ENV_VARS
+
+    settings = {*variables, *(setting.old_name for setting in KNOWN_ENGINE_ENV_VARS)}
+    names = [name for name in os.environ if name in settings or name.startswith(("DBT_ENGINE_", "DBT_RECORDER_"))]
+    hidden = {name: os.environ.pop(name) for name in names}
     os.environ.update(variables)
     try:
         yield

@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from flows.common.files import write_text
+from flows.common.files import mirror
 from flows.intake.relations import relation_of, staging_model, table_relation
 from flows.workspace.contents import SourceFiles, Workspace
 
@@ -26,8 +26,7 @@ _KEEP_DROPPED = "set variable with_dropped_trips = true"
 
 
 def write_package(folder: Path, files: dict[str, str]) -> None:
-    """`folder` is dbt's packages-install-path. Files that have not changed are left alone."""
-    root = folder / NAME
+    """`folder` is dbt's packages-install-path."""
     lists: dict[str, list[str]] = {
         kind: [Path(name).stem for name in files if name.startswith(f"{OURS}/{start}")]
         for kind, start in (("analyses", "trips_of_"), ("catches", "catch_in_"))
@@ -36,12 +35,7 @@ def write_package(folder: Path, files: dict[str, str]) -> None:
         "dbt_project.yml": yaml.safe_dump(_PROJECT),
         "macros/_cpue.sql": f"{{% macro model_names() %}}{{{{ return({json.dumps(lists)}) }}}}{{% endmacro %}}\n",
     }
-    for path in list(root.rglob("*")):
-        if path.is_file() and path.relative_to(root).as_posix() not in files:
-            path.unlink()
-    for name, text in files.items():
-        if not (root / name).is_file() or (root / name).read_bytes() != text.encode():
-            write_text(root / name, text)
+    mirror(folder / NAME, files)
 
 
 def analysis_files(workspace: Workspace, loads_models: bool = False) -> dict[str, str]:

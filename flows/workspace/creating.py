@@ -7,6 +7,7 @@ import yaml
 
 from flows.common.bundle import EXAMPLE
 from flows.common.errors import InputError
+from flows.workspace.dbt_files import PROFILES_FILE, PROJECT_FILE, add_dbt_files
 from flows.workspace.json_schemas import json_schemas
 
 _TEMPLATES = Path(__file__).parent / "templates"
@@ -23,6 +24,7 @@ def template_files() -> dict[str, bytes]:
 def example_files() -> dict[str, bytes]:
     patterns = ("*.yml", "*.md", "*.csv", "analyses/*", "models/*", "logbooks/*")
     paths = [path for pattern in patterns for path in sorted(EXAMPLE.glob(pattern))]
+    paths = [path for path in paths if path.name not in (PROJECT_FILE, PROFILES_FILE)]
     return {path.relative_to(EXAMPLE).as_posix(): path.read_bytes() for path in paths}
 
 
@@ -48,7 +50,8 @@ def require_room(root: Path, names: list[str]) -> None:
         raise InputError(f"{root} already has {taken[0]}, and nothing was changed. Choose another folder.")
 
 
-def create_workspace(root: Path, files: dict[str, bytes]) -> None:
+def create_workspace(root: Path, files: dict[str, bytes]) -> list[str]:
+    """Write these files, the schemas and the dbt project. Return what the user has to know."""
     require_room(root, list(files))
     extras = {f"schemas/{name}": text.encode() for name, text in json_schemas().items()} | {
         ".gitignore": _IGNORED.encode()
@@ -57,3 +60,4 @@ def create_workspace(root: Path, files: dict[str, bytes]) -> None:
         if not (path := root / name).exists():
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
+    return add_dbt_files(root)

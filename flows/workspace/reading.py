@@ -8,7 +8,7 @@ from typing import Any
 
 from flows.common.bundle import DBT_PROJECT
 from flows.common.errors import InputError, nearest
-from flows.common.fingerprints import hash_file, hash_text
+from flows.common.fingerprints import hash_file
 from flows.workspace.analysis import AnalysisSettings
 from flows.workspace.confidentiality import read_policy
 from flows.workspace.contents import Analysis, SourceFiles, UserModel, Workspace
@@ -126,7 +126,7 @@ class _Reader:
             if problems:
                 workspace.model_problems[name] = problems
                 continue
-            hashes = {label: hash_text(text) for label, text in files.files_of(ancestry).items()}
+            hashes = files.hashes_of(ancestry)
             workspace.models[name] = UserModel(
                 name, label, ancestry, {own: workspace.tables[own] for own in tables}, hashes
             )

@@ -1,5 +1,6 @@
 """The user's own dbt models, and what each rests on. That has to be known without dbt, which is slow to start."""
 
+import os
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import yaml
 
+from flows.common.fingerprints import hash_text
 from flows.workspace.documents import decoded
 from flows.workspace.layout import Layout
 
@@ -78,6 +80,21 @@ class UserModels:
         """The texts that decide these models: their own, and all tests and macros."""
         others = {label for name, label in self.labels.items() if name not in models}
         return {label: text for label, text in self.texts.items() if label not in others and not label.endswith(".md")}
+
+    def hashes_of(self, models: list[str]) -> dict[str, str]:
+        """A hash of each file that decides these models, together with the environment variables that it may read.
+
+        A variable has no hash of its own, from which a short value could be found by trial.
+        """
+        texts = self.files_of(models)
+        reads_variables = any("env_var" in text for text in texts.values())
+        return {label: hash_text(text + _variables_in(text) * reads_variables) for label, text in texts.items()}
+
+
+def _variables_in(text: str) -> str:
+    """The value of each variable whose name is quoted in the Jinja, since a macro may be handed the name."""
+    names = re.findall(r"""(?<=['"])\w+(?=['"])""", _jinja_in(text))
+    return "".join(f"\0{name}={os.environ[name]}" for name in names if name in os.environ)
 
 
 def _models_in(code: str) -> list[str]:

@@ -1,11 +1,16 @@
 """The user's own dbt models. One workspace holds the sound ones and each kind of mistake: dbt is slow to start."""
 
 import json
+import os
 import shutil
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
 
+from flows.workspace.user_models import UserModels
+from tests.flows.cases import CASES
 from tests.flows.helpers import QUICK, SOURCES, Space, existing, logbooks, marts_of
 
 TRIPS, CATCH = logbooks()
@@ -119,3 +124,41 @@ def test_a_bare_dbt_build_runs_them_and_shows_them_in_the_lineage(built, tmp_pat
     for node in lineage:
         lineage += [parent for parent in parents[node] if parent not in lineage]
     assert {"source.workspace.survey.hauls", "model.workspace.hauls", "model.workspace.stations"} <= set(lineage)
+
+
+def outside_case(name, tmp_path):
+    return existing(shutil.copytree(CASES / "outside" / name, tmp_path / name))
+
+
+@pytest.mark.slow
+def test_a_model_sees_the_environment_and_is_rebuilt_when_what_it_reads_there_changes(tmp_path, monkeypatch):
+    space = outside_case("dbt-env-var-hidden", tmp_path)
+    for name, value in {"DBT_REGION": "north", "DBT_TARGET": "prod", "DBT_ENGINE_EMPTY": "true"}.items():
+        monkeypatch.setenv(name, value)
+    for region in ("north", "south"):
+        monkeypatch.setenv("REGION", region)
+        space.run()
+        seen = space.query("select distinct with_prefix, without_prefix from models.trips")
+        assert seen.to_numpy().tolist() == [["north", region]]
+    monkeypatch.setenv("UNREAD", "1")
+    assert "with dbt" not in space.run().err
+
+
+def test_a_variable_that_a_macro_reads_for_a_model_is_in_its_fingerprint(monkeypatch):
+    macro = "{% macro setting(name) %}{{ env_var(name) }}{% endmacro %}"
+    files = UserModels({"macros/setting.sql": macro, "models/trips.sql": "select {{ setting('FIRST_YEAR') }}"})
+    unset = files.hashes_of(["trips"])
+    monkeypatch.setenv("FIRST_YEAR", "1999")
+    assert files.hashes_of(["trips"]) != unset
+
+
+@pytest.mark.slow
+def test_a_view_is_stored_as_a_table_which_an_old_client_can_read(tmp_path):
+    space = outside_case("user-view-old-duckdb", tmp_path)
+    space.run()
+    kinds = space.query("select table_schema, table_type from information_schema.tables where table_name ~ 'trips.*'")
+    assert {("models", "BASE TABLE"), ("staging", "VIEW")} <= set(map(tuple, kinds.to_numpy()))
+    if client := os.environ.get("DUCKDB_1_CLIENT"):
+        script = "import duckdb; print(duckdb.connect('warehouse.duckdb').sql('from models.trips').columns)"
+        environment = os.environ | {"PYTHONPATH": client}
+        assert b"hours" in subprocess.check_output([sys.executable, "-c", script], cwd=space.root, env=environment)
