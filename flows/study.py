@@ -23,9 +23,9 @@ _HEADINGS = [
     "Worst year",
     "RMSE",
     "Nominal RMSE",
-    "`cv`",
+    "Level",
     "Published",
-    "`relative_cv`",
+    "Trend",
 ]
 
 Job = tuple[str, range, int]

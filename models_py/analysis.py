@@ -118,7 +118,8 @@ def index_columns(result: Standardized, stratum: str | None = None) -> dict[str,
     year = trips.year.codes_in(years)
     counts, positives = (np.bincount(own, minlength=len(years)) for own in (year, year[trips.is_positive]))
     relative, cv = series.index / series.index.mean(), series.uncertainty.se / series.index
-    lower, upper = confidence_limits(relative, cv, result.settings.model.method)
+    adjusted_cv, adjusted_relative_cv = series.uncertainty.adjusted(series.index)
+    lower, upper = confidence_limits(relative, adjusted_cv, result.settings.model.method)
     with np.errstate(invalid="ignore"):
         nominal = trips.nominal_cpue(year, len(years), result.settings.is_nominal_pooled)
         return {
@@ -135,4 +136,6 @@ def index_columns(result: Standardized, stratum: str | None = None) -> dict[str,
             "relative_cv": series.uncertainty.relative_cv,
             "relative_lower": lower,
             "relative_upper": upper,
+            "adjusted_cv": adjusted_cv,
+            "adjusted_relative_cv": adjusted_relative_cv,
         }

@@ -1,7 +1,9 @@
 """A step of an index: a year, or a quarter or month of one. As levels of `year` they are 2005, 2005Q2 and 2005M07."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from statistics import linear_regression
 from typing import Any
 
 PERIODS = {"year": 1, "quarter": 4, "month": 12}
@@ -51,3 +53,9 @@ class TimeStep:
         count = PERIODS[self.kind]
         for number in range(self.number, last.number + 1):
             yield TimeStep(number // count, number % count + 1, self.kind)
+
+
+def yearly_trend(steps: Iterable[TimeStep], index: Iterable[float]) -> float:
+    """Return the change in a year along the least-squares line through ln index, whichever steps are missing."""
+    line = linear_regression([step.position for step in steps], [math.log(value) for value in index])
+    return math.expm1(line.slope)

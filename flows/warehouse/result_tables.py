@@ -10,7 +10,18 @@ from flows.common.errors import InputError
 from flows.common.sql import Connection, has_table, values
 
 FORMAT_VERSION = 3
-MIGRATIONS: dict[int, Callable[[Connection], None]] = {}  # by the version that each starts from
+
+# Columns that were added after `period` and `largest_share`, by view.
+_LATER_COLUMNS = dict.fromkeys(("indices", "stratum_indices"), ", adjusted_cv double, adjusted_relative_cv double")
+
+
+def _fill_adjusted_cvs(db: Connection) -> None:
+    """Give earlier runs the CVs that their limits were drawn from."""
+    for history in ("index_history", "stratum_index_history"):
+        db.execute(f"update results.{history} set adjusted_cv = cv, adjusted_relative_cv = relative_cv")
+
+
+MIGRATIONS: dict[int, Callable[[Connection], None]] = {2: _fill_adjusted_cvs}  # by the version that each starts from
 
 _INDEX = """year integer, trips bigint, positive_trips bigint, proportion_positive double, nominal_cpue double,
     relative_nominal_cpue double, index_value double, se double, cv double, relative_index double,
@@ -244,6 +255,7 @@ def ensure_results(db: Connection) -> None:
 def _declare(db: Connection, view: str, history: str, columns: str) -> None:
     columns += ", period integer default 1" * ("year integer" in columns)
     columns += ", largest_share double" * ("vessels integer" in columns and view != "cluster_years")
+    columns += _LATER_COLUMNS.get(view, "")
     if has_table(db, "results", history):
         for column in columns.split(","):
             db.execute(f"alter table results.{history} add column if not exists {column}")

@@ -35,6 +35,7 @@ _NEXT_STEPS = {
     "grid_area": "The index moves with the area. Give every step the same cells, unless the habitat itself changes.",
     "grid_covariates": "Check its sign, unit and missing values in the grid, or take those cells out.",
     "grid_coverage": "The index there rests on the covariates alone. Compare with a grid of the grounds fished.",
+    "few_levels": "The limits may be too narrow. Compare with a model that has fewer random terms.",
     "bootstrap": "The CV may be too small. Group sparse levels or raise min_positives.",
 }
 

@@ -8,12 +8,11 @@ from models_py.analysis import Standardized, select
 from models_py.diagnostics.refits import Scaled
 from models_py.diagnostics.vessels import behind_years, fewest, of_catch
 from models_py.errors import EstimationError, listed
-from models_py.methods.fits import Record
+from models_py.methods.fits import Record, confidence_limits
 from models_py.methods.fitting import fit_model
 from models_py.notes import Note
 from models_py.settings import FitSettings
-from models_py.times import TimeStep
-from models_py.trips.rows import Floats
+from models_py.times import TimeStep, yearly_trend
 from models_py.trips.sample import Sample
 
 Alternatives = Mapping[str, tuple[Sample, FitSettings]]
@@ -47,13 +46,16 @@ def _compared(
     ]
     for position, change in zip(scaled.shared, scaled.changes, strict=True):
         limits, row = published[fit.years[position]], rows[position]
-        is_inside = limits["relative_lower"] <= row["relative_index"] <= limits["relative_upper"]
-        row.update(change=change, is_outside=not is_inside)
+        # Both series have a mean of 1, so an error that all years share is no part of their difference.
+        lower, upper = confidence_limits(
+            limits["relative_index"], limits["adjusted_relative_cv"], result.settings.model.method
+        )
+        row.update(change=change, is_outside=not lower <= row["relative_index"] <= upper)
         if row["vessels"] is not None:
             row["vessels"] = min(row["vessels"], limits["positive_vessels"] or 0)
             row["largest_share"] = max(row["largest_share"] or 0, limits["largest_share"] or 0)
     steps = [TimeStep.parse(fit.years[position]) for position in scaled.shared]
-    trend, reference = _trend(steps, scaled.index[scaled.shared]), _trend(steps, scaled.reference)
+    trend, reference = yearly_trend(steps, scaled.index[scaled.shared]), yearly_trend(steps, scaled.reference)
     largest = int(np.abs(scaled.changes).argmax())
     summary = {
         "trips": len(selected.prepared.trips),
@@ -68,18 +70,12 @@ def _compared(
     return summary, rows
 
 
-def _trend(steps: list[TimeStep], index: Floats) -> float:
-    """The change in a year along the least-squares line through ln index."""
-    times = np.array([step.position for step in steps])
-    return float(np.expm1(np.polyfit(times - times.mean(), np.log(index), 1)[0]))
-
-
 def alternative_notes(summary: list[Record], indices: list[Record], noun: str) -> Iterator[Note]:
     for row in (row for row in summary if row.get("years_outside")):
         own = [year for year in indices if year["alternative"] == row["alternative"]]
         yield Note(
             "alternatives",
-            f"The alternative '{row['alternative']}' is outside the published limits.",
+            f"The alternative '{row['alternative']}' is outside the limits of the published trend.",
             f"That is so in {row['years_outside']} of {row['years_shared']} {noun}s. It moves one by "
             f"{row['largest_change']:+.0%}, and the trend by {100 * row['trend_change']:+.1f} points a year.",
             behind=fewest(

@@ -68,7 +68,9 @@ def check_records(
         passes["field_range"] = "No range is over 1.5 times the span of the trips."
         passes["mesh_spacing"] = "No range is under twice the spacing of the mesh."
     if tables["alternative_indices"]:
-        passes["alternatives"] = f"Every alternative that was fitted is within the published limits in every {noun}."
+        passes["alternatives"] = (
+            f"No alternative that was fitted leaves the limits of the published trend in any {noun}."
+        )
     notes = [*result.notes, *_findings(result, tables, dispersions), *_refit_notes(tables["refits"], noun)]
     fewest_vessels = _VesselsNamed(result)
     records: list[Record] = []

@@ -193,7 +193,7 @@ def field_notes(part: Part, domain: Domain) -> Iterator[Note]:
         yield Note("field_range", f"{start}, and the trips span only {domain.extent:,.0f} km.")
     elif fields.range_km < MIN_RANGE * domain.spacing:
         yield Note("mesh_spacing", f"{start}, and the mesh's vertices are {domain.spacing:.3g} km apart.")
-    elif fields.range_cv is None:
+    if fields.range_cv is None:
         yield Note("field_estimates", f"{start}, but the data say next to nothing of it.")
     if fields.is_rho_at_limit and (fields.spatiotemporal_sd or 0) >= MIN_SD:
         yield Note(

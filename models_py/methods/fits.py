@@ -131,6 +131,19 @@ class Uncertainty:
     relative_cv: Floats
     # The covariance of the index that comes from each random term's effects being what they happen to be.
     held: list[tuple[Term, Floats]] = field(default_factory=list)
+    small_sample_variance: Floats | None = None  # what the limits add to the variance of ln relative index
+
+    def adjusted(self, index: Floats) -> tuple[Floats, Floats]:
+        """Return the CVs of the index and of the relative index that limits are drawn from.
+
+        Dividing independent errors by their mean takes a share of their variance, so the index gains that much more.
+        """
+        cv, added = self.se / index, self.small_sample_variance
+        if added is None:
+            return cv, self.relative_cv
+        share_left = relative_cv(index, np.diag(index**2)) ** 2
+        of_index, of_trend = np.log1p(cv**2) + added / share_left, np.log1p(self.relative_cv**2) + added
+        return np.sqrt(np.expm1(of_index)), np.sqrt(np.expm1(of_trend))
 
 
 @dataclass(frozen=True)

@@ -22,13 +22,13 @@ class Prediction:
 
 def predict(
     parts: list[Part],
-    of_coefficients: Floats,
+    of_coefficients: Floats | None,
     points: PredictionPoints,
     factored: Factored,
     scale: float,
     observed_margins: bool = False,
 ) -> Prediction:
-    """The sum over parts that were fitted together, from the covariance of all their coefficients.
+    """Sum over parts that were fitted together. The covariance is from that of the coefficients, or `factored`.
 
     Random effects are zero, except those of the points' own levels, which take their predicted values.
     """
@@ -52,7 +52,10 @@ def predict(
             mean[is_seen] += effects.values[codes[is_seen]]
             unobserved.append((effects.term, effects.variance * (levels.codes[:, None] == levels.codes) * ~is_seen))
     whole = np.hstack(contrasts)
-    covariance = scale * factored.covariance(everything) if unobserved else whole @ of_coefficients @ whole.T
+    if unobserved or of_coefficients is None:
+        covariance = scale * factored.covariance(everything)
+    else:
+        covariance = whole @ of_coefficients @ whole.T
     by_block = zip(system.blocks, factored.covariance_by_term(everything), strict=True)
     held: dict[Term, Floats] = {}
     for term, own in [(block.term, scale * own) for block, own in by_block if block.labels] + unobserved:

@@ -53,7 +53,8 @@ def _spread(series: Series, replicates: Floats, resampler: "_Resampler") -> Seri
     held = sum((own for term, own in terms if not resampler.redraws(term)), np.zeros((len(index), len(index))))
     se = np.sqrt(replicates.var(axis=0, ddof=1) + held.diagonal())
     of_trend = np.hypot(relative.std(axis=0, ddof=1) / (index / index.mean()), relative_cv(index, held))
-    return Series(index, Uncertainty(se, of_trend))
+    added = series.uncertainty.small_sample_variance if series.uncertainty else None
+    return Series(index, Uncertainty(se, of_trend, small_sample_variance=added))
 
 
 def _replicate(result: Standardized, trips: Rows) -> Floats:

@@ -17,6 +17,7 @@ from models_py.simulation.study_fisheries import (
     delta_fishery,
     depth_fishery,
     encounter_fishery,
+    few_areas_fishery,
     few_fish_fishery,
     fleet_fishery,
     habitat_fishery,
@@ -125,6 +126,19 @@ SCENARIOS = {
     "smooth": Scenario(
         "`glm`, negative binomial, a smooth", True, depth_fishery, _settings("glm", "negative_binomial", "+ s(depth)")
     ),
+    **{
+        f"few_areas_{family}": Scenario(
+            f"`glm`, {name}, random year × area, 3 areas, 45 trips a year",
+            True,
+            partial(few_areas_fishery, family=family),
+            _settings("glm", family, model={"formula": "year + area + (1|year:area)"}),
+        )
+        for family, name in (
+            ("lognormal", "lognormal"),
+            ("negative_binomial", "negative binomial"),
+            ("delta_gamma", "delta-gamma"),
+        )
+    },
     "dick_wide": Scenario("`dick`, lognormal, residual variance 1.8", True, _WIDE, _DICK),
     "lo_wide": Scenario("`lo`, fixed effects, residual variance 1.8", True, _WIDE, _settings("lo")),
     "lo_mixed_wide": Scenario(

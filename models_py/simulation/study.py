@@ -12,7 +12,7 @@ from models_py.resampling.bootstrap import bootstrapped
 from models_py.simulation.scenarios import SCENARIOS
 from models_py.trips.rows import Floats
 
-_COLUMNS = ["index_value", "relative_index", "relative_nominal_cpue", "cv", "relative_cv"]
+_COLUMNS = ["index_value", "relative_index", "relative_nominal_cpue", "adjusted_cv", "adjusted_relative_cv"]
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,9 @@ class Performance:
     worst_relative_bias: float  # of relative_index, in the year where it is largest
     rmse: float  # of ln relative_index
     nominal_rmse: float
-    coverage: float | None  # of index_value, by cv
-    published_coverage: float  # of relative_index, by cv: the limits in results.indices
-    relative_coverage: float  # of relative_index, by relative_cv
+    coverage: float | None  # of index_value, by adjusted_cv
+    published_coverage: float  # of relative_index, by adjusted_cv: the limits in results.indices
+    relative_coverage: float  # of relative_index, by adjusted_relative_cv
 
 
 def run_replicates(name: str, numbers: range, seed: int) -> list[Floats | None]:

@@ -87,6 +87,21 @@ def single_fishery(generator: Generator, family: str) -> Sample:
     return Sample(replace(trips, catch=catch))
 
 
+def few_areas_fishery(generator: Generator, family: str) -> Sample:
+    """Return 15 trips in each year and each of three areas, with a random year × area whose SD is 0.35."""
+    year, area, _ = np.indices((_YEARS, 3, 15)).reshape(3, -1)
+    factors = {"year": _factor(year, _YEARS, 2001), "area": _factor(area, 3)}
+    trips = Rows(factors, np.zeros(len(year)), np.ones(len(year)))
+    on_presence, on_rate = 0.3 * (area - 1) + generator.normal(0, 0.35, (2, _YEARS, 3))[:, year, area]
+    if family == "delta_gamma":
+        return Sample(_delta_catch(generator, trips, on_presence, on_rate, "gamma"))
+    mean = ABUNDANCE[year] * np.exp(on_rate)
+    if family == "lognormal":
+        return Sample(replace(trips, catch=mean * generator.lognormal(0, 0.6, len(year))))
+    counts = generator.poisson(5 * mean * generator.gamma(2, 1 / 2, len(year)))
+    return Sample(replace(trips, catch=counts.astype(float), effort=5 * trips.effort))
+
+
 def few_fish_fishery(generator: Generator, trips_a_year: int = TRIPS_A_YEAR) -> Sample:
     """Negative binomial counts of about one fish a trip, so that most positive catches are one or two."""
     trips, effect = _effort(generator, trips_a_year)

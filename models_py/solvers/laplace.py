@@ -26,6 +26,7 @@ class Estimates:
     shape: Floats  # the family's own parameters
     deviations: Floats | None = None
     structure: Floats | None = None
+    effects: Floats | None = None  # of the latent columns
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class LaplaceFit:
     effect_slopes: Floats  # of the random effects, in the point
     shift: Floats  # from their mode to their mean
     largest_gradient: float
+    marginal: Marginal
 
     def covariance_of(self, by_point: Floats, by_effects: Floats) -> Floats:
         """Of quantities with these slopes, a row for each, allowing for the uncertainty of effects and parameters."""
@@ -91,16 +93,18 @@ def fit_laplace(
     likelihood: Likelihood, fixed: Matrix, latent: Latent, start: Estimates, precision: Precision
 ) -> LaplaceFit:
     """From rough values."""
-    weight = np.abs(likelihood.kernel(fixed.times(start.coefficients), start.shape).safe_weight).sum()
+    eta = fixed.times(start.coefficients) + (0 if start.effects is None else latent.matrix.times(start.effects))
+    weight = np.abs(likelihood.kernel(eta, start.shape).safe_weight).sum()
     marginal = Marginal(likelihood, fixed, latent, weight)
     # A search that starts at a variance of zero stays there.
     deviations = _FIRST_DEVIATION if start.deviations is None else np.maximum(start.deviations, marginal.level_errors)
     structure = latent.first_structure if start.structure is None else start.structure
     point = np.concatenate([start.coefficients, np.arcsinh(deviations / marginal.level_errors), structure, start.shape])
     search = _Search(marginal, precision)
+    spherical = None if start.effects is None else start.effects / marginal.scale(point)
     try:
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            best = search.run(np.clip(point, marginal.lower, marginal.upper))
+            best = search.run(np.clip(point, marginal.lower, marginal.upper), spherical)
             for column in range(*marginal.splits[:2]):
                 best = search.or_without(best, column)
             return search.result(best)
@@ -113,13 +117,13 @@ class _Search:
         self.marginal, self.width, self.precision = marginal, marginal.fixed.width, precision
         self.others = range(self.width, len(marginal.lower))
 
-    def run(self, point: Floats, near: Mode | None = None) -> _Optimum:
+    def run(self, point: Floats, spherical: Floats | None = None) -> _Optimum:
         """Newton's method. With several parameters to difference, secants stand in while the steps go well."""
         marginal, most_secants = (
             self.marginal,
             (2 + 2 * self.precision.is_costly) * len(self.others) * (len(self.others) > 2),
         )
-        mode = marginal.mode(point, near)
+        mode = marginal.mode(point, None, spherical)
         gradient, curvature = marginal.gradient(mode), None
         for _ in range(200):
             information, slopes = marginal.information(mode)
@@ -207,8 +211,10 @@ class _Search:
         coefficients, spreads, structure, shape = np.split(mode.point, marginal.splits)
         deviations = np.abs(marginal.deviations(mode.point)) * (np.abs(spreads) >= _ZERO_SPREAD)
         shift = mode.factored.scale * marginal.shift(mode) if self.precision.is_costly else np.zeros(0)
-        largest = float(np.abs(gradient[is_estimated]).max())
-        return LaplaceFit(coefficients, deviations, structure, shape, mode, covariance, effect_slopes, shift, largest)
+        largest = float(np.abs(gradient[is_estimated]).max(initial=0))
+        return LaplaceFit(
+            coefficients, deviations, structure, shape, mode, covariance, effect_slopes, shift, largest, marginal
+        )
 
     def _finished(self, mode: Mode, gradient: Floats, covariance: Floats, slopes: Floats) -> tuple[Mode, Floats]:
         for _ in range(20):

@@ -87,13 +87,18 @@ class Marginal:
     def deviations(self, point: Floats) -> Floats:
         return np.sinh(np.split(point, self.splits)[1]) * self.level_errors
 
+    def scale(self, point: Floats) -> Floats:
+        """Return the diagonal of Λ, which is 1 for a column that is in no block and so has no variance."""
+        scale = np.ones(self.latent.matrix.width)
+        for span, deviation in zip(self.latent.spans, self.deviations(point), strict=True):
+            scale[span] = deviation
+        return scale
+
     def mode(self, point: Floats, near: Mode | None = None, spherical: Floats | None = None) -> Mode:
         """The most likely random effects at this point. The factors of a mode `near` it serve while they can."""
         coefficients, _, structure, shape = np.split(point, self.splits)
         latent, deviations, random = self.latent, self.deviations(point), self.latent.matrix
-        scale = np.zeros(random.width)
-        for span, deviation in zip(latent.spans, deviations, strict=True):
-            scale[span] = deviation
+        scale = self.scale(point)
         if spherical is None:
             spherical = near.spherical if near else np.zeros(random.width)
         eta = self.fixed.times(coefficients) + random.times(scale * spherical)

@@ -104,7 +104,7 @@ class System:
         return CrossProducts(diagonal, border.reshape(self.lead, dense).astype(float, copy=False), corner)
 
     def precision_times(self, structure: Floats, spherical: Floats) -> Floats:
-        return spherical
+        return spherical * (np.arange(self.width) < self.fixed.start)
 
     def factor(self, weights: Floats, deviations: Floats, structure: Floats) -> "Factored":
         return Factored(self, self.cross_products(weights), deviations)

@@ -46,7 +46,7 @@ def test_an_alternative_is_the_analysis_that_extends_with_the_same_keys(space, n
     assert (summary["year"], summary["trips"]) == (alone["year"][changes.abs().idxmax()], alone["trips"].sum())
     trends = [np.expm1(np.polyfit(own["year"], np.log(own["index_value"]), 1)[0]) for own in (alone, published)]
     assert (summary["trend"], summary["trend_change"]) == pytest.approx((trends[0], trends[0] - trends[1]), rel=1e-3)
-    is_inside = alone["relative_index"].between(published["relative_lower"], published["relative_upper"])
+    is_inside = np.abs(np.log1p(changes)) <= 1.959964 * np.sqrt(np.log1p(published["relative_cv"] ** 2))
     assert summary["years_outside"] == years["is_outside"].sum() == (~is_inside).sum()
 
 

@@ -102,3 +102,14 @@ def test_a_catch_that_was_not_weighed_is_refused_or_counts_towards_presence_alon
     assert index["trips"].sum() == 320
     np.testing.assert_allclose(index["relative_index"], [0.9321, 0.9736, 0.9943, 1.1000], atol=6e-5)
     assert len(space.query("from results.checks where analysis = 'counted' and check_name = 'unknown_amounts'")) == 1
+
+
+def test_an_alternative_is_judged_without_the_error_that_all_years_share(space):
+    condition = "where analysis = 'alternative-passes-on-shared-error.a'"
+    years = space.query(f"from results.alternative_indices {condition}")
+    np.testing.assert_allclose(
+        years["relative_index"], [0.541, 0.765, 0.908, 0.947, 1.098, 1.302, 1.165, 1.274], atol=6e-4
+    )
+    assert years.query("is_outside")["year"].tolist() == [2011, 2012, 2013, 2016, 2017, 2018]
+    [check] = space.query(f"from results.checks {condition} and check_name = 'alternatives'").to_dict("records")
+    assert (check["status"], "'no gear'" in check["message"], "-38%" in check["detail"]) == ("warn", True, True)

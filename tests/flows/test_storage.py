@@ -115,6 +115,7 @@ def test_a_run_rewrites_it_and_keeps_every_row_in_order(upgraded):
     assert "Rewriting" not in upgraded.run().err
 
 
+@pytest.mark.slow
 def test_a_workspace_of_format_2_is_read_as_it_is_and_runs_with_every_row_kept(tmp_path):
     space, path = unpack_old_workspace(tmp_path, version=2), tmp_path / "warehouse.duckdb"
     before = stored_rows(path)
@@ -126,6 +127,8 @@ def test_a_workspace_of_format_2_is_read_as_it_is_and_runs_with_every_row_kept(t
     assert {key: after[key][: len(rows)] for key, rows in before.items()} == before
     assert space.query("from results.format")["version"].tolist() == [FORMAT_VERSION]
     assert space.statuses() == {"cobia": "published", "gag": "published"}
+    for history in ("index_history", "stratum_index_history"):
+        assert space.query(f"select bool_and(coalesce(adjusted_cv >= cv, false)) from results.{history}").squeeze()
     changes = space.query("from results.index_changes")["change"]
     assert (len(changes), changes.abs().max() < 1e-4) == (10, True)
 

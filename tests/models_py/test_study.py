@@ -35,3 +35,8 @@ def test_clusters_mend_a_shift_in_targeting_unless_the_target_is_in_them():
     names = ("targeting_ignored", "targeting_clusters", "steady_clusters_target")
     ignored, clustered, with_target = (abs(performance(name, 12).worst_relative_bias) for name in names)
     assert (ignored > 0.3, clustered < ignored / 3, with_target > 0.1) == (True, True, True)
+
+
+def test_limits_cover_with_a_random_year_by_area_on_three_areas():
+    outcome = performance("few_areas_lognormal", 100)
+    assert (outcome.failures, outcome.published_coverage >= 0.93, outcome.relative_coverage >= 0.93) == (0, True, True)

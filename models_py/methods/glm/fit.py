@@ -15,6 +15,7 @@ from models_py.methods.fits import Fit, Part, Series, Uncertainty, relative_cv
 from models_py.methods.glm.field_fits import Space
 from models_py.methods.glm.predictors import amount_predictor, presence_predictor
 from models_py.methods.glm.regressions import Options, Regression, fit_alone, fit_coupled
+from models_py.methods.glm.small_samples import small_sample_variance
 from models_py.methods.glm.spatial_index import spatial_series
 from models_py.settings import ModelSettings
 from models_py.trips.rows import POSITION, Floats, Rows
@@ -73,7 +74,8 @@ def fit_glm(
     penalty: float = 1,
 ) -> Fit:
     space = Space(model.space, rows.year.labels) if model.space else None
-    options = Options(with_uncertainty, space, {part.name: part for part in earlier.parts} if earlier else {})
+    earlier_parts = {part.name: part for part in earlier.parts} if earlier else {}
+    options = Options(with_uncertainty, space, earlier_parts, with_restricted=earlier is None)
     fitter = Regressions(rows, model, options, penalty)
     regressions = fitter.of(formulas)
     parts, notes = [part for own in regressions for part in own.parts], [n for own in regressions for n in own.notes]
@@ -105,9 +107,14 @@ def _series(points: PredictionPoints, regressions: list[Regression], is_delta: b
         for regression, prediction in zip(regressions, predictions, strict=True)
     ]
     rate = np.prod([value for value, _ in factors], axis=0)
-    slopes = [(rate * slope, prediction) for (_, slope), prediction in zip(factors, predictions, strict=True)]
-    index = points.total(rate)
-    covariance = np.sum([points.total_covariance(slope, own.covariance) for slope, own in slopes], axis=0)
-    cv = np.sqrt(np.expm1(covariance.diagonal() / index**2))
-    held = points.held_covariances(*((slope, own.held) for slope, own in slopes))
-    return Series(index, Uncertainty(cv * index, np.sqrt(np.expm1(relative_cv(index, covariance) ** 2)), held))
+    index, slopes = points.total(rate), [rate * slope for _, slope in factors]
+    pairs = list(zip(slopes, predictions, strict=True))
+    covariances = [points.total_covariance(slope, prediction.covariance) for slope, prediction in pairs]
+    covariance = np.sum(covariances, axis=0)
+    cv, of_trend = np.sqrt(np.expm1([covariance.diagonal() / index**2, relative_cv(index, covariance) ** 2]))
+    held = points.held_covariances(*((slope, prediction.held) for slope, prediction in pairs))
+    uncertainty = Uncertainty(cv * index, of_trend, held)
+    if any(regression.restricted for regression in regressions):
+        added = small_sample_variance(points, index, regressions, slopes, covariances)
+        uncertainty = replace(uncertainty, small_sample_variance=added)
+    return Series(index, uncertainty)

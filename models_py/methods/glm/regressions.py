@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from models_py.design.points import PredictionPoints
+from models_py.errors import EstimationError
 from models_py.families.binomial import Encounters
 from models_py.families.poisson_link import PoissonLinkLikelihood
 from models_py.methods.fits import Part, Smooth
@@ -19,6 +20,7 @@ from models_py.solvers.fields import FieldSystem
 from models_py.solvers.kernels import Likelihood
 from models_py.solvers.laplace import Estimates, LaplaceFit, Precision, fit_laplace
 from models_py.solvers.mixed_equations import Factored, RandomEffects, System
+from models_py.solvers.restricted import RestrictedFit, Variances, fit_restricted
 from models_py.trips.rows import Floats, Integers
 
 
@@ -30,11 +32,20 @@ class Regression:
     joint: Factored | None  # of [Z X] at the fit, unless there are fields
     fields: FieldFit | None
     inflation: float = 1.0  # which `covariance` already has
+    restricted: RestrictedFit | None = None
 
-    def predict(self, points: PredictionPoints) -> Prediction:
-        """The sum of the parts' linear predictors."""
+    def predict(self, points: PredictionPoints, variances: Variances | None = None) -> Prediction:
+        """Return the sum of the parts' linear predictors, with its covariance at the fitted variances or at these."""
         assert self.joint is not None
-        return predict(self.parts, self.covariance, points, self.joint, self.inflation)
+        if variances is None:
+            return predict(self.parts, self.covariance, points, self.joint, self.inflation)
+        blocks = zip(self.joint.system.blocks, variances.of_blocks, strict=True)
+        of_intercepts = iter([variance for block, variance in blocks if block.labels])
+        parts = [
+            replace(part, random=tuple(replace(effects, variance=next(of_intercepts)) for effects in part.random))
+            for part in self.parts
+        ]
+        return predict(parts, None, points, variances.equations, self.inflation)
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,7 @@ class Options:
     with_uncertainty: bool
     space: Space | None = None
     earlier: dict[str, Part] = field(default_factory=dict)  # a fit of the same terms, to start the fields from
+    with_restricted: bool = False  # fit any random intercepts' variances by REML too
 
 
 def fit_alone(predictor: Predictor, options: Options) -> Regression:
@@ -125,7 +137,14 @@ def _fit(
         bic = neg2 + count * float(np.log(len(first.likelihood.rows)))
         parts.append(replace(part, aic=neg2 + 2 * count, bic=bic, fields=of_fields))
     notes = [note for own in predictors for note in own.notes] + parts[-1].distribution.notes(first.likelihood.rows)
-    return Regression(parts, notes, covariance, joint, fields)
+    restricted = None
+    if options.with_restricted and joint and any(block.labels for block in blocks):
+        try:
+            restricted = fit_restricted(likelihood, joint.system, fit)
+        except EstimationError:
+            message = f"REML did not converge in the {parts[-1].name} model, so the limits take its variances as known."
+            notes.append(Note("few_levels", message))
+    return Regression(parts, notes, covariance, joint, fields, restricted=restricted)
 
 
 def _from_earlier(predictors: list[Predictor], earlier: dict[str, Part]) -> Estimates | None:

@@ -1,0 +1,51 @@
+"""A mixed model's variances by restricted maximum likelihood, for limits that hold in small samples.
+
+The coefficients are integrated out with the random effects, under a flat prior, as by glmmTMB's `REML = TRUE`.
+See docs/methods.md#limits-with-few-levels.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from models_py.solvers.algebra import Matrix
+from models_py.solvers.kernels import Likelihood
+from models_py.solvers.laplace import Estimates, LaplaceFit, Precision, fit_laplace
+from models_py.solvers.mixed_equations import Factored, System
+from models_py.trips.rows import Floats
+
+NUDGE = 1e-3  # in standard errors of the variance parameters
+
+
+@dataclass(frozen=True)
+class Variances:
+    """One value of the variance parameters, and the mixed-model equations there."""
+
+    of_blocks: Floats
+    equations: Factored
+
+
+@dataclass(frozen=True)
+class RestrictedFit:
+    """The estimate, and its neighbours at `NUDGE` along each axis of its covariance, which give the delta method."""
+
+    estimate: Variances
+    nudged: list[Variances]
+
+
+def fit_restricted(likelihood: Likelihood, system: System, unrestricted: LaplaceFit) -> RestrictedFit:
+    """Return the REML fit, from the maximum-likelihood one. `system` has the fixed columns as well as the random."""
+    no_coefficients = Matrix(sparse.csr_array((system.matrix.height, 0)))
+    effects = np.concatenate([unrestricted.mode.effects, unrestricted.coefficients])
+    start = Estimates(np.zeros(0), unrestricted.shape, unrestricted.deviations, effects=effects)
+    fit = fit_laplace(likelihood, no_coefficients, system, start, Precision(with_covariance=True, is_exact=False))
+
+    def variances_at(point: Floats) -> Variances:
+        deviations, shape = fit.marginal.deviations(point), point[fit.marginal.splits[-1] :]
+        weights = likelihood.kernel(fit.mode.eta, shape).weight
+        return Variances(deviations**2, system.factor(weights, deviations, fit.structure))
+
+    lengths, axes = np.linalg.eigh(fit.covariance)
+    steps = (NUDGE * axes * np.sqrt(np.maximum(lengths, 0))).T
+    return RestrictedFit(variances_at(fit.mode.point), [variances_at(fit.mode.point + step) for step in steps])
