@@ -4,7 +4,7 @@ import importlib
 from dataclasses import replace
 from pathlib import Path
 
-from flows.common.errors import InputError
+from flows.common.errors import InputError, RunError
 from flows.common.interrupts import stop_if_interrupted
 from flows.pipeline.fitting import STATISTICS, Executor
 from flows.pipeline.running import RunOptions, run_pipeline
@@ -91,8 +91,7 @@ def check_command(workspace: Path, names: list[str]) -> None:
     for warning in verdict.warnings:
         print(f"Warning: {warning}")
     if verdict.problems:
-        raise InputError(
-            f"\n{len(verdict.problems)} problem{'s' * (len(verdict.problems) > 1)}:",
-            *(f"- {problem}" for problem in verdict.problems),
-        )
+        heading = f"\n{len(verdict.problems)} problem{'s' * (len(verdict.problems) > 1)}:"
+        lines = [heading, *(f"- {problem}" for problem in verdict.problems)]
+        raise InputError(*lines) if verdict.is_bad_input else RunError("\n".join(lines))
     print("No problems found.")

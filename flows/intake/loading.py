@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from flows.common.errors import InputError
+from flows.common.errors import InputError, RunError
 from flows.common.fingerprints import hash_value, package_versions
 from flows.common.sql import Connection, identifier, insert_records, literal, values
 from flows.intake.expressions.parsing import forbidden_functions
@@ -43,6 +43,9 @@ def extracts_of(workspace: Workspace, inputs: Iterable[Input], report: Callable[
                         fetched[label] = fetch_rows(database, label, path)
                     except InputError as error:
                         fetched[label] = error
+                    except RunError as outage:
+                        fetched[label] = InputError(str(outage))
+                        workspace.outages.add(str(outage))
                 if isinstance(outcome := fetched[label], InputError):
                     workspace.reject_input(own, outcome.problems)
                 else:

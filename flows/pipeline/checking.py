@@ -23,6 +23,7 @@ class Verdict:
     problems: list[str]
     warnings: list[str]
     trips: dict[str, tuple[int, int]]  # by sound analysis: trips read, and trips kept
+    is_bad_input: bool  # or else any problems are outages
 
 
 def check_workspace(layout: Layout, chosen: list[str], progress: Progress) -> Verdict:
@@ -51,7 +52,9 @@ def check_workspace(layout: Layout, chosen: list[str], progress: Progress) -> Ve
             problems = problems + error.problems
     warnings += _unused_flaws(marts, "\n".join(problems), "None of these analyses" if chosen else "No analysis")
     problems += ["analyses/ has no .yml file. Write one for each index."] * (not workspace.names)
-    return Verdict(list(dict.fromkeys(problems)), list(dict.fromkeys(warnings)), trips)
+    return Verdict(
+        list(dict.fromkeys(problems)), list(dict.fromkeys(warnings)), trips, workspace.is_bad_input(problems)
+    )
 
 
 def _discard(warehouse: Path) -> None:

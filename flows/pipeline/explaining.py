@@ -14,7 +14,7 @@ def analysis_query(layout: Layout, name: str, progress: Progress) -> str:
         marts.load([name, *marts.unfinished()], is_whole=False, is_forced=False)
         marts.build()
         if problems := marts.workspace.problems.get(name):
-            raise InputError(*problems)
+            raise marts.workspace.error_of(problems)
         if label:
             if label not in (alternatives := marts.workspace.analyses[name].alternatives):
                 raise InputError(f"{name} has no alternative {label}. {nearest(label, alternatives)}")

@@ -46,6 +46,7 @@ class RunSummary:
     indices: dict[str, list[Record]] = field(default_factory=dict)  # of those that are published or unchanged
     warnings: dict[str, list[Record]] = field(default_factory=dict)  # with the notes
     model_problems: list[str] = field(default_factory=list)  # of the user's models that no analysis rests on
+    has_bad_models: bool = False  # or else those problems are outages
     text_problems: list[str] = field(default_factory=list)  # of the author's text
     report_problems: list[str] = field(default_factory=list)
     has_new_reports: bool = False
@@ -54,9 +55,9 @@ class RunSummary:
     @property
     def exit_code(self) -> int:
         failed = [outcome for outcome in self.outcomes.values() if outcome.status == "failed"]
-        if self.model_problems or self.text_problems or any(outcome.is_bad_input for outcome in failed):
+        if self.has_bad_models or self.text_problems or any(outcome.is_bad_input for outcome in failed):
             return 2
-        return int(bool(failed or self.report_problems))
+        return int(bool(failed or self.model_problems or self.report_problems))
 
 
 @contextmanager
@@ -101,7 +102,7 @@ class _Run:
 
         self._record(
             {
-                name: _refused(problems[name]) if name in problems else settled[name]
+                name: self._refused(problems[name]) if name in problems else settled[name]
                 for name in names
                 if name in problems or name in settled
             }
@@ -130,7 +131,7 @@ class _Run:
 
         def has_changed(name: str) -> bool:
             if name in self.workspace.problems:
-                return bool(latest[name]["message"] != _refused(self.workspace.problems[name]).message)
+                return bool(latest[name]["message"] != self._refused(self.workspace.problems[name]).message)
             return bool(latest[name]["fingerprint"] != self.workspace.analyses[name].fingerprint)
 
         return [name for name in names if name not in latest or has_changed(name)]
@@ -164,7 +165,7 @@ class _Run:
                 trips = sample if other.name == name else read_sample(self.db, plan.settings, own)
                 alternatives[label] = replace(trips, given=plan.given), own
         except InputError as error:
-            refusal = _refused(error.problems)
+            refusal = self._refused(error.problems)
             return lambda: refusal
         return self.executor.submit(name, FitJob(sample, settings, alternatives))
 
@@ -189,6 +190,7 @@ class _Run:
         told = "\n".join(problem for problems in self.workspace.problems.values() for problem in problems)
         unused = [] if self.options.names else self.workspace.model_problems.values()
         summary.model_problems = list(dict.fromkeys(one for own in unused for one in own if one not in told))
+        summary.has_bad_models = self.workspace.is_bad_input(summary.model_problems)
         current = [name for name, outcome in summary.outcomes.items() if outcome.status in ("published", "unchanged")]
         tables: list[tuple[dict[str, Any], str]] = [
             (summary.indices, "indices where true"),
@@ -208,6 +210,5 @@ class _Run:
         summary.text_problems, summary.report_problems = reports.text_problems, reports.faults
         summary.reports = reports.folder
 
-
-def _refused(problems: list[str]) -> Outcome:
-    return Outcome("failed", "\n".join(problems), is_bad_input=True)
+    def _refused(self, problems: list[str]) -> Outcome:
+        return Outcome("failed", "\n".join(problems), is_bad_input=self.workspace.is_bad_input(problems))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from flows.common.errors import InputError, nearest
+from flows.common.errors import InputError, RunError, nearest
 from flows.common.fingerprints import hash_value, package_versions, sql_name
 from flows.workspace.analysis import AnalysisSettings
 from flows.workspace.confidentiality import Policy
@@ -120,6 +120,7 @@ class Workspace:
     analyses: dict[str, Analysis] = field(default_factory=dict)  # with the alternatives that have their own trips
     problems: dict[str, list[str]] = field(default_factory=dict)  # by analysis
     rejected: dict[str, Analysis] = field(default_factory=dict)  # whose YAML was sound
+    outages: set[str] = field(default_factory=set)  # those of the problems that may pass with nothing mended
 
     def choose(self, names: list[str]) -> list[str]:
         if not self.names:
@@ -146,6 +147,13 @@ class Workspace:
     def all_problems(self) -> list[str]:
         kinds = (self.table_problems, self.model_problems, self.source_problems, self.problems)
         return list(dict.fromkeys(problem for kind in kinds for problems in kind.values() for problem in problems))
+
+    def is_bad_input(self, problems: list[str]) -> bool:
+        """Whether any of these problems is the user's to mend, and not an outage that another run may get past."""
+        return not self.outages.issuperset(problems)
+
+    def error_of(self, problems: list[str]) -> InputError | RunError:
+        return InputError(*problems) if self.is_bad_input(problems) else RunError("\n".join(problems))
 
     def reject(self, name: str, problems: list[str]) -> None:
         if name in self.analyses:
