@@ -137,7 +137,7 @@ class ModelSettings(Settings):
             raise ValueError("space sums a density, and family binomial has none. Use a delta family")
         for name in {self.index_by, *(self.at or {})} & set(self.random_names):
             raise ValueError(
-                f"with space, random intercepts are predicted at zero, so {name} cannot have one. Make it fixed"
+                f"with space, at and index_by cannot name {name}, which has a random intercept. Make it fixed"
             )
 
     def _check_points(self) -> None:

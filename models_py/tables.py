@@ -109,7 +109,11 @@ def _add_part(
     if part.has_free_scale:
         return part.dispersion
     # The cells of a year that is all positive were not fitted, and have no residual.
-    residual_df = int(part.design.knows(pearson.rows).sum()) - part.design.width
+    residual_df = float(part.design.knows(pearson.rows).sum()) - part.design.fixed_width
+    if part.distribution.is_binary:  # whose cells are those of the formula, so that fields act within them
+        residual_df -= part.random_df
+    else:  # the residuals may be of a sample
+        residual_df -= (part.fields.effective_df if part.fields else part.random_df) * len(pearson.rows) / len(rows)
     if not part.distribution.can_be_overdispersed or residual_df < 1:
         return None
     return float(pearson.values @ pearson.values) / residual_df

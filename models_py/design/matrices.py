@@ -18,7 +18,7 @@ from scipy import sparse
 from models_py.design.covariates import Product, ProductBasis
 from models_py.design.curves import CURVES
 from models_py.design.formula import Term, names_in, variables_in
-from models_py.design.nesting import Nest
+from models_py.design.nesting import Nest, level_weights
 from models_py.design.transforms import transformed
 from models_py.design.variables import Variable
 from models_py.errors import EstimationError
@@ -202,7 +202,7 @@ class Design:
         return Matrix(sparse.csr_array(stored, (count, blocks[-1].columns.stop)))
 
     def averaged(self, at: Mapping[str, NDArray[Any]], observed_margins: bool = False) -> Floats:
-        """A contrast for each point of `at` (level codes or covariate values), averaged over all else."""
+        """A contrast for each point of `at` (level codes, weights of levels, or values), averaged over all else."""
         count = len(next(iter(at.values())))
         contrasts = np.zeros((count, self.width))
         values = {name: np.broadcast_to(at.get(name, mean), count) for name, mean in self.means.items()}
@@ -219,10 +219,10 @@ class Design:
         if name not in self.levels:
             return self._curve(variable, np.array([self.means[name]]) if points is None else points)
         levels = len(self.levels[name])
+        weights = self._rows.factors[name].count()[None, :] if observed_margins else np.ones((1, levels))
         if points is not None:
-            return (points[:, None] == np.arange(1, levels)).astype(float)
-        shares = self._rows.factors[name].count() / len(self._rows) if observed_margins else np.full(levels, 1 / levels)
-        return shares[None, 1:]
+            weights = weights * level_weights(points, np.arange(levels))
+        return weights[:, 1:] / weights.sum(axis=1, keepdims=True)
 
     def type3_hypothesis(self, term: Term) -> Floats:
         """L such that L b = 0 says that the term's coefficients, as written, are zero under sum-to-zero coding."""
@@ -245,6 +245,39 @@ class Design:
                     hypothesis[:, block.columns] = product
             hypotheses.append(hypothesis)
         return np.vstack(hypotheses) @ self.to_written
+
+    def contribution(self, term: Term, rows: Rows, coefficients: Floats) -> Floats:
+        """Return a term's share of each row's linear predictor under sum-to-zero coding, where no level is first."""
+        averaged, total = self.type3_hypothesis(term) @ coefficients, np.zeros(len(rows))
+        for block, values in zip(self.blocks, self._multipliers(rows.covariates, len(rows), True), strict=True):
+            if block.term != term:
+                continue
+            coded, size = self._coded(block), block.columns.stop - block.columns.start
+            table, averaged = averaged[:size].reshape([self._size(variable) for variable in coded]), averaged[size:]
+            axes, levels = list[int](), list[Integers]()
+            for axis, variable in enumerate(coded):
+                if variable.name in self.levels:
+                    coding, codes = self._centred_coding(variable, rows)
+                    table = np.moveaxis(np.tensordot(coding, table, (1, axis)), 0, axis)
+                    axes.append(axis)
+                    levels.append(codes)
+                else:
+                    values = _row_products(values, self._curve(variable, rows.covariates[variable.name]))
+            by_row = np.moveaxis(table, axes, range(len(axes)))[tuple(levels)]
+            total += (by_row.reshape(-1, values.shape[1]) * values).sum(axis=1)
+        return total
+
+    def _centred_coding(self, variable: Variable, rows: Rows) -> tuple[Floats, Integers]:
+        """Return a factor's 0/1 coding of each level less its mean over the level's siblings, and each row's level."""
+        if nest := self._nest_of(variable):
+            depth = len(variable.within)
+            columns, parents, codes = nest.columns[depth], nest.parents[depth], nest.groups_of(rows, depth)
+        else:
+            labels = self.levels[variable.name]
+            columns, parents = np.arange(len(labels)) - 1, np.zeros(len(labels), np.int64)
+            codes = rows.factors[variable.name].codes_in(labels)
+        coding, siblings = columns[:, None] == np.arange(self._size(variable)), parents[:, None] == parents
+        return coding - siblings / siblings.sum(axis=1, keepdims=True) @ coding, codes
 
     def _effects_in(self, outer: Variable, inner: Variable) -> Floats:
         nest = self._nest_of(inner)

@@ -1,15 +1,13 @@
 """Factors that lie one within another, as ports do within regions."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from models_py.design.formula import variables_in
 from models_py.errors import EstimationError
-from models_py.settings import ModelSettings
-from models_py.trips.rows import Factor, Floats, Integers, Rows, representatives
+from models_py.trips.rows import Floats, Integers, Rows, representatives
 
 
 class Nest:
@@ -59,9 +57,9 @@ class Nest:
         weights = (self.observed if observed_margins else self.equal)[None, :]
         for name, codes in zip(self.names, self.codes.T, strict=True):
             if name in at:
-                weights = weights * (at[name][:, None] == codes)
+                weights = weights * level_weights(at[name], codes)
         if not weights.any(axis=1).all():
-            raise _never_together(self.names)
+            raise never_together(self.names)
         return self._averaged(weights, depth)
 
     def effects_in(self, depth: int, deeper: int) -> Floats:
@@ -76,42 +74,14 @@ class Nest:
         return weights @ coding / weights.sum(axis=1, keepdims=True)
 
 
-def _never_together(names: tuple[str, ...]) -> EstimationError:
+def level_weights(at: NDArray[Any], codes: Integers) -> NDArray[Any]:
+    """Return points × codes of weights, from each point's level or from its weights of all the levels."""
+    return at[:, None] == codes if at.ndim == 1 else at[:, codes]
+
+
+def never_together(names: Iterable[str]) -> EstimationError:
+    """Return the refusal of a point whose levels of these factors cannot occur together."""
     return EstimationError(
         f"The index is asked for at a combination of {' and '.join(names)} that no trip has. "
         "Name only one of them in at, index_by and area_weights."
-    )
-
-
-def outer_levels(points: Mapping[str, Factor], rows: Rows, model: ModelSettings) -> dict[str, Factor]:
-    """For the points' levels of each factor, those of the factors that it lies in, which the points lack.
-
-    It lies in those that `/` says it does, and in any of its random terms' other factors that its level determines.
-    """
-    formulas, found = model.formulas.values(), dict[str, Factor]()
-    fixed = variables_in(term for formula in formulas for term in formula.fixed)
-    for name in (name for name in points if name != "year"):
-        declared = [outer for variable in fixed if variable.name == name for outer in variable.within]
-        random = [term.names for formula in formulas for term in formula.random if name in term.names]
-        inner, place = rows.factors[name], points[name].codes_in(rows.factors[name].labels)
-        for outer in dict.fromkeys(declared + [own for names in random for own in names if own not in (name, "year")]):
-            if rows.group([name, outer])[1] > len(inner.labels):
-                if outer in declared and outer not in points:
-                    raise _reused(name, outer)
-                continue
-            of_level = rows.factors[outer].take(representatives(inner.codes, len(inner.labels)))
-            found[outer] = of_level.take(place)
-            if outer in points and (points[outer].codes_in(found[outer].labels) != found[outer].codes).any():
-                raise _never_together((outer, name))
-        lacking = [set(names) - points.keys() - found.keys() for names in random]
-        if name not in model.fixed_names and random and all(lacking):
-            raise _reused(name, min(lacking[0]))
-    return {name: factor for name, factor in found.items() if name not in points}
-
-
-def _reused(name: str, outer: str) -> EstimationError:
-    return EstimationError(
-        f"The index is asked for at levels of {name}, but the model has {name} only within {outer}, and one name of "
-        f"{name} is in several levels of {outer}. Name {outer} too under `at`, or give each {name} a name of its own "
-        "under `derived`."
     )

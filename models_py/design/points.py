@@ -1,13 +1,16 @@
-"""The points at which a model is predicted: each year, or each year in each weighted area, at any chosen levels."""
+"""The points at which every method predicts: each year, in each weighted area or cell of a grid, at any chosen levels.
+
+They are built from combinations that can occur, as docs/methods.md#points-of-prediction describes.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from models_py.design.formula import Term, variables_in
 from models_py.design.matrices import Design
-from models_py.design.nesting import outer_levels
+from models_py.design.occurrence import Combination, Occurrence
 from models_py.design.transforms import unchecked
 from models_py.errors import EstimationError, listed
 from models_py.limits import MAX_STRATA
@@ -21,25 +24,48 @@ class PredictionPoints:
 
     rows: Rows  # ordered by year, then area
     weights: Floats  # one for each area
-    implied: tuple[str, ...] = ()  # the factors whose levels follow from those asked for, as a region from a port
+    implied: tuple[str, ...] = ()  # the variables that follow from those asked for, as a region from a port
+    margins: dict[str, Floats] = field(default_factory=dict)  # points × levels, of a factor with only some to average
 
     @classmethod
-    def of(cls, rows: Rows, model: ModelSettings, stratum: str | None = None) -> "PredictionPoints":
-        """For the whole index, or for one level of `index_by`."""
-        levels, values = chosen_points(rows, model)
+    def of(
+        cls, rows: Rows, model: ModelSettings, stratum: str | None = None, occurrence: Occurrence | None = None
+    ) -> "PredictionPoints":
+        """Return those of the whole index, or of one level of `index_by`. Several series may share an `occurrence`."""
+        occurrence, years = occurrence or Occurrence(rows, model), rows.year.labels
+        combinations, named = _combinations(occurrence, model, stratum)
+        weights, ones = np.array([weight for _, weight in combinations]), np.ones(len(years) * len(combinations))
+        factors, covariates = {"year": Factor(np.repeat(np.arange(len(years)), len(weights)), years)}, {}
+        for name in combinations[0][0]:
+            column = np.tile([combination[name] for combination, _ in combinations], len(years))
+            if name in rows.factors:
+                labels, codes = np.unique(column, return_inverse=True)
+                factors[name] = Factor(codes, tuple(labels.tolist()))
+            else:
+                covariates[name] = column
+        occurrence.require_as_declared(factors, [name for name in named if name in factors])
+        implied = tuple(name for name in combinations[0][0] if name not in named)
+        return cls(Rows(factors, ones, ones, covariates), weights, implied, occurrence.margins(factors))
+
+    @classmethod
+    def of_cells(cls, rows: Rows, model: ModelSettings, stratum: str | None = None) -> "PredictionPoints":
+        """Return the cells of the rows' grid, which `in_year` puts in time. `stratum` is a level that all are given."""
+        assert rows.domain is not None
+        grid, (levels, values) = rows.domain.grid, chosen_points(rows, model)
         if model.index_by and stratum is not None:
             levels[model.index_by] = stratum
-        areas = model.area_weights if model.area_weights and model.area_weights.factor not in levels else None
-        years, weights = rows.year.labels, _weights_by_level(rows, areas) if areas else {"": 1.0}
-        ones = np.ones(len(years) * len(weights))
-        factors = {"year": Factor(np.repeat(np.arange(len(years)), len(weights)), years)}
-        factors |= {name: Factor(np.zeros(len(ones), int), (label,)) for name, label in levels.items()}
-        if areas:
-            factors[areas.factor] = Factor(np.tile(np.arange(len(weights)), len(years)), tuple(weights))
-        covariates: dict[str, Floats] = {name: value * ones for name, value in values.items()}
-        implied = outer_levels(factors, rows, model)
-        points = Rows(factors | implied, ones, ones, covariates)
-        return cls(points, np.array(list(weights.values())), tuple(implied))
+        ones = np.ones(len(grid.areas))
+        factors = grid.factors | {name: Factor(np.zeros(len(ones), int), (label,)) for name, label in levels.items()}
+        for name in factors.keys() & set(model.fixed_names) - levels.keys():
+            grid.codes_of(name, rows.factors[name].labels)
+        covariates = grid.covariates | {name: value * ones for name, value in values.items()}
+        return cls(Rows(factors, ones, ones, covariates), grid.areas, margins=Occurrence(rows, model).margins(factors))
+
+    def in_year(self, year: str, cells: Integers) -> "PredictionPoints":
+        """Return some of a grid's cells, in one year."""
+        rows = self.rows.take(cells).with_factor("year", Factor(np.zeros(len(cells), int), (year,)))
+        margins = {name: weights[cells] for name, weights in self.margins.items()}
+        return replace(self, rows=rows, weights=self.weights[cells], margins=margins)
 
     def weights_of(self, name: str) -> Floats:
         """The weight of each level of a factor, in one year."""
@@ -53,7 +79,8 @@ class PredictionPoints:
         """L such that L b is the year mean at each point."""
         factors = self.rows.factors
         at = {name: factors[name].codes_in(design.levels[name]) for name in factors if name in design.levels}
-        return design.averaged({**(at or {"year": self.rows.year.codes}), **self.rows.covariates}, observed_margins)
+        given = {**(at or {"year": self.rows.year.codes}), **self.rows.covariates, **self.margins}
+        return design.averaged(given, observed_margins)
 
     def total(self, values: Floats) -> Floats:
         """Sum over areas: the first axis goes from points to years."""
@@ -78,7 +105,8 @@ class AllPoints:
 
     @classmethod
     def of(cls, rows: Rows, model: ModelSettings) -> "AllPoints":
-        return cls({stratum: PredictionPoints.of(rows, model, stratum) for stratum in (None, *_strata(rows, model))})
+        occurrence, strata = Occurrence(rows, model), (None, *_strata(rows, model))
+        return cls({stratum: PredictionPoints.of(rows, model, stratum, occurrence) for stratum in strata})
 
     def year_codes_in(self, years: Sequence[str]) -> Integers:
         return np.concatenate([points.year_codes_in(years) for points in self.series.values()])
@@ -90,6 +118,41 @@ class AllPoints:
         """The first axis, of points, becomes two: series and years."""
         pieces = np.split(values, np.cumsum([len(points.rows) for points in self.series.values()])[:-1])
         return np.stack([points.total(own) for points, own in zip(self.series.values(), pieces, strict=True)])
+
+
+def _combinations(
+    occurrence: Occurrence, model: ModelSettings, stratum: str | None
+) -> tuple[list[tuple[Combination, float]], list[str]]:
+    """Return a year's points with their weights, and the variables that the settings name.
+
+    The stratum and the areas bring what they decide, and keep only what occurs together. What `at` holds stays held.
+    """
+    levels, values = chosen_points(occurrence.rows, model)
+    held: Combination = {**levels, **values}
+    combinations, named = [(held, 1.0)], list(held)
+
+    def crossed(name: str, weights: dict[str, float], settled: Sequence[str]) -> list[tuple[Combination, float]]:
+        return [
+            (completed, weight * level_weight * share)
+            for combination, weight in combinations
+            for label, level_weight in weights.items()
+            for completed, share in occurrence.completions(combination | {name: label}, name, settled)
+        ]
+
+    if model.index_by and stratum is not None:
+        combinations = crossed(model.index_by, {stratum: 1.0}, list(held))
+        named.append(model.index_by)
+    if (areas := model.area_weights) and areas.factor not in combinations[0][0]:
+        combinations = crossed(areas.factor, _weights_by_level(occurrence.rows, areas), list(held))
+        named.append(areas.factor)
+        if not combinations:
+            raise EstimationError(
+                f"area_weights gives no weight to any {areas.factor} of {model.index_by} {stratum}. "
+                "Give one a weight, or filter out its trips."
+            )
+    for name, label in levels.items():
+        combinations = crossed(name, {label: 1.0}, list(combinations[0][0]))
+    return combinations, named
 
 
 def chosen_points(rows: Rows, model: ModelSettings) -> tuple[dict[str, str], dict[str, float]]:

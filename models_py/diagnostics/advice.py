@@ -35,6 +35,9 @@ _NEXT_STEPS = {
     "grid_area": "The index moves with the area. Give every step the same cells, unless the habitat itself changes.",
     "grid_covariates": "Check its sign, unit and missing values in the grid, or take those cells out.",
     "grid_coverage": "The index there rests on the covariates alone. Compare with a grid of the grounds fished.",
+    "nesting": "If that is a matter of catchability and not of place, hold it at one value with `at`.",
+    "grid_factors": "If it is a property of the place, give a grid with a column for it. If not, hold it with `at`.",
+    "convergence": "The reasons are in results.refits.",
     "few_levels": "The limits may be too narrow. Compare with a model that has fewer random terms.",
     "bootstrap": "The CV may be too small. Group sparse levels or raise min_positives.",
 }

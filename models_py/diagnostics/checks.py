@@ -30,6 +30,9 @@ _SENSITIVITIES = (
     ("threshold", "threshold_sensitivity", "A subset threshold that keeps 0.5 to 1.5 times the trips"),
     ("mesh", "mesh_sensitivity", "A mesh of twice the spacing"),
 )
+_CHECK_OF_REFITS = {"step": "convergence", "retrospective": "retrospective"} | {
+    kind: check for kind, check, _ in _SENSITIVITIES
+}
 
 
 def check_records(
@@ -63,7 +66,7 @@ def check_records(
     if fields := [part.fields for part in result.fit.parts if part.fields]:
         gradient = max(own.largest_gradient for own in fields)
         passes["convergence"] += f" The Hessian is positive definite, and the largest gradient is {gradient:.0e}."
-        passes["field_estimates"] = "Every parameter has a standard error, and none is over 100."
+        passes["field_estimates"] = "The data determine every range and correlation, and no SE is over 100."
         passes["field_variance"] = "Every field has a standard deviation of 0.01 or more."
         passes["field_range"] = "No range is over 1.5 times the span of the trips."
         passes["mesh_spacing"] = "No range is under twice the spacing of the mesh."
@@ -107,6 +110,10 @@ def _findings(result: Standardized, tables: dict[str, list[Record]], dispersions
 
     thin = [year for year, row in index.items() if row["positive_trips"] < THIN_YEAR_POSITIVES]
     yield from years_note("thin_years", f"There are fewer than {THIN_YEAR_POSITIVES} positive trips", thin)
+    if sparse := [row for row in tables.get("stratum_indices", []) if _is_thin_stratum(row, result)]:
+        factor, strata = str(result.settings.model.index_by), list(dict.fromkeys(row["stratum"] for row in sparse))
+        message = f"{len(sparse)} of the strata's values rest on fewer than {THIN_YEAR_POSITIVES} positive trips."
+        yield Note("thin_years", message, f"Strata: {listed(strata, 20)}.", tuple((factor, name) for name in strata))
     prepared = result.selected.prepared
     accounted = {*index, *(level.level for level in prepared.dropped if level.factor == "year")}
     if lost := [str(step) for step in first.through(last) if str(step) not in accounted]:
@@ -158,6 +165,13 @@ def _findings(result: Standardized, tables: dict[str, list[Record]], dispersions
         yield from grid_notes(result)
 
 
+def _is_thin_stratum(row: Record, result: Standardized) -> bool:
+    """Return whether a stratum's step has few trips of its own, where a fixed interaction lets it borrow none."""
+    terms = [set(term.names) for formula in result.fit.formulas.values() for term in formula.fixed]
+    stands_alone = any({"year", result.settings.model.index_by} <= names for names in terms)
+    return stands_alone and row["positive_trips"] < THIN_YEAR_POSITIVES
+
+
 def _changes(refits: list[Record], kind: str) -> list[Record]:
     """Those that were fitted, ending with the one that moves the index most. Doing without a subset is no threshold."""
     own = [row for row in refits if row["kind"] == kind and "failure" not in row]
@@ -170,10 +184,8 @@ def _refit_notes(refits: list[Record], noun: str) -> Iterator[Note]:
         if abs(row["largest_change"]) > MAX_THRESHOLD_CHANGE:
             message = f"A subset threshold that keeps {row['label']} moves one {noun} by {row['largest_change']:+.0%}."
             yield Note("threshold_sensitivity", message)
-    for row in (row for row in refits if row["kind"] == "mesh"):
-        if "failure" in row:
-            yield Note("mesh_sensitivity", "The refit on a coarser mesh failed: see results.refits.", is_minor=True)
-        elif abs(row["largest_change"]) > LARGE_CHANGE:
+    for row in _changes(refits, "mesh"):
+        if abs(row["largest_change"]) > LARGE_CHANGE:
             message = f"A mesh of twice the spacing moves one {noun} by {row['largest_change']:+.0%}."
             yield Note("mesh_sensitivity", message)
     peels = [row for row in refits if row["kind"] == "retrospective"]
@@ -183,10 +195,10 @@ def _refit_notes(refits: list[Record], noun: str) -> Iterator[Note]:
         yield Note(
             "retrospective", f"Mohn's rho is {rho:.3f}, and a last year moves by {largest:.0%} as years are added."
         )
-    if failed := sum("failure" in row for row in peels):
-        yield Note(
-            "retrospective", f"{failed} of {len(peels)} retrospective refits failed: see results.refits.", is_minor=True
-        )
+    for kind, check in _CHECK_OF_REFITS.items():
+        tried = [row for row in refits if row["kind"] == kind]
+        if failed := sum("failure" in row for row in tried):
+            yield Note(check, f"{failed} of {len(tried)} {kind} refits failed: see results.refits.", is_minor=True)
 
 
 class _VesselsNamed:

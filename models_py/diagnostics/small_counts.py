@@ -17,7 +17,7 @@ _ENOUGH_FOR_A_SHAPE = 300
 
 def small_count_notes(fit: Fit, rows: Rows) -> Iterator[Note]:
     """No catch is under one fish, so a fall in abundance cannot lower ln CPUE in proportion."""
-    if len(fit.parts) < 2 or fit.parts[1].family != "lognormal":
+    if fit.parts[-1].family != "lognormal":
         return
     catch = rows.positives.catch
     effect = "A lognormal fits those badly, so the trend may be flattened and the limits too narrow."

@@ -16,6 +16,7 @@ from models_py.trips.rows import Floats, Integers, Rows
 
 MIN_SD, MAX_SD, MAX_SE = 0.01, 100, 100
 MAX_RANGE, MIN_RANGE = 1.5, 2  # in extents of the fishery, and in spacings of the mesh
+MAX_RANGE_CV = 1.5  # the SE of ln range, at which its 95% limits are over 300 times apart
 _MOST_SQUARES, _TRIPS_A_SQUARE = 400, 6
 _WIDEST_DEGREES = 20
 _BEYOND = 0.1  # of a covariate's fitted range
@@ -193,9 +194,11 @@ def field_notes(part: Part, domain: Domain) -> Iterator[Note]:
         yield Note("field_range", f"{start}, and the trips span only {domain.extent:,.0f} km.")
     elif fields.range_km < MIN_RANGE * domain.spacing:
         yield Note("mesh_spacing", f"{start}, and the mesh's vertices are {domain.spacing:.3g} km apart.")
-    if fields.range_cv is None:
+    if fields.range_cv is None or fields.range_cv > MAX_RANGE_CV:
         yield Note("field_estimates", f"{start}, but the data say next to nothing of it.")
-    if fields.is_rho_at_limit and (fields.spatiotemporal_sd or 0) >= MIN_SD:
-        yield Note(
-            "field_estimates", f"The correlation in time of the {part.name} model is at its limit of {fields.rho:.3f}."
-        )
+    if fields.rho is not None and (fields.spatiotemporal_sd or 0) >= MIN_SD:
+        start = f"The correlation in time of the {part.name} model is"
+        if fields.is_rho_at_limit:
+            yield Note("field_estimates", f"{start} at its limit of {fields.rho:.3f}.")
+        elif not fields.has_rho_se:
+            yield Note("field_estimates", f"{start} {fields.rho:.3f}, but the data say next to nothing of it.")

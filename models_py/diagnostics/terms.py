@@ -10,7 +10,7 @@ from models_py.design.formula import YEAR, Term
 from models_py.diagnostics.vessels import Vessels, fewest
 from models_py.methods.fits import Part, Record
 from models_py.notes import Counts
-from models_py.times import TimeStep
+from models_py.times import TimeStep, yearly_trend
 from models_py.trips.rows import Floats, Rows
 
 _EFFECT_POINTS = 40
@@ -106,11 +106,11 @@ def effects(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
 def influence(part: Part, rows: Rows, vessels: Vessels) -> tuple[list[Record], list[Record]]:
     """A row for each term without year, and a row for each such term and year."""
     cells = rows.cells(part.formula.names)
-    matrix, estimates = part.design.matrix(cells.rows, is_as_written=True).values, part.as_written()[0]
-    contributions: dict[str, Floats] = {}
-    for term in (term for term in part.formula.fixed if _is_free_of_year(term)):
-        columns = part.design.columns_of(term)
-        contributions[str(term)] = matrix[:, columns] @ estimates[columns]
+    contributions: dict[str, Floats] = {
+        str(term): part.design.contribution(term, cells.rows, part.coefficients)
+        for term in part.formula.fixed
+        if _is_free_of_year(term)
+    }
     for random in (random for random in part.random if _is_free_of_year(random.term)):
         contributions[f"(1|{random.term})"] = part.contribution(random, cells.rows)[0]
 
@@ -121,14 +121,15 @@ def influence(part: Part, rows: Rows, vessels: Vessels) -> tuple[list[Record], l
 
     year = cells.rows.year
     steps = [TimeStep.parse(label) for label in year.labels]
-    years, counts = np.array([step.position for step in steps]), vessels.by_level(rows, "year").values()
+    counts = vessels.by_level(rows, "year").values()
     summary, yearly = [], []
     for name, contribution in contributions.items():
         centred = contribution - cells.sizes @ contribution / len(rows)
         shifts = year.count(cells.sizes * centred) / year.count(cells.sizes)
-        slope = (years - years.mean()) @ shifts / ((years - years.mean()) ** 2).sum()
         common = {"part": part.name, "term": name}
-        summary.append({**common, "overall": np.expm1(np.abs(shifts).mean()), "trend": np.expm1(slope)})
+        summary.append(
+            {**common, "overall": np.expm1(np.abs(shifts).mean()), "trend": yearly_trend(steps, np.exp(shifts))}
+        )
         yearly += [
             {**common, **step.columns, "influence": np.exp(shift), **count}
             for step, shift, count in zip(steps, shifts, counts, strict=True)

@@ -36,6 +36,7 @@ class Fields:
     spatiotemporal_sd: float | None
     rho: float | None
     is_rho_at_limit: bool
+    has_rho_se: bool  # not where the likelihood is flat in it
     effective_df: float  # with those of the part's other random effects
     largest_se: float
     largest_gradient: float
@@ -71,6 +72,7 @@ class Part:
     smooths: tuple[Smooth, ...] = ()
     partner: "Part | None" = None  # positive: the presence part that a Poisson link couples it to
     fields: Fields | None = None
+    random_df: float = 0  # glm: the effective df of its random intercepts and its smooths' wiggles
 
     @property
     def distribution(self) -> Family:

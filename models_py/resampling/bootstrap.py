@@ -36,12 +36,20 @@ def bootstrapped(result: Standardized, options: BootstrapSettings) -> Standardiz
             f"{failed} of {options.replicates} bootstrap replicates could not be fitted, so their spread would "
             f"understate the CV. Group sparse levels or raise min_positives. The last failure: {last_error}"
         )
-    series = {
-        stratum: _spread(own, indices, resampler)
-        for (stratum, own), indices in zip(result.fit.series.items(), np.stack(replicates, axis=1), strict=True)
-    }
+    series, fewest = {}, len(replicates)
+    for stratum, published in result.fit.series.items():
+        indices = np.array([replicate[stratum].index for replicate in replicates if stratum in replicate])
+        if len(indices) < (1 - _MAX_FAILED_SHARE) * options.replicates:
+            raise EstimationError(
+                f"Only {len(indices)} of {options.replicates} bootstrap replicates have a trip in "
+                f"{result.settings.model.index_by} {stratum}, so it has no CV. Group it with another."
+            )
+        series[stratum], fewest = _spread(published, indices, resampler), min(fewest, len(indices))
     message = f"{failed} of {options.replicates} bootstrap replicates could not be fitted, and were left out."
     notes = [Note("bootstrap", message, is_minor=failed <= 0.05 * options.replicates)] if failed else []
+    if lacking := len(replicates) - fewest:
+        message = f"Up to {lacking} bootstrap replicates had no trip in a stratum, and were left out of its CV alone."
+        notes.append(Note("bootstrap", message, is_minor=lacking <= 0.05 * options.replicates))
     tables = result.fit.tables | {"bootstraps": [{"replicates": len(replicates), "failures": failed}]}
     return replace(result, fit=replace(result.fit, series=series, notes=result.fit.notes + notes, tables=tables))
 
@@ -57,17 +65,17 @@ def _spread(series: Series, replicates: Floats, resampler: "_Resampler") -> Seri
     return Series(index, Uncertainty(se, of_trend, small_sample_variance=added))
 
 
-def _replicate(result: Standardized, trips: Rows) -> Floats:
-    """Each series over the same years and levels as the original, or an error."""
+def _replicate(result: Standardized, trips: Rows) -> dict[str | None, Series]:
+    """Each series that it has, over the same years and fixed levels as the original, or an error."""
     is_known = np.ones(len(trips), bool)
     original = result.selected.prepared.trips
     for name in result.settings.model.fixed_names:
         if name in trips.factors:
             is_known &= trips.factors[name].codes_in(original.factors[name].labels) >= 0
     fit = result.refit(trips if is_known.all() else trips.take(is_known), min_positives=1)
-    if (fit.years, list(fit.series), _levels(fit)) != (result.fit.years, list(result.fit.series), _levels(result.fit)):
+    if (fit.years, _levels(fit)) != (result.fit.years, _levels(result.fit)):
         raise EstimationError("A year or level had no positive trip.")
-    return np.array([series.index for series in fit.series.values()])
+    return fit.series
 
 
 def _levels(fit: Fit) -> list[object]:

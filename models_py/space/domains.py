@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models_py.errors import EstimationError
+from models_py.errors import EstimationError, listed
 from models_py.limits import MAX_STRATA, MAX_VERTEX_STEPS, MAX_VERTICES
 from models_py.notes import Note
 from models_py.settings import ModelSettings
@@ -13,10 +13,12 @@ from models_py.space.meshes import Mesh, Places
 from models_py.space.positions import Lattice, are_strays, far_from_the_rest, position_notes
 from models_py.space.projection import Projection, distortion
 from models_py.space.settings import SpaceSettings
+from models_py.space.territories import DECIDED, agreements, commonest_levels, in_order_of_place, nearest_levels
 from models_py.trips.rows import POSITION, Factor, Floats, Rows, representatives
 
 _MOST_KM = 25_000
 _MOST_DISTORTION = 0.1
+_PARTLY_DECIDED = 0.4
 
 
 @dataclass(frozen=True)
@@ -83,13 +85,18 @@ def domain_of(trips: Rows, given: Given | None, model: ModelSettings) -> Domain:
         raise EstimationError(
             f"The trips span {extent:,.0f} km, so a cutoff or cell of {widest:g} km is too wide. Lower it."
         )
+    decided, of_factors = _factors_of_place(points, trips, model, grid)
     if grid is None:
         side = space.grid.cell_km or float(f"{min(spacing, extent / 12):.2g}")
         if lattice and side < 2 * lattice.longest_km:  # or else squares would hold uneven numbers of its points
             centres, areas, side = points, lattice.areas(written), None
         else:
             centres, areas, lattice = side * (np.floor(points / side) + 0.5), np.full(len(points), side**2), None
-        grid = _fished_grid(points[~is_far], centres[~is_far], areas[~is_far], trips.take(~is_far), model, mesh)
+        grid = _fished_grid(
+            points[~is_far], centres[~is_far], areas[~is_far], trips.take(~is_far), model, mesh, decided
+        )
+    else:
+        grid = replace(grid, factors=grid.factors | nearest_levels(grid.points, points, trips, decided))
     for name in grid.factors.keys() & trips.factors.keys() & set(model.fixed_names):
         grid.codes_of(name, trips.factors[name].labels)
     if mesh is None:
@@ -97,12 +104,12 @@ def domain_of(trips: Rows, given: Given | None, model: ModelSettings) -> Domain:
         _require_modest(mesh, steps, model)
         spacing = mesh.spacing(_inside(mesh, points, projection, "trip"))
     _inside(mesh, grid.points, projection, "grid cell")
-    if model.index_by and len(grid.factors[model.index_by].labels) > MAX_STRATA:
+    if model.index_by and len((trips.factors | grid.factors)[model.index_by].labels) > MAX_STRATA:
         raise EstimationError(
             f"index_by: {model.index_by} has over {MAX_STRATA} levels, which is the limit. Group them."
         )
     notes += _coverage_notes(points, grid, extent) if given.grid else []
-    return Domain(mesh, grid, projection, spacing, extent, cutoff, side, lattice, notes)
+    return Domain(mesh, grid, projection, spacing, extent, cutoff, side, lattice, notes + of_factors)
 
 
 def placed(trips: Rows, domain: Domain, model: ModelSettings) -> Rows:
@@ -133,16 +140,45 @@ def _extent(points: Floats, space: SpaceSettings) -> float:
     return extent
 
 
+def _factors_of_place(
+    points: Floats, trips: Rows, model: ModelSettings, given: Grid | None
+) -> tuple[list[str], list[Note]]:
+    """Return the factors that the cells lack and must be given, since position decides them, and notes that say so."""
+    trending = [name for name in model.names if any(part.has_trend_for(name) for part in model.formulas.values())]
+    settled = [*(model.at or {}), *(given.factors if given else ())]
+    names = [name for name in dict.fromkeys([*model.fixed_names, *trending]) if name not in settled]
+    kappas = agreements(points, trips, names)
+    decided, notes = [name for name, kappa in kappas.items() if kappa >= DECIDED], []
+    if decided:
+        message = f"Position decides {listed(decided)}, so each cell of the grid is predicted at its own level."
+        notes.append(Note("grid_factors", message, is_minor=True))
+    for name in (name for name, kappa in kappas.items() if _PARTLY_DECIDED <= kappa < DECIDED):
+        message = f"Position partly decides {name} (kappa {kappas[name]:.2f}), yet every cell is averaged over it."
+        notes.append(Note("grid_factors", message, is_minor=name not in trending))
+    return decided, notes
+
+
 def _fished_grid(
-    points: Floats, centres: Floats, areas: Floats, trips: Rows, model: ModelSettings, mesh: Mesh | None
+    points: Floats,
+    centres: Floats,
+    areas: Floats,
+    trips: Rows,
+    model: ModelSettings,
+    mesh: Mesh | None,
+    decided: list[str],
 ) -> Grid:
     """A centre that is outside a given mesh gives way to the position of one of its trips."""
     held = model.at or {}
     covariates = [name for name in model.fixed_names if name not in trips.factors and name not in held]
     if model.index_by and model.index_by not in trips.factors:
         raise EstimationError(f"index_by needs {model.index_by} to be a factor. Declare it under factors.")
-    order = np.lexsort(points.T)
-    grid, cell = fished_cells(centres[order], areas[order], trips.take(order), covariates, model.index_by)
+    order = in_order_of_place(points, trips)
+    trips = trips.take(order)
+    grid, cell = fished_cells(centres[order], areas[order], trips, covariates)
+    factors = commonest_levels(cell, trips, decided)
+    if model.index_by and model.index_by not in model.names:  # it only divides the sum
+        factors |= commonest_levels(cell, trips, [model.index_by])
+    grid = replace(grid, factors=factors)
     if mesh is None:
         return grid
     of_trips = points[order][representatives(cell, len(grid.areas))]

@@ -49,15 +49,9 @@ class Grid:
         return replace(self, factors=factors)
 
 
-def fished_cells(
-    centres: Floats, areas: Floats, trips: Rows, covariates: list[str], region: str | None
-) -> tuple[Grid, Integers]:
-    """From the centre and area of each trip's square. A square has its trips' mean covariates and commonest region."""
+def fished_cells(centres: Floats, areas: Floats, trips: Rows, covariates: list[str]) -> tuple[Grid, Integers]:
+    """From the centre and area of each trip's square. A square has its trips' mean covariates."""
     cell, count = combine(map(value_codes, np.round(centres, 6).T), len(trips))
-    first, sizes, factors = representatives(cell, count), np.bincount(cell), {}
-    if region:
-        factor = trips.factors[region]
-        tally = np.bincount(cell * len(factor.labels) + factor.codes, minlength=count * len(factor.labels))
-        factors[region] = Factor(tally.reshape(count, -1).argmax(axis=1), factor.labels).take(np.arange(count))
+    first, sizes = representatives(cell, count), np.bincount(cell)
     means: dict[str, Floats] = {name: np.bincount(cell, trips.covariates[name]) / sizes for name in covariates}
-    return Grid(centres[first], areas[first], factors, means), cell
+    return Grid(centres[first], areas[first], {}, means), cell

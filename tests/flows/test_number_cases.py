@@ -113,3 +113,37 @@ def test_an_alternative_is_judged_without_the_error_that_all_years_share(space):
     assert years.query("is_outside")["year"].tolist() == [2011, 2012, 2013, 2016, 2017, 2018]
     [check] = space.query(f"from results.checks {condition} and check_name = 'alternatives'").to_dict("records")
     assert (check["status"], "'no gear'" in check["message"], "-38%" in check["detail"]) == ("warn", True, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("a", [1.4432, 1.1805, 1.0154, 0.8636, 0.7836, 0.7137]),
+        ("declared", [1.4432, 1.1805, 1.0154, 0.8636, 0.7836, 0.7137]),
+        ("random_trend", [1.4390, 1.1779, 1.0148, 0.8645, 0.7861, 0.7178]),
+    ],
+)
+def test_a_port_is_predicted_in_its_own_region_as_glmmtmb_has_it(space, name, expected):
+    name = f"port-outside-its-region.{name}"
+    np.testing.assert_allclose(space.shown(name)["relative_index"], expected, atol=2e-4)
+    checks = space.query(f"from results.checks where analysis = '{name}'").set_index("check_name")["status"]
+    assert ("strata" in checks, checks["nesting"]) == (False, "note")
+
+
+def test_each_port_has_the_trend_of_its_region(space):
+    strata = space.query("from results.stratum_indices where analysis = 'port-outside-its-region.a' order by year")
+    changes = strata.groupby("stratum")["index_value"].agg(lambda index: index.iloc[-1] / index.iloc[0] - 1)
+    np.testing.assert_allclose(changes, np.repeat([-0.65, 0.97], 3), atol=0.005)
+
+
+def test_a_cell_is_in_its_own_region_with_index_by_or_without(space):
+    whole, by_region = (space.shown(f"index-by-changes-spatial-index.{name}") for name in ("a", "by_region"))
+    np.testing.assert_allclose(whole["relative_index"], [1.379, 1.206, 1.007, 0.882, 0.806, 0.720], rtol=0.01)  # mgcv
+    np.testing.assert_allclose(whole[["index_value", "cv"]], by_region[["index_value", "cv"]], rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["a", "renamed"])
+def test_the_influence_of_a_region_is_that_of_the_mean_of_its_ports(space, name):
+    influence = space.query(f"from results.influence where analysis = 'nested-influence-follows-names.{name}'")
+    assert influence["term"].tolist() == ["region", "region:port"]
+    np.testing.assert_allclose(influence[["overall", "trend"]], [[0.0693, 0.0574], [0, 0]], atol=1e-4)

@@ -57,7 +57,7 @@ class FieldFit:
         levels, errors = fit.mode.factored.effective_levels(), np.sqrt(fit.covariance.diagonal())
         first = part * system.per_part
         log_range, *rho = fit.structure[first : first + system.per_part]
-        range_se = errors[len(fit.coefficients) + len(fit.deviations) + first]
+        range_se, *rho_se = errors[len(fit.coefficients) + len(fit.deviations) + first :][: system.per_part]
         return Fields(
             {year: self.at_vertices(fit.mode.effects, step, part) for step, year in enumerate(years)},
             float(np.exp(log_range)),
@@ -66,6 +66,7 @@ class FieldFit:
             deviations.get(False),
             float(np.tanh(rho[0] / 2)) if rho else None,
             bool(rho and abs(rho[0]) >= system.upper[first + 1]),
+            any(rho_se),
             of_blocks + sum(max(float(levels[number]), 0) for _, number in own),
             float(errors.max()),
             fit.largest_gradient,

@@ -199,5 +199,6 @@ def _part(
         power=parameters.get("power"),
         has_offset=family.has_offset,
         smooths=tuple(Smooth(own.term, own.variance, 1 + max(df, 0)) for own, df in blocks if not own.labels),
+        random_df=sum(max(float(df), 0) for _, df in blocks),
         **predictor.treatment,
     )

@@ -1,25 +1,21 @@
 """The index of a model with random fields: density times area, summed over a grid."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from models_py.design.points import chosen_points
+from models_py.design.points import PredictionPoints
 from models_py.errors import EstimationError
 from models_py.methods.fits import Series, Surface, Uncertainty, relative_cv
 from models_py.methods.glm.field_fits import FieldFit
+from models_py.methods.glm.regional_trends import Intercepts
 from models_py.methods.glm.regressions import Regression
 from models_py.settings import ModelSettings
 from models_py.solvers.field_factors import FieldFactors
-from models_py.space.domains import Domain
 from models_py.space.meshes import Places
 from models_py.times import TimeStep
 from models_py.trips.rows import Floats, Integers, Rows
-
-Points = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
@@ -31,69 +27,52 @@ class _Factor:
     correction: Floats  # its share of the bias correction, less 1
     contrasts: Floats
     by_shape: float  # the slope of its logarithm in the last of the family's parameters
+    intercepts: Intercepts
 
 
 class _OnTheGrid:
-    def __init__(
-        self, regression: Regression, rows: Rows, model: ModelSettings, places: Places, is_corrected: bool
-    ) -> None:
+    def __init__(self, regression: Regression, places: Places, vertices: int, is_corrected: bool) -> None:
         assert regression.fields is not None
-        assert rows.domain is not None
-        self.parts, self.found, self.grid = regression.parts, regression.fields, rows.domain.grid
-        self.projection = places.matrix(len(rows.domain.mesh))
+        self.parts, self.found, self.inflation = regression.parts, regression.fields, regression.inflation
+        self.projection = places.matrix(vertices)
         self.coefficients = np.concatenate([part.coefficients for part in self.parts])
-        levels, values = chosen_points(rows, model)
-        self.points = [self._points(part.design.levels, part.design.means, levels, values) for part in self.parts]
         self.variances = _variances(self.found, places) if is_corrected else None
 
-    def _points(
-        self,
-        fitted: dict[str, tuple[str, ...]],
-        means: dict[str, float],
-        levels: dict[str, str],
-        values: dict[str, float],
-    ) -> Points:
-        """Each cell's level codes and covariates. A factor that neither the grid nor `at` has is averaged over."""
-        count, grid = len(self.grid.areas), self.grid
-        at: Points = {
-            name: grid.codes_of(name, fitted[name]) for name in fitted.keys() & grid.factors.keys() - levels.keys()
-        }
-        at |= {name: np.full(count, fitted[name].index(label)) for name, label in levels.items() if name in fitted}
-        return at | {name: np.full(count, values[name]) if name in values else grid.covariates[name] for name in means}
-
-    def factor(self, year: str, step: int, cells: Integers) -> _Factor:
-        last, ones = self.parts[-1], np.ones(len(cells))
-        if year in last.certain_years:
-            return _Factor(ones, 0 * ones, 0 * ones, np.zeros((len(cells), len(self.coefficients))), 0)
-        contrasts = np.hstack(
-            [
-                part.design.averaged(
-                    {"year": np.full(len(cells), part.design.levels["year"].index(year))}
-                    | {name: own[cells] for name, own in at.items()}
-                )
-                for part, at in zip(self.parts, self.points, strict=True)
-            ]
-        )
-        projection, found, family = self._projected(cells), self.found, last.distribution
+    def factor(self, points: PredictionPoints, step: int, cells: Integers) -> _Factor:
+        """`points` are these cells in this step."""
+        last, ones, found = self.parts[-1], np.ones(len(cells)), self.found
+        intercepts = Intercepts.at(points.rows, self.parts, found.system)
+        if points.rows.year.labels[0] in last.certain_years:
+            return _Factor(ones, 0 * ones, 0 * ones, np.zeros((len(cells), len(self.coefficients))), 0, intercepts)
+        contrasts = np.hstack([points.contrasts(part.design) for part in self.parts])
+        projection, family, modes = self._projected(cells), last.distribution, found.fit.mode.effects
         value = family.mean(
-            contrasts @ self.coefficients + projection @ found.at_vertices(found.fit.mode.effects, step)
+            contrasts @ self.coefficients + projection @ found.at_vertices(modes, step) + intercepts.of(modes)
         )
         slope, bend = (1 - value, (1 - value) * (1 - 2 * value)) if family.is_binary else (ones, ones)
+
+        def of_fields_and_smooths(effects: Floats) -> Floats:
+            return projection @ found.at_vertices(effects, step) + contrasts @ (found.by_effects @ effects)
+
         correction = 0 * ones
         if self.variances is not None:
             factored = found.fit.mode.factored
             assert isinstance(factored, FieldFactors)
-            effects = np.column_stack([found.fit.shift, factored.scale[:, None] * factored.extra])
-            moved = projection @ found.at_vertices(effects, step) + contrasts @ (found.by_effects @ effects)
+            moved = of_fields_and_smooths(np.column_stack([found.fit.shift, factored.scale[:, None] * factored.extra]))
             variance = self.variances[min(step, len(self.variances) - 1)][cells] + (moved[:, 1:] ** 2).sum(axis=1)
-            correction = bend * variance / 2 + slope * moved[:, 0]
-        return _Factor(value, slope, correction, contrasts, family.dispersion / 2 * family.has_residual_variance)
+            variance += intercepts.added_variance(factored, of_fields_and_smooths)
+            correction = bend * variance / 2 + slope * (moved[:, 0] + intercepts.of(found.fit.shift))
+        by_shape = family.dispersion / 2 * family.has_residual_variance
+        return _Factor(value, slope, correction, contrasts, by_shape, intercepts)
 
     def _projected(self, cells: Integers) -> sparse.csr_array:
-        return self.projection if len(cells) == len(self.grid.areas) else self.projection[cells]
+        return self.projection if len(cells) == self.projection.shape[0] else self.projection[cells]
 
-    def slopes(self, factor: _Factor, amounts: Floats, step: int, cells: Integers) -> tuple[Floats, Floats]:
-        """Of each row of `amounts`, summed over the cells: in the fit's parameters, and in its random effects."""
+    def slopes(self, factor: _Factor, amounts: Floats, step: int, cells: Integers) -> tuple[Floats, Floats, Floats]:
+        """Of each row of `amounts`, summed over the cells: in the fit's parameters, and in its random effects.
+
+        The third array is the variance of each sum that comes from intercepts which no trip has.
+        """
         found, weighted = self.found, amounts * factor.slope
         by_coefficients = weighted @ factor.contrasts
         by_point, by_effects = by_coefficients @ found.by_point, (found.by_effects.T @ by_coefficients.T).T
@@ -101,7 +80,8 @@ class _OnTheGrid:
         by_vertices = (self._projected(cells).T @ weighted.T).T
         for field in found.system.fields:
             by_effects[:, field.columns[0 if field.is_lasting else step]] += by_vertices
-        return by_point, by_effects
+        by_effects[:, factor.intercepts.columns] += weighted @ factor.intercepts.fitted
+        return by_point, by_effects, ((weighted @ factor.intercepts.unobserved) ** 2).sum(axis=1)
 
 
 def _variances(found: FieldFit, places: Places) -> list[Floats]:
@@ -116,34 +96,56 @@ def _variances(found: FieldFit, places: Places) -> list[Floats]:
 def spatial_series(
     rows: Rows, model: ModelSettings, regressions: list[Regression], with_uncertainty: bool
 ) -> tuple[dict[str | None, Series], Surface]:
+    """Return the index and its strata, which are parts of the grid or else the whole of it at a level of a factor."""
     assert model.space is not None
     assert rows.domain is not None
-    grid, years = rows.domain.grid, rows.year.labels
+    grid, name = rows.domain.grid, model.index_by
     places = rows.domain.places(grid.points, "grid cell")
-    parts = [_OnTheGrid(own, rows, model, places, model.space.bias_correction) for own in regressions]
-    strata, weights = _sums(rows.domain, model)
+    parts = [_OnTheGrid(one, places, len(rows.domain.mesh), model.space.bias_correction) for one in regressions]
+    areas: dict[str | None, Floats] = {None: grid.areas}
+    if name and (regions := grid.factors.get(name)):
+        areas |= {label: grid.areas * (regions.codes == code) for code, label in enumerate(regions.labels)}
+    series, surface = _summed(rows, model, None, parts, areas, with_uncertainty)
+    if name and name not in grid.factors:
+        for level in rows.factors[name].labels:
+            series |= _summed(rows, model, level, parts, {level: grid.areas}, with_uncertainty)[0]
+    return series, surface
+
+
+def _summed(
+    rows: Rows,
+    model: ModelSettings,
+    level: str | None,
+    parts: list[_OnTheGrid],
+    areas: dict[str | None, Floats],
+    with_uncertainty: bool,
+) -> tuple[dict[str | None, Series], Surface]:
+    """`areas` are each cell's in each series, of which the first is the whole grid. All cells are at any `level`."""
+    assert rows.domain is not None
+    grid, years, points = rows.domain.grid, rows.year.labels, PredictionPoints.of_cells(rows, model, level)
+    weights = np.vstack([*areas.values(), grid.points.T * grid.areas])  # the last two give the centre of gravity
     plain, corrected = np.zeros((2, len(weights), len(years)))
-    densities, slopes = [], [list[tuple[Floats, Floats]]() for _ in parts]
+    densities, slopes = [], [list[tuple[Floats, Floats, Floats]]() for _ in parts]
     for step, year in enumerate(years):
         cells = grid.rows_for(TimeStep.parse(year))
-        factors = [part.factor(year, step, cells) for part in parts]
+        factors = [part.factor(points.in_year(year, cells), step, cells) for part in parts]
         density = np.prod([factor.value for factor in factors], axis=0)
         amounts, correction = weights[:, cells] * density, 1 + np.sum([factor.correction for factor in factors], axis=0)
         plain[:, step], corrected[:, step] = amounts.sum(axis=1), amounts @ correction
         densities.append(density * correction)
         amounts[-2:] = (amounts[-2:] - plain[-2:, step, None] / plain[0, step] * amounts[0]) / plain[0, step]
-        for part, factor, own in zip(parts, factors, slopes, strict=True):
-            own += [part.slopes(factor, amounts, step, cells)] if with_uncertainty else []
+        for part, factor, by_year in zip(parts, factors, slopes, strict=True):
+            by_year += [part.slopes(factor, amounts, step, cells)] if with_uncertainty else []
 
     def covariance(row: int) -> Floats:
         total = np.zeros((len(years), len(years)))
-        for regression, part, own in zip(regressions, parts, slopes, strict=True):
-            by_point, by_effects = (np.array([pair[side][row] for pair in own]) for side in (0, 1))
-            total += regression.inflation * part.found.fit.covariance_of(by_point, by_effects)
+        for part, by_year in zip(parts, slopes, strict=True):
+            by_point, by_effects, unobserved = (np.array([of[kind][row] for of in by_year]) for kind in range(3))
+            total += part.inflation * part.found.fit.covariance_of(by_point, by_effects) + np.diag(unobserved)
         return total
 
     series = {}
-    for row, stratum in enumerate(strata):
+    for row, stratum in enumerate(areas):
         if not plain[row].all():
             raise EstimationError(
                 f"The grid has no area of {model.index_by} {stratum} in some year. Give it some in each."
@@ -153,16 +155,6 @@ def spatial_series(
         )
     errors = np.sqrt([covariance(row).diagonal() for row in (-2, -1)]).T if with_uncertainty else None
     return series, Surface(densities, (plain[-2:] / plain[0]).T, errors)
-
-
-def _sums(domain: Domain, model: ModelSettings) -> tuple[list[str | None], Floats]:
-    """The series, and each cell's weight in each. Two more rows give the centre of gravity."""
-    grid, strata, masks = domain.grid, list[str | None]([None]), [np.ones(len(domain.grid.areas))]
-    if model.index_by:
-        regions = grid.factors[model.index_by]
-        strata += regions.labels
-        masks += [(regions.codes == code).astype(float) for code in range(len(regions.labels))]
-    return strata, np.vstack([*masks, grid.points.T]) * grid.areas
 
 
 def _uncertainty(plain: Floats, corrected: Floats, covariance: Floats) -> Uncertainty:
