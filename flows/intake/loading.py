@@ -1,6 +1,5 @@
 """Fill the `raw` schema from a workspace. The flow and a bare `dbt build` both come through here."""
 
-import re
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -17,6 +16,8 @@ from flows.intake.relations import RAW_TABLE, ROLES, relation_of, table_relation
 from flows.intake.sources import load_source
 from flows.intake.tables.reading import read_table
 from flows.intake.tables.survey import TEMPORARY_TABLES
+from flows.intake.tables.text_tables import IDS
+from flows.workspace.column_use import column_use
 from flows.workspace.contents import SourceFiles, UserModel, Workspace
 from flows.workspace.inputs import Input
 from flows.workspace.user_models import Table
@@ -108,17 +109,21 @@ class Loader:
                 db.execute(f"drop table raw.{identifier(table)}")
 
     def doubts(self, model: UserModel) -> list[str]:
-        """What is doubtful in the tables behind a model: in their files, and in the columns that its SQL may use."""
-        sql = "\n".join(self.workspace.model_files.files_of(model.ancestry).values()).lower()
-        query = "select profile, notes from raw.tables where list_contains(?, relation)"
-        found = []
-        for stored, notes in self.db.execute(query, [list(map(table_relation, model.tables))]).fetchall():
-            found += notes
-            for name, column in TableProfile.model_validate_json(stored).columns.items():
-                if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", sql):
-                    found += [*column.notes, *filter(None, [column.flaw])]
-                    found += [f"{file} has no column {name}, so it is empty there." for file in column.lacking[:3]]
-        return found
+        """What is doubtful in the tables behind a model: in their files, and in the columns that its SQL names."""
+        return [doubt for column, doubt in self._doubts_by_column(model) if column is None]
+
+    def _doubts_by_column(self, model: UserModel) -> Iterator[tuple[str | None, str]]:
+        """Each doubt, after the column if the model only passes that on, so that it concerns only what uses it."""
+        query = "select profile, notes from raw.tables where relation = ?"
+        for table in model.tables:
+            use = column_use(self.workspace.model_files, model.ancestry, table)
+            for stored, notes in self.db.execute(query, [table_relation(table)]).fetchall():
+                yield from ((None, note) for note in notes)
+                for name, column in TableProfile.model_validate_json(stored).columns.items():
+                    doubts = [*column.notes, *filter(None, [column.flaw])]
+                    doubts += [f"{file} has no column {name}, so it is empty there." for file in column.lacking[:3]]
+                    if doubts and (use.names(name) or model.name.lower() in use.carriers):
+                        yield from ((None if use.names(name) else name, doubt) for doubt in doubts)
 
     @contextmanager
     def _scratch(self) -> Iterator[Path]:
@@ -165,7 +170,14 @@ class Loader:
         self._extract_models(source)
         with self._scratch() as scratch:
             profile = load_source(db, source, scratch)
-        profile.notes += [note for model in source.models for note in self.doubts(model)]
+        for model in source.models:
+            table = profile.catch if model.name == source.settings.catch.model else profile.trips
+            columns = profile.trips.columns | table.columns
+            for name, doubt in self._doubts_by_column(model):
+                if name is None or (name in IDS and name in columns):
+                    profile.notes.append(doubt)
+                elif name in columns and doubt not in columns[name].notes:
+                    columns[name].notes.append(doubt)
         [trips] = values(db, f"select count(distinct trip_id) from {profile.trips.relation}")
         row = {"name": source.name, "key": source.key, "fingerprint": source.fingerprint, "trips": trips}
         row |= {"profile": profile.model_dump(mode="json"), "row_per": source.settings.trips.row_per}

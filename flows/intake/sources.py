@@ -54,6 +54,7 @@ class _Loader:
         self.trips_named_total: list[str] | None = None
         self.species_columns: dict[str, ColumnProfile] = {}
         self.unnamed: str | None = None
+        self.rowless_catch: list[str] = []
 
     def load(self) -> SourceProfile:
         if self.trips.repeated_ids == "separate" and not self.is_one_wide_file:
@@ -69,6 +70,8 @@ class _Loader:
                 problems += error.problems
         if problems:
             raise InputError(*dict.fromkeys(problems))
+        if self.rowless_catch:
+            self._require_catch_throughout(profiles["trips"], profiles["catch"])
         species = values(self.db, f"select distinct species from {profiles['catch'].relation} order by all")
         return SourceProfile(
             **profiles,
@@ -77,6 +80,18 @@ class _Loader:
             species_columns=self.species_columns,
             unnamed=self.unnamed,
         )
+
+    def _require_catch_throughout(self, trips: TableProfile, catch: TableProfile) -> None:
+        """Trips whose catch belongs in a file without rows would pass for trips that caught nothing."""
+        query = f"""
+            select _file, year from {trips.relation} group by all
+            having not bool_or(trip_id in (select trip_id from {catch.relation})) order by all limit 1
+        """
+        for file, year in self.db.execute(query).fetchall():
+            raise InputError(
+                f"{self.rowless_catch[0]} has a header and no rows, and no trip of {year} in {file} has a catch "
+                "record. Export it again, or, if nothing was caught, take it out of the path."
+            )
 
     def _read(
         self, files: dict[str, Path], settings: KeyedSettings, required: Callable[[TextTable], dict[str, str]]
@@ -200,6 +215,7 @@ class _Loader:
             return dict.fromkeys(self.catch.amounts, "number")
 
         table = self._read(self.source.catch.files, self.catch, required)
+        self.rowless_catch = [] if self.is_one_file else table.text.rowless
         if self.catch.blank_is_zero:
             _note_marked_zeros(table)
         if self.catch.layout == "wide":
@@ -279,7 +295,8 @@ class _Loader:
         ]
         # Every analysis rests on these.
         needed = [name for name in ["vessel_id" if role == "trips" else "species"] if name in profile.columns]
-        if problem := next(filter(None, problems + [profile.columns[name].flaw for name in needed]), None):
+        problems += [profile.columns[name].flaw for name in ("trip_id", *needed)]
+        if problem := next(filter(None, problems), None):
             raise InputError(problem)
         self.notes += [note for name in needed for note in profile.columns[name].notes]
         return profile

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 SIMULATED = "SIMULATED DATA: not the results of any real fishery."
 _MAX_WARNING_LINES = 20
+_MAX_DECIMALS = 10
 _KINDS = {"warn": "warning", "note": "note"}
 
 
@@ -59,18 +60,29 @@ def shown_path(path: Path) -> str:
     return os.fspath(path.relative_to(here) if path.is_relative_to(here) else path)
 
 
-def _cell(value: Any) -> str:
+def _number_format(column: Iterable[Any]) -> str:
+    """One format for a column, so that its decimal points line up and its smallest number shows three digits."""
+    sizes = [abs(value) for value in column if isinstance(value, float) and value and math.isfinite(value)]
+    smallest = min(sizes, default=1)
+    if smallest >= 1000:
+        return ",.0f"
+    decimals = max(3, 2 - math.floor(math.log10(smallest)))
+    return f",.{decimals}f" if decimals <= _MAX_DECIMALS else ".2e"
+
+
+def _cell(value: Any, number_format: str) -> str:
     if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:#.3g}" if 0 < abs(value) < 0.1 else f"{value:.3f}"
+        return format(value, number_format)
     if isinstance(value, list):
-        return ", ".join(map(_cell, value))
+        return ", ".join(_cell(item, _number_format([item])) for item in value)
     return "" if value is None else " ".join(str(value).split())
 
 
 def print_table(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Nothing is wrapped or cut, so a wide table can be piped or scrolled and no digit is lost."""
     rows = list(rows)
-    cells = [list(names), *([_cell(value) for value in row] for row in rows)]
+    formats = [_number_format(column) for column in zip(*rows, strict=True)]
+    cells = [list(names), *(list(map(_cell, row, formats)) for row in rows)]
     widths = [max(len(row[column]) for row in cells) for column in range(len(names))]
     is_number = [any(isinstance(row[column], int | float) for row in rows) for column in range(len(names))]
     cells.insert(1, ["-" * width for width in widths])

@@ -20,6 +20,7 @@ from flows.intake.formats.grids import (
     TextGrid,
     guessed_encoding,
     header_position,
+    lone_header,
     missing_header,
     read_csv_call,
     rewritten_grid,
@@ -28,6 +29,7 @@ from flows.intake.formats.grids import (
 
 _DELIMITERS = ",;\t|"
 _CHUNK_BYTES = 1 << 22
+_LOST_BLOCK = bytes(256)  # a crash leaves whole sectors of zeros, which may stand where rows were
 _STRAY_BYTE, _ACCENT = re.compile("[\udc80-\udcff]"), re.compile("[^\x00-\x7f\udc80-\udcff]")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -42,7 +44,7 @@ _MARKS = {
 class _Survey:
     encoding: str
     is_guessed: bool
-    has_blank_lines: bool
+    is_untidy: bool  # it has blank lines or NUL bytes
     ends_line: bool
 
 
@@ -55,7 +57,7 @@ def read_delimited(request: Request, is_careful: bool) -> TextGrid:
             top = list(itertools.islice(file, HEADER_SEARCH_ROWS))
         delimiter, rows, position = _choose_delimiter(label, top, key_names)
         decimal = "point" if delimiter == "," else None
-        is_tidy = survey.encoding.startswith("utf-8") and not survey.has_blank_lines and position == 0
+        is_tidy = survey.encoding.startswith("utf-8") and not survey.is_untidy and position == 0
         if is_tidy and not is_careful and top[0].count('"') % 2 == 0:
             compression = "gzip" if _is_gzip(path) else "none"
             call = read_csv_call(path, text_columns(len(rows[0]), label), delimiter, 1, compression)
@@ -90,21 +92,23 @@ def _open_text(path: Path, encoding: str) -> IO[str]:
 def _survey(path: Path, label: str, declared: str | None) -> _Survey:
     """One pass over all the bytes, since the first that is not UTF-8 may come last."""
     decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
-    accents, strays, has_blank_lines, tail = 0, 0, False, b""
+    accents, strays, is_untidy, tail = 0, 0, False, b""
     with _open_bytes(path) as file:
         chunk = file.read(_CHUNK_BYTES)
         encoding = next((name for mark, name in _MARKS.items() if chunk.startswith(mark)), declared) or _wide_encoding(
             chunk
         )
         is_wide = codecs.lookup(encoding or "utf-8").name.startswith(("utf-16", "utf-32"))
+        has_binary_start = b"\0" in re.split(b"[\r\n]", chunk, maxsplit=1)[0]
         while chunk:
-            if b"\0" in chunk and not is_wide:
+            joined = tail + chunk
+            tail, following = joined[-len(_LOST_BLOCK) :], file.read(_CHUNK_BYTES)
+            has_nul = not is_wide and b"\0" in chunk
+            if has_nul and (has_binary_start or _LOST_BLOCK in joined or (not following and chunk.endswith(b"\0"))):
                 raise InputError(
                     f"{label} is damaged, or is not a text file. Export it again, or correct its extension."
                 )
-            joined = tail + chunk
-            has_blank_lines = has_blank_lines or b"\n\n" in joined or b"\n\r" in joined
-            tail, following = joined[-4:], file.read(_CHUNK_BYTES)
+            is_untidy = is_untidy or has_nul or b"\n\n" in joined or b"\n\r" in joined
             if not encoding and not (text := decoder.decode(chunk, final=not following)).isascii():
                 strays += len(_STRAY_BYTE.findall(text))
                 accents += len(_ACCENT.findall(text))
@@ -114,7 +118,7 @@ def _survey(path: Path, label: str, declared: str | None) -> _Survey:
         with io.TextIOWrapper(_open_bytes(path), "utf-8", "surrogateescape") as lines:
             row = next(number for number, line in enumerate(lines, 1) if _STRAY_BYTE.search(line))
         raise InputError(f"{label}, row {row}: this is not UTF-8, though other rows are. Retype it, or set `encoding`.")
-    return _Survey(encoding or ("cp1252" if strays else "utf-8"), strays > 0, has_blank_lines, ends_line)
+    return _Survey(encoding or ("cp1252" if strays else "utf-8"), strays > 0, is_untidy, ends_line)
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -135,6 +139,8 @@ def _choose_delimiter(label: str, lines: list[str], key_names: Sequence[str]) ->
     for mark in ranked:
         if (position := header_position(splits[mark], key_names)) is not None:
             return mark, splits[mark], position
+    if (position := lone_header(splits[ranked[0]])) is not None:
+        return ranked[0], splits[ranked[0]], position
     raise missing_header(label, splits[ranked[0]], key_names)
 
 

@@ -3,6 +3,7 @@
 import csv
 import itertools
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -33,6 +34,7 @@ class TextGrid:
     units: dict[str, str] = field(default_factory=dict)  # by heading, where the file states them
     has_types: bool = False  # the format has numbers of its own, so `decimal` says little of those written as text
     has_own_missing: bool = False  # the format marks what is missing, so that "NA" in it is text
+    nul_bytes: dict[str, tuple[int, int]] = field(default_factory=dict)  # by heading: the first row with one, and rows
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,12 @@ def header_position(rows: Sequence[Sequence[str]], key_names: Sequence[str]) -> 
     return next((position for name in key_names for position, own in enumerate(named) if name in own), None)
 
 
+def lone_header(rows: Sequence[Sequence[str]]) -> int | None:
+    """The only filled row of a file that has no other. It need not name the key, as a header over data must."""
+    filled = [position for position, row in enumerate(rows) if "".join(row).strip()]
+    return filled[0] if len(filled) == 1 else None
+
+
 def missing_header(label: str, rows: Sequence[Sequence[str]], key_names: Sequence[str]) -> InputError:
     position = header_position(rows, [])
     if position is None:
@@ -133,15 +141,30 @@ def rewritten_grid(
 ) -> TextGrid:
     """Stream rows into a tidy CSV for DuckDB, checking the shape of each."""
     top = list(itertools.islice(rows, HEADER_SEARCH_ROWS))
-    position = header_position([cells for _, cells in top], key_names)
-    if position is None:
-        raise missing_header(label, [cells for _, cells in top], key_names)
+    top_cells = [cells for _, cells in top]
+    if (position := header_position(top_cells, key_names)) is None and (position := lone_header(top_cells)) is None:
+        raise missing_header(label, top_cells, key_names)
     header = list(top[position][1])
     columns = {"_row": "bigint", **text_columns(len(header), label)}
     path = scratch / f"{uuid4().hex}.csv"
+    first_nuls, nul_counts = dict[str, int](), Counter[str]()
+
+    def without_nuls(row: NumberedRow) -> NumberedRow:
+        number, cells = row
+        if "\0" not in "".join(cells):
+            return row
+        for heading in (heading for heading, cell in zip(header, cells, strict=False) if "\0" in cell):
+            first_nuls.setdefault(heading, number)
+            nul_counts[heading] += 1
+        return number, [cell.replace("\0", "\N{SYMBOL FOR NULL}") for cell in cells]
+
+    body = map(without_nuls, itertools.chain(top[position + 1 :], rows))
     with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows(_tidy_rows(label, header, itertools.chain(top[position + 1 :], rows)))
-    return TextGrid(label, header, f"select * from {read_csv_call(path, columns, ',', 0)}", decimal)
+        csv.writer(file).writerows(_tidy_rows(label, header, body))
+    nul_bytes = {heading: (row, nul_counts[heading]) for heading, row in first_nuls.items()}
+    return TextGrid(
+        label, header, f"select * from {read_csv_call(path, columns, ',', 0)}", decimal, nul_bytes=nul_bytes
+    )
 
 
 def _tidy_rows(label: str, header: list[str], rows: Iterable[NumberedRow]) -> Iterator[Sequence[object]]:

@@ -45,7 +45,7 @@ def read_closures(
     days = "cast(start_date as date) as start_date, cast(end_date as date) as end_date"
     closures = []
     for row in records(db, f"select * replace ({days}) from ({table.query}) order by _file, _row"):
-        place = f"{list(files)[row['_file']]}, row {row['_row']}"
+        place = f"{table.text.grids[row['_file']].label}, row {row['_row']}"
         named = row.get("species_group")
         if named and fold_case(named) not in by_name and code_key(named) not in known:
             raise InputError(

@@ -65,7 +65,8 @@ class _Reader:
         ]
         query = f"select _file, _row, {', '.join(casts)} from ({table.query}) order by _file, _row"
         found = self.db.execute(query).fetchnumpy()
-        read = _Table(listed(origin.files), list(origin.files), {name: np.asarray(own) for name, own in found.items()})
+        labels = [grid.label for grid in table.text.grids]
+        read = _Table(listed(origin.files), labels, {name: np.asarray(own) for name, own in found.items()})
         if not len(found["_row"]):
             raise InputError(f"{read.label} has no rows. Check the file.")
         for name in wanted:

@@ -1,6 +1,7 @@
 """Codes that only look like numbers. They are kept as text."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -15,7 +16,7 @@ _NAMES_A_PLACE = re.compile("area|code|zone|rect|div|strat|region")
 @dataclass(frozen=True)
 class Codes:
     spellings: dict[str, str]  # as written: as kept
-    notes: list[str]
+    notes: list[tuple[int, str]]  # each with the file that it is about
     is_numeric: bool  # whether they may be used as numbers too
 
 
@@ -44,17 +45,16 @@ def read_codes(name: str, values: list[tuple[int, str]]) -> Codes | None:
     texts = {text for _, text in values}
     is_padded = any(re.match(r"0\d", text) for text in texts)
     has_letters = any(map(is_lettered, texts)) or all("E" in text for text in texts)
-    last_zero = min((text for text in texts if re.fullmatch(r"\d+\.\d*[1-9]0+", text)), default=None)
     # A measurement with a fixed number of decimals has last zeros too, but then so many on every value of its file.
     widths = {(file, len(text.partition(".")[2])) for file, text in values if "." in text}
-    is_ragged = len(widths) > len({file for file, _ in widths})
-    if not (is_padded or has_letters or (last_zero and (is_ragged or _NAMES_A_PLACE.search(name)))):
+    widths_in = Counter(file for file, _ in widths)
+    last_zeros = [(widths_in[file] == 1, text, file) for file, text in values if re.fullmatch(r"\d+\.\d*[1-9]0+", text)]
+    is_fixed_width, last_zero, its_file = min(last_zeros, default=(True, "", 0))
+    if not (is_padded or has_letters or (last_zero and (not is_fixed_width or _NAMES_A_PLACE.search(name)))):
         return None
     spellings = one_spelling(texts)
-    notes = merged_note(spellings)
+    notes = [(0, note) for note in merged_note(spellings)]
     if last_zero and len({width for _, width in widths}) > 1:
-        notes.append(
-            f"was read as codes, in which {last_zero} is not {last_zero.rstrip('0')}. "
-            f"If they are one number, set `types: {{{name}: number}}`"
-        )
+        reading = f"was read as codes, in which {last_zero} is not {last_zero.rstrip('0')}"
+        notes.append((its_file, f"{reading}. If they are one number, set `types: {{{name}: number}}`"))
     return Codes(spellings, notes, not has_letters)

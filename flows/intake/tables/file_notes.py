@@ -1,7 +1,7 @@
 """What a column's files say of it besides its values: the readers' doubts, its units, and what was missing."""
 
 from flows.common.sql import Connection, Record, values
-from flows.intake.profiles import KEEPING_A_MARKER, ColumnProfile
+from flows.intake.profiles import KEEPING_A_MARKER, ColumnProfile, bad_value
 from flows.intake.tables.text_tables import TextTable
 
 
@@ -19,6 +19,10 @@ def add_file_notes(text: TextTable, name: str, column: ColumnProfile) -> None:
             add_note(column, grid.label, grid.column_notes[heading])
         if heading in grid.unreadable:
             column.flaw = f"{grid.label}, column {heading}: this is not one value a row. Use another."
+        if heading in grid.nul_bytes:
+            row, count = grid.nul_bytes[heading]
+            problem = "this holds a NUL byte, so it may be damaged. Retype it, or export the file again"
+            column.flaw = bad_value(grid.label, row, heading, None, problem, count)
         units.setdefault(grid.units.get(heading, ""), grid.label)
     unstated = units.pop("", None)
     stated = " and ".join(f"in {unit} in {label}" for unit, label in units.items())

@@ -52,6 +52,9 @@ def read_table(
             text = replace(text, skipped=list(strays))
             survey = survey_values(db, text)
         notes = [note for grid in text.grids for note in grid.notes] + stray_notes(text, strays)
+        notes += [
+            f"{label} has a header and no rows. If it should have some, export it again." for label in text.rowless
+        ]
         return Typing(db, text, survey, required).run(notes)
 
     try:

@@ -7,7 +7,7 @@ from pathlib import Path
 import duckdb
 
 from flows.common.errors import InputError, nearest
-from flows.common.sql import Connection, first_line, identifier, literal
+from flows.common.sql import Connection, first_line, identifier, literal, values
 from flows.intake.formats.cells import TYPED
 from flows.intake.formats.databases import read_extract
 from flows.intake.formats.delimited import read_delimited
@@ -40,6 +40,7 @@ class TextTable:
     names: list[list[str]]  # by file
     settings: FileSettings
     key: Sequence[str]  # the columns that together make the trip's id, if any do
+    rowless: list[str]  # the labels of files that have only a header. They are in `grids` only if all are so
     skipped: list[tuple[int, int]] = field(default_factory=list)  # the file and row of each that is not data
 
     @property
@@ -124,8 +125,15 @@ def open_table(
         if reading not in known:
             known[reading] = _read_grid(db, Request(path, label, settings, their_keys, scratch), is_careful)
         grids.append(known[reading])
+    rowless = [grid.label for grid in grids if not _has_rows(db, grid)]
+    grids = [grid for grid in grids if grid.label not in rowless] or grids
     names = [_our_names(grid, settings, key_names) for grid in grids]
-    return TextTable(grids, names, _under_our_names(settings, grids, names), key)
+    return TextTable(grids, names, _under_our_names(settings, grids, names), key, rowless)
+
+
+def _has_rows(db: Connection, grid: TextGrid) -> bool:
+    cells = ", ".join(f"c{position}" for position in range(len(grid.header)))
+    return bool(values(db, f"select 1 from ({grid.query}) where trim(concat({cells})) <> '' limit 1"))
 
 
 def _under_our_names(settings: FileSettings, grids: list[TextGrid], names: list[list[str]]) -> FileSettings:

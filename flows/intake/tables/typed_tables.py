@@ -225,8 +225,8 @@ class Typing:
         distinct = self._distinct(name)
         if (codes := read_codes(name, distinct)) and codes.is_numeric:
             self.columns[name].number_type = number_type
-            for note in codes.notes:
-                self._note(name, note)
+            for file, note in codes.notes:
+                self._note(name, note, file)
             self._look_up(name, "VARCHAR", self._keep(name, {key: codes.spellings[key[1]] for key in distinct}))
         return bool(codes)
 
