@@ -1,9 +1,11 @@
 """The rules and statistics of tests/cases/numbers, from their files to the warehouse."""
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
 
+from flows.warehouse.publishing import data_checks
 from tests.flows.cases import CASES, merged
 from tests.flows.helpers import ANALYSIS, QUICK, SOURCES, logbooks
 
@@ -28,6 +30,10 @@ def space(tmp_path_factory):
     share = ANALYSIS | QUICK | {"regulations": {"group_share": {"species": "cobia", "below": 0.5}}}
     space.analysis("share", **share)
     space.analysis("share_of_subset", **share, subset={"method": "stephens_maccall"})
+    for name, last in (("faulty", 9), ("sound", 10)):
+        derived = {"short": {"expression": f"case when hours <= {last} then hours end"}}
+        filters = [{"keep": f"year(date) <= {1995 + last}"}]
+        space.analysis(name, **QUICK, derived=derived, effort="short", filters=filters)
     space.finished = space.run(code=2)
     return space
 
@@ -147,3 +153,25 @@ def test_the_influence_of_a_region_is_that_of_the_mean_of_its_ports(space, name)
     influence = space.query(f"from results.influence where analysis = 'nested-influence-follows-names.{name}'")
     assert influence["term"].tolist() == ["region", "region:port"]
     np.testing.assert_allclose(influence[["overall", "trend"]], [[0.0693, 0.0574], [0, 0]], atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["missing_values", "missing_years"])
+def test_trips_and_years_that_go_unasked_are_warned_of(space, name):
+    checks = space.query(f"from results.checks where analysis in ('faulty', 'sound') and check_name = '{name}'")
+    assert checks[["analysis", "status"]].to_numpy().tolist() == [["faulty", "warn"]]
+
+
+@pytest.mark.parametrize(("trips", "notes", "expected"), [(0, [], []), (5, [], ["note"]), (6, ["Why"], ["warn"] * 2)])
+def test_an_assumption_in_reading_or_in_apportioning_is_told(trips, notes, expected):
+    db = duckdb.connect()
+    db.execute(f"""
+        create schema marts;
+        create table marts.filter_summary as
+        select 'a' as analysis, 'all' as rule, 'keep' as kind,
+            100 as trips_before, 0 as trips_dropped, 100 as trips_after;
+        create table marts.filter_attrition as select *, 2001 as year from marts.filter_summary;
+        create table marts.annual_catch as select 'a' as analysis, 2001 as year;
+        create table marts.apportioned_landings as
+        select 'a' as analysis, 'unclassified' as category, {trips} as trips_on_overall_share;
+    """)
+    assert [check["status"] for check in data_checks(db, "a", notes)] == expected

@@ -24,6 +24,12 @@ FLEET = "trip_id,year,vessel_id,hours\n" + "".join(
     f"{number},{2000 + int(year)},{vessel},1\n"
     for number, (vessel, year) in enumerate(zip("xxxxxyyyy", "112231112", strict=True), 1)
 )
+# Between July and June, x has two trips in each of two years and y has not. By the calendar it is the other way round.
+SEASONS = """trip_id,date,vessel_id,hours
+1,2000-12-01,x,1\n2,2001-01-01,x,1\n3,2002-12-01,x,1\n4,2003-06-30,x,1
+5,2001-06-30,y,1\n6,2001-07-01,y,1\n7,2002-06-30,y,1\n8,2002-07-01,y,1
+"""
+CORE = {"core_fleet": {"min_trips": 2, "min_years": 2}}
 COAST = {"coast": {"column": "area", "ranges": {"east": [2, 4], "west": [5, 9]}}}
 BINS = {"column": "x", "breaks": [3, 5], "closed": ["left", "right"], "labels": ["low", "middle", "high"]}
 BASE = {"source": "log", "species": "cod", "catch": "n", "effort": "hours", "min_trips": 99}
@@ -63,7 +69,8 @@ FATES = {
         },
         "..2...1",
     ),
-    "core_fleet": (rule(core_fleet={"min_trips": 2, "min_years": 2}) | {"source": "fleet"}, ".....2222"),
+    "core_fleet": (rule(**CORE) | {"source": "fleet"}, ".....2222"),
+    "core_in_fishing_years": (rule(**CORE) | {"source": "seasons", "time": {"year_starts": 7}}, "....2222"),
     "one_coast": (
         rule(one_per_trip={"columns": ["gear"], "factors": ["coast"]})
         | {"source": "rows", "factors": COAST, "effort": "sets * hooks"},
@@ -79,10 +86,16 @@ FATES = {
 def space(tmp_path_factory):
     space, catch = existing(tmp_path_factory.mktemp("rules")), {"catch": {"path": "catch.csv"}}
     closed = "start_date,end_date,area\n2000-06-01,2000-06-01,7\n2000-06-02,2000-06-02,\n"
-    for name, text in {"trips": TRIPS, "catch": CATCH, "rows": ROWS, "fleet": FLEET, "closed": closed}.items():
+    files = {"trips": TRIPS, "catch": CATCH, "rows": ROWS, "fleet": FLEET, "seasons": SEASONS, "closed": closed}
+    for name, text in files.items():
         space.write(f"{name}.csv", text)
     rows = {"path": "rows.csv", "row_per": ["area", "gear"], "additive": "sets"}
-    trips = {"log": {"path": "trips.csv"}, "fleet": {"path": "fleet.csv"}, "rows": rows}
+    trips = {
+        "log": {"path": "trips.csv"},
+        "fleet": {"path": "fleet.csv"},
+        "seasons": {"path": "seasons.csv"},
+        "rows": rows,
+    }
     space.write("sources.yml", {name: {"trips": own} | catch for name, own in trips.items()})
     for name, (changes, _) in FATES.items():
         space.write(f"analyses/{name}.yml", BASE | changes)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from models_py import EstimationError
@@ -67,3 +68,15 @@ def test_an_unobserved_cell_widens_a_random_interaction_and_stops_a_fixed_one():
 def test_weights_must_match_the_areas(weights, message):
     with pytest.raises(EstimationError, match=message):
         fit(make_trips(), method="dick", formula="area", area_weights={"factor": "area", "weights": weights})
+
+
+def test_an_unobserved_cell_has_the_variance_of_its_fixed_effects_plus_that_of_its_term():
+    trips = make_trips(600, years=6, interaction_sd=0.5).query("catch > 0 and (year != 2003 or area != 'north')")
+    only_north = {"factor": "area", "weights": {"north": 1, "middle": 0, "south": 0}}
+    result = fit(trips, method="glm", family="lognormal", formula="area + (1|year:area)", area_weights=only_north).fit
+    [part], years, areas = result.parts, trips["year"].to_numpy(), trips["area"].to_numpy(str)
+    between, same_cell = part.random[0].variance, (years[:, None] == years) & (areas[:, None] == areas)
+    x = np.hstack([pd.get_dummies(years), pd.get_dummies(areas)[["middle", "south"]]]).astype(float)
+    information = x.T @ np.linalg.solve(between * same_cell + part.dispersion * np.eye(len(trips)), x)
+    variance = np.log1p((result.uncertainty.se[2] / result.index[2]) ** 2)
+    assert variance == pytest.approx(np.linalg.inv(information)[2, 2] + between, rel=1e-6)

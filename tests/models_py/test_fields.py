@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tools.numdiff import approx_fprime, approx_hess1
 
 from models_py import EstimationError, standardize
+from models_py.diagnostics.space import field_notes
 from models_py.settings import FitSettings
 from models_py.simulation.study import run_replicates, summarise
 from models_py.space.domains import positions_of
@@ -269,3 +270,12 @@ def test_the_range_has_the_references_standard_error():
     case = SpatialCase("spatial_lasting_only")
     [part], [expected] = case.fit()[0].fit.parts, case.details["parts"]
     assert part.fields.range_cv == pytest.approx(expected["range"]["se"] / expected["range"]["est"], rel=0.01)
+
+
+@needs_shared
+def test_a_range_that_is_both_too_short_and_not_determined_is_warned_of_twice():
+    case = SpatialCase("spatial_lasting_only")
+    case.model = case.model.model_copy(update={"family": "delta_gamma"})
+    result = case.fit()[0]
+    warnings = [[note.check for note in field_notes(part, result.selected.trips.domain)] for part in result.fit.parts]
+    assert ("field_estimates" in warnings[0], warnings[1]) == (False, ["mesh_spacing", "field_estimates"])
