@@ -125,7 +125,7 @@ CASES = {
     "alternatives": (
         "warn",
         lambda: checks(COAST, poisson("port"), others=against("year * port")),
-        lambda: checks(COAST, poisson("port"), others=against("port + season")),
+        lambda: checks(COAST, poisson("port + season"), others=against("port")),
     ),
     "bootstrap": ("warn", lambda: with_rare_area(2), lambda: with_rare_area(40)),
     "chosen_levels": (
