@@ -222,7 +222,8 @@ class Design:
         weights = self._rows.factors[name].count()[None, :] if observed_margins else np.ones((1, levels))
         if points is not None:
             weights = weights * level_weights(points, np.arange(levels))
-        return weights[:, 1:] / weights.sum(axis=1, keepdims=True)
+        total = weights.sum(axis=1, keepdims=True)  # 0 for a year at probability 1, which was not fitted
+        return weights[:, 1:] / np.where(total > 0, total, 1)
 
     def type3_hypothesis(self, term: Term) -> Floats:
         """L such that L b = 0 says that the term's coefficients, as written, are zero under sum-to-zero coding."""
