@@ -171,6 +171,9 @@ def export(
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="By default, stdout.")] = None,
     fleet: Annotated[list[int] | None, typer.Option(min=1, help="ss3: the first fleet, or one for each index.")] = None,
     month: Annotated[float | None, typer.Option(min=1, max=12.99, help="ss3: a yearly index's month (7).")] = None,
+    fishing_fleet: Annotated[
+        bool, typer.Option("--fishing-fleet", help="ss3: write 1000 + month, so that a fishing fleet's months hold.")
+    ] = False,
     years: Annotated[tuple[int, int] | None, typer.Option(metavar="FIRST LAST", help="Pad or cut to these.")] = None,
     no_strata: Annotated[bool, typer.Option("--no-strata", help="With index_by: the whole index instead.")] = False,
     value: Annotated[Value, typer.Option(help="Which index the assessment model gets.")] = Value.relative_index,
@@ -181,8 +184,8 @@ def export(
     from flows.commands.querying import export_command
     from flows.export.series import ExportOptions
 
-    options = ExportOptions(fleet or [1], month, value, cv, confidential, years, not no_strata)
-    export_command(workspace, names, form, output, options)
+    options = ExportOptions(tuple(fleet or [1]), month, value, cv, years, not no_strata, fishing_fleet)
+    export_command(workspace, names, form, output, options, confidential)
 
 
 @app.command()

@@ -1,6 +1,7 @@
 """The way in for a run: one analysis's trips in, and the rows of all its result tables out."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 from threadpoolctl import threadpool_limits
 
@@ -10,6 +11,7 @@ from models_py.diagnostics.alternatives import Alternatives, alternative_tables
 from models_py.diagnostics.checks import check_records
 from models_py.diagnostics.compositions import targeting_tables
 from models_py.diagnostics.confirmation import confirm
+from models_py.diagnostics.differences import Differences, vessel_years
 from models_py.diagnostics.refits import refit_tables
 from models_py.diagnostics.space import space_tables
 from models_py.diagnostics.vessels import Vessels, behind_years
@@ -58,8 +60,11 @@ def _tables(result: Standardized, alternatives: Alternatives) -> Tables:
         tables |= space_tables(result, quantiles)
     catchers = Vessels.of_part(prepared, "positive")
     tables["log_cpue_histogram"] = list(residuals.log_cpue_histogram(prepared.rows.positives, catchers))
-    tables |= refit_tables(result)
-    tables |= alternative_tables(result, tables["indices"], alternatives)
+    tables["vessel_years"] = list(vessel_years(prepared.trips, result.sample.vessel_ids))
+    tables["index_covariances"] = list(_covariance_records(result)) if tables["vessel_years"] else []
+    differences = Differences(prepared.trips, result.sample.vessel_ids)
+    tables |= alternative_tables(result, tables["indices"], alternatives, differences)
+    tables |= refit_tables(result, differences)
     confirmed = [
         method.is_confirmed_by_statsmodels and confirm(part, _rows_of(part, prepared)) for part in result.fit.parts
     ]
@@ -74,6 +79,13 @@ def _index_records(result: Standardized, stratum: str | None = None) -> list[Rec
         {name: column[position].item() for name, column in columns} | TimeStep.parse(year).columns | {**own}
         for position, (year, own) in enumerate(counts.items())
     ]
+
+
+def _covariance_records(result: Standardized) -> Iterator[Record]:
+    for stratum, series in result.fit.series.items():
+        assert series.uncertainty is not None
+        for year, covariances in zip(result.fit.years, series.uncertainty.relative_covariance.tolist(), strict=True):
+            yield {"stratum": stratum, **TimeStep.parse(year).columns, "covariances": covariances}
 
 
 def _rows_of(part: Part, prepared: Prepared) -> Rows:

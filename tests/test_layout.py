@@ -23,6 +23,8 @@ POSIX_ONLY = (
     "signal.alarm",
 )
 
+PAST_THE_GATE = ("flows.intake", "flows.warehouse", "duckdb", "flows.common.sql.Connection", "flows.common.sql.records")
+
 
 def names_used(folder):
     for path in (ROOT / folder).rglob("*.py"):
@@ -47,9 +49,10 @@ def names_used(folder):
         ("flows/workspace", ("flows.intake", "flows.warehouse", "flows.report", "flows.export", "duckdb")),
         ("flows/intake", ("flows.warehouse", "flows.report", "flows.export")),
         ("flows/warehouse", ("flows.report", "flows.export", "prefect")),
-        ("flows/report", ("flows.intake", "flows.workspace.reading", "flows.warehouse.samples", "models_py.tables")),
-        ("flows/export", ("flows.intake", "flows.workspace.reading", "flows.report", "flows.warehouse.samples")),
-        ("flows/orchestration", ("flows.commands", "flows.cli")),
+        ("flows/disclosure", ("flows.intake", "flows.report", "flows.export", "flows.warehouse.samples")),
+        ("flows/report", (*PAST_THE_GATE, "flows.workspace.reading", "models_py.tables")),
+        ("flows/export", (*PAST_THE_GATE, "flows.workspace.reading", "flows.report")),
+        ("flows/orchestration", ("flows.commands", "flows.cli", "flows.warehouse.published", *PAST_THE_GATE[2:])),
     ],
 )
 def test_imports(folder, forbidden):

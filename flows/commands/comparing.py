@@ -6,11 +6,13 @@ import pandas as pd
 
 from flows.common.errors import InputError
 from flows.common.sql import Connection, frame_records
+from flows.disclosure.gate import Gate
 from flows.terminal.printing import SIMULATED, print_rows, progress, shown_path
 from flows.warehouse.connections import reading
 from flows.warehouse.published import Published, plan_of, read_published
 from flows.warehouse.samples import read_sample
 from flows.workspace.analysis import AnalysisSettings
+from flows.workspace.confidentiality import read_policy
 from flows.workspace.layout import Layout
 from models_py.analysis import subsetted
 from models_py.diagnostics.comparison import compare_pairs, scale_on_shared_years
@@ -49,6 +51,8 @@ def compare_command(
     layout = Layout.open(workspace)
     with reading(layout, progress) as db:
         results = _read(db, names)
+        gate = Gate(db, read_policy(layout), is_confidential)
+        releases = gate.side_by_side([result.name for result in results]) if with_report else []
     step = _shared_step(results)
     indices = {result.name: pd.DataFrame(result.index) for result in results}
     scaled, pairs = scale_on_shared_years(indices), compare_pairs(indices)
@@ -60,7 +64,7 @@ def compare_command(
     if with_report:
         from flows.report.writing import write_comparison
 
-        progress(f"Overlay: {shown_path(write_comparison(layout, results, is_confidential))}")
+        progress(f"Overlay: {shown_path(write_comparison(layout, releases))}")
 
 
 def cross_validate_command(workspace: Path, names: list[str], folds: int, form: str) -> None:

@@ -2,21 +2,20 @@
 
 import json
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import yaml
 
 from flows.common.errors import InputError
 from flows.common.files import replacing
-from flows.common.sql import Connection, Record
-from flows.export.disclosure import CONFIDENTIAL
+from flows.common.sql import Record
+from flows.disclosure.gate import CONFIDENTIAL, Gate
 from flows.export.formats import export_files
 from flows.export.series import ExportOptions
-from flows.report.content import Content, read_content
+from flows.report.content import Content
 from flows.terminal.printing import SIMULATED, print_rows, progress, shown_path
 from flows.warehouse.connections import reading
-from flows.warehouse.published import Published, find_run, plan_of, read_published, run_query
+from flows.warehouse.published import find_run, read_published, run_query
 from flows.workspace.author_text import read_author_text
 from flows.workspace.confidentiality import read_policy
 from flows.workspace.documents import decoded
@@ -84,32 +83,29 @@ def sql_command(workspace: Path, query: str, form: str) -> None:
         )
 
 
-def _paper(db: Connection, layout: Layout, results: list[Published], options: ExportOptions) -> Content:
-    if len(results) > 1 or options != ExportOptions(
-        [1], None, "relative_index", "cv", options.is_confidential, policy=options.policy
-    ):
-        raise InputError("A Word paper is of one whole analysis. Name one, with no option but -o and --confidential.")
-    [result] = results
-    plan_of(db, result)
-    for mark in [CONFIDENTIAL] * options.is_confidential + [SIMULATED] * bool(result.run["is_simulated"]):
-        progress(mark)
-    return read_content(db, result.name, options.is_confidential, options.policy, read_author_text(layout, result.name))
-
-
-def export_command(workspace: Path, names: list[str], form: str, output: Path | None, options: ExportOptions) -> None:
+def export_command(
+    workspace: Path, names: list[str], form: str, output: Path | None, options: ExportOptions, is_confidential: bool
+) -> None:
     if form in ("xlsx", "docx") and not output:
         raise InputError(f"That format cannot go to the terminal. Name a file with -o, such as -o {names[0]}.{form}.")
-    layout = Layout.open(workspace)
-    options = replace(options, policy=read_policy(layout))
+    layout, names = Layout.open(workspace), list(dict.fromkeys(names))
+    if form == "docx" and (len(names) > 1 or options != ExportOptions()):
+        raise InputError("A Word paper is of one whole analysis. Name one, with no option but -o and --confidential.")
+    policy = read_policy(layout)
     with reading(layout, progress) as db:
-        results = [read_published(db, name, progress) for name in dict.fromkeys(names)]
-        paper = _paper(db, layout, results, options) if form == "docx" else None
-    if paper:
+        gate = Gate(db, policy, is_confidential, progress)
+        releases = [gate.everything(name) if form == "docx" else gate.index(name) for name in names]
+        for warning in gate.differencing_warnings(names):
+            progress(warning)
+    if form == "docx":
         from flows.report.writing import word_paper
 
+        paper = Content.of(releases[0], read_author_text(layout, names[0]))
+        for mark in [CONFIDENTIAL] * is_confidential + [SIMULATED] * bool(paper.published.run["is_simulated"]):
+            progress(mark)
         files = {"": word_paper(paper, layout)}
     else:
-        files = export_files(results, form, options, progress)
+        files = export_files(releases, form, options, progress)
     if not output:
         print("\n".join(content.decode() for content in files.values()), end="")
         return

@@ -6,15 +6,15 @@ from typing import Any
 
 from flows.common.errors import InputError
 from flows.common.sql import Record
-from flows.export.bases import NAMES_A_RUN
-from flows.export.disclosure import CONFIDENTIAL
+from flows.disclosure.bases import NAMES_A_RUN
+from flows.disclosure.gate import CONFIDENTIAL, Release
 from flows.export.series import ExportOptions, Series, series_of
 from flows.export.spreadsheets import csv_text, xlsx_bytes
-from flows.warehouse.published import Published
 from models_py.errors import listed
 from models_py.times import PERIODS, TimeStep
 
 _MIDDLE_OF_THE_YEAR = 7
+_KEEPS_ITS_MONTH = 1000  # added to a month, it stops Stock Synthesis from moving the observation to mid-season
 
 
 def log_se(cv: float) -> float:
@@ -22,12 +22,13 @@ def log_se(cv: float) -> float:
 
 
 def export_files(
-    results: list[Published], form: str, options: ExportOptions, warn: Callable[[str], None]
+    releases: list[Release], form: str, options: ExportOptions, warn: Callable[[str], None]
 ) -> dict[str, bytes]:
     """The content of each file, by what its name adds to the one that the user gave."""
     if options.years and not 1000 <= options.years[0] <= options.years[1] <= 3000:
         raise InputError("--years takes the first year and then the last, such as --years 1990 2023.")
-    series = [own for result in results for own in series_of(result, options, warn)]
+    series = [series for release in releases for series in series_of(release, options, warn)]
+    is_confidential = releases[0].is_confidential
     for own in (own for own in series if own.time["step"] != "year"):
         if form in ("bam", "jabba"):
             raise InputError(
@@ -36,22 +37,28 @@ def export_files(
             )
         if options.month is not None:
             raise InputError(f"{own.name} is by {own.time['step']}, which gives each row its month. Leave out --month.")
-    if options.is_confidential:
+        if form == "ss3" and not options.is_fishing_fleet:
+            warn(
+                f"{own.name}: Stock Synthesis moves a fishing fleet's observations to the middle of their season. "
+                f"Unless this is a survey fleet, or the model has a season for each {own.time['step']}, "
+                "add --fishing-fleet."
+            )
+    if options.is_fishing_fleet and form != "ss3":
+        raise InputError("--fishing-fleet goes with --format ss3. Leave it out.")
+    if is_confidential:
         warn(CONFIDENTIAL)
     if form == "jabba":
-        return {suffix: text.encode() for suffix, text in _jabba(series, options).items()}
+        return {suffix: text.encode() for suffix, text in _jabba(series, is_confidential).items()}
     if form in ("ss3", "bam"):
-        lines = [f"# {CONFIDENTIAL}"] * options.is_confidential + (
-            _ss3(series, options) if form == "ss3" else _bam(series)
-        )
+        lines = [f"# {CONFIDENTIAL}"] * is_confidential + (_ss3(series, options) if form == "ss3" else _bam(series))
         return {"": "".join(f"{line}\n" for line in lines).encode()}
-    marks = {"confidential": "CONFIDENTIAL"} if options.is_confidential else {}
+    marks = {"confidential": "CONFIDENTIAL"} if is_confidential else {}
     rows = [row | marks for own in series for row in _table_rows(own, is_padded=options.years is not None)]
     columns = list(dict.fromkeys(name for row in rows for name in row))
     table: list[list[Any]] = [columns, *([row.get(name) for name in columns] for row in rows)]
     if form == "csv":
         return {"": csv_text(table).encode()}
-    notes = ["Notes", *[CONFIDENTIAL] * options.is_confidential, *(remark for own in series for remark in own.remarks)]
+    notes = ["Notes", *[CONFIDENTIAL] * is_confidential, *(remark for own in series for remark in own.remarks)]
     return {"": xlsx_bytes({"indices": [*table], "notes": [[note] for note in notes]})}
 
 
@@ -67,22 +74,21 @@ def _table_rows(series: Series, is_padded: bool) -> list[Record]:
 
 def _month(step: TimeStep, options: ExportOptions) -> float:
     """The middle month of the period, counted from the start of its year, as the assessment's months are."""
-    if step.kind == "year":
-        return options.month or _MIDDLE_OF_THE_YEAR
-    return step.period if step.kind == "month" else 3 * step.period - 1
+    months = {"year": options.month or _MIDDLE_OF_THE_YEAR, "quarter": 3 * step.period - 1, "month": step.period}
+    return months[step.kind] + _KEEPS_ITS_MONTH * options.is_fishing_fleet
 
 
 def _ss3(series: list[Series], options: ExportOptions) -> list[str]:
     fleets = options.fleets
     if len(fleets) == 1:
-        fleets = list(range(fleets[0], fleets[0] + len(series)))
+        fleets = tuple(range(fleets[0], fleets[0] + len(series)))
     if len(set(fleets)) != len(series) or len(fleets) != len(series):
         raise InputError(f"Give --fleet once, for the first fleet, or {len(series)} times with different numbers.")
     lines = ["#_year month fleet obs se_log"]
     for fleet, own in zip(fleets, series, strict=True):
         lines += [f"# {remark}" for remark in own.remarks]
         lines += [
-            f"{step.year} {_month(step, options):g} {fleet} {value:.8g} {log_se(cv):.8g}"
+            f"{step.year} {_month(step, options):.8g} {fleet} {value:.8g} {log_se(cv):.8g}"
             for step, (value, cv) in own.points.items()
         ]
     return [*lines, "-9999 0 0 0 0"]
@@ -104,10 +110,10 @@ def _bam(series: list[Series]) -> list[str]:
     return lines
 
 
-def _jabba(series: list[Series], options: ExportOptions) -> dict[str, str]:
+def _jabba(series: list[Series], is_confidential: bool) -> dict[str, str]:
     """R's read.csv takes no comments, so the marks go in the names of the columns."""
     years = [year for own in series for year in own.span]
-    names = [own.name + "_simulated" * own.is_simulated + "_CONFIDENTIAL" * options.is_confidential for own in series]
+    names = [own.name + "_simulated" * own.is_simulated + "_CONFIDENTIAL" * is_confidential for own in series]
 
     def table(number: Callable[[float, float], float]) -> str:
         rows = [

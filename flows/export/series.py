@@ -1,27 +1,25 @@
-"""The series that an export holds: each index, or each of its strata, less what is withheld."""
+"""The series that an export holds: each index, or each of its strata, as the disclosure gate releases them."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from flows.common.errors import InputError
 from flows.common.sql import Record
-from flows.export.disclosure import HIDDEN, by_stratum, withhold_strata, withhold_years
-from flows.warehouse.published import Published
-from flows.workspace.confidentiality import Policy
+from flows.disclosure.gate import Release
+from flows.disclosure.primary import HIDDEN, grouped
 from models_py.notes import shared_error
 from models_py.times import TimeStep
 
 
 @dataclass(frozen=True)
 class ExportOptions:
-    fleets: list[int]
-    month: float | None
-    value: str
-    cv: str
-    is_confidential: bool
+    fleets: tuple[int, ...] = (1,)
+    month: float | None = None
+    value: str = "relative_index"
+    cv: str = "cv"
     years: tuple[int, int] | None = None
     with_strata: bool = True
-    policy: Policy = field(default_factory=Policy)
+    is_fishing_fleet: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,16 +33,20 @@ class Series:
     is_simulated: bool
 
 
-def series_of(result: Published, options: ExportOptions, warn: Callable[[str], None]) -> Iterator[Series]:
+def series_of(release: Release, options: ExportOptions, warn: Callable[[str], None]) -> Iterator[Series]:
+    result, index = release.published, release.tables["indices"]
     name, is_simulated, time = " ".join(result.name.split()), bool(result.run["is_simulated"]), result.time
-    has_strata = bool(result.strata) and options.with_strata
-    whole = result.strata if has_strata else result.index
-    withhold = withhold_strata if has_strata else withhold_years
-    shown, withheld = (whole, 0) if options.is_confidential else withhold(whole, options.policy)
-    shown = [{name: value for name, value in row.items() if name != HIDDEN} for row in shown]
+    has_strata = bool(release.lengths["stratum_indices"]) and options.with_strata
+    table = "stratum_indices" if has_strata else "indices"
+    withheld, length = release.withheld_values(table), release.lengths[table]
+    shown = [{column: value for column, value in row.items() if column != HIDDEN} for row in release.tables[table]]
     warnings = [f"{name}: SIMULATED DATA"] * is_simulated
     values = "values of the strata" if has_strata else f"{time['step']}s"
-    warnings += [f"{name}: {withheld} of {len(whole)} {values} withheld ({options.policy.phrase})"] * bool(withheld)
+    if withheld:
+        warnings.append(
+            f"{name}: {withheld} of {length} {values} withheld ({release.rule}{', or to protect one' * has_strata}). "
+            f"A relative index has a mean of 1 over the {time['step']}s shown"
+        )
     if options.cv == "cv" and (sentence := shared_error(shown)):
         warnings.append(f"{name}: {sentence} If the assessment estimates catchability, use --cv relative_cv")
     if time["year_starts"] > 1:
@@ -54,19 +56,21 @@ def series_of(result: Published, options: ExportOptions, warn: Callable[[str], N
         )
     for warning in warnings:
         warn(warning)
-    if withheld == len(whole):
-        raise InputError(f"Every year of {name} rests on {options.policy.phrase}. Use --confidential to export it.")
-    first, last = options.years or result.settings.get("years") or (whole[0]["year"], whole[-1]["year"])
-    for stratum, own in by_stratum(shown).items() if has_strata else [("", shown)]:
-        label, rows = f"{name}_{' '.join(stratum.split())}" if has_strata else name, _within(own, first, last)
+    if withheld == length:
+        raise InputError(f"Every year of {name} rests on {release.rule}. Use --confidential to export it.")
+    adjusted = f"adjusted_{options.cv}"  # which the limits are drawn from. It is wider only after a correction
+    cv = adjusted if any(row.get(adjusted, row[options.cv]) != row[options.cv] for row in shown) else options.cv
+    first, last = options.years or result.settings.get("years") or (index[0]["year"], index[-1]["year"])
+    for stratum, steps in grouped(shown, "stratum").items() if has_strata else [("", shown)]:
+        label, rows = f"{name}_{' '.join(stratum.split())}" if has_strata else name, _within(steps, first, last)
         points = {
-            TimeStep.of(row, time["step"]): (row[options.value], row[options.cv])
+            TimeStep.of(row, time["step"]): (row[options.value], row[cv])
             for row in rows
             if row[options.value] is not None
         }
         if not points:
             raise InputError(f"{label} has no value from {first} to {last}. Widen --years.")
-        remark = f"{label}: {options.value} and {options.cv} from cpue run {result.run['run_id']}"
+        remark = f"{label}: {options.value} and {cv} from cpue run {result.run['run_id']}"
         yield Series(label, rows, points, time, (first, last), [remark, *warnings], is_simulated)
 
 

@@ -14,7 +14,7 @@ from flows.common.errors import RunError
 from flows.common.fingerprints import hash_value
 from flows.common.interrupts import stop_if_interrupted, watching_for_interrupts
 from flows.common.progress import Progress
-from flows.export.disclosure import withhold_years
+from flows.disclosure.gate import Gate
 from flows.orchestration.dask import dask_runner
 from flows.orchestration.privacy import FLOW_OPTIONS, TASK_OPTIONS, FailedStepError, privately, without_api_logs
 from flows.pipeline.failures import explain
@@ -74,24 +74,21 @@ class _Tasks(Executor):
 
         return wait
 
-
-def _run(options: RunOptions, fits_at_once: int | None, shown: Progress) -> RunSummary:
-    summary = run_pipeline(options, _Tasks(fits_at_once), shown)
-    for name, index in summary.indices.items():
-        rows, withheld = withhold_years(index, summary.policy)
-        slug = re.sub("[^a-z0-9]+", "-", name.lower()).strip("-")
-        remarks = ["SIMULATED DATA."] * index[0]["is_simulated"] + [f"Relative index of {slug}."]
-        remarks += [f"{withheld} years withheld ({summary.policy.phrase})."] * bool(withheld)
-        table = [{column: row[column] for column in _ARTIFACT_COLUMNS} for row in rows]
-        create_table_artifact(table, key=f"index-{slug or hash_value(name)[:8]}", description=" ".join(remarks))
-    return summary
+    def share(self, gate: Gate, names: list[str]) -> None:
+        for name in names:
+            release, slug = gate.index(name), re.sub("[^a-z0-9]+", "-", name.lower()).strip("-")
+            remarks = ["SIMULATED DATA."] * release.published.run["is_simulated"] + [f"Relative index of {slug}."]
+            if withheld := release.withheld_values():
+                remarks.append(f"{withheld} years withheld ({release.rule}).")
+            table = [{column: row[column] for column in _ARTIFACT_COLUMNS} for row in release.tables["indices"]]
+            create_table_artifact(table, key=f"index-{slug or hash_value(name)[:8]}", description=" ".join(remarks))
 
 
 def _attempt(options: RunOptions, fits_at_once: int | None, shown: Progress) -> RunSummary | Exception:
     """No error may leave a flow: Prefect would pickle it, reason and all, into the user's result storage."""
     try:
         with without_api_logs(), watching_for_interrupts():
-            return _run(options, fits_at_once, shown)
+            return run_pipeline(options, _Tasks(fits_at_once), shown)
     except FailedStepError as error:
         return cast(Exception, error.args[0])
     except Exception as error:

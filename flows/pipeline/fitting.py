@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
 from flows.common import workers
+from flows.disclosure.gate import Gate
 from flows.warehouse.publishing import Outcome
 from models_py.errors import EstimationError, InsufficientDataError
 from models_py.settings import FitSettings
@@ -50,6 +51,9 @@ class Executor:
 
     def step(self, name: str, work: Callable[[], Result]) -> Result:
         return work()
+
+    def share(self, gate: Gate, names: list[str]) -> None:
+        """Hand the published indices to whatever watches the run. Nothing watches a direct one."""
 
     def expect(self, fits: int, is_after_dbt: bool) -> None:
         """Workers are worth their start for several fits, or if they can load their libraries while dbt runs."""

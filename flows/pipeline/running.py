@@ -12,6 +12,7 @@ from flows.common.files import write_text
 from flows.common.interrupts import stop_if_interrupted
 from flows.common.progress import Progress
 from flows.common.sql import Connection, Record, records
+from flows.disclosure.gate import Gate
 from flows.intake.loading import extracts_of
 from flows.pipeline.fitting import Executor, FitJob
 from flows.report.writing import Reports
@@ -19,7 +20,6 @@ from flows.warehouse.building import Marts
 from flows.warehouse.connections import run_lock, writing
 from flows.warehouse.publishing import Outcome, Recorder, data_checks
 from flows.warehouse.snapshots import mark_snapshot_stale, refresh_snapshot
-from flows.workspace.confidentiality import Policy
 from flows.workspace.contents import Workspace
 from flows.workspace.dbt_files import add_dbt_files
 from flows.workspace.layout import Layout
@@ -41,7 +41,6 @@ class RunOptions:
 class RunSummary:
     run_id: str
     layout: Layout
-    policy: Policy
     outcomes: dict[str, Outcome] = field(default_factory=dict)
     indices: dict[str, list[Record]] = field(default_factory=dict)  # of those that are published or unchanged
     warnings: dict[str, list[Record]] = field(default_factory=dict)  # with the notes
@@ -49,6 +48,7 @@ class RunSummary:
     has_bad_models: bool = False  # or else those problems are outages
     text_problems: list[str] = field(default_factory=list)  # of the author's text
     report_problems: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)  # of reports that must not be released together
     has_new_reports: bool = False
     reports: Path | None = None
 
@@ -88,7 +88,7 @@ class _Run:
         self.db: Connection = marts.db
         self.workspace: Workspace = marts.workspace
         self.layout, self.recorder = self.workspace.layout, Recorder(marts.db)
-        self.summary = RunSummary(self.recorder.run_id, self.layout, self.workspace.policy)
+        self.summary = RunSummary(self.recorder.run_id, self.layout)
 
     def run(self, names: list[str]) -> RunSummary:
         marts, options, problems = self.marts, self.options, self.workspace.problems
@@ -119,6 +119,7 @@ class _Run:
             self._finish(name, wait)
         refresh_snapshot(self.db, self.layout)
         self._summarise(names)
+        self.executor.share(Gate(self.db, self.workspace.policy), list(self.summary.indices))
         if options.with_reports:
             self.executor.step("report", lambda: self._report(chosen))
         return self.summary
@@ -202,13 +203,14 @@ class _Run:
 
     def _report(self, names: list[str]) -> None:
         """Of those whose index is current, since their text or what may be shared can change without a fit."""
-        summary, is_confidential = self.summary, self.options.is_confidential
+        summary, gate = self.summary, Gate(self.db, self.workspace.policy, self.options.is_confidential)
         current = {name for name, outcome in self._settled(names).items() if outcome.status == "unchanged"}
         failed = {name for name, outcome in summary.outcomes.items() if outcome.status == "failed"}
-        reports = Reports(self.db, self.layout, summary.policy, is_confidential)
+        reports = Reports(gate, self.layout)
         summary.has_new_reports = reports.write([name for name in names if name in current - failed], self.progress)
         summary.text_problems, summary.report_problems = reports.text_problems, reports.faults
         summary.reports = reports.folder
+        summary.cautions = gate.differencing_warnings(list(reports.runs)) if summary.has_new_reports else []
 
     def _refused(self, problems: list[str]) -> Outcome:
         return Outcome("failed", "\n".join(problems), is_bad_input=self.workspace.is_bad_input(problems))

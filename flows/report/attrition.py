@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 from flows.common.sql import Record
-from flows.export.disclosure import HIDDEN
+from flows.disclosure.primary import HIDDEN
 from flows.report.blocks import Table, table_of
 from flows.report.content import Content
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from flows.common.sql import Record
-from flows.export.disclosure import HIDDEN
+from flows.disclosure.primary import HIDDEN
 from flows.report.content import Content
 
 YEAR, TRIPS, PART, TERM = ("Year", "d"), ("Trips", ",d"), ("Part", ""), ("Term", "")

@@ -3,13 +3,11 @@
 import pandas as pd
 
 from flows.common.sql import frame_records
-from flows.export.disclosure import withhold_years
+from flows.disclosure.gate import Release
 from flows.report.blocks import YEAR, Section, table_of
 from flows.report.content import add_time_steps
 from flows.report.index_figures import comparison_figure
 from flows.report.pages import render
-from flows.warehouse.published import Published
-from flows.workspace.confidentiality import Policy
 from models_py.diagnostics.comparison import compare_pairs, scale_on_shared_years
 
 _PAIR_COLUMNS = {
@@ -24,18 +22,17 @@ _PAIR_COLUMNS = {
 }
 
 
-def comparison_page(results: list[Published], policy: Policy | None) -> str:
-    """Without a policy it is confidential."""
-    shown = {result.name: withhold_years(result.index, policy) if policy else (result.index, 0) for result in results}
-    indices = {name: rows for name, (rows, _) in shown.items()}
+def comparison_page(releases: list[Release]) -> str:
+    indices = {release.published.name: release.tables["indices"] for release in releases}
+    is_confidential = releases[0].is_confidential
     frames = {name: pd.DataFrame(rows).astype({"index_value": float, "cv": float}) for name, rows in indices.items()}
     scaled, is_simulated = (
         frame_records(scale_on_shared_years(frames)),
-        any(result.run["is_simulated"] for result in results),
+        any(release.published.run["is_simulated"] for release in releases),
     )
     scaled = [row | {f"index {name}": row[name] for name in indices} for row in scaled]  # one may be called `time`
-    add_time_steps([*scaled, *(row for rows in indices.values() for row in rows)], results[0].time["step"])
-    figure = comparison_figure(scaled, indices, ["SIMULATED DATA"] * is_simulated + ["CONFIDENTIAL"] * (not policy))
+    add_time_steps([*scaled, *(row for rows in indices.values() for row in rows)], releases[0].published.time["step"])
+    figure = comparison_figure(scaled, indices, ["SIMULATED DATA"] * is_simulated + ["CONFIDENTIAL"] * is_confidential)
     blocks = [
         figure,
         table_of(
@@ -46,14 +43,15 @@ def comparison_page(results: list[Published], policy: Policy | None) -> str:
         table_of("The scaled indices.", scaled, {"time": YEAR, **{f"index {name}": (name, ".3f") for name in indices}}),
     ]
     remarks = [
-        f"{name}: {count} years rest on {policy.phrase}, and are withheld."
-        for name, (_, count) in shown.items()
-        if count and policy
+        f"{release.published.name}: {count} years rest on {release.rule}, or differ by no more from another of these "
+        "indices, and are withheld."
+        for release in releases
+        if (count := release.withheld_values())
     ]
     section = Section(", ".join(indices), [block for block in blocks if block], remarks)
     return render(
         "comparison.html",
-        not policy,
+        is_confidential,
         title="Indices compared",
         is_simulated=is_simulated,
         section=section,

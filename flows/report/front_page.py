@@ -1,83 +1,41 @@
 """reports/index.html: each index as a small plot, with its trend and warnings."""
 
 import csv
-import json
-import re
 from itertools import groupby
 from pathlib import Path
 from urllib.parse import quote
 
 from flows.common.files import write_text
-from flows.common.sql import Connection, Record, records
-from flows.export.disclosure import withhold_years
-from flows.report.hidden_years import yearly_trend
+from flows.common.sql import Record
+from flows.disclosure.gate import Gate
 from flows.report.pages import render
-from flows.warehouse.published import time_of
-from flows.workspace.confidentiality import Policy
-from models_py.times import TimeStep
+from models_py.times import TimeStep, yearly_trend
 
 WIDTH, HEIGHT = 240, 80
-_LATEST = """
-    select latest.analysis, latest.status, latest.message, latest.is_simulated, published.settings,
-        latest.settings ->> '$.analysis.title' as title
-    from (from results.runs qualify row_number() over (partition by analysis order by sequence desc) = 1) as latest
-    left join results.published using (analysis)
-    order by latest.analysis
-"""
-# A message may quote rows, levels or counts. These parts of one never do, and only they are shared.
-_PLAIN_REASONS = (
-    (
-        r"[\d,]+ trips are left after (.*); min_trips is ([\d,]+)\.",
-        r"Fewer than \2 trips (min_trips) are left after \1.",
-    ),
-    (r"(No trip is left after [a-z ]+\.).*", r"\1"),
-    (r"(The model did not converge\.|The fit ran out of memory\.|The fit met a fault in cpue).*", r"\1"),
-    (
-        r"([\w/. -]+\.ya?ml(?:, line \d+)?: [\w.: ]*(?:this key is (?:unknown|required)|this is not valid YAML)).*",
-        r"\1.",
-    ),
-    (r"([\w/. -]+\.ya?ml(?:, line \d+)?): .*no file matches.*", r"\1 names a file that is missing."),
-    (r"([\w/. -]+\.(?:ya?ml|sql)(?:, line \d+)?):.*", r"There is a problem at \1."),
-    (r"([\w/. -]+\.\w+), row \d+.*", r"A row of \1 cannot be used."),
-)
-_NO_REASON = "The reason may tell of single vessels or trips, so it is only in results.runs."
 
 
-def write_front_page(db: Connection, folder: Path, reported: list[str], policy: Policy | None) -> None:
-    """`reported` have a report of their latest index. Without a policy the page is confidential."""
-    rows, indices = records(db, _LATEST), dict[str, list[Record]]()
-    for year in records(db, "select * from results.indices"):
-        indices.setdefault(year["analysis"], []).append(year)
-    counts = dict(
-        db.execute("select analysis, count(*) from results.checks where status = 'warn' group by all").fetchall()
-    )
+def write_front_page(gate: Gate, folder: Path, reported: list[str]) -> None:
+    """`reported` have a report of their latest index."""
+    rows = gate.runs()
     for row in rows:
-        name, is_sound = row["analysis"], row["status"] in ("published", "unchanged")
+        name, row["plot"] = row["analysis"], None
         row["link"] = quote(f"{name}.html") if name in reported else None
-        row["reason"] = "" if is_sound else _reason(row["message"]) if policy else row["message"]
         row["warnings"] = _warnings(folder / name) if row["link"] else []
-        row["warning_count"], row["plot"] = counts.get(name, 0), None
-        if index := indices.get(name):
-            settings = json.loads(row["settings"])["analysis"]
-            row["method"], step = settings["model"]["method"], time_of(settings)["step"]
+        if row["published_run_id"]:
+            release = gate.index(name)
+            index, row["method"] = release.tables["indices"], release.published.settings["model"]["method"]
             row["years"] = f"{index[0]['year']}-{index[-1]['year']}"
-            row["plot"] = _plot(withhold_years(index, policy)[0] if policy else index, step)
+            row["plot"] = _plot(index, release.published.time["step"])
     is_simulated = any(row["is_simulated"] for row in rows)
     page = render(
         "index.html",
-        not policy,
+        gate.is_confidential,
         title="Indices of abundance",
         is_simulated=is_simulated,
         rows=rows,
         size=(WIDTH, HEIGHT),
     )
     write_text(folder / "index.html", page)
-
-
-def _reason(message: str) -> str:
-    line = message.partition("\n")[0]
-    found = (match.expand(form) for pattern, form in _PLAIN_REASONS if (match := re.fullmatch(pattern, line)))
-    return next(found, _NO_REASON)
 
 
 def _warnings(folder: Path) -> list[str]:
@@ -112,5 +70,5 @@ def _plot(index: list[Record], kind: str) -> Record | None:
             )
             for own in runs
         ],
-        "trend": yearly_trend([step.position for step in shown], values),
+        "trend": yearly_trend(list(shown), values),
     }

@@ -3,8 +3,8 @@
 import re
 
 from flows.common.sql import Record
+from flows.disclosure.definitions import species_names
 from flows.report.content import Content
-from flows.report.definitions import species_names
 from flows.report.fields import field_sentences
 from flows.report.targeting import targeting_sentences
 from models_py.methods import METHODS
@@ -131,11 +131,7 @@ def _models(content: Content) -> list[str]:
     if any(re.search(r"\b(log\d*|sqrt|I)\(", term) for part in parts for term in part["terms"]):
         sentences.append("A transformed covariate is predicted at the transform of that value.")
     if chosen:
-        is_id = content.has_vessels and not content.is_confidential
-        points = [
-            f"one level of {name}" if is_id and _names_vessels(content, name) else f"{name} {value}"
-            for name, value in chosen.items()
-        ]
+        points = [f"one level of {name}" if value is None else f"{name} {value}" for name, value in chosen.items()]
         sentences.append(f"Instead of being averaged, the index is predicted at {_joined(points)}.")
     if factor := model.get("index_by"):
         sentences.append(
@@ -155,12 +151,6 @@ def _has_other_factors(content: Content) -> bool:
     fixed = [term for part in content.tables["models"] for term in part["terms"] if "|" not in term]
     factors = {*content.settings["factors"], CLUSTER} - content.settings["model"].get("at", {}).keys()
     return any(name in factors for term in fixed for name in term.split(":"))
-
-
-def _names_vessels(content: Content, name: str) -> bool:
-    """Or a place where too few of them fish."""
-    is_all_withheld = all(row["index_value"] is None for row in content.tables["indices"])
-    return is_all_withheld or "vessel" in name + content.settings["factors"].get(name, {}).get("column", "")
 
 
 def _wording(content: Content) -> Wording:
@@ -194,5 +184,13 @@ def _uncertainty(content: Content) -> list[str]:
         "The model's own variance was added for any random effects that resampling holds fixed." * has_held_effects,
         f"They leave out {_joined(left_out)}.",
         "The CV is that of the index in its own unit, and the relative CV that of the index divided by its mean.",
-        f"The 95% limits are lognormal, from the CV, with z = {METHODS[model['method']].z:.3g}.",
+        "The adjusted CV also allows for the random effects' variances being estimated from few levels, by restricted "
+        "maximum likelihood and a t distribution." * (is_adjusted := has_adjusted_cvs(content)),
+        f"The 95% limits are lognormal, from the {'adjusted ' * is_adjusted}CV, with z = "
+        f"{METHODS[model['method']].z:.3g}.",
     ]
+
+
+def has_adjusted_cvs(content: Content) -> bool:
+    """Whether the limits are drawn from another CV than the model's own."""
+    return any(row.get("adjusted_cv", row["cv"]) != row["cv"] for row in content.tables["indices"])

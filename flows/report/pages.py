@@ -6,7 +6,7 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from flows.export.disclosure import CONFIDENTIAL
+from flows.disclosure.gate import CONFIDENTIAL
 from flows.report.prose import html_of
 
 _ENVIRONMENT = Environment(

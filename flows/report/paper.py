@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 from flows.common.files import write_text
-from flows.export.disclosure import HIDDEN
+from flows.disclosure.primary import HIDDEN
 from flows.export.spreadsheets import csv_text
 from flows.report.blocks import Figure
 from flows.report.content import Content

@@ -14,12 +14,12 @@ def provenance(content: Content) -> Section:
     elif withheld:
         counts = ", ".join(f"{table} {count}" for table, count in withheld.items())
         shared = (
-            f"A figure is withheld if it rests on {content.policy.phrase}, or if such a figure would follow from it by "
+            f"A figure is withheld if it rests on {content.rule}, or if such a figure would follow from it by "
             f"subtraction. In its CSV files, {sum(withheld.values()):,} rows are withheld in whole or in part: "
-            f"{counts}. Influence and the subset's curves are rounded where they would tell of a withheld count."
+            f"{counts}. Other figures are rounded where they would tell of a withheld one."
         )
     else:
-        shared = f"No figure rests on {content.policy.phrase}, so nothing is withheld." * (not content.is_confidential)
+        shared = f"No figure rests on {content.rule}, so nothing is withheld." * (not content.is_confidential)
     software = ", ".join(f"{name} {version}" for name, version in json.loads(run["package_versions"]).items())
     is_sampled = any(row["observations"] > 50_000 for row in content.tables["models"])
     sources = "The numbers come from the results and marts schemas of the warehouse. "

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from flows.export.disclosure import HIDDEN
+from flows.disclosure.primary import HIDDEN
 from flows.report import data_figures, index_figures, maps, model_figures
 from flows.report.attrition import attrition_table
 from flows.report.blocks import (
@@ -21,7 +21,7 @@ from flows.report.blocks import (
 from flows.report.content import Content
 from flows.report.data_tables import regulation_blocks, sample_tables
 from flows.report.fields import field_blocks
-from flows.report.methods_text import methods_paragraphs
+from flows.report.methods_text import has_adjusted_cvs, methods_paragraphs
 from flows.report.model_tables import model_tables
 from flows.report.provenance import changes_section, provenance
 from flows.report.references import reference_list
@@ -182,6 +182,7 @@ def _index_table(content: Content, stratum: str | None = None) -> Table | None:
         cv=("CV", ".3f"),
         relative_index=("Relative index", ".3f"),
         relative_cv=("Relative CV", ".3f"),
+        **({"adjusted_cv": ("Adjusted CV", ".3f")} if has_adjusted_cvs(content) else {}),
         relative_lower=("Lower 95%", ".3f"),
         relative_upper=("Upper 95%", ".3f"),
     )

@@ -9,7 +9,7 @@ from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.shared import Emu, Inches, Pt, RGBColor
 
-from flows.export.disclosure import CONFIDENTIAL
+from flows.disclosure.gate import CONFIDENTIAL
 from flows.report.blocks import Figure, Table
 from flows.report.content import Content
 from flows.report.sections import byline, report_sections, summary_line

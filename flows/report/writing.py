@@ -12,12 +12,11 @@ from flows.common.errors import InputError
 from flows.common.files import write_text
 from flows.common.fingerprints import hash_file, hash_value
 from flows.common.progress import Progress
-from flows.common.sql import Connection
-from flows.report.content import Content, read_content
+from flows.disclosure.gate import Gate, Release
+from flows.report.content import Content
 from flows.report.front_page import write_front_page
-from flows.warehouse.published import Published
 from flows.workspace.author_text import read_author_text, text_path
-from flows.workspace.confidentiality import Policy, read_policy
+from flows.workspace.confidentiality import Policy
 from flows.workspace.layout import Layout
 
 
@@ -46,10 +45,10 @@ def _draw(content: Content, layout: Layout, folder: Path, stamp: list[str]) -> s
 class Reports:
     """Each is stamped with its run, and with any policy and text of the user's that it was drawn from."""
 
-    def __init__(self, db: Connection, layout: Layout, policy: Policy, is_confidential: bool) -> None:
-        self.db, self.layout, self.policy, self.is_confidential = db, layout, policy, is_confidential
-        self.folder, self.rule = layout.reports(is_confidential), policy.phrase * (policy != Policy())
-        self.runs: dict[str, str] = dict(db.execute("select analysis, run_id from results.published").fetchall())
+    def __init__(self, gate: Gate, layout: Layout) -> None:
+        self.gate, self.layout, self.folder = gate, layout, layout.reports(gate.is_confidential)
+        self.rule = gate.policy.phrase * (gate.policy != Policy())
+        self.runs = {run["analysis"]: run["published_run_id"] for run in gate.runs() if run["published_run_id"]}
         self.text_problems: list[str] = []
         self.faults: list[str] = []
 
@@ -69,9 +68,7 @@ class Reports:
         jobs: dict[str, Callable[[], str | None]] = {}
         for name in (name for name in names if self._found(name) != self._stamp(name)):
             try:
-                content = read_content(
-                    self.db, name, self.is_confidential, self.policy, read_author_text(self.layout, name)
-                )
+                content = Content.of(self.gate.everything(name), read_author_text(self.layout, name))
                 jobs[name] = partial(_draw, content, self.layout, self.folder, self._stamp(name))
             except InputError as error:
                 self.text_problems += error.problems
@@ -82,7 +79,7 @@ class Reports:
             jobs = {name: workers.submit(job).result for name, job in jobs.items()}
         self._finish(jobs, progress)
         current = [name for name, run in self.runs.items() if (self._found(name) or [""])[0] == run]
-        write_front_page(self.db, self.folder, current, None if self.is_confidential else self.policy)
+        write_front_page(self.gate, self.folder, current)
         return bool(jobs)
 
     def _finish(self, jobs: dict[str, Callable[[], str | None]], progress: Progress) -> None:
@@ -118,12 +115,13 @@ def word_paper(content: Content, layout: Layout) -> bytes:
     return word_bytes(content)
 
 
-def write_comparison(layout: Layout, results: list[Published], is_confidential: bool) -> Path:
+def write_comparison(layout: Layout, releases: list[Release]) -> Path:
     _confine_matplotlib(layout)
     from flows.report.comparison import comparison_page
 
-    names = [result.name for result in results]
+    names = [release.published.name for release in releases]
     stem = "-vs-".join(names)
-    path = layout.reports(is_confidential) / f"compare-{stem if len(stem) <= 80 else hash_value(names)[:10]}.html"
-    write_text(path, comparison_page(results, None if is_confidential else read_policy(layout)))
+    folder = layout.reports(releases[0].is_confidential)
+    path = folder / f"compare-{stem if len(stem) <= 80 else hash_value(names)[:10]}.html"
+    write_text(path, comparison_page(releases))
     return path

@@ -148,7 +148,7 @@ def print_summary(summary: "RunSummary") -> None:
         for name, outcome in summary.outcomes.items()
         if outcome.status == "insufficient_data"
     ]
-    notes += _warning_lines(summary.warnings)
+    notes += _warning_lines(summary.warnings) + summary.cautions
     if notes:
         print("", *notes, sep="\n")
     if simulated := [name for name, index in summary.indices.items() if index[0]["is_simulated"]]:

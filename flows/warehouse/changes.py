@@ -2,16 +2,52 @@
 
 import json
 from collections.abc import Iterator
+from math import isclose
 from statistics import fmean
 from typing import Any
 
-from flows.common.sql import Connection, Record, records
+from flows.common.sql import Connection, Record, has_table, records, values
 from flows.warehouse.published import time_of
 
 _KINDS = {"input_hashes": "input", "settings": "setting", "package_versions": "software"}
+_DIFFERENCES = """
+    with signed as (
+        select *, if(analysis = $1 and run_id = $2, 1, -1) as sign from results.vessel_year_history
+        where (analysis = $1 and run_id = $2) or (analysis = $3 and run_id = $4)
+    ),
+    vessels as (
+        select
+            year, period, vessel_id,
+            if(abs(sum(sign * catch)) > 1e-9 * sum(catch), abs(sum(sign * catch)), 0) as catch_change
+        from signed group by year, period, vessel_id
+        having catch_change > 0 or sum(sign * trips) <> 0 or abs(sum(sign * effort)) > 1e-9 * sum(effort)
+    )
+    select
+        year, period,
+        if(sum(catch_change) > 0, count(vessel_id) filter (where catch_change > 0), count(vessel_id)),
+        if(sum(catch_change) > 0, max(catch_change) / sum(catch_change), 0)
+    from vessels group by year, period
+"""
+
+Differences = dict[tuple[int, int], tuple[int, float]]
+
+
+def differing_vessels(db: Connection, first: Record, second: Record) -> Differences | None:
+    """For each step in which two runs' trips differ: by how many vessels, and the largest one's share of the change.
+
+    Where any catch differs, only the vessels whose catch does are counted. None if either run has no record of its
+    vessels, as in formats 1 and 2.
+    """
+    keys = [[run["analysis"], run["run_id"]] for run in (first, second)]
+    query = "select 1 from results.vessel_year_history where analysis = ? and run_id = ? limit 1"
+    if not (has_table(db, "results", "vessel_year_history") and all(values(db, query, key) for key in keys)):
+        return None
+    rows = db.execute(_DIFFERENCES, keys[0] + keys[1]).fetchall()
+    return {(year, period): (count, share) for year, period, count, share in rows}
 
 
 def change_tables(db: Connection, run: Record, index: list[Record]) -> dict[str, list[Record]]:
+    """The run's own tables must be stored first."""
     earlier = records(db, "select * from results.published where analysis = ?", [run["analysis"]])
     if not earlier:
         return {}
@@ -23,7 +59,8 @@ def change_tables(db: Connection, run: Record, index: list[Record]) -> dict[str,
         for item, old, new in _differences(json.loads(previous[column]), run[column], "")
     ]
     is_comparable = time_of(json.loads(previous["settings"])["analysis"]) == time_of(run["settings"]["analysis"])
-    tables = {"changes": changes, "index_changes": list(_index_changes(old_index, index)) * is_comparable}
+    steps = _index_changes(old_index, index, differing_vessels(db, previous, run))
+    tables = {"changes": changes, "index_changes": list(steps) * is_comparable}
     return {name: [{"previous_run_id": previous["run_id"], **row} for row in rows] for name, rows in tables.items()}
 
 
@@ -40,7 +77,7 @@ def _differences(old: Any, new: Any, path: str) -> Iterator[tuple[str, str | Non
         yield path.removeprefix("analysis."), old_text, new_text
 
 
-def _index_changes(old_rows: list[Record], new_rows: list[Record]) -> Iterator[Record]:
+def _index_changes(old_rows: list[Record], new_rows: list[Record], differences: Differences | None) -> Iterator[Record]:
     """The previous index is rescaled to the new one's mean over the years that they share."""
     old, new = ({(row["year"], row["period"]): row for row in rows} for rows in (old_rows, new_rows))
     shared = old.keys() & new.keys()
@@ -49,6 +86,9 @@ def _index_changes(old_rows: list[Record], new_rows: list[Record]) -> Iterator[R
         before = old[step]["relative_index"] * means[1] / means[0] if step in old else None
         after = new[step]["relative_index"] if step in new else None
         counts = [rows[step]["positive_vessels"] for rows in (old, new) if step in rows]
+        count, share = (differences or {}).get(step, (None, None))
+        if differences is None and counts != [None] * len(counts) and not _is_alike(old.get(step), new.get(step)):
+            count = 0
         yield {
             "year": step[0],
             "period": step[1],
@@ -57,4 +97,11 @@ def _index_changes(old_rows: list[Record], new_rows: list[Record]) -> Iterator[R
             "change": after / before - 1 if before and after else None,
             "vessels": min((count for count in counts if count is not None), default=None),
             "largest_share": max(rows[step]["largest_share"] or 0 for rows in (old, new) if step in rows),
+            "differing_vessels": count,
+            "differing_share": share,
         }
+
+
+def _is_alike(old: Record | None, new: Record | None) -> bool:
+    """Whether nothing can be learnt from a step's two rows, as far as their counts tell."""
+    return not (old and new) or (old["trips"] == new["trips"] and isclose(old["nominal_cpue"], new["nominal_cpue"]))

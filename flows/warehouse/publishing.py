@@ -67,8 +67,12 @@ class Recorder:
         tables = tables | {
             name: [row | labels for row in tables.get(name, [])] for name in ("indices", "stratum_indices")
         }
-        for table, rows in (tables | change_tables(self.db, run, tables["indices"])).items():
-            keyed = [{"analysis": analysis.name, "run_id": self.run_id, **row} for row in rows]
+        self._insert(analysis.name, tables)
+        self._insert(analysis.name, change_tables(self.db, run, tables["indices"]))
+
+    def _insert(self, name: str, tables: dict[str, list[Record]]) -> None:
+        for table, rows in tables.items():
+            keyed = [{"analysis": name, "run_id": self.run_id, **row} for row in rows]
             insert_records(self.db, f"results.{RESULT_TABLES[table][0]}", keyed)
 
 

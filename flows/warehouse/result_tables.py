@@ -13,6 +13,10 @@ FORMAT_VERSION = 3
 
 # Columns that were added after `period` and `largest_share`, by view.
 _LATER_COLUMNS = dict.fromkeys(("indices", "stratum_indices"), ", adjusted_cv double, adjusted_relative_cv double")
+_LATER_COLUMNS |= dict.fromkeys(
+    ("refits", "refit_indices", "alternatives", "alternative_indices", "index_changes"),
+    ", differing_vessels integer, differing_share double",
+)
 
 
 def _fill_adjusted_cvs(db: Connection) -> None:
@@ -33,6 +37,8 @@ _INDEX = """year integer, trips bigint, positive_trips bigint, proportion_positi
 RESULT_TABLES = {
     "indices": ("index_history", _INDEX),
     "stratum_indices": ("stratum_index_history", f"stratum text, {_INDEX}"),
+    "index_covariances": ("index_covariance_history", "stratum text, year integer, covariances double[]"),
+    "vessel_years": ("vessel_year_history", "vessel_id text, year integer, trips bigint, catch double, effort double"),
     "subsets": (
         "subset_history",
         """region text, trips bigint, target_trips bigint, predictors integer, threshold double,

@@ -74,11 +74,19 @@ def read_sample(db: Connection, plan: Record, settings: FitSettings) -> Sample:
         order = [*factor["levels"], factor["unknown"]] if factor["levels"] else []
         factors[factor["name"]] = reader.factor(f"factor_{factor['name']}", order, factor["is_number"])
     covariates = {name: reader.numbers(f"covariate_{name}") for name in plan["covariates"]}
-    vessels = reader.factor("vessel_id", [], is_number=False).codes if "vessel_id" in plan["has"] else None
+    vessels = reader.factor("vessel_id", [], is_number=False) if "vessel_id" in plan["has"] else None
     is_reported = reader.numbers("reported_catch") != 0 if "apportion_area" in plan else None
-    trips = Rows(factors, reader.numbers("catch"), reader.numbers("effort"), covariates, vessels, is_reported)
+    trips = Rows(
+        factors,
+        reader.numbers("catch"),
+        reader.numbers("effort"),
+        covariates,
+        vessels.codes if vessels else None,
+        is_reported,
+    )
     patterns = reader.patterns() if settings.subset else None
-    return Sample(trips, patterns, reader.group_verdicts(), reader.composition() if settings.targeting else None)
+    composition = reader.composition() if settings.targeting else None
+    return Sample(trips, patterns, reader.group_verdicts(), composition, vessel_ids=vessels.labels if vessels else ())
 
 
 class _Reader:

@@ -18,16 +18,6 @@ class Policy(Settings):
         None, gt=0, lt=1, description="The largest share of a figure's catch that one vessel may hold, such as 0.7."
     )
 
-    def is_too_few(self, vessels: int | None) -> bool:
-        """None means that nothing was caught, so that there is nothing to hide."""
-        return vessels is not None and vessels < self.min_vessels
-
-    def hides_catch(self, catchers: int | None, largest_share: float | None) -> bool:
-        """A share that was not recorded may be too large."""
-        if self.max_vessel_share is None or catchers is None:
-            return self.is_too_few(catchers)
-        return self.is_too_few(catchers) or largest_share is None or largest_share > self.max_vessel_share + 1e-12
-
     @property
     def phrase(self) -> str:
         """It follows "rests on"."""

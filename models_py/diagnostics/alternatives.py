@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from models_py.analysis import Standardized, select
+from models_py.diagnostics.differences import Differences
 from models_py.diagnostics.refits import Scaled
 from models_py.diagnostics.vessels import behind_years, fewest, of_catch
 from models_py.errors import EstimationError, listed
@@ -19,14 +20,14 @@ Alternatives = Mapping[str, tuple[Sample, FitSettings]]
 
 
 def alternative_tables(
-    result: Standardized, index: list[Record], alternatives: Alternatives
+    result: Standardized, index: list[Record], alternatives: Alternatives, differences: Differences
 ) -> dict[str, list[Record]]:
     """`index` holds the rows of results.indices. An alternative that cannot be fitted has the reason."""
     summary, indices = list[Record](), list[Record]()
     published = dict(zip(result.fit.years, index, strict=True))
     for name, (sample, settings) in alternatives.items():
         try:
-            own, rows = _compared(result, published, sample, settings)
+            own, rows = _compared(result, published, sample, settings, differences)
         except EstimationError as error:
             own, rows = {"failure": str(error)}, []
         summary.append({"alternative": name, **own})
@@ -35,13 +36,14 @@ def alternative_tables(
 
 
 def _compared(
-    result: Standardized, published: dict[str, Record], sample: Sample, settings: FitSettings
+    result: Standardized, published: dict[str, Record], sample: Sample, settings: FitSettings, differences: Differences
 ) -> tuple[Record, list[Record]]:
     model, selected = settings.model.without_strata, select(sample, settings)
     fit = fit_model(selected.prepared.rows, model, with_uncertainty=False)
     scaled, counts = Scaled.of(fit, result.fit), behind_years(selected.prepared.trips, model)
+    difference = differences.add(selected.prepared.trips, sample.vessel_ids)
     rows = [
-        {**TimeStep.parse(year).columns, "relative_index": value, **of_catch(counts[year])}
+        {**TimeStep.parse(year).columns, "relative_index": value, **of_catch(counts[year]), **difference.at(year)}
         for year, value in zip(fit.years, scaled.index, strict=True)
     ]
     for position, change in zip(scaled.shared, scaled.changes, strict=True):
@@ -66,6 +68,7 @@ def _compared(
         "years_shared": len(steps),
         "years_outside": sum(row.get("is_outside", False) for row in rows),
         "warnings": sorted({note.check for note in selected.prepared.notes + fit.notes if not note.is_minor}),
+        **difference.overall,
     }
     return summary, rows
 

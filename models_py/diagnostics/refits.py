@@ -7,6 +7,7 @@ import numpy as np
 
 from models_py.analysis import Standardized, subsetted
 from models_py.design.formula import YEAR, Formula
+from models_py.diagnostics.differences import NO_DIFFERENCE, Difference, Differences
 from models_py.diagnostics.vessels import behind_years, of_catch
 from models_py.errors import EstimationError
 from models_py.methods.fits import Fit, Record
@@ -45,6 +46,7 @@ class Refits:
     """`summary` has a row for each refit, with the reason where it failed; `indices` one for each refit and year."""
 
     result: Standardized
+    differences: Differences
     summary: list[Record]
     indices: list[Record]
 
@@ -64,7 +66,8 @@ class Refits:
             "largest_change": changes[np.abs(changes).argmax()],
             "last_year_change": changes[-1],
         }
-        self.summary.append({**common, **sizes})
+        difference = self._difference(common["kind"], trips)
+        self.summary.append({**common, **sizes, **difference.overall})
         counts = behind_years(trips, self.result.settings.model)
         key = {name: common[name] for name in ("kind", "number", "label")}
         self.indices += [
@@ -73,13 +76,21 @@ class Refits:
                 **TimeStep.parse(year).columns,
                 "relative_index": value,
                 **of_catch(counts[year]),
+                **difference.at(year),
             }
             for year, value in zip(fit.years, scaled.index, strict=True)
         ]
 
+    def _difference(self, kind: str, trips: Rows) -> Difference:
+        """Without its last years, a term that all years share moves every one of them, and hides what else does."""
+        terms = [term for formula in self.result.fit.formulas.values() for term in formula.fixed + formula.random]
+        if kind == "threshold" or (kind == "retrospective" and all(term.contains(YEAR) for term in terms)):
+            return self.differences.add(trips, is_shorter=kind == "retrospective")
+        return NO_DIFFERENCE
 
-def refit_tables(result: Standardized) -> dict[str, list[Record]]:
-    refits, options = Refits(result, [], []), result.settings.diagnostics
+
+def refit_tables(result: Standardized, differences: Differences) -> dict[str, list[Record]]:
+    refits, options = Refits(result, differences, [], []), result.settings.diagnostics
     if options.step_plots:
         _add_steps(refits)
     _add_retrospective(refits, options.retrospective_years)

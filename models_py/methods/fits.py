@@ -131,6 +131,7 @@ class Part:
 class Uncertainty:
     se: Floats
     relative_cv: Floats
+    relative_covariance: Floats  # of ln relative index, over years
     # The covariance of the index that comes from each random term's effects being what they happen to be.
     held: list[tuple[Term, Floats]] = field(default_factory=list)
     small_sample_variance: Floats | None = None  # what the limits add to the variance of ln relative index
@@ -185,10 +186,15 @@ class Fit:
         return {part.name: part.formula for part in self.parts}
 
 
+def relative_covariance(index: Floats, covariance: Floats) -> Floats:
+    """The covariance of ln(index / mean index), by the delta method."""
+    jacobian = np.diag(1 / index) - 1 / index.sum()
+    return jacobian @ covariance @ jacobian.T
+
+
 def relative_cv(index: Floats, covariance: Floats) -> Floats:
     """The CV of index / mean index, by the delta method."""
-    jacobian = np.diag(1 / index) - 1 / index.sum()
-    return np.sqrt(np.maximum(((jacobian @ covariance) * jacobian).sum(axis=1), 0))
+    return np.sqrt(np.maximum(relative_covariance(index, covariance).diagonal(), 0))
 
 
 def largest_change(before: Floats, after: Floats) -> float:

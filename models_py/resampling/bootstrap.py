@@ -7,7 +7,7 @@ import numpy as np
 from models_py.analysis import Standardized, subsetted
 from models_py.design.formula import Term
 from models_py.errors import EstimationError
-from models_py.methods.fits import Fit, Series, Uncertainty, relative_cv
+from models_py.methods.fits import Fit, Series, Uncertainty, relative_covariance
 from models_py.notes import Note
 from models_py.settings import BootstrapSettings
 from models_py.trips.rows import Factor, Floats, Integers, Rows, combine
@@ -60,9 +60,9 @@ def _spread(series: Series, replicates: Floats, resampler: "_Resampler") -> Seri
     terms = series.uncertainty.held if series.uncertainty else []
     held = sum((own for term, own in terms if not resampler.redraws(term)), np.zeros((len(index), len(index))))
     se = np.sqrt(replicates.var(axis=0, ddof=1) + held.diagonal())
-    of_trend = np.hypot(relative.std(axis=0, ddof=1) / (index / index.mean()), relative_cv(index, held))
+    of_trend = np.cov(relative / (index / index.mean()), rowvar=False) + relative_covariance(index, held)
     added = series.uncertainty.small_sample_variance if series.uncertainty else None
-    return Series(index, Uncertainty(se, of_trend, small_sample_variance=added))
+    return Series(index, Uncertainty(se, np.sqrt(of_trend.diagonal()), of_trend, small_sample_variance=added))
 
 
 def _replicate(result: Standardized, trips: Rows) -> dict[str | None, Series]:

@@ -53,6 +53,7 @@ class Sample:
     is_group_below: Floats | None = None
     composition: Composition | None = None  # until targeting has made its variables of it
     given: "Given | None" = None  # until the trips have their domain
+    vessel_ids: tuple[str, ...] = ()  # by the codes of `trips.vessels`
 
     def take(self, which: Integers | Booleans) -> "Sample":
         is_below = None if self.is_group_below is None else self.is_group_below[which]

@@ -17,6 +17,7 @@ REPORT_ALONE = """
 import pathlib, sys, time
 import numpy
 from flows.common.progress import Progress
+from flows.disclosure.gate import Gate
 from flows.report.writing import Reports
 from flows.warehouse.connections import reading
 from flows.workspace.confidentiality import Policy
@@ -25,7 +26,7 @@ layout = Layout.open(sys.argv[1])
 (layout.reports() / "red_snapper.html").unlink()
 with reading(layout, print) as db:
     start = time.perf_counter()
-    Reports(db, layout, Policy(), False).write(["red_snapper"], Progress(bool))
+    Reports(Gate(db, Policy()), layout).write(["red_snapper"], Progress(bool))
     print(time.perf_counter() - start)
 """
 

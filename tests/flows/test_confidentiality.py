@@ -7,10 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flows.export.bases import BASES
-from flows.export.disclosure import withhold_rows
-from flows.report.content import MARTS
-from flows.warehouse.result_tables import RESULT_TABLES
+from flows.disclosure.primary import withhold_rows
 from flows.workspace.confidentiality import Policy
 from tests.flows.cases import CASES, merged
 from tests.flows.helpers import ANALYSIS, QUICK, SOURCES, logbooks
@@ -152,11 +149,9 @@ def test_the_catch_of_the_case_cannot_be_worked_back_from_any_two_numbers_of_a_f
     assert pd.read_csv(io.StringIO(space.cpue("export", f"{CASE}.nb", "--format", "csv").out))["is_withheld"].sum() == 1
 
 
-def test_every_shared_table_declares_its_basis_and_anything_undeclared_is_withheld():
-    assert set(BASES) == {*RESULT_TABLES, *MARTS}
-    fit, row = {"vessels": 9, "positive_vessels": 9}, {"year": 2001, "trips": 5, "vessels": 9, "new_column": 1.5}
-    assert withhold_rows("new_table", [row | fit], fit, Policy()) == ([], 1)
-    assert withhold_rows("zero_shares", [row], fit, Policy()) == ([], 1)  # it does not say how many vessels caught
-    assert withhold_rows("zero_shares", [row | fit | {"vessels": None}], fit, Policy()) == ([], 1)
-    [shown], count = withhold_rows("indices", [row | {"positive_vessels": 2}], fit, Policy())
-    assert (shown["trips"], shown["new_column"], count) == (5, None, 1)
+def test_a_row_that_does_not_count_its_vessels_is_withheld():
+    fit, row = {"vessels": 9, "positive_vessels": 9}, {"year": 2001, "trips": 5, "vessels": 9, "index_value": 1.5}
+    assert withhold_rows("zero_shares", [row], fit, Policy()) == []  # it does not say how many vessels caught
+    assert withhold_rows("zero_shares", [row | fit | {"vessels": None}], fit, Policy()) == []
+    [shown] = withhold_rows("indices", [row | {"positive_vessels": 2}], fit, Policy())
+    assert (shown["trips"], shown["index_value"]) == (5, None)

@@ -13,7 +13,7 @@ import pytest
 from PIL import Image
 
 from flows.common.errors import InputError
-from flows.report.ids import IdFinder
+from flows.disclosure.ids import IdFinder
 from flows.workspace.author_text import read_author_text
 from flows.workspace.layout import Layout
 from tests.flows.cases import merged

@@ -13,8 +13,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import linprog
 
-from flows.report.content import read_content
-from flows.workspace.author_text import AuthorText
+from flows.disclosure.gate import Gate
 from flows.workspace.confidentiality import Policy
 from tests.flows.helpers import QUICK, Space
 
@@ -86,8 +85,7 @@ def space(tmp_path_factory):
 @cache
 def shared(space, seed, policy):
     with duckdb.connect(str(space.root / "warehouse.duckdb"), read_only=True) as db:
-        content = read_content(db, f"s{seed}", policy is None, policy or Policy(), AuthorText())
-    return content.tables
+        return Gate(db, policy or Policy(), is_confidential=policy is None).everything(f"s{seed}").tables
 
 
 def figures(tables, measure):
@@ -175,7 +173,7 @@ def test_no_withheld_count_or_catch_has_only_one_solution(space, seed, least, me
 
 
 def test_without_complements_the_solver_finds_them(space, monkeypatch):
-    monkeypatch.setattr("flows.report.withholding.hide_complements", lambda *_: None)
+    monkeypatch.setattr("flows.disclosure.withholding.hide_complements", lambda *_: None)
     unguarded = shared.__wrapped__(space, 1, Policy())
     assert len(solved(shared(space, 1, None), unguarded, logbook(1), "trips", 3)[0]) > 3
 

@@ -37,8 +37,10 @@ def jackknife(
     centre = _with_relative(index)[..., None]
 
     def moments(predicted: Floats, counts: Integers) -> Floats:
-        deviations = _with_relative(points.total(predicted)) - centre
-        return np.array([deviations @ counts, deviations**2 @ counts])
+        """For each series and year: two sums of the index's deviations, and the relative index's with each year's."""
+        absolute, relative = _with_relative(points.total(predicted)) - centre
+        sums = np.stack([absolute @ counts, absolute**2 @ counts, relative @ counts], axis=-1)
+        return np.concatenate([sums, (relative * counts) @ relative.swapaxes(1, 2)], axis=-1)
 
     is_gamma = positive.part.family == "gamma"
     means_without = _gamma_means(positive, points, kinds) if is_gamma else _lognormal_means(positive, points)
@@ -53,8 +55,10 @@ def jackknife(
     for block_sums in in_blocks(positive_moments, kinds, max(len(mean), positive.matrix.height * is_gamma)):
         sums += block_sums
     count = len(rows)
-    se, relative_se = np.sqrt(np.maximum((count - 1) / count * (sums[1] - sums[0] ** 2 / count), 0))
-    return list(map(Uncertainty, se, relative_se / centre[1, ..., 0])), notes
+    se = np.sqrt(np.maximum((count - 1) / count * (sums[..., 1] - sums[..., 0] ** 2 / count), 0))
+    products = sums[..., 3:] - sums[..., 2, None] * sums[:, None, :, 2] / count
+    covariances = (count - 1) / count * products / (centre[1] * centre[1].swapaxes(1, 2))
+    return list(map(Uncertainty, se, np.sqrt(np.maximum(covariances.diagonal(0, 1, 2), 0)), covariances)), notes
 
 
 def _with_relative(indices: Floats) -> Floats:

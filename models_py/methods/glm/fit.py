@@ -11,7 +11,7 @@ from models_py.errors import EstimationError
 from models_py.families import FAMILIES
 from models_py.families.binomial import Binomial
 from models_py.methods.delta import all_positive_note, certain_part
-from models_py.methods.fits import Fit, Part, Series, Uncertainty, relative_cv
+from models_py.methods.fits import Fit, Part, Series, Uncertainty, relative_covariance, relative_cv
 from models_py.methods.glm.field_fits import Space
 from models_py.methods.glm.predictors import amount_predictor, presence_predictor
 from models_py.methods.glm.regressions import Options, Regression, fit_alone, fit_coupled
@@ -113,7 +113,7 @@ def _series(points: PredictionPoints, regressions: list[Regression], is_delta: b
     covariance = np.sum(covariances, axis=0)
     cv, of_trend = np.sqrt(np.expm1([covariance.diagonal() / index**2, relative_cv(index, covariance) ** 2]))
     held = points.held_covariances(*((slope, prediction.held) for slope, prediction in pairs))
-    uncertainty = Uncertainty(cv * index, of_trend, held)
+    uncertainty = Uncertainty(cv * index, of_trend, relative_covariance(index, covariance), held)
     if any(regression.restricted for regression in regressions):
         added = small_sample_variance(points, index, regressions, slopes, covariances)
         uncertainty = replace(uncertainty, small_sample_variance=added)

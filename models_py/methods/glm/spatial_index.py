@@ -7,7 +7,7 @@ from scipy import sparse
 
 from models_py.design.points import PredictionPoints
 from models_py.errors import EstimationError
-from models_py.methods.fits import Series, Surface, Uncertainty, relative_cv
+from models_py.methods.fits import Series, Surface, Uncertainty, relative_covariance, relative_cv
 from models_py.methods.glm.field_fits import FieldFit
 from models_py.methods.glm.regional_trends import Intercepts
 from models_py.methods.glm.regressions import Regression
@@ -160,4 +160,5 @@ def _summed(
 def _uncertainty(plain: Floats, corrected: Floats, covariance: Floats) -> Uncertainty:
     """The correction leaves the standard error of the logarithm as it is."""
     cv = np.sqrt(np.expm1(covariance.diagonal() / plain**2))
-    return Uncertainty(cv * corrected, np.sqrt(np.expm1(relative_cv(plain, covariance) ** 2)))
+    of_trend = np.sqrt(np.expm1(relative_cv(plain, covariance) ** 2))
+    return Uncertainty(cv * corrected, of_trend, relative_covariance(plain, covariance))

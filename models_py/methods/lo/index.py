@@ -5,7 +5,7 @@ from scipy.special import expit
 
 from models_py.design.points import PredictionPoints
 from models_py.errors import EstimationError, listed
-from models_py.methods.fits import Uncertainty, relative_cv
+from models_py.methods.fits import Uncertainty, relative_covariance, relative_cv
 from models_py.methods.prediction import Prediction
 from models_py.trips.rows import Floats
 
@@ -53,7 +53,9 @@ def lo_index(
     held = points.held_covariances(
         (rate * probability * (1 - probability), presence.held), (probability * rate, positive.held)
     )
-    return index, Uncertainty(np.sqrt(variance), relative_cv(index, of_trend), held)
+    return index, Uncertainty(
+        np.sqrt(variance), relative_cv(index, of_trend), relative_covariance(index, of_trend), held
+    )
 
 
 def _correlation(first: Floats, second: Floats) -> float:

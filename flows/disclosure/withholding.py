@@ -6,30 +6,40 @@ from collections.abc import Callable
 from statistics import fmean
 
 from flows.common.sql import Record
-from flows.export.bases import BASES
-from flows.export.disclosure import (
+from flows.disclosure.bases import BASES, Tables
+from flows.disclosure.indices import release_index
+from flows.disclosure.ledger import Overlap, hide_complements
+from flows.disclosure.messages import mend_checks, shorten_free_text
+from flows.disclosure.other_series import follow_the_index
+from flows.disclosure.primary import (
     ALSO_HIDDEN,
     HIDDEN,
     WHOLE_ROW,
     blanked,
-    secrets_of,
+    hidden_in,
+    hide,
+    is_too_few,
+    round_columns,
+    step_of,
     withhold_rows,
-    withhold_strata,
-    withhold_years,
 )
-from flows.report.hidden_years import follow_hidden_years
-from flows.report.totals import Overlap, Tables, hide_complements
+from flows.warehouse.published import time_of
 from flows.workspace.confidentiality import Policy
+from models_py.methods import METHODS
 
-WITHHELD, _NO_DETAILS = "(withheld)", "The details are withheld."
-_NAMES_ONLY_YEARS = "missing_years"
 # Each splits the trips once more, and no figure needs it.
 _SPARE_COUNTS = {
     **dict.fromkeys(("residual_summaries", "residual_quantiles", "residual_maps"), "observations"),
     "density_maps": "trips",
 }
 _COARSEST_INFLUENCE = 1 / 64
-_OVER_ALL_YEARS = ("alternatives", "threshold_sensitivity", "mesh_sensitivity")
+# Each adds up to a catch or an index that is withheld in part, and is only drawn.
+_TOTALS = {
+    "catch_map": "catch nominal_cpue",
+    "clusters": "nominal_cpue",
+    "log_cpue_histogram": "normal_observations",
+    "density_maps": "density",
+}
 _STAGES = ("indices", "annual_catch", "subset_years", "subsets", "dropped_levels")
 
 
@@ -44,7 +54,7 @@ class Withholding:
         self.fit["largest_share"] = max(row["largest_share"] or 0 for row in tables["models"])
 
     def hidden(self, table: str, row: Record) -> set[str]:
-        return secrets_of(row, BASES[table], self.fit, self.policy) | row.get(ALSO_HIDDEN, set())
+        return hidden_in(table, row, self.fit, self.policy)
 
     def hidden_rows(self, table: str) -> list[Record]:
         return [row for row in self.whole[table] if self.hidden(table, row)]
@@ -52,32 +62,40 @@ class Withholding:
     def apply(self, overlaps: Callable[[], list[Overlap]]) -> dict[str, int]:
         """Returns how many rows of each table were withheld in whole or in part."""
         tables, whole, policy = self.tables, self.whole, self.policy
-        _shorten_free_text(tables)
-        if not policy.is_too_few(self.fit["vessels"]):
+        shorten_free_text(tables)
+        released = release_index(whole, self.settings["model"], policy)
+        is_one_secret = is_too_few(self.fit["vessels"], policy)
+        if not is_one_secret:
             has_secrets = any(self.hidden_rows(table) for table in ("sample_sizes", "subsets", "bag_limits", *_STAGES))
             hide_complements(whole, self.settings, self.fit, policy, overlaps() if has_secrets else [])
         self._follow_hidden_landings()
-        for table, rows in whole.items():
-            own = {"indices": withhold_years, "stratum_indices": withhold_strata}.get(table)
-            tables[table] = own(rows, policy)[0] if own else withhold_rows(table, rows, self.fit, policy)[0]
-        for table in whole.keys() - {"indices", "checks"} if policy.is_too_few(self.fit["vessels"]) else ():
-            tables[table] = []  # the wider fleet's counts would outline so small a one
+        for row in (row for table in ("refit_indices", "alternative_indices", "index_changes") for row in whole[table]):
+            if step_of(row) in released.guarded_steps:  # each is one more mean of the same cells
+                hide(row, {WHOLE_ROW})
+        for table in BASES:  # the wider fleet's counts would outline one that is too small
+            is_shown = table == "checks" or not is_one_secret
+            tables[table] = withhold_rows(table, whole[table], self.fit, policy) if is_shown else []
+        tables.update(indices=released.index, stratum_indices=[] if is_one_secret else released.strata)
         self._follow_hidden_levels()
-        self._follow_hidden_cells()
+        self._follow_hidden_cells(released.has_covers)
         _follow_hidden_species(tables)
-        follow_hidden_years(tables, whole)
-        withheld = {table: len(rows) - sum(not row[HIDDEN] for row in tables[table]) for table, rows in whole.items()}
+        follow_the_index(tables, whole, time_of(self.settings)["step"], METHODS[self.settings["model"]["method"]].z)
+        withheld = {table: len(whole[table]) - sum(not row[HIDDEN] for row in tables[table]) for table in BASES}
         if any(withheld.values()):
             self._follow_hidden_counts()
-        self._mend_checks()
+        for table, columns in _TOTALS.items():
+            if any(withheld[part] for part in ("indices", "stratum_indices", "sample_sizes", "density_maps")):
+                round_columns(tables[table], columns, 2)
+        hidden = {table: self.hidden_rows(table) for table in ("filter_summary", "subsets", "dropped_levels")}
+        mend_checks(tables, whole, hidden)
         return withheld
 
     def _follow_hidden_landings(self) -> None:
         """A group's landings may be the analysis's own catch."""
-        years = {(row["year"], row["period"]) for row in self.whole["annual_catch"] if ALSO_HIDDEN in row}
+        years = {step_of(row) for row in self.whole["annual_catch"] if ALSO_HIDDEN in row}
         for row in self.whole["apportioned_landings"]:
-            if row["category"] == "group" and (row["year"], row["period"]) in years:
-                row[ALSO_HIDDEN] = {WHOLE_ROW}
+            if row["category"] == "group" and step_of(row) in years:
+                hide(row, {WHOLE_ROW})
 
     def _hidden_terms(self, table: str) -> set[tuple[str, str]]:
         return {(row["part"], row["term"]) for row in self.hidden_rows(table) if row["level"] is not None}
@@ -97,11 +115,23 @@ class Withholding:
         offset = {(part, "(intercept)") for part, _ in lacking}
         tables["coefficients"] = [row for row in tables["coefficients"] if (row["part"], row["term"]) not in offset]
 
-    def _follow_hidden_cells(self) -> None:
-        """A factor's effect is averaged over the cells of its interactions, so it tells of a hidden one."""
-        hidden = self._hidden_terms("coefficients")
+    def _follow_hidden_cells(self, has_covers: bool) -> None:
+        """A factor's effect and the index are averaged over the cells of interactions, so they tell of a hidden one.
+
+        With the index, the coefficients of the other cells would give it, as they would a stratum that covers another.
+        """
+        tables, hidden = self.tables, self._hidden_terms("coefficients")
         averaged = {(part, name) for part, term in hidden if ":" in term for name in term.split(":")}
-        self.tables["effects"] = [row for row in self.tables["effects"] if (row["part"], row["term"]) not in averaged]
+        telling = {name for part, name in averaged if (part, "year") in averaged}
+        if has_covers:
+            averaged |= {(row["part"], self.settings["model"]["index_by"]) for row in tables["models"]}
+            telling |= {self.settings["model"]["index_by"], "year"}
+        tables["effects"] = [row for row in tables["effects"] if (row["part"], row["term"]) not in averaged]
+        tables["coefficients"] = [
+            row
+            for row in tables["coefficients"]
+            if not telling or not {*row["term"].split(":")} & {*telling, "(intercept)"}
+        ]
 
     def _follow_hidden_counts(self) -> None:
         """Other numbers that are sums of the same counts are left out, or rounded until one trip cannot be seen."""
@@ -142,40 +172,6 @@ class Withholding:
         self.tables["influence_years"] = [row for row in self.tables["influence_years"] if row["influence"]]
         for row in self.tables["influence"] if uneven else ():
             row.update(overall=round(row["overall"], 3), trend=round(row["trend"], 4))
-
-    def _mend_checks(self) -> None:
-        rules = [row["rule"] for row in self.hidden_rows("filter_summary")]
-        lacks_years = any(
-            len(self.tables[own]) < len(self.whole[own]) for own in ("refit_indices", "alternative_indices")
-        )
-        for before, after in zip(self.whole["checks"], self.tables["checks"], strict=True):
-            after["message"] = after["message"] or WITHHELD
-            after["detail"] = after["detail"] or (before["detail"] and _NO_DETAILS)
-            if after["check_name"] == "retrospective" and lacks_years:  # with the refits shown, rho gives the others
-                after["message"] = re.sub(
-                    r"Mohn's rho is \S+ and (.)", lambda match: match[1].upper(), after["message"]
-                )
-                after["message"] = re.sub(r"moves by \d+%", "moves by more than 20%", after["message"])
-            if after["check_name"] in _OVER_ALL_YEARS and lacks_years:
-                after["message"] += " That counts the withheld years."
-            if after["check_name"] in ("threshold_ties", "subset") and after["detail"] and self.hidden_rows("subsets"):
-                after["detail"] = _NO_DETAILS
-            if after["check_name"] == "dropped_levels" and self.hidden_rows("dropped_levels"):
-                after["message"] = re.sub(r", and [\d,]+ trips went", "", after["message"])
-            if after["check_name"] == "missing_values" and any(f"'{rule}'" in after["message"] for rule in rules):
-                after["message"] = re.sub(r"^\d+%", "Over 5%", after["message"])
-
-
-def _shorten_free_text(tables: Tables) -> None:
-    """Messages may name levels or quote rows. Those that do not count their vessels are cut."""
-    for row in tables["checks"]:
-        if row["detail"] and row["vessels"] is None and row["check_name"] != _NAMES_ONLY_YEARS:
-            row["detail"] = _NO_DETAILS
-    for row in tables["selection_steps"]:
-        if row["decision"] == "skipped":  # the brackets list cells by their levels
-            row["reason"] = re.sub(r"(empty cells?) \(.*", r"\1.", row["reason"], flags=re.DOTALL)
-    for row in tables["refits"] + tables["alternatives"]:
-        row["failure"] = row["failure"] and "It could not be fitted."
 
 
 def _follow_hidden_species(tables: Tables) -> None:

@@ -9,19 +9,18 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from flows.common.sql import Record
-from flows.export.bases import BASES
-from flows.export.disclosure import ALSO_HIDDEN, WHOLE_ROW, catch_columns, secrets_of
-from flows.export.sums import Cell, Sums, total
+from flows.disclosure.bases import BASES, Tables
+from flows.disclosure.primary import ALSO_HIDDEN, IS_COVER, WHOLE_ROW, Step, catch_columns, hide, secrets_of, step_of
+from flows.disclosure.sums import Cell, Sums, total
 from flows.workspace.confidentiality import Policy
 from models_py.settings import CLUSTER
 from models_py.times import TimeStep
 
-Tables = dict[str, list[Record]]
-Step = tuple[int, int]
 # For two factors, levels of each that hold the same trips between them, as a region does with its areas.
 Overlap = tuple[tuple[str, set[str]], tuple[str, set[str]]]
 
-_OF_POSITIVES = {"positive_trips", "proportion_positive", "nominal_cpue", "relative_nominal_cpue", "positive_vessels"}
+OF_POSITIVES = {"positive_trips", "proportion_positive", "nominal_cpue", "relative_nominal_cpue", "positive_vessels"}
+_INDEX_TABLES = ("indices", "stratum_indices")
 _COSTS = {"indices": 30, "subsets": 10, "clusters": 10, "stratum_indices": 5, "annual_catch": 4, "subset_years": 3}
 _POSITIVES = {
     "subsets": "target_trips",
@@ -31,16 +30,20 @@ _POSITIVES = {
 }
 
 
-def hide_complements(tables: Tables, settings: Record, fit: Record, policy: Policy, overlaps: list[Overlap]) -> None:
-    """Mark the rows that must lose more than their own vessels ask. Trips go first, and take their catch along."""
+def hide_index_complements(tables: Tables, policy: Policy) -> None:
+    """Mark the counts that the index and its strata lose to protect each other's. Trips take their catch along."""
     for is_of_catch in (False, True):
-        ledger = _Ledger(tables, settings, fit, policy, is_of_catch)
-        ledger.enter(overlaps)
+        ledger = _Ledger(tables, {}, {}, policy, is_of_catch)
+        ledger.enter_index()
         ledger.sums.protect()
 
 
-def _step(row: Record) -> Step:
-    return row["year"], row["period"]
+def hide_complements(tables: Tables, settings: Record, fit: Record, policy: Policy, overlaps: list[Overlap]) -> None:
+    """Mark those that the other tables lose. What is still shown of the index and its strata stays shown."""
+    for is_of_catch in (False, True):
+        ledger = _Ledger(tables, settings, fit, policy, is_of_catch, settled=_INDEX_TABLES)
+        ledger.enter(overlaps)
+        ledger.sums.protect()
 
 
 @dataclass
@@ -52,6 +55,7 @@ class _Ledger:
     fit: Record
     policy: Policy
     is_of_catch: bool
+    settled: tuple[str, ...] = ()  # the tables that can lose nothing more
 
     def __post_init__(self) -> None:
         self.sums, self.made = Sums(), dict[tuple[int, str], Cell]()
@@ -64,24 +68,30 @@ class _Ledger:
         return self.made[id(row), column]
 
     def _cell(self, table: str, row: Record, column: str, value: float, hidden: set[str]) -> Cell:
-        secrets = secrets_of(row, BASES[table], self.fit, self.policy)
+        secrets = secrets_of(table, row, self.fit, self.policy)
         marks = {WHOLE_ROW, column, *(["catch", "proportion_positive", "observed"] if column not in row else [])}
+
+        def is_hidden() -> bool:
+            return bool((secrets | row.get(ALSO_HIDDEN, set())) & marks)
+
         return Cell(
             value,
-            min(value, 1),
-            _COSTS.get(table, 1) * (2 - 10 / (10 + value)),  # a small cell is the least missed
-            bool(secrets & marks),
-            lambda: bool((secrets | row.get(ALSO_HIDDEN, set())) & marks),
-            lambda: row.setdefault(ALSO_HIDDEN, set()).update(hidden),
+            least=min(value, 1),
+            cost=_COSTS.get(table, 1) * (2 - 10 / (10 + value)),  # a small cell is the least missed
+            is_secret=bool(secrets & marks),
+            is_cover=self.is_of_catch and IS_COVER in row,
+            is_settled=table in self.settled and not is_hidden(),
+            is_hidden=is_hidden,
+            hide=lambda: hide(row, hidden),
         )
 
     def _hidden_with(self, table: str, row: Record, column: str) -> set[str]:
         """A year of an index keeps its standardized value, and a region its threshold."""
-        if table in ("indices", "stratum_indices"):
-            return _OF_POSITIVES | (set() if self.is_of_catch else {"trips", "vessels"})
+        if table in _INDEX_TABLES:
+            return OF_POSITIVES | (set() if self.is_of_catch else {"trips", "vessels"})
         if table in ("subsets", "filter_summary"):
             return {column}
-        return catch_columns(row, BASES[table]) if self.is_of_catch else {WHOLE_ROW}
+        return catch_columns(BASES[table]) if self.is_of_catch else {WHOLE_ROW}
 
     def cells(self, table: str, column: str = "", where: Callable[[Record], bool] = bool) -> list[Cell]:
         return [self.cell(table, row, column) for row in self.tables[table] if where(row)]
@@ -90,7 +100,7 @@ class _Ledger:
         found: dict[Step, list[Cell]] = {}
         for row in self.tables[table]:
             if all(row[name] == level for name, level in levels.items()):
-                found.setdefault(_step(row), []).append(self.cell(table, row, column))
+                found.setdefault(step_of(row), []).append(self.cell(table, row, column))
         return found
 
     def nest(
@@ -108,12 +118,16 @@ class _Ledger:
         self.sums.equal(cells, [])
         self.sums.guard_together(cells)
 
+    def enter_index(self) -> None:
+        self.known(self.cells("indices"))  # the df give it
+        self._split("stratum_indices", self.by_step("indices"))
+
     def enter(self, overlaps: list[Overlap]) -> None:
         fitted, passed = self.by_step("indices"), self.by_step("annual_catch")
-        self.known(self.cells("indices"))  # the df give it
+        self.enter_index()
         self.sums.guard_together(self.cells("annual_catch"))
         self._stages(fitted, passed)
-        for table in ("group_shares", "stratum_indices", *["zero_shares"] * self.is_of_catch):
+        for table in ("group_shares", *["zero_shares"] * self.is_of_catch):
             self._split(table, fitted)
         for factor in dict.fromkeys(row["factor"] for row in self.tables["sample_sizes"]):
             self.nest(self.by_step("sample_sizes", factor=factor), fitted)
@@ -200,7 +214,7 @@ class _Ledger:
         amount = "catch" if self.is_of_catch else "trips"
         whole, mapped = (sum(row[amount] or 0 for row in rows) for rows in (years, squares))
         rest = (whole - mapped > 1e-9 * whole) * max(whole - mapped, 1)
-        parts, totals = self.cells("catch_map"), [cell for row in years for cell in passed[_step(row)]]
+        parts, totals = self.cells("catch_map"), [cell for row in years for cell in passed[step_of(row)]]
         others = self.sums.within(parts, totals, rest)
         # A secret square is no cover for a secret year: what the shown ones leave would be nearly all that year's.
         if not others and 0 < len(secrets := [cell for cell in totals if cell.is_secret]) < len(totals):

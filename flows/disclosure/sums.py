@@ -10,6 +10,8 @@ class Cell:
     least: float = 0  # that a reader who sees it withheld knows it to be
     cost: float = 0  # of hiding it
     is_secret: bool = False
+    is_cover: bool = False  # it rests on enough vessels, and still must not follow from the others
+    is_settled: bool = False  # it is shown elsewhere, so hiding it here would protect nothing
     is_hidden: Callable[[], bool] = lambda: True
     hide: Callable[[], None] = lambda: None
 
@@ -41,11 +43,12 @@ class Sums:
             self.equal(secrets, [Cell(total(secrets), sum(cell.least for cell in secrets), is_secret=True)])
 
     def protect(self) -> None:
-        cells = list(dict.fromkeys(cell for sides in self.equations for side in sides for cell in side))
-        if any(cell.is_secret for cell in cells):
-            from flows.export.protection import Protection  # SciPy is slow to import
+        equations = [[[cell for cell in side if not cell.is_settled] for side in sides] for sides in self.equations]
+        cells = list(dict.fromkeys(cell for sides in equations for side in sides for cell in side))
+        if any(cell.is_secret or cell.is_cover for cell in cells):
+            from flows.disclosure.protection import Protection  # SciPy is slow to import
 
-            Protection(cells, self.equations).run()
+            Protection(cells, equations).run()
 
 
 def total(cells: Sequence[Cell]) -> float:

@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from flows.common.sql import Record
-from flows.report.ids import IdFinder, without_comments
+from flows.disclosure.ids import IdFinder, without_comments
+from flows.disclosure.primary import is_too_few
 from flows.workspace.confidentiality import Policy
 from flows.workspace.factors import FactorSettings
 
@@ -18,6 +19,7 @@ _LIMITS = {
     "max": "at most",
     "upper_percentile": "at most percentile",
 }
+_ONLY_IN_DEFINITIONS = ("catch", "effort", "derived", "filters", "alternatives")
 _LISTS = {
     "apportion": {"unclassified": "unclassified", "identified": "identified", "into": "group"},
     "targeting": {"species": "candidates", "exclude": "excluded"},
@@ -108,7 +110,7 @@ class Definitions:
     def _condition(self, sql: str, counts: Record) -> str:
         """A name that singles out a vessel or two is theirs, whatever its column."""
         few = [counts["vessels"], counts["dropped_vessels"] or None]
-        if self.policy and "'" in without_comments(sql) and any(map(self.policy.is_too_few, few)):
+        if self.policy and "'" in without_comments(sql) and any(is_too_few(count, self.policy) for count in few):
             return _HOLDS_IDS
         return self._sql(sql)
 
@@ -151,3 +153,20 @@ class Definitions:
 def species_names(items: list[Any], groups: dict[str, list[str]]) -> list[str]:
     names = (name for item in items for name in ([item] if isinstance(item, str) else groups[item["group"]]))
     return [name.capitalize() if name.isalpha() or " " in name else name for name in dict.fromkeys(names)]
+
+
+def shareable_settings(resolved: Record, is_withholding: bool, is_index_withheld: bool) -> Record:
+    """A run's settings, without the SQL and the values that only `Definitions` may put into words.
+
+    A level of `at` becomes None if it may be a vessel, or a place where too few of them fish.
+    """
+    settings = {key: value for key, value in resolved["analysis"].items() if key not in _ONLY_IN_DEFINITIONS}
+    columns = {name: factor.get("column", "") for name, factor in settings["factors"].items()}
+    settings["factors"] = {name: {"column": column} for name, column in columns.items()}
+    model = settings["model"]
+    for name in model.get("at", {}) if is_withholding else ():
+        if is_index_withheld or "vessel" in name + columns.get(name, ""):
+            model["at"][name] = None
+    if "area_weights" in model:
+        model["area_weights"] = {"factor": model["area_weights"]["factor"]}
+    return {"analysis": settings, "species_groups": resolved["species_groups"]}

@@ -4,21 +4,19 @@ A secret is safe if the hidden cells can be changed so that it moves, every sum 
 what a reader knows it must be. The cheapest such change is found by linear programming.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 from scipy.sparse.linalg import lsqr
 
-from flows.export.sums import Cell
+from flows.disclosure.sums import Cell
 
 _MOVED = 1e-6
 _CHANGES_A_ROUND = 4
 
 
 class Protection:
-    def __init__(self, cells: list[Cell], equations: list[tuple[Sequence[Cell], Sequence[Cell]]]) -> None:
+    def __init__(self, cells: list[Cell], equations: list[list[list[Cell]]]) -> None:
         place = {cell: number for number, cell in enumerate(cells)}
         entries = [
             (sign, row, place[cell])
@@ -32,7 +30,7 @@ class Protection:
         self.costs = np.array([cell.cost for cell in cells])
 
     def run(self) -> None:
-        unsafe = [number for number, cell in enumerate(self.cells) if cell.is_secret]
+        unsafe = [number for number, cell in enumerate(self.cells) if cell.is_secret or cell.is_cover]
         while True:
             is_safe = self._can_move()
             if not (unsafe := [number for number in unsafe if not is_safe[number]]):
