@@ -30,6 +30,9 @@ class Note:
     levels: tuple[tuple[str, str], ...] = ()  # (factor, label)
     behind: Counts | None = None  # `detail`, if it rests on other trips than those of the levels
     is_minor: bool = False  # it could not change the conclusion, so it is recorded and does not warn
+    # All that a reader gets of a finding whose other words name a trip or a vessel, or tell of its catch.
+    shared_message: str | None = None
+    next_step: str | None = None  # in place of the check's usual advice
 
     def __str__(self) -> str:
         return f"{self.message} {self.detail}".strip()

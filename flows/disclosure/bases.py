@@ -105,7 +105,7 @@ RESULT_BASES = {
     "alternative_indices": _another_series("alternative relative_index change is_outside"),
     "checks": Basis(
         "message detail vessels positive_vessels",
-        "check_name status next_step",
+        "check_name status next_step accepted",
         fishing=None,
         catching=None,
         narrower={"vessels": "detail", "positive_vessels": "detail"},

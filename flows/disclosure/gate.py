@@ -11,7 +11,7 @@ from flows.disclosure.bases import BASES, MART_BASES, RESULT_BASES, Tables
 from flows.disclosure.definitions import Definitions, shareable_settings
 from flows.disclosure.ids import IdFinder, hide_changed_ids
 from flows.disclosure.ledger import Overlap
-from flows.disclosure.messages import plain_reason
+from flows.disclosure.messages import plain_reason, share_findings
 from flows.disclosure.primary import HIDDEN, WHOLE_ROW, Step, blanked, hides_catch, step_of
 from flows.disclosure.withholding import Withholding
 from flows.warehouse.changes import differing_vessels
@@ -118,6 +118,7 @@ class Gate:
         tables, finder = release.tables, None
         tables["filter_summary"].sort(key=lambda row: row["step"])
         if not self.is_confidential:
+            share_findings(tables["checks"])
             query = "select distinct vessel_id from intermediate.int_screened_trips where analysis = ?"
             finder = IdFinder.of(published.resolved, values(self.db, f"{query} and vessel_id > ''", [name]))
             hide_changed_ids(tables["changes"], release.has_vessels, finder)

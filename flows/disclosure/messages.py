@@ -34,6 +34,13 @@ def plain_reason(message: str) -> str:
     return next(reasons, _NO_REASON)
 
 
+def share_findings(checks: list[Record]) -> None:
+    """Keep for the analyst the words that name a trip or a vessel, or tell of the rows as they were read."""
+    for row in checks:
+        if row.get("shared_message"):
+            row.update(message=row["shared_message"], detail=None, next_step=None)
+
+
 def shorten_free_text(tables: Tables) -> None:
     """Those that do not count their vessels are cut."""
     for row in tables["checks"]:

@@ -17,6 +17,7 @@ _LATER_COLUMNS |= dict.fromkeys(
     ("refits", "refit_indices", "alternatives", "alternative_indices", "index_changes"),
     ", differing_vessels integer, differing_share double",
 )
+_LATER_COLUMNS["checks"] = ", years integer[], shared_message text, accepted text"
 
 
 def _fill_adjusted_cvs(db: Connection) -> None:

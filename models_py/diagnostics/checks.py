@@ -83,7 +83,10 @@ def check_records(
                 "status": "note" if note.is_minor else "warn",
                 "message": note.message,
                 "detail": note.detail,
-                "next_step": next_step(name, result.settings, any(term == "(species)" for term, _ in note.levels)),
+                "next_step": note.next_step
+                or next_step(name, result.settings, any(term == "(species)" for term, _ in note.levels)),
+                "shared_message": note.shared_message,
+                "years": sorted({TimeStep.parse(label).year for term, label in note.levels if term == "year"}),
                 **fewest_vessels(note),
             }
             for note in notes
