@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from flows.common.sql import Record
+from flows.workspace.sources import without_punctuation
 
 _WORD, _TEXT = re.compile(r"[^\W\d]\w*"), re.compile(r"'((?:[^']|'')*)'")
 _COMMENT = re.compile(r"""('(?:[^']|'')*'|"[^"]*")|--[^\n]*|/\*.*?\*/""", re.DOTALL)
@@ -21,15 +22,17 @@ def without_comments(sql: str) -> str:
 @dataclass(frozen=True)
 class IdFinder:
     columns: frozenset[str]  # that are ids or are made from them, whatever their names
-    vessel_ids: frozenset[str]  # in lower case
+    vessel_ids: frozenset[str]  # in lower case, without punctuation
 
     @classmethod
     def of(cls, resolved: Record, vessel_ids: list[str]) -> "IdFinder":
         trips, lookups = resolved["source"]["trips"], resolved["source"].get("lookups", {}).values()
         keys = [*trips.get("key", []), *(name for lookup in lookups for name in lookup["by"] if _is_id(name))]
+        merged = resolved["source"].get("vessel_names", {}).get("same", {})
+        spellings = [*vessel_ids, *merged, *(spelling for others in merged.values() for spelling in others)]
         finder = cls(
             frozenset({"vessel_id", "trip_id", *keys} - {"year", "month", "date", "area"}),
-            frozenset(own.lower() for own in vessel_ids),
+            frozenset(without_punctuation(spelling.lower()) for spelling in spellings) - {""},
         )
         for name, derived in resolved["analysis"]["derived"].items():
             if finder.names_id(derived.get("expression") or derived["column"]):
@@ -46,7 +49,8 @@ class IdFinder:
 
     def has_id(self, values: list[str]) -> bool:
         """A short number is far more likely to be something else."""
-        return any(value.lower() in self.vessel_ids and (len(value) > 4 or not value.isdigit()) for value in values)
+        names = (value for value in values if len(value) > 4 or not value.isdigit())
+        return any(without_punctuation(name.lower()) in self.vessel_ids for name in names)
 
 
 def _is_id(column: str) -> bool:

@@ -24,7 +24,8 @@ from flows.workspace.user_models import Table
 
 # What has been read. A row goes first and comes back last, so whatever a crash left half made is read again.
 RECORDS = {
-    "sources": "name text, key text, fingerprint text, profile json, trips bigint, row_per text[], is_tested boolean",
+    "sources": """name text, key text, fingerprint text, profile json, trips bigint, row_per text[], vessel_names json,
+        is_tested boolean""",
     "tables": "relation text, fingerprint text, profile json, notes text[]",
 }
 
@@ -181,6 +182,7 @@ class Loader:
         [trips] = values(db, f"select count(distinct trip_id) from {profile.trips.relation}")
         row = {"name": source.name, "key": source.key, "fingerprint": source.fingerprint, "trips": trips}
         row |= {"profile": profile.model_dump(mode="json"), "row_per": source.settings.trips.row_per}
+        row["vessel_names"] = source.settings.vessel_names and source.settings.vessel_names.model_dump()
         insert_records(db, "raw.sources", [row])
         return profile
 

@@ -155,6 +155,11 @@ class _Loader:
         self.trips_named_total = values(self.db, query)
         for name in [name for name in self.trips_named_total if is_total(name.strip("0123456789 "))][:1]:
             self.notes.append(f"A trip is called '{name}', and has a date. If that row is a total, delete it.")
+        if self.source.settings.vessel_names and "vessel_id" not in profile.columns:
+            raise InputError(
+                f"sources.yml: {self.source.name} has vessel_names, and its trips have no vessel_id. "
+                "Map it under `columns`."
+            )
         vessels = [
             name for name in profile.columns if re.fullmatch(r"(vessel|boat|ves).?(id|name|no|nbr|number)?", name)
         ]

@@ -1,11 +1,12 @@
 """The schemas of sources.yml and species_groups.yml."""
 
 import codecs
+import re
 from typing import Literal, Self
 
 from pydantic import Field, RootModel, field_validator, model_validator
 
-from flows.workspace.fields import OneOrMore, SpeciesList, Text, require_one_of
+from flows.workspace.fields import OneOrMore, SpeciesList, Text, fold_case, require_one_of
 from flows.workspace.surroundings import zone_named
 from models_py.setting_types import Name, Settings
 
@@ -117,11 +118,39 @@ class CatchFiles(KeyedSettings):
         return self
 
 
+class VesselNames(Settings):
+    """Which spellings of vessel_id are one vessel. The macro `staged` merges them."""
+
+    ignore: OneOrMore[Literal["case", "punctuation"]] = Field(
+        [], description="punctuation: spaces, all else that is not a letter or digit, and leading zeros."
+    )
+    same: dict[Text, OneOrMore[Text]] = Field({}, description="A vessel's id: its other spellings.")
+
+    @model_validator(mode="after")
+    def _names_each_once(self) -> Self:
+        entries: dict[str, int] = {}
+        for entry, (name, spellings) in enumerate(self.same.items(), 1):
+            for spelling in (name, *spellings):
+                if (earlier := entries.setdefault(self._compared(spelling), entry)) != entry:
+                    raise ValueError(f"entries {earlier} and {entry} of `same` share a spelling. Make them one entry")
+        return self
+
+    def _compared(self, spelling: str) -> str:
+        folded = fold_case(" ".join(spelling.split()))
+        return (without_punctuation(folded) or folded) if "punctuation" in self.ignore else folded
+
+
+def without_punctuation(name: str) -> str:
+    """Return a name's letters and digits, without the leading zeros of its numbers."""
+    return re.sub(r"(?<!\d)0+(?=\d)", "", re.sub(r"[\W_]", "", name))
+
+
 class Source(Settings):
     trips: TripFiles
     catch: CatchFiles
     lookups: dict[str, Lookup] = Field({}, description="More trip columns, joined on equal values.")
     tables: dict[str, FileSettings] = Field({}, description="Any tables, for your models to read with source().")
+    vessel_names: VesselNames | None = Field(None, description="Merge the spellings of a vessel.")
     simulated: bool = Field(False, description="Label every result of this source as simulated.")
 
     @model_validator(mode="after")
