@@ -1,13 +1,18 @@
-"""A step of an index: a year, or a quarter or month of one. As levels of `year` they are 2005, 2005Q2 and 2005M07."""
+"""A step of an index: a year, or a quarter, month or named season of one.
+
+As levels of `year` they are 2005, 2005Q2, 2005M07 and 2005 (1/2 Spring), which is the first of two seasons.
+"""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from statistics import linear_regression
 from typing import Any
 
-PERIODS = {"year": 1, "quarter": 4, "month": 12}
+_PERIODS = {"year": 1, "quarter": 4, "month": 12}
 _FORMS = {"year": "{}", "quarter": "{}Q{}", "month": "{}M{:02}"}
+_SEASON = re.compile(r"(\d+) \((\d+)/(\d+) (.*)\)")
 
 
 @dataclass(frozen=True, order=True)
@@ -15,21 +20,42 @@ class TimeStep:
     year: int
     period: int = 1  # within the year, whatever month that starts in
     kind: str = "year"
+    seasons: tuple[str, ...] = field(default=(), compare=False)  # the names of a year's periods, if they have any
 
     @classmethod
     def parse(cls, label: str) -> "TimeStep":
+        if season := _SEASON.fullmatch(label):
+            number, count = int(season[2]), int(season[3])
+            names = tuple(season[4] if place == number else f"season {place} of" for place in range(1, count + 1))
+            return cls(int(season[1]), number, "season", names)
         year, letter, period = label.partition("Q" if "Q" in label else "M")
         return cls(int(year), int(period or 1), {"": "year", "Q": "quarter", "M": "month"}[letter])
 
     @classmethod
-    def of(cls, row: Mapping[str, Any], kind: str) -> "TimeStep":
-        return cls(row["year"], row["period"], kind)
+    def of(cls, row: Mapping[str, Any], time: Mapping[str, Any]) -> "TimeStep":
+        """Return the step of a row. `time` has the analysis's `step`, and the names of any `seasons` in order."""
+        return cls(row["year"], row["period"], time["step"], tuple(time.get("seasons") or ()))
 
     def __format__(self, _: str) -> str:
         return str(self)
 
     def __str__(self) -> str:
+        if self.seasons:
+            name = self.seasons[self.period - 1]
+            return f"{self.year}-{name}" if name.isdecimal() else f"{name} {self.year}"
         return _FORMS[self.kind].format(self.year, self.period)
+
+    @property
+    def level(self) -> str:
+        """The text that `parse` reads. Levels sort in the order of time."""
+        if not self.seasons:
+            return str(self)
+        count = str(self.steps_a_year)
+        return f"{self.year} ({self.period:0{len(count)}}/{count} {self.seasons[self.period - 1]})"
+
+    @property
+    def steps_a_year(self) -> int:
+        return len(self.seasons) or _PERIODS[self.kind]
 
     @property
     def columns(self) -> dict[str, int]:
@@ -37,12 +63,12 @@ class TimeStep:
 
     @property
     def length(self) -> float:
-        return 1 / PERIODS[self.kind]
+        return 1 / self.steps_a_year
 
     @property
     def number(self) -> int:
         """It rises by 1 from each step to the next."""
-        return self.year * PERIODS[self.kind] + self.period - 1
+        return self.year * self.steps_a_year + self.period - 1
 
     @property
     def position(self) -> float:
@@ -50,9 +76,9 @@ class TimeStep:
         return self.year if self.kind == "year" else self.year + (self.period - 0.5) * self.length
 
     def through(self, last: "TimeStep") -> Iterator["TimeStep"]:
-        count = PERIODS[self.kind]
+        count = self.steps_a_year
         for number in range(self.number, last.number + 1):
-            yield TimeStep(number // count, number % count + 1, self.kind)
+            yield replace(self, year=number // count, period=number % count + 1)
 
 
 def yearly_trend(steps: Iterable[TimeStep], index: Iterable[float]) -> float:

@@ -7,7 +7,8 @@ The workspace's YAML, as flows/intake/planning has checked it. An analysis's pla
   columns           the trip columns that it uses (name: type)
   has               which of month, date, vessel_id, latitude and longitude there are
   has_several_rows  whether a trip may have several rows; `additive` lists the columns that they split
-  time              none for calendar years; or step, year_starts, named_for, year_column, and month_from: the
+  time              none for calendar years; for seasons, step and periods (by season); or else
+                    step, year_starts, named_for, year_column, and month_from: the
                     forms in which the month is given, best first
   derived           name, and an expression, or a column and groups
   measure           key, catch (SQL), harvest and released (columns), uses_species, trip_columns (name,

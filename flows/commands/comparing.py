@@ -9,7 +9,7 @@ from flows.common.sql import Connection, frame_records
 from flows.disclosure.gate import Gate
 from flows.terminal.printing import SIMULATED, print_rows, progress, shown_path
 from flows.warehouse.connections import reading
-from flows.warehouse.published import Published, plan_of, read_published
+from flows.warehouse.published import Published, plan_of, read_published, with_labels
 from flows.warehouse.samples import read_sample
 from flows.workspace.analysis import AnalysisSettings
 from flows.workspace.confidentiality import read_policy
@@ -57,6 +57,8 @@ def compare_command(
     indices = {result.name: pd.DataFrame(result.index) for result in results}
     scaled, pairs = scale_on_shared_years(indices), compare_pairs(indices)
     scaled = scaled.drop(columns="period") if step == "year" else scaled
+    if step == "season":
+        scaled.insert(2, "label", [row["label"] for row in with_labels(frame_records(scaled), results[0].time)])
     _print_frame(pairs if is_pairs_only else scaled, form)
     if form == "table" and not is_pairs_only:
         print()

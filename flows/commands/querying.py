@@ -15,7 +15,7 @@ from flows.export.series import ExportOptions
 from flows.report.content import Content
 from flows.terminal.printing import SIMULATED, print_rows, progress, shown_path
 from flows.warehouse.connections import reading
-from flows.warehouse.published import find_run, read_published, run_query
+from flows.warehouse.published import find_run, read_published, run_query, with_labels
 from flows.workspace.author_text import read_author_text
 from flows.workspace.confidentiality import read_policy
 from flows.workspace.documents import decoded
@@ -50,7 +50,7 @@ def show_command(
         published = read_published(db, name, progress, run_id)
     if wants_strata and not published.strata:
         raise InputError(f"{name} has no strata. Set index_by under its model, and run it.")
-    index = published.strata if wants_strata else published.index
+    index = with_labels(published.strata if wants_strata else published.index, published.time)
     if form != "table":
         print_rows(list(index[0]), (list(row.values()) for row in index), form)
         return
@@ -60,11 +60,11 @@ def show_command(
     _print_index(index, published.time["step"])
     if published.strata and not wants_strata:
         print()
-        _print_index(published.strata, published.time["step"])
+        _print_index(with_labels(published.strata, published.time), published.time["step"])
 
 
 def _print_index(rows: list[Record], step: str) -> None:
-    times = {"year": "year"} if step == "year" else {"year": "year", "period": step}
+    times = {"year": "year"} if step == "year" else {"year": "year", "label" if step == "season" else "period": step}
     names = {name: short for name, short in ({"stratum": "stratum"} | times | _SHORT_NAMES).items() if name in rows[0]}
     print_rows(list(names.values()), ([row[column] for column in names] for row in rows), "table")
 

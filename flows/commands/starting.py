@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from flows.terminal.bars import showing_progress
 from flows.terminal.printing import SIMULATED, progress, shown_path
 from flows.workspace.creating import create_workspace, example_files, example_settings, require_room, template_files
 
@@ -34,7 +35,8 @@ def init_command(
         from flows.intake.drafting.drafts import draft_workspace
         from flows.intake.drafting.entries import Wishes
 
-        draft = draft_workspace(root, files, Wishes(species, catch, effort, sheets))
+        with showing_progress() as stages:
+            draft = draft_workspace(root, files, Wishes(species, catch, effort, sheets), stages)
         _create(root, draft.files, draft.remarks, "check")
     else:
         _create(

@@ -11,7 +11,7 @@ from flows.workspace.confidentiality import Policy
 from flows.workspace.factors import FactorSettings
 
 _HOLDS_IDS = "Withheld, since it may name a vessel, a person or a trip."
-_BEFORE_THE_FILTERS = ("years", "period", "repeated_ids")
+_BEFORE_THE_FILTERS = ("years", "period", "repeated_ids", "valid_hauls")
 _MOST_VALUES = 60
 _LIMITS = {
     "min": "at least",

@@ -150,7 +150,7 @@ class Gate:
 
     def _withhold(self, release: Release) -> set[tuple[str, str]]:
         """Returns the factors and levels of which nothing may be shown."""
-        name, step, tables = release.published.name, release.published.time["step"], release.tables
+        name, time, tables = release.published.name, release.published.time, release.tables
         tables |= self._read(name, set(indices.READS) - tables.keys())
         if not tables["index_covariances"]:
             _assume_few_differ(tables)
@@ -159,7 +159,7 @@ class Gate:
         hidden = withholding.hidden_rows("sample_sizes")
         release.uneven = {row["factor"] for row in hidden}
         release.gaps = {
-            (row["factor"], row["level"], TimeStep.of(row, step))
+            (row["factor"], row["level"], TimeStep.of(row, time))
             for row in hidden
             if WHOLE_ROW in withholding.hidden("sample_sizes", row)
         }

@@ -14,8 +14,8 @@ _SERIES = (("refits", "refit_indices", ("kind", "number")), ("alternatives", "al
 _SUMMED_UP = "largest_change last_year_change year period trend trend_change years_shared years_outside"
 
 
-def follow_the_index(tables: Tables, whole: Tables, kind: str, z: float) -> None:
-    """`tables` are those shown, and `whole` as they were. `kind` is that of the steps, and `z` that of the limits."""
+def follow_the_index(tables: Tables, whole: Tables, time: Record, z: float) -> None:
+    """`tables` are those shown, and `whole` as they were. `time` is the analysis's, and `z` that of the limits."""
     published = {step_of(row): row for row in tables["indices"] if row["relative_index"] is not None}
     is_whole = len(published) == len(tables["indices"])
     for summaries, series, keys in _SERIES:
@@ -30,7 +30,7 @@ def follow_the_index(tables: Tables, whole: Tables, kind: str, z: float) -> None
                     row["change"] = row["relative_index"] / index["relative_index"] - 1
                     cv = index.get("adjusted_relative_cv") or index["relative_cv"]
                     row["is_outside"] = abs(math.log1p(row["change"])) > z * math.sqrt(math.log1p(cv**2))
-                _sum_up(summary, pairs, step_of(every[-1]), kind)
+                _sum_up(summary, pairs, step_of(every[-1]), time)
     if len(changes := tables["index_changes"]) < len(whole["index_changes"]) or not is_whole:
         _scaled([row for row in changes if row["previous_relative_index"]], "previous_relative_index", published)
         for row in changes:
@@ -50,11 +50,11 @@ def _scaled(rows: list[Record], column: str, published: dict[Step, Record]) -> l
     return pairs
 
 
-def _sum_up(summary: Record, pairs: list[tuple[Record, Record]], last: Step, kind: str) -> None:
+def _sum_up(summary: Record, pairs: list[tuple[Record, Record]], last: Step, time: Record) -> None:
     again: Record = {}
     if len(pairs) > 1:
         changes = {step_of(row): row["relative_index"] / index["relative_index"] - 1 for row, index in pairs}
-        largest, steps = max(changes, key=lambda step: abs(changes[step])), [TimeStep(*step, kind) for step in changes]
+        largest, steps = max(changes, key=lambda step: abs(changes[step])), [TimeStep.of(row, time) for row, _ in pairs]
         trend, reference = (
             yearly_trend(steps, [row["relative_index"] for row in side]) for side in zip(*pairs, strict=True)
         )

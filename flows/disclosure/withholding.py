@@ -79,7 +79,7 @@ class Withholding:
         self._follow_hidden_levels()
         self._follow_hidden_cells(released.has_covers)
         _follow_hidden_species(tables)
-        follow_the_index(tables, whole, time_of(self.settings)["step"], METHODS[self.settings["model"]["method"]].z)
+        follow_the_index(tables, whole, time_of(self.settings), METHODS[self.settings["model"]["method"]].z)
         withheld = {table: len(whole[table]) - sum(not row[HIDDEN] for row in tables[table]) for table in BASES}
         if any(withheld.values()):
             self._follow_hidden_counts()

@@ -10,8 +10,9 @@ from flows.disclosure.bases import NAMES_A_RUN
 from flows.disclosure.gate import CONFIDENTIAL, Release
 from flows.export.series import ExportOptions, Series, series_of
 from flows.export.spreadsheets import csv_text, xlsx_bytes
+from flows.warehouse.published import with_labels
 from models_py.errors import listed
-from models_py.times import PERIODS, TimeStep
+from models_py.times import TimeStep
 
 _MIDDLE_OF_THE_YEAR = 7
 _KEEPS_ITS_MONTH = 1000  # added to a month, it stops Stock Synthesis from moving the observation to mid-season
@@ -63,19 +64,21 @@ def export_files(
 
 
 def _table_rows(series: Series, is_padded: bool) -> list[Record]:
-    kind, (first, last) = series.time["step"], series.span
-    rows = {TimeStep.of(row, kind): row | {"is_withheld": row["index_value"] is None} for row in series.rows}
+    time, (first, last) = series.time, series.span
+    rows = {TimeStep.of(row, time): row | {"is_withheld": row["index_value"] is None} for row in series.rows}
     if not is_padded:
-        return list(rows.values())
+        return with_labels(list(rows.values()), time)
     blank = {name: value if name in (*NAMES_A_RUN, "stratum") else None for name, value in series.rows[0].items()}
-    steps = TimeStep(first, 1, kind).through(TimeStep(last, PERIODS[kind], kind))
-    return [rows.get(step) or blank | step.columns | {"is_withheld": False} for step in steps]
+    start = TimeStep.of({"year": first, "period": 1}, time)
+    steps = start.through(TimeStep.of({"year": last, "period": start.steps_a_year}, time))
+    return with_labels([rows.get(step) or blank | step.columns | {"is_withheld": False} for step in steps], time)
 
 
-def _month(step: TimeStep, options: ExportOptions) -> float:
+def _month(step: TimeStep, series: Series, options: ExportOptions) -> float:
     """The middle month of the period, counted from the start of its year, as the assessment's months are."""
     months = {"year": options.month or _MIDDLE_OF_THE_YEAR, "quarter": 3 * step.period - 1, "month": step.period}
-    return months[step.kind] + _KEEPS_ITS_MONTH * options.is_fishing_fleet
+    month = series.season_months[step.period - 1] if step.seasons else months[step.kind]
+    return month + _KEEPS_ITS_MONTH * options.is_fishing_fleet
 
 
 def _ss3(series: list[Series], options: ExportOptions) -> list[str]:
@@ -88,7 +91,7 @@ def _ss3(series: list[Series], options: ExportOptions) -> list[str]:
     for fleet, own in zip(fleets, series, strict=True):
         lines += [f"# {remark}" for remark in own.remarks]
         lines += [
-            f"{step.year} {_month(step, options):.8g} {fleet} {value:.8g} {log_se(cv):.8g}"
+            f"{step.year} {_month(step, own, options):.8g} {fleet} {value:.8g} {log_se(cv):.8g}"
             for step, (value, cv) in own.points.items()
         ]
     return [*lines, "-9999 0 0 0 0"]

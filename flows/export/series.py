@@ -7,6 +7,7 @@ from flows.common.errors import InputError
 from flows.common.sql import Record
 from flows.disclosure.gate import Release
 from flows.disclosure.primary import HIDDEN, grouped
+from flows.workspace.analysis import season_names
 from models_py.notes import shared_error
 from models_py.times import TimeStep
 
@@ -31,6 +32,7 @@ class Series:
     span: tuple[int, int]  # the years that were asked for, here or in the analysis, or else those fitted
     remarks: list[str]
     is_simulated: bool
+    season_months: list[float]
 
 
 def series_of(release: Release, options: ExportOptions, warn: Callable[[str], None]) -> Iterator[Series]:
@@ -61,17 +63,16 @@ def series_of(release: Release, options: ExportOptions, warn: Callable[[str], No
     adjusted = f"adjusted_{options.cv}"  # which the limits are drawn from. It is wider only after a correction
     cv = adjusted if any(row.get(adjusted, row[options.cv]) != row[options.cv] for row in shown) else options.cv
     first, last = options.years or result.settings.get("years") or (index[0]["year"], index[-1]["year"])
+    months = list(season_names(result.settings.get("time", {}).get("seasons", {})))
     for stratum, steps in grouped(shown, "stratum").items() if has_strata else [("", shown)]:
         label, rows = f"{name}_{' '.join(stratum.split())}" if has_strata else name, _within(steps, first, last)
         points = {
-            TimeStep.of(row, time["step"]): (row[options.value], row[cv])
-            for row in rows
-            if row[options.value] is not None
+            TimeStep.of(row, time): (row[options.value], row[cv]) for row in rows if row[options.value] is not None
         }
         if not points:
             raise InputError(f"{label} has no value from {first} to {last}. Widen --years.")
         remark = f"{label}: {options.value} and {cv} from cpue run {result.run['run_id']}"
-        yield Series(label, rows, points, time, (first, last), [remark, *warnings], is_simulated)
+        yield Series(label, rows, points, time, (first, last), [remark, *warnings], is_simulated, months)
 
 
 def _within(rows: list[Record], first: int, last: int) -> list[Record]:

@@ -1,10 +1,13 @@
 """A trip's date, year and month, each from the others where it is absent."""
 
 import re
+from collections.abc import Mapping
 
 from flows.common.errors import InputError
-from flows.common.sql import Connection, values
+from flows.common.sql import Connection, literal, values
 from flows.intake.profiles import DATE_TYPES, ColumnProfile, TableProfile
+from flows.intake.seasons import YEAR_LABEL, split_labels
+from flows.workspace.fields import code_key
 
 DATE_PARTS = {"year": (1800, 2200), "month": (1, 12), "day": (1, 31)}
 _NAMES_A_SEASON = re.compile(r"fish|season|fiscal|financial|quota|\bfy|\bf_?y(ea)?r")
@@ -13,6 +16,8 @@ _NAMES_A_SEASON = re.compile(r"fish|season|fiscal|financial|quota|\bfy|\bf_?y(ea
 def complete_calendar(db: Connection, trips: TableProfile) -> None:
     """Every analysis needs the year. A bad month or date stops only those that use it, and is empty in the marts."""
     columns = trips.columns
+    if "year" in columns and columns["year"].type == "VARCHAR" and columns["year"].flaw:
+        _split_labels(db, trips)
     has_parts = "date" not in columns and all(name in columns and columns[name].is_numeric for name in DATE_PARTS)
     for name, (low, high) in DATE_PARTS.items():
         if name in columns and columns[name].is_numeric and (name != "day" or has_parts):
@@ -39,6 +44,36 @@ def complete_calendar(db: Connection, trips: TableProfile) -> None:
         raise InputError(f"{flaw} For quarters or fishing years, give the calendar year or date, and set `time`.")
     if "month" in columns and columns["month"].flaw and columns["month"].is_numeric:
         db.execute(f"update {trips.relation} set month = null where month not between 1 and 12 or month % 1 <> 0")
+
+
+def _split_labels(db: Connection, trips: TableProfile) -> None:
+    """Make a `year` of labels such as Spring 2018 into the year, the season, and the label as it was written."""
+    columns, relation = trips.columns, trips.relation
+    labels = split_labels(values(db, f"select distinct year from {relation} where year is not null order by 1"))
+    parts = {label: part for label, part in labels.items() if part}
+    with_season = [label for label, (_, season) in parts.items() if season]
+    if len(with_season) > len(labels) / 2:
+        if odd := ", ".join(literal(label) for label in labels if label not in with_season):
+            problem = f"is not a year and a season, as '{with_season[0]}' is. Correct it, or list it under `missing`"
+            raise InputError(trips.first_bad_row(db, "year", f"year in ({odd})", problem) or "")
+    elif with_season or len(parts) < len(labels) or any(label.isdecimal() for label in labels):
+        return
+    spellings: dict[str, str] = {}
+    seasons = {label: spellings.setdefault(code_key(season), season) for label, (_, season) in parts.items()}
+
+    def by_label(mapping: Mapping[str, object]) -> str:
+        return f"case year {' '.join(f'when {literal(label)} then {literal(to)}' for label, to in mapping.items())} end"
+
+    heading, lacking = columns["year"].heading, columns["year"].lacking
+    added = {YEAR_LABEL: "year"} | ({"season": by_label(seasons)} if len(spellings) > 1 else {})
+    for name in (name for name in (YEAR_LABEL, "season") if name in columns):
+        db.execute(f"alter table {relation} rename {name} to {name}_original")
+        columns[f"{name}_original"] = columns.pop(name)
+    for name, expression in added.items():
+        _add(db, trips, name, ColumnProfile(type="VARCHAR", heading=heading), expression)
+    years = by_label({label: year for label, (year, _) in parts.items()})
+    db.execute(f"alter table {relation} alter year type bigint using cast({years} as bigint)")
+    columns["year"] = ColumnProfile(type="BIGINT", heading=heading, lacking=lacking)
 
 
 def calendar_year(db: Connection, trips: TableProfile) -> str:

@@ -9,16 +9,18 @@ from flows.common.errors import InputError, nearest
 from flows.common.sql import Connection, identifier, literal, values
 from flows.intake.calendars import DATE_PARTS, complete_calendar
 from flows.intake.formats.cells import ERROR_PATTERN
+from flows.intake.formats.datras import read_exchange
 from flows.intake.formats.grids import HEADER_SEARCH_ROWS, column_name
 from flows.intake.lookups import join_lookup
 from flows.intake.profiles import ColumnProfile, SourceProfile, TableProfile, first_bad_row, offset_column
 from flows.intake.relations import relation_of
 from flows.intake.tables.codes import merged_note, one_spelling
 from flows.intake.tables.numbers import marker_number
+from flows.intake.tables.positions import complete_positions
 from flows.intake.tables.reading import read_table
 from flows.intake.tables.stray_rows import is_total, may_be_total
 from flows.intake.tables.subtotals import note_catch_totals, trip_total_notes
-from flows.intake.tables.text_tables import KnownGrids, TextTable
+from flows.intake.tables.text_tables import Files, KnownGrids, TextTable
 from flows.intake.tables.typed_tables import TypedTable
 from flows.intake.trip_ids import apart, set_repeats_apart, with_key_ids, with_row_ids
 from flows.workspace.contents import SourceFiles
@@ -37,6 +39,11 @@ class _Loader:
         self.db, self.source, self.scratch = db, source, scratch
         self.trips, self.catch = source.settings.trips, source.settings.catch
         self.is_one_file = source.trips.files == source.catch.files and self.trips.sheet == self.catch.sheet
+        self.trip_files: Files = source.trips.files
+        self.catch_files: Files = source.catch.files
+        if source.settings.format == "datras":
+            exchange = read_exchange(source.trips.files, source.catch.files, self.trips, scratch)
+            self.trip_files, self.catch_files, self.is_one_file = exchange.hauls, exchange.catch, False
         if self.is_one_file:  # a setting given for either table holds for both
             shared = set(type(self.catch).model_fields) & set(type(self.trips).model_fields) - {"database"}
             both = self.catch.model_dump(include=shared, exclude_unset=True) | self.trips.model_dump(
@@ -94,7 +101,7 @@ class _Loader:
             )
 
     def _read(
-        self, files: dict[str, Path], settings: KeyedSettings, required: Callable[[TextTable], dict[str, str]]
+        self, files: Files, settings: KeyedSettings, required: Callable[[TextTable], dict[str, str]]
     ) -> TypedTable:
         """With a trip_id: the file's own, or one made from the key, or else from the row's place."""
         theirs = {column_name(name): ours for ours, names in settings.columns.items() for name in names}
@@ -137,7 +144,7 @@ class _Loader:
                 text.require(name, remedy="Correct row_per or additive.")
             return {"date": "date", "year": "number", **dict.fromkeys(self.trips.additive, "number")}
 
-        table = self._read(self.source.trips.files, self.trips, required)
+        table = self._read(self.trip_files, self.trips, required)
         profile = self._store(table, "trips", table.labelled)
         if self.is_one_file:
             self._fold_catch_rows(table, profile)
@@ -150,6 +157,7 @@ class _Loader:
             self.notes += join_lookup(
                 self.db, profile, name, lookup, self.source.settings.lookups[name].by, self.scratch
             )
+        complete_positions(self.db, profile)
         first = f"cast({identifier([*_key_of(table), 'trip_id'][0])} as varchar)"
         query = f"select distinct lower({first}) from {profile.relation} where {may_be_total(first)} order by 1"
         self.trips_named_total = values(self.db, query)
@@ -219,7 +227,7 @@ class _Loader:
                 text.require(name, remedy="Correct `amounts`.")
             return dict.fromkeys(self.catch.amounts, "number")
 
-        table = self._read(self.source.catch.files, self.catch, required)
+        table = self._read(self.catch_files, self.catch, required)
         self.rowless_catch = [] if self.is_one_file else table.text.rowless
         if self.catch.blank_is_zero:
             _note_marked_zeros(table)

@@ -31,7 +31,7 @@ def comparison_page(releases: list[Release]) -> str:
         any(release.published.run["is_simulated"] for release in releases),
     )
     scaled = [row | {f"index {name}": row[name] for name in indices} for row in scaled]  # one may be called `time`
-    add_time_steps([*scaled, *(row for rows in indices.values() for row in rows)], releases[0].published.time["step"])
+    add_time_steps([*scaled, *(row for rows in indices.values() for row in rows)], releases[0].published.time)
     figure = comparison_figure(scaled, indices, ["SIMULATED DATA"] * is_simulated + ["CONFIDENTIAL"] * is_confidential)
     blocks = [
         figure,

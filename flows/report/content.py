@@ -16,7 +16,7 @@ class Content(Release):
 
     @classmethod
     def of(cls, release: Release, text: AuthorText) -> "Content":
-        add_time_steps([row for rows in release.tables.values() for row in rows], release.published.time["step"])
+        add_time_steps([row for rows in release.tables.values() for row in rows], release.published.time)
         return cls(**vars(release), text=text)
 
     @property
@@ -72,7 +72,7 @@ class Content(Release):
         return grouped(self.rows(table, **where), column)
 
 
-def add_time_steps(rows: list[Record], kind: str) -> None:
+def add_time_steps(rows: list[Record], time: Record) -> None:
     """Figures and tables go by `time`, which is not a stored column."""
     for row in (row for row in rows if "period" in row and row["year"] is not None):
-        row["time"] = TimeStep.of(row, kind)
+        row["time"] = TimeStep.of(row, time)

@@ -25,7 +25,7 @@ def write_front_page(gate: Gate, folder: Path, reported: list[str]) -> None:
             release = gate.index(name)
             index, row["method"] = release.tables["indices"], release.published.settings["model"]["method"]
             row["years"] = f"{index[0]['year']}-{index[-1]['year']}"
-            row["plot"] = _plot(index, release.published.time["step"])
+            row["plot"] = _plot(index, release.published.time)
     is_simulated = any(row["is_simulated"] for row in rows)
     page = render(
         "index.html",
@@ -46,9 +46,9 @@ def _warnings(folder: Path) -> list[str]:
         return list(dict.fromkeys(row["message"] for row in csv.DictReader(file) if row["status"] == "warn"))
 
 
-def _plot(index: list[Record], kind: str) -> Record | None:
+def _plot(index: list[Record], time: Record) -> Record | None:
     """Points in pixels for each unbroken run of steps. The scale starts at zero, and has no numbers."""
-    shown = {TimeStep.of(row, kind): row for row in index if row["relative_index"] is not None}
+    shown = {TimeStep.of(row, time): row for row in index if row["relative_index"] is not None}
     if len(shown) < 2:
         return None
     first, last, values = min(shown), max(shown), [row["relative_index"] for row in shown.values()]

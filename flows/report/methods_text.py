@@ -49,6 +49,8 @@ def _data(content: Content) -> list[str]:
             f"A year runs from {_MONTHS[time['year_starts'] - 1]} to {_MONTHS[time['year_starts'] - 2]}, "
             f"and is named for the calendar year of its {time['named_for']}."
         )
+    if "seasons" in time:
+        sentences.append(f"The seasons of a year are, in order, {_joined(time['seasons'])}.")
     if (step := time["step"]) != "year":
         sentences.append(
             f"The index has a value for each {step}, counted from the start of the year, "

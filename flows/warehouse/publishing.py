@@ -1,13 +1,15 @@
 """Record a run of an analysis, with its results, in one transaction."""
 
+import json
 import secrets
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 from flows.common.fingerprints import package_versions
-from flows.common.sql import Connection, Record, insert_records, values
+from flows.common.sql import Connection, Record, has_table, insert_records, values
 from flows.warehouse.changes import change_tables
 from flows.warehouse.result_tables import RESULT_TABLES
+from flows.workspace.analysis import TimeSettings
 from flows.workspace.contents import Analysis
 
 _LARGE_SHARE = 0.05
@@ -55,9 +57,23 @@ class Recorder:
         run: Record = {"analysis": name, "run_id": self.run_id, "status": outcome.status, "message": outcome.message}
         run |= {"started_at": self.started_at, "finished_at": now(), "package_versions": package_versions()}
         if analysis:
-            run |= {"settings": analysis.resolved, "input_hashes": analysis.hashes, "fingerprint": analysis.fingerprint}
+            run |= {
+                "settings": self._settings(analysis),
+                "input_hashes": analysis.hashes,
+                "fingerprint": analysis.fingerprint,
+            }
             run["is_simulated"] = analysis.source.settings.simulated
         return run
+
+    def _settings(self, analysis: Analysis) -> Record:
+        """Seasons may come from the data and not the YAML, and are stored so that a result keeps its labels."""
+        query = (
+            "select settings -> 'time' from raw.plans where analysis = ? and (settings ->> '$.time.step') = 'season'"
+        )
+        for planned in values(self.db, query, [analysis.name]) if has_table(self.db, "raw", "plans") else ():
+            time = {key: json.loads(planned)[key] for key in TimeSettings.model_fields}
+            return analysis.resolved | {"analysis": analysis.resolved["analysis"] | {"time": time}}
+        return analysis.resolved
 
     def _insert_tables(self, run: Record, analysis: Analysis, tables: dict[str, list[Record]]) -> None:
         unit = "probability of a catch" if analysis.settings.model.family == "binomial" else analysis.settings.unit

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from flows.common.errors import InputError
 from flows.common.sql import Connection, Record, identifier, literal, values
+from flows.warehouse.published import time_of
 from models_py.design.formula import variables_in
 from models_py.design.transforms import unchecked, undefined_message
 from models_py.design.variables import Variable
@@ -69,7 +70,7 @@ def read_sample(db: Connection, plan: Record, settings: FitSettings) -> Sample:
     """In the order of trip ids, so that nothing seeded depends on the order of the files."""
     require_fittable(db, plan, settings)
     reader = _Reader(db, plan)
-    factors = {"year": reader.time_steps((plan.get("time") or {}).get("step", "year"))}
+    factors = {"year": reader.time_steps(time_of({"time": plan["time"]} if plan.get("time") else {}))}
     for factor in plan["factors"]:
         order = [*factor["levels"], factor["unknown"]] if factor["levels"] else []
         factors[factor["name"]] = reader.factor(f"factor_{factor['name']}", order, factor["is_number"])
@@ -135,9 +136,10 @@ class _Reader:
         ordered[positions] = codes
         return Factor(ordered, labels)
 
-    def time_steps(self, kind: str) -> Factor:
+    def time_steps(self, time: Record) -> Factor:
         numbers, codes = np.unique(self.numbers("year") * 100 + self.numbers("period"), return_inverse=True)
-        return Factor(codes, tuple(str(TimeStep(*divmod(int(number), 100), kind)) for number in numbers))
+        steps = ({"year": int(number) // 100, "period": int(number) % 100} for number in numbers)
+        return Factor(codes, tuple(TimeStep.of(step, time).level for step in steps))
 
     def patterns(self) -> Patterns:
         relation = f"(select * from marts.trip_species {self.own_rows})"

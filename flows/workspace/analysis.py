@@ -66,9 +66,25 @@ class Regulations(Settings):
 
 
 class TimeSettings(Settings):
-    step: Literal["year", "quarter", "month"] = Field("year", description="The index has a value for each.")
+    step: Literal["year", "quarter", "month", "season"] = Field("year", description="The index has a value for each.")
     year_starts: int = Field(1, ge=1, le=12, description="The month in which a year starts.")
     named_for: Literal["start", "end"] = Field("start", description="The calendar year that names one across New Year.")
+    seasons: dict[Text, Annotated[float, Field(ge=1, lt=13)]] | None = Field(
+        None, min_length=1, max_length=99, description="season: each one's name, and the month of its middle."
+    )
+
+    @model_validator(mode="after")
+    def _suits_seasons(self) -> Self:
+        if self.seasons and self.step != "season":
+            raise ValueError("seasons goes with step: season. Add that")
+        if self.step == "season" and self.year_starts > 1:
+            raise ValueError("a season belongs to the year that is written with it. Remove year_starts")
+        return self
+
+
+def season_names(months: dict[str, float]) -> dict[float, str]:
+    """Return the steps of a year in order, by month. Seasons of one month are one step, under the first name."""
+    return dict(sorted({month: " ".join(name.split()) for name, month in reversed(months.items())}.items()))
 
 
 class AnalysisSettings(Settings):

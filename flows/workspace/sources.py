@@ -11,6 +11,7 @@ from flows.workspace.surroundings import zone_named
 from models_py.setting_types import Name, Settings
 
 USUAL_MARKERS = ("NA", ".", "N/A", "#N/A", "NaN", "NULL")
+_BESIDE_A_FORMAT = {"path", "columns", "types", "optional_columns", "encoding", "decimal", "missing", "blank_is_zero"}
 
 
 class Database(Settings):
@@ -146,6 +147,7 @@ def without_punctuation(name: str) -> str:
 
 
 class Source(Settings):
+    format: Literal["datras"] | None = Field(None, description="The paths are ICES DATRAS exchange files.")
     trips: TripFiles
     catch: CatchFiles
     lookups: dict[str, Lookup] = Field({}, description="More trip columns, joined on equal values.")
@@ -157,6 +159,13 @@ class Source(Settings):
     def _has_one_key(self) -> Self:
         if self.trips.key and self.catch.key and len(self.trips.key) != len(self.catch.key):
             raise ValueError("the keys of trips and catch differ in length. List the same columns, in the same order")
+        return self
+
+    @model_validator(mode="after")
+    def _suits_format(self) -> Self:
+        for table in (self.trips, self.catch) if self.format else ():
+            if fixed := sorted(table.model_fields_set - _BESIDE_A_FORMAT):
+                raise ValueError(f"{fixed[0]} does not go with format: {self.format}, which settles it. Remove it")
         return self
 
 

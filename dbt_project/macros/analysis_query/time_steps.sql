@@ -1,10 +1,23 @@
-{# The year and period of an analysis with fishing years, quarters or months. The others use the logbook's year. #}
+{# The year and period of an analysis with fishing years, quarters, months or seasons. The others use the logbook's year. #}
 
 {% macro year_of(analysis) %}{{ '_year' if analysis.time else '"year"' }}{% endmacro %}
 
 {% macro has_periods(analysis) %}{{ return(analysis.time and analysis.time.step != 'year') }}{% endmacro %}
 
 {% macro time_columns(time) -%}
+    {{- season_columns(time) if time.step == 'season' else calendar_columns(time) -}}
+{%- endmacro %}
+
+{% macro season_columns(time) -%}
+        cast("year" as integer) as _year,
+        case cast("season" as varchar)
+            {%- for season, period in time.periods.items() %}
+            when {{ literal(season) }} then {{ period }}
+            {%- endfor %}
+        end as _period
+{%- endmacro %}
+
+{% macro calendar_columns(time) -%}
         {%- set months = {
             'date': 'month("date")',
             'month': 'cast("month" as integer)',

@@ -4,12 +4,13 @@ import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import duckdb
 
 from flows.common.errors import InputError
+from flows.common.progress import Progress
 from flows.common.sql import OFFLINE
 from flows.intake.drafting.blanks import Blanks, read_blanks
 from flows.intake.drafting.efforts import guess_effort, stated_effort
@@ -18,9 +19,11 @@ from flows.intake.drafting.ids import Identity, identify
 from flows.intake.drafting.layouts import Logbook, arrange
 from flows.intake.drafting.models import draft_model
 from flows.intake.drafting.sheets import read_files
-from flows.intake.drafting.tables import Column, Table
+from flows.intake.drafting.surveys import read_survey
+from flows.intake.drafting.tables import Column, Table, counted
 from flows.intake.drafting.targets import Target, find_target
 from flows.intake.drafting.writing import terminal_text, yaml_text
+from flows.intake.formats.datras import is_exchange
 from flows.intake.sources import WIDE_AMOUNT
 
 _SOURCE = "logbook"
@@ -32,15 +35,22 @@ class Draft:
     remarks: str
 
 
-def draft_workspace(root: Path, written: list[Path], wishes: Wishes) -> Draft:
+def draft_workspace(root: Path, written: list[Path], wishes: Wishes, progress: Progress) -> Draft:
     paths = list(dict.fromkeys(match.resolve() for path in written for match in _expanded(path)))
     if missing := [path for path in paths if not path.is_file()]:
         raise InputError(f"There is no file {missing[0]}. Check the path.")
     with _scratch_in(root) as scratch, duckdb.connect(config={"temp_directory": str(scratch), **OFFLINE}) as db:
         db.execute("set enable_progress_bar = false")
-        tables, of_sheets = read_files(db, paths, wishes.sheets, scratch)
-        book, of_files = arrange(tables, wishes.species, scratch)
-        return _draft(root, book, wishes, of_files, of_sheets)
+        of_source, of_files, of_sheets = list[Entry](), list[Entry](), list[Entry]()
+        if all(is_exchange(path, scratch) for path in paths):
+            progress(f"Reading {counted(len(paths), 'DATRAS exchange file')}")
+            book, of_source = read_survey(db, paths, scratch)
+            wishes = replace(wishes, catch=wishes.catch or "number", effort=wishes.effort or "hours")
+        else:
+            tables, of_sheets = read_files(db, paths, wishes.sheets, scratch, progress)
+            book, of_files = arrange(tables, wishes.species, scratch, progress)
+        progress(f"Drafting from {counted(book.trips.rows, 'row')}")
+        return _draft(root, book, wishes, of_source, of_files, of_sheets)
 
 
 def _expanded(path: Path) -> list[Path]:
@@ -62,7 +72,9 @@ def _scratch_in(root: Path) -> Iterator[Path]:
                 folder.rmdir()
 
 
-def _draft(root: Path, book: Logbook, wishes: Wishes, of_files: list[Entry], of_sheets: list[Entry]) -> Draft:
+def _draft(
+    root: Path, book: Logbook, wishes: Wishes, of_source: list[Entry], of_files: list[Entry], of_sheets: list[Entry]
+) -> Draft:
     identity = identify(book)
     mapped = ({"trip_id": identity.id_column} if identity.id_column else {}) | book.roles.columns
     ours = {name: own for name, own in book.trips.columns.items() if own not in mapped.values()} | mapped
@@ -74,17 +86,21 @@ def _draft(root: Path, book: Logbook, wishes: Wishes, of_files: list[Entry], of_
     trips = [*of_files, *_files(root, book.trips, mapped, of_sheets), *book.roles.entries, *identity.entries]
     catch = _catch_entries(root, book, identity, target, blanks)
     analysis = [Entry("source", _SOURCE), target.species, target.catch, effort, *_unit(target, effort)]
-    analysis += [*filter(None, [blanks.of_analysis]), *draft_model(book, identity, target, effort, blanks)]
+    analysis += [
+        *book.roles.of_analysis,
+        *filter(None, [blanks.of_analysis]),
+        *draft_model(book, identity, target, effort, blanks),
+    ]
 
     name = f"analyses/{_file_name(target)}.yml"
     files = {
         "sources.yml": (
             f"# yaml-language-server: $schema=schemas/sources.json\n{_SOURCE}:\n"
-            f"  trips:\n{yaml_text(trips, 4)}  catch:\n{yaml_text(catch, 4)}"
+            f"{yaml_text(of_source, 2)}  trips:\n{yaml_text(trips, 4)}  catch:\n{yaml_text(catch, 4)}"
         ),
         name: f"# yaml-language-server: $schema=../schemas/analysis.json\n{yaml_text(analysis)}",
     }
-    remarks = terminal_text({"sources.yml": trips + catch, name: analysis})
+    remarks = terminal_text({"sources.yml": of_source + trips + catch, name: analysis})
     return Draft({own: text.encode() for own, text in files.items()}, remarks)
 
 

@@ -7,10 +7,12 @@ from flows.intake.drafting.expressions import as_sql, read_option
 from flows.intake.drafting.ids import Identity
 from flows.intake.drafting.layouts import Logbook
 from flows.intake.drafting.quantities import amount_columns, effort_columns
+from flows.intake.drafting.rates import rate_evidence
 from flows.intake.drafting.tables import Column
 from flows.intake.drafting.targets import Target
 from flows.workspace.open_choices import OPEN
 
+_MOST_TRIED = 10
 _PER_TRIP = {"1": "catch per trip"}
 
 
@@ -30,8 +32,16 @@ def guess_effort(book: Logbook, identity: Identity, target: Target) -> Entry:
     candidates = {as_sql(db, own.name): own.extent for own in found}
     if target.amounts and all(own.says(names.RATE) for own in target.amounts):
         return Entry("effort", OPEN, "the catch seems to be a rate already.", {"1": "leaves it so"} | candidates)
+    people, times = ([own for own in found if own.says(kind)] for kind in (names.PEOPLE, names.TIME_FISHED))
+    product = [*people, *times] if len(people) == len(times) == 1 and people != times else []
+    unknown = [own for own in amount_columns(table, taken) if not own.says(names.AMOUNT)]
+    divisors = [[column] for column in found or unknown[:_MOST_TRIED]] + [product] * bool(product)
+    for amount in [column for column in target.amounts if not column.is_whole][:_MOST_TRIED]:
+        for divisor in (columns for columns in divisors if amount not in columns):
+            if evidence := rate_evidence(book, identity, amount, target.condition, divisor):
+                doubt = f"the catch seems to be a rate already: {evidence}. An effort would divide it again."
+                return Entry("effort", OPEN, doubt, {"1": "leaves it so"} | candidates)
     if not found:
-        unknown = [own for own in amount_columns(table, taken) if not own.says(names.AMOUNT)]
         others = {as_sql(db, own.name): own.extent for own in unknown}
         others |= {
             f"epoch({as_sql(db, name)}) / 3600": "a duration, in hours"
@@ -49,7 +59,6 @@ def guess_effort(book: Logbook, identity: Identity, target: Target) -> Entry:
         doubt = f"the {'only column that looks like' if len(found) == 1 else 'column that is named as'} the effort."
         doubt += f" The {unusable:,} rows in which it is not positive are dropped." * bool(unusable)
         return Entry("effort", as_sql(db, clear[0].name), doubt, candidates)
-    people, times = ([own for own in found if own.says(kind)] for kind in (names.PEOPLE, names.TIME_FISHED))
-    if len(people) == len(times) == 1 and people != times:
-        candidates[f"{as_sql(db, people[0].name)} * {as_sql(db, times[0].name)}"] = "their product"
+    if product:
+        candidates[" * ".join(as_sql(db, column.name) for column in product)] = "their product"
     return Entry("effort", OPEN, "each of these could be the effort.", candidates | _PER_TRIP)

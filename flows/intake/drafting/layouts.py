@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from flows.common.errors import InputError
+from flows.common.progress import Progress
 from flows.common.sql import literal
 from flows.intake.drafting import names
 from flows.intake.drafting.entries import Entry
@@ -39,7 +40,9 @@ def are_trips_and_catch(one: Table, other: Table) -> bool:
     )
 
 
-def arrange(tables: list[Table], wanted_species: list[str], scratch: Path) -> tuple[Logbook, list[Entry]]:
+def arrange(
+    tables: list[Table], wanted_species: list[str], scratch: Path, progress: Progress
+) -> tuple[Logbook, list[Entry]]:
     dated = [table for table in tables if trip_roles(table).is_dated]
     if not dated:
         raise InputError(
@@ -52,8 +55,8 @@ def arrange(tables: list[Table], wanted_species: list[str], scratch: Path) -> tu
         own_trips = [table for table in own_trips if effort_columns(table)] or own_trips
     others = [table for table in tables if table not in own_trips]
     own_catch = [table for table in others if table in long] or ([] if long else others)
-    trips = _together(own_trips, scratch)
-    catch = _together(own_catch, scratch) if own_catch else trips
+    trips = _together(own_trips, scratch, progress)
+    catch = _together(own_catch, scratch, progress) if own_catch else trips
     roles, species = trip_roles(trips), species_column(catch)
     if not roles.is_dated or (long and not species):
         differing = catch if roles.is_dated else trips
@@ -69,7 +72,7 @@ def arrange(tables: list[Table], wanted_species: list[str], scratch: Path) -> tu
     return Logbook(trips, catch, roles, species or _column_holding(catch, wanted_species)), remarks
 
 
-def _together(tables: list[Table], scratch: Path) -> Table:
+def _together(tables: list[Table], scratch: Path, progress: Progress) -> Table:
     if len(tables) == 1:
         return tables[0]
     if len({table.sheet for table in tables} - {None}) > 1:
@@ -78,6 +81,9 @@ def _together(tables: list[Table], scratch: Path) -> Table:
             "Name one with --sheet, or join them in a model: see docs/own-sql.md."
         )
     sheet = next((table.sheet for table in tables if table.sheet), None)
+    progress(f"Reading {tables[0].label} and {len(tables) - 1} more as one table")
+    for table in tables:
+        table.db.execute(f"drop table {table.relation}")
     return load_table(tables[0].db, [table.paths[0] for table in tables], sheet, scratch)
 
 

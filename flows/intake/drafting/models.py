@@ -12,8 +12,10 @@ from flows.intake.drafting.ids import Identity, joined
 from flows.intake.drafting.layouts import Logbook
 from flows.intake.drafting.tables import Column, counted
 from flows.intake.drafting.targets import Target
+from flows.intake.formats.datras import IS_VALID
 
 _MOST_LEVELS = 20
+_MOST_PLACES = 500  # so many are offered, and not taken
 _FEW_BLANKS = 0.01
 
 
@@ -76,7 +78,8 @@ def _factors(book: Logbook, identity: Identity, target: Target) -> Entry:
         for own in table.columns.values()
         if own not in taken
         and own.is_sound
-        and 2 <= own.distinct <= _MOST_LEVELS
+        and 2 <= own.distinct <= (_MOST_PLACES if own.says(names.PLACE) else _MOST_LEVELS)
+        and own.distinct <= max(_MOST_LEVELS, table.rows / 2)
         and own.blanks <= _FEW_BLANKS * table.rows
         and (
             own.profile.type == "VARCHAR"
@@ -92,7 +95,8 @@ def _factors(book: Logbook, identity: Identity, target: Target) -> Entry:
         if role in ("month", "quarter", "vessel_id") and own.distinct > 1
     }
     # Other text may be an outcome of the trip, or a change of method, so only a place is taken unasked.
-    place = next((own for own in found if own.says(names.PLACE) and _links_years(book, own)), None)
+    few = [column for column in found if column.distinct <= _MOST_LEVELS]
+    place = next((own for own in few if own.says(names.PLACE) and _links_years(book, own)), None)
     if not place:
         return Entry("factors", {}, "there is none, so the index is not yet standardized for anything.", candidates)
     name = re.sub(r"\W+", "_", f"{'by_' * place.name[0].isdigit()}{place.name}").strip("_")
@@ -119,7 +123,7 @@ def _quality(book: Logbook) -> list[Entry]:
     """The publisher's own mark of bad rows is pointed out. What its values mean cannot be guessed."""
     table, entries = book.trips, []
     for own in table.columns.values():
-        if own.says(names.QUALITY) and 2 <= own.distinct <= 5:
+        if own.says(names.QUALITY) and own.name != IS_VALID and 2 <= own.distinct <= 5:
             query = f"select coalesce({own.text}, 'blank'), count(*) from {table.relation} group by 1 order by 1"
             counts = {value: counted(rows, "row") for value, rows in table.db.execute(query).fetchall()}
             entries.append(Entry("filters", None, f"{own.name} may mark rows to leave out. All are used.", counts))

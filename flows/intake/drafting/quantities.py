@@ -1,9 +1,16 @@
 """Which columns could hold an effort or a catch. One that is left out here can still be named by the user."""
 
+from flows.common.sql import values
 from flows.intake.drafting import names
 from flows.intake.drafting.tables import Column, Table
 
 _SMALLEST_CATCH = 0.001  # a column that never reaches this is an index or a probability
+_ENOUGH_ROWS = 30
+_SAMPLE = 2_000
+_FEW_VALUES = 10
+_ROWS_A_VALUE = 4
+_SELDOM_CHANGED = 1.25  # values for each vessel, some of which are refitted
+_FOLLOWS_CLOSELY = 0.9
 
 
 def _is_quantity(column: Column) -> bool:
@@ -21,13 +28,55 @@ def effort_columns(table: Table) -> list[Column]:
         if _is_quantity(own)
         and own.says(names.EFFORT)
         and not own.says(names.NOT_THIS_TRIPS_EFFORT, r"catch|[cl]pue")
-        and not own.is_called(r"days( fished)? \d+")
+        and not own.says(names.MONEY, r"mesh\w*|msz|loa|(vessel|boat|ve) (len|length)")
+        and not own.is_called(r"days( fished)? \d+|le kg .+")
     ]
 
 
 def amount_columns(table: Table, taken: list[Column]) -> list[Column]:
     """A species may have any name, so these are the numbers that are not known to be something else."""
-    return [own for own in table.columns.values() if own not in taken and _may_be_amount(table, own)]
+    columns = [column for column in table.columns.values() if column not in taken]
+    if any(column.is_called(names.EFLALO_CATCH) for column in columns):
+        return [column for column in columns if column.is_called(names.EFLALO_CATCH) and _is_quantity(column)]
+    named = [column for column in columns if _may_be_amount(table, column)]
+    has_zeros = any(column.low <= 0 or column.blanks for column in named)
+    varying = [column for column in named if not _describes_the_fishing(table, column, has_zeros)]
+    return [column for column in varying if not any(_is_value_of(table, column, other) for other in varying)]
+
+
+def _describes_the_fishing(table: Table, column: Column, have_others_zeros: bool) -> bool:
+    """Return whether a number that is never 0 is too steady for a catch, as a code, a mesh or a vessel's length is."""
+    is_named_as_catch = column.says(names.AMOUNT) and not column.says("tons?|tonnes?")
+    if is_named_as_catch or column.low <= 0 or column.filled < max(_ENOUGH_ROWS, table.rows / 2):
+        return False
+    has_few_values = column.distinct <= min(_FEW_VALUES, column.filled / _ROWS_A_VALUE)
+    if column.low > column.high / 2 or (has_few_values and (have_others_zeros or column.low >= _FEW_VALUES)):
+        return True
+    labels = [
+        label
+        for label in table.columns.values()
+        if column.distinct / _SELDOM_CHANGED <= label.distinct <= table.rows / _ROWS_A_VALUE
+        and (label.profile.type == "VARCHAR" or label.is_called(*names.VESSEL))
+        and not (label is column or label.says(names.PART_OF_A_TRIP) or label.is_called(*names.TRIP_ID[:-1]))
+    ]
+    return any(table.combinations([label, column]) <= _SELDOM_CHANGED * label.distinct for label in labels)
+
+
+def _is_value_of(table: Table, column: Column, weight: Column) -> bool:
+    """Return whether a column is money: in cents, and another's weight times a price that varies little."""
+    if column is weight or column.is_whole or column.says(names.AMOUNT) or (column.low > 0) != (weight.low > 0):
+        return False
+    if weight.is_whole and not weight.says(names.WEIGHT):  # a count, of which this may be the weight
+        return False
+    money, landed = column.number, weight.number
+    query = f"""
+        select count(*) >= {_ENOUGH_ROWS} and bool_and(coalesce({money} > 0 and {landed} > 0, false))
+            and bool_and(abs({money} - round({money}, 2)) < 1e-9) and bool_or(abs({money} - round({money}, 1)) > 1e-9)
+            and bool_and(abs({landed} - round({landed}, 1)) < 1e-9)
+            and corr(ln(greatest({money}, 1e-9)), ln(greatest({landed}, 1e-9))) > {_FOLLOWS_CLOSELY}
+        from (from {table.relation} where {money} > 0 or {landed} > 0 limit {_SAMPLE})
+    """
+    return bool(values(table.db, query)[0])
 
 
 def _may_be_amount(table: Table, column: Column) -> bool:

@@ -8,10 +8,13 @@ from flows.intake.drafting import names
 from flows.intake.drafting.entries import Entry
 from flows.intake.drafting.tables import MOSTLY, Column, Table, counted
 from flows.intake.profiles import DATE_TYPES
-from flows.intake.tables.positions import degrees
+from flows.intake.seasons import split_labels, usual_months
+from flows.intake.tables.positions import degrees, is_packed_sql
+from flows.workspace.fields import code_key
 from flows.workspace.open_choices import OPEN
 from models_py.space.settings import DEGREES
 
+_MOST_STEPS = 1_000
 _MISDATED = 0.02  # slips of the pen, and trips across New Year
 
 
@@ -19,6 +22,7 @@ _MISDATED = 0.02  # slips of the pen, and trips across New Year
 class Roles:
     columns: dict[str, Column] = field(default_factory=dict)  # by our name
     entries: list[Entry] = field(default_factory=list)
+    of_analysis: list[Entry] = field(default_factory=list)
 
     @property
     def is_dated(self) -> bool:
@@ -52,14 +56,14 @@ def trip_roles(table: Table) -> Roles:
             others = {own.name: f"{own.low:.0f} to {own.high:.0f}" for own in found}
             roles.entries.append(Entry("year", None, f"it is taken from {found[0].name}.", others))
     _add_date(table, roles)
+    _add_positions(table, roles)
+    _add_labels(table, roles)
     for role in ("year", "date"):
         if role in table.columns and role not in roles.columns:  # under its own name it would be used all the same
             roles.columns[f"{role}_as_written"] = table.columns[role]
             doubt = f"the column {role} is not taken for the trip's {role}, and is renamed {role}_as_written."
             roles.entries.append(Entry(role, None, doubt))
     _add_vessel(table, roles)
-    position = {"latitude": _position(table, "latitude"), "longitude": _position(table, "longitude")}
-    roles.columns |= {axis: own for axis, own in position.items() if own}
     return roles
 
 
@@ -99,6 +103,57 @@ def _add_date(table: Table, roles: Roles) -> None:
         roles.columns["date"] = table.columns["date"]
 
 
+def _add_labels(table: Table, roles: Roles) -> None:
+    """A column of labels such as Spring 2018 gives the steps if nothing else dates the trips, and is else offered."""
+    for column in table.columns.values():
+        if column.profile.type != "VARCHAR" or not 2 <= column.distinct <= min(_MOST_STEPS, table.rows / 2):
+            continue
+        labels = values(
+            table.db, f"select distinct {column.sql} from {table.relation} where {column.sql} > '' order by 1"
+        )
+        parts = list(filter(None, split_labels(labels).values()))
+        if len(parts) <= MOSTLY * len(labels):
+            continue
+        seasons = list({code_key(season): season for _, season in reversed(parts)}.values())
+        latitude = roles.columns.get("latitude")
+        months = usual_months(seasons, labels, bool(latitude and latitude.low + latitude.high < 0))
+        if not months and not column.says(names.TIME_STEP):
+            continue
+        fact = f"{column.name} holds labels such as {labels[0]}."
+        if roles.is_dated:
+            doubt = f"{fact} The index is by year. For a value for each label, map `year` to it under `columns`."
+            roles.entries += [Entry("year", None, doubt)] * (len(seasons) > 1)
+            return
+        roles.columns["year"] = column
+        if len(seasons) > 1 and months:
+            doubt = f"{fact} Each is a step of the index, and these months put them in order."
+            roles.of_analysis.append(Entry("time", {"step": "season", "seasons": months}, doubt))
+        elif len(seasons) > 1:
+            doubt = f"{fact} Write {{step: season, seasons: {{NAME: MONTH, ...}}}} to put them in order."
+            roles.of_analysis.append(Entry("time", OPEN, doubt, dict.fromkeys(sorted(seasons), "")))
+        return
+
+
+def _add_positions(table: Table, roles: Roles) -> None:
+    for axis, patterns in (("latitude", names.LATITUDE), ("longitude", names.LONGITUDE)):
+        if not (position := _position(table, axis, patterns)):
+            continue
+        roles.columns[axis] = position
+        stem = set(position.words.split()) - {"deg", "degs", "degree", "degrees"}
+        beside = [column for column in table.columns.values() if stem < set(column.words.split()) and column.filled]
+        is_a_range = any(column.says("max") for column in beside)  # then min is not minutes
+        for column in reversed(beside if position.is_number and not is_a_range else []):
+            if (
+                column.says(names.MINUTES)
+                and position.is_whole
+                and column.is_number
+                and 0 <= column.low <= column.high < 60
+            ):
+                roles.columns[f"{axis}_minutes"] = column
+            elif column.says(names.HEMISPHERE) and not column.is_number and column.distinct <= 2:
+                roles.columns[f"{axis}_hemisphere"] = column
+
+
 def _add_vessel(table: Table, roles: Roles) -> None:
     found = [own for own in table.called(names.VESSEL) if own.is_whole or not own.is_number]
     if found:
@@ -110,13 +165,14 @@ def _add_vessel(table: Table, roles: Roles) -> None:
     roles.entries.append(Entry("vessel_id", None, doubt))
 
 
-def _position(table: Table, axis: str) -> Column | None:
-    patterns = names.LATITUDE if axis == "latitude" else names.LONGITUDE
+def _position(table: Table, axis: str, patterns: tuple[str, ...]) -> Column | None:
     for column in table.called(patterns):
         if column.says(names.NOT_DEGREES):
             continue
         if column.is_number:
-            if _is_within(table, column, *DEGREES[axis]):
+            if _is_within(table, column, *DEGREES[axis]) or not table.count(
+                f"not {is_packed_sql(column.number, axis)}"
+            ):
                 return column
             continue
         query = f"select distinct {column.text} as own from {table.relation} where own is not null order by 1 limit 500"

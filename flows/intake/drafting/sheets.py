@@ -4,6 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from flows.common.errors import InputError, nearest
+from flows.common.progress import Progress
 from flows.common.sql import Connection
 from flows.intake.drafting.entries import Entry
 from flows.intake.drafting.layouts import are_trips_and_catch
@@ -43,7 +44,9 @@ def _sheet_names(path: Path, scratch: Path) -> list[str]:
     return []
 
 
-def read_files(db: Connection, paths: list[Path], wanted: list[str], scratch: Path) -> tuple[list[Table], list[Entry]]:
+def read_files(
+    db: Connection, paths: list[Path], wanted: list[str], scratch: Path, progress: Progress
+) -> tuple[list[Table], list[Entry]]:
     """The tables to draft from, and a remark on each choice of a sheet that the user did not make."""
     names = {path: _sheet_names(path, scratch) for path in paths} if wanted else {}
     known, folded = [name for own in names.values() for name in own], [name.strip().lower() for name in wanted]
@@ -52,7 +55,8 @@ def read_files(db: Connection, paths: list[Path], wanted: list[str], scratch: Pa
             hint = nearest(name, known) if known else "These files have none, so leave it out."
             raise InputError(f"--sheet: there is no sheet or data frame {name}. {hint}")
     tables, remarks = [], []
-    for path in paths:
+    for number, path in enumerate(paths, 1):
+        progress(f"Reading {path.name}" + f" ({number} of {len(paths)})" * (len(paths) > 1))
         if chosen := [name for name in names.get(path, []) if name.strip().lower() in folded]:
             tables += [load_table(db, [path], name, scratch) for name in chosen]
             continue

@@ -8,7 +8,7 @@ from uuid import uuid4
 from flows.common.errors import InputError
 from flows.common.sql import Connection, identifier, records, values
 from flows.intake.drafting.names import words_of
-from flows.intake.profiles import ColumnProfile
+from flows.intake.profiles import NUMERIC_TYPES, ColumnProfile
 from flows.intake.tables.reading import read_table
 from flows.intake.tables.typed_tables import TypedTable
 from flows.workspace.sources import FileSettings
@@ -39,7 +39,7 @@ class Column:
 
     @property
     def number(self) -> str:
-        return f"try_cast({self.text} as double)"
+        return f"try_cast({self.sql if self.profile.type in NUMERIC_TYPES else self.text} as double)"
 
     @property
     def words(self) -> str:
@@ -105,7 +105,18 @@ def counted(count: int, noun: str) -> str:
 
 
 def load_table(db: Connection, paths: list[Path], sheet: str | None, scratch: Path) -> Table:
-    typed, relation = _read(db, paths, sheet, scratch), f"table_{uuid4().hex}"
+    return stored_table(db, _read(db, paths, sheet, scratch), paths, sheet)
+
+
+def labelled(paths: list[Path]) -> dict[str, Path]:
+    """Return the files by name, or by path if two have one name."""
+    has_own_names = len({path.name for path in paths}) == len(paths)
+    return {path.name if has_own_names else str(path): path for path in paths}
+
+
+def stored_table(db: Connection, typed: TypedTable, paths: list[Path], sheet: str | None) -> Table:
+    """Store the rows that were last read, and summarize each column."""
+    relation = f"table_{uuid4().hex}"
     db.execute(f"create table {relation} as {typed.query}")
     [rows] = values(db, f"select count(*) from {relation}")
     columns = {name: _summary(db, relation, name, profile) for name, profile in typed.columns.items()}
@@ -117,8 +128,7 @@ def load_table(db: Connection, paths: list[Path], sheet: str | None, scratch: Pa
 
 def _read(db: Connection, paths: list[Path], sheet: str | None, scratch: Path) -> TypedTable:
     """The header is the first of the fullest rows, unless it has an empty cell, as over R's row names."""
-    has_own_names = len({path.name for path in paths}) == len(paths)
-    files = {path.name if has_own_names else str(path): path for path in paths}
+    files = labelled(paths)
 
     def read(*marks: str) -> TypedTable:
         return read_table(db, files, FileSettings(path=list(files), sheet=sheet), list(marks), scratch, lambda _: {})
@@ -140,10 +150,13 @@ def _read(db: Connection, paths: list[Path], sheet: str | None, scratch: Path) -
 
 def _summary(db: Connection, relation: str, name: str, profile: ColumnProfile) -> Column:
     own = identifier(name)
+    number = (
+        f"cast({own} as double)" if profile.type in NUMERIC_TYPES else f"try_cast(cast({own} as varchar) as double)"
+    )
     query = f"""
         select count(own) as filled, count(*) - count(own) as blanks, count(distinct own) as "distinct",
             count(number) as numbers, coalesce(min(number), 0) as low, coalesce(max(number), 0) as high,
             coalesce(bool_and(number % 1 = 0), true) as is_whole
-        from (select {own} as own, try_cast(cast({own} as varchar) as double) as number from {relation})
+        from (select {own} as own, {number} as number from {relation})
     """
     return Column(name, profile, **records(db, query)[0])

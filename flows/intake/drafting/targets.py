@@ -61,8 +61,10 @@ def _wide(
     free: dict[str, Column],
     trip_names: list[str],
 ) -> Target:
-    table, wanted, catch = book.catch, list(dict.fromkeys(map(column_name, wishes.species))), WIDE_AMOUNT
+    table, catch = book.catch, WIDE_AMOUNT
     numeric = {name: own for name, own in free.items() if own.is_number or not own.filled}
+    asked = map(column_name, wishes.species)
+    wanted = list(dict.fromkeys(f"le_kg_{name}" if f"le_kg_{name}" in numeric else name for name in asked))
     if unknown := [name for name in wanted if name not in numeric]:
         raise InputError(
             f"--species: {table.label} has no column of amounts {unknown[0]}. {nearest(unknown[0], numeric)}"

@@ -8,6 +8,7 @@ import itertools
 import re
 import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, cast
@@ -15,7 +16,6 @@ from typing import IO, cast
 from flows.common.errors import InputError
 from flows.intake.formats.grids import (
     HEADER_SEARCH_ROWS,
-    NumberedRow,
     Request,
     TextGrid,
     guessed_encoding,
@@ -51,10 +51,9 @@ class _Survey:
 def read_delimited(request: Request, is_careful: bool) -> TextGrid:
     """`is_careful` checks every row in Python, which is slower but names the row at fault."""
     path, label, key_names, scratch = request.path, request.label, request.key_names, request.scratch
-    try:
+    with _naming_damage(label):
         survey = _survey(path, label, request.settings.encoding)
-        with _open_text(path, survey.encoding) as file:
-            top = list(itertools.islice(file, HEADER_SEARCH_ROWS))
+        top = _top_lines(path, survey.encoding)
         delimiter, rows, position = _choose_delimiter(label, top, key_names)
         decimal = "point" if delimiter == "," else None
         is_tidy = survey.encoding.startswith("utf-8") and not survey.is_untidy and position == 0
@@ -65,15 +64,36 @@ def read_delimited(request: Request, is_careful: bool) -> TextGrid:
         else:
             with _open_text(path, survey.encoding) as file:
                 grid = rewritten_grid(label, _numbered(label, file, delimiter, position), key_names, scratch, decimal)
+    notes = [guessed_encoding(label)] * survey.is_guessed
+    notes += [f"{label} does not end with a line break. Check that its last value is whole."] * (not survey.ends_line)
+    return replace(grid, notes=notes)
+
+
+def delimited_rows(request: Request) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row with its number, from the first header on, whatever its width."""
+    path, label = request.path, request.label
+    with _naming_damage(label):
+        encoding = _survey(path, label, request.settings.encoding).encoding
+        delimiter, _, position = _choose_delimiter(label, _top_lines(path, encoding), request.key_names)
+        with _open_text(path, encoding) as file:
+            yield from _numbered(label, file, delimiter, position)
+
+
+@contextmanager
+def _naming_damage(label: str) -> Iterator[None]:
+    try:
+        yield
     except (EOFError, gzip.BadGzipFile, zlib.error):
         raise InputError(f"{label} is truncated or damaged: it cannot be unzipped to its end. Copy it again.") from None
     except UnicodeError:
         raise InputError(
             f"{label} cannot be read as text: it is truncated, or in another encoding. Set `encoding`."
         ) from None
-    notes = [guessed_encoding(label)] * survey.is_guessed
-    notes += [f"{label} does not end with a line break. Check that its last value is whole."] * (not survey.ends_line)
-    return replace(grid, notes=notes)
+
+
+def _top_lines(path: Path, encoding: str) -> list[str]:
+    with _open_text(path, encoding) as file:
+        return list(itertools.islice(file, HEADER_SEARCH_ROWS))
 
 
 def _is_gzip(path: Path) -> bool:
@@ -152,7 +172,7 @@ def _record(lines: list[str], delimiter: str) -> list[str]:
         return next(csv.reader(lines[:1], delimiter=delimiter, skipinitialspace=True), [])
 
 
-def _numbered(label: str, file: IO[str], delimiter: str, title_lines: int) -> Iterator[NumberedRow]:
+def _numbered(label: str, file: IO[str], delimiter: str, title_lines: int) -> Iterator[tuple[int, list[str]]]:
     lines = (line.removesuffix("\x1a") for line in itertools.islice(file, title_lines, None))
     number = title_lines
     try:

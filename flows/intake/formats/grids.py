@@ -16,6 +16,9 @@ from flows.workspace.sources import FileSettings
 
 MAX_COLUMNS = 2_000
 HEADER_SEARCH_ROWS = 100
+EXCHANGE_MARKS = ("recordheader", "recordtype")  # the first field of a DATRAS header
+
+_AS_EXCHANGE = "It is a DATRAS exchange file: write `format: datras` beside `trips` and `catch`"
 
 NumberedRow = tuple[int, Sequence[str]]
 
@@ -116,9 +119,18 @@ def missing_header(label: str, rows: Sequence[Sequence[str]], key_names: Sequenc
     names = [" ".join(cell.split()) for cell in rows[position] if cell.strip()]
     remedy = "Map your name to ours under `columns`"
     remedy += ", or list the columns that identify a trip under `key`" * (key_names[-1] == "trip_id")
+    if key_names == EXCHANGE_MARKS:
+        remedy = "Download it from DATRAS as exchange data, with its headers"
+    elif _is_exchange_header(names):
+        remedy = _AS_EXCHANGE
     return InputError(
         f"{label} has no header row with the column {key_names[-1]}. {nearest(key_names[-1], names)} {remedy}."
     )
+
+
+def _is_exchange_header(cells: Sequence[str]) -> bool:
+    names = set(map(column_name, cells))
+    return bool(names & set(EXCHANGE_MARKS) and names & {"haulno", "haulnumber"})
 
 
 def read_csv_call(path: Path, columns: dict[str, str], delimiter: str, skip: int, compression: str = "none") -> str:
@@ -176,6 +188,8 @@ def _tidy_rows(label: str, header: list[str], rows: Iterable[NumberedRow]) -> It
         if "\n" in joined or "\r" in joined:  # DuckDB takes the first line break that it meets for the end of a row
             cells = [cell.replace("\r", " ").replace("\n", " ") for cell in cells]
         if len(cells) != width:
+            if _is_exchange_header(cells):
+                raise InputError(f"{label}, row {number}: another header starts here. {_AS_EXCHANGE}.")
             if len(cells) < named or "".join(cells[width:]).strip():
                 cause = (
                     "The file is truncated or the row is broken"

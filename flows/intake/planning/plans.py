@@ -15,6 +15,7 @@ from flows.intake.expressions.scope import Scope
 from flows.intake.expressions.signs import guarded_effort
 from flows.intake.planning.amounts import check_unnamed, note_false_zeros
 from flows.intake.planning.filters import FilterPlanner, require_factor
+from flows.intake.planning.hauls import unusual_haul_notes, valid_hauls_rule
 from flows.intake.planning.levels import label_of, look_up, plan_factor, stated_as
 from flows.intake.planning.measures import catch_scope, require_zero_stays_zero
 from flows.intake.planning.species_roles import SpeciesRoles
@@ -81,7 +82,7 @@ class Planner:
                     look_up(self.trips, name, derived.column or "", derived.lookup or {})
         if not self.problems:  # or else each use of a broken column would be reported too
             with self._at("time"):
-                plan["time"] = self.settings.time and plan_time(self.trips, self.settings.time)
+                plan["time"] = plan_time(self.trips, self.settings.time)
             self._measures()
             self._variables()
             self._space()
@@ -96,6 +97,8 @@ class Planner:
         ]
         always = [name for name in ("year", *plan["has"]) if name in self.source.trips.columns]
         self.plan.notes += self.source.trips.columns["year"].notes + position_notes(self.db, self.source.trips)
+        if self.analysis.source.settings.format == "datras":
+            self.plan.notes += unusual_haul_notes(self.trips)
         self.plan.notes = list(dict.fromkeys(self.plan.notes))
         plan["columns"] = self.trips.used | {name: self.trips.types[name] for name in always}
         plan["columns"].pop("trip_id", None)
@@ -249,8 +252,10 @@ class Planner:
                 "last": last,
             }
         ]
-        if self.settings.time and self.settings.time.step != "year":
-            rules.append({"name": f"{self.settings.time.step} is known", "kind": "period"})
+        if (time := plan.get("time")) and time["step"] != "year":
+            rules.append({"name": f"{time['step']} is known", "kind": "period"})
+        if self.analysis.source.settings.format == "datras":
+            rules.append(valid_hauls_rule(self.trips))
         if self.analysis.source.settings.trips.repeated_ids == "drop":
             self.trips.column(IS_REPEATED)
             rules.append({"name": "its id is unique", "kind": "repeated_ids", "keep": f"not {IS_REPEATED}"})

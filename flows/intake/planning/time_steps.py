@@ -5,17 +5,26 @@ from flows.common.sql import Record, identifier, values
 from flows.intake.calendars import calendar_year
 from flows.intake.expressions.scope import Scope
 from flows.intake.profiles import DATE_TYPES
-from flows.workspace.analysis import TimeSettings
+from flows.intake.seasons import YEAR_LABEL, usual_months
+from flows.workspace.analysis import TimeSettings, season_names
+from flows.workspace.fields import code_key
+from models_py.errors import listed
 
+_MOST_SEASONS = 99
 _MONTH_NAMES = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _IS_NO_MONTH_NAME = f"not regexp_full_match(month, '(?i)({_MONTH_NAMES})[a-z]*\\.?')"
 _IS_NO_QUARTER = r"not regexp_full_match(cast(quarter as varchar), '(?i)[q0]?[1-4](\.0)?')"
 
 
-def plan_time(trips: Scope, time: TimeSettings) -> Record | None:
+def plan_time(trips: Scope, time: TimeSettings | None) -> Record | None:
     """Each trip goes by its date, or else its month, or else its quarter. A logbook's year may be a fishing year."""
-    if time.step == "year" and time.year_starts == 1:
+    season = trips.table.columns.get("season")
+    if not time and season and season.heading == trips.table.columns["year"].heading:  # it was split from a label
+        time = TimeSettings(step="season")
+    if not time or (time.step == "year" and time.year_starts == 1):
         return None
+    if time.step == "season":
+        return _plan_seasons(trips, time)
     columns, year = trips.table.columns, calendar_year(trips.db, trips.table)
     trips.column(year, "number")
     forms: dict[str, str] = {}  # by column
@@ -37,7 +46,58 @@ def plan_time(trips: Scope, time: TimeSettings) -> Record | None:
     is_unknown = " and ".join(["year is not null", *(f"{name} is null" for name in forms)])
     if time.year_starts > 1 and (count := _count(trips, is_unknown)):
         trips.notes.append(f"{count:,} trips have no {' or '.join(forms)}, so no fishing year, and are dropped.")
-    return {**time.model_dump(), "year_column": year, "month_from": list(forms.values())}
+    return {**time.model_dump(exclude={"seasons"}), "year_column": year, "month_from": list(forms.values())}
+
+
+def _plan_seasons(trips: Scope, time: TimeSettings) -> Record:
+    if "season" not in trips.table.columns:
+        raise InputError("the trips have no season. Map it, or a `year` such as Spring 2018, under `columns`.")
+    trips.column("season")
+    query = f"select distinct cast(season as varchar) from {trips.table.relation} where season is not null order by 1"
+    written = values(trips.db, query)
+    months = time.seasons or _infer_months(trips, written)
+    by_code, order = {code_key(name): month for name, month in months.items()}, list(season_names(months))
+    if unlisted := [name for name in written if code_key(name) not in by_code]:
+        raise InputError(f"seasons lacks {listed(unlisted, 8)}, which the trips have. Add each, with its month.")
+    periods = {name: order.index(by_code[code_key(name)]) + 1 for name in written}
+    return {**time.model_dump(), "seasons": months, "periods": periods}
+
+
+def _infer_months(trips: Scope, seasons: list[str]) -> dict[str, float]:
+    """Return each season's month: that of its median trip, or else the one that its name implies."""
+    columns, relation = trips.table.columns, trips.table.relation
+    if not 0 < len(seasons) <= _MOST_SEASONS:
+        raise InputError(f"the trips have {len(seasons):,} seasons, and a year may have 1 to {_MOST_SEASONS}.")
+    if (month := columns.get("month")) and month.is_numeric and not month.flaw:
+        is_dated = "date" in columns and columns["date"].type in DATE_TYPES
+        into_year = "cast(month as int)" + " + 12 * coalesce(year(date) - cast(year as int), 0)" * is_dated
+        query = f"""
+            select cast(season as varchar), greatest(1, least(12, quantile_disc({into_year}, 0.5))) as middle
+            from {relation} where season is not null and month is not null group by 1 order by middle
+        """
+        observed = dict(trips.db.execute(query).fetchall())
+        if len(set(observed.values())) == len(seasons):
+            return observed
+    labels = (
+        values(trips.db, f"select distinct {YEAR_LABEL} from {relation} where {YEAR_LABEL} > ''")
+        if YEAR_LABEL in columns
+        else []
+    )
+    has_latitude = "latitude" in columns and columns["latitude"].is_numeric
+    latitude = values(trips.db, f"select median(latitude) from {relation}")[0] if has_latitude else None
+    if not (months := usual_months(seasons, labels, (latitude or 0) < 0)):
+        blanks = ", ".join(f"{name}: MONTH" for name in seasons[:12])
+        raise InputError(
+            f"the order of the seasons cannot be told. Write `time: {{step: season, seasons: {{{blanks}}}}}`, "
+            "with the month of each one's middle."
+        )
+    if latitude is None and months != usual_months(seasons, labels, is_southern=True):
+        order = ", ".join(f"{name}: {month}" for name, month in months.items())
+        trips.notes.append(
+            "The seasons were put in the order of the northern hemisphere. Confirm or change their months with "
+            f"`time: {{step: season, seasons: {{{order}}}}}`."
+        )
+    return dict(months)
 
 
 def _count(trips: Scope, condition: str) -> int:

@@ -21,9 +21,17 @@ _DOTTED_TIME = re.compile(r"(.+?)[ -](\d\d?)\.(\d\d)(?:\.(\d\d(?:[.,]\d+)?))?((?
 _PACKED_TIME = re.compile(r"([12]\d{7})t?(\d\d)(\d\d)(\d\d)?")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|([12]\d{3})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
-_DAY_THEN_NAME = re.compile(r"(\d\d?)\.?[- /]?([a-z]{3,9})\.?[- /]?(\d{4}|\d\d)")
-_NAME_THEN_DAY = re.compile(r"([a-z]{3,9})\.? (\d\d?),? (\d{4})")
-_SHORT_YEAR = re.compile(r"\d\d?[-/. ]*([a-z]+|(?<=[-/. ])\d\d?(?=[-/.]))[-/. ]*\d\d")
+_DAY, _NAME, _GAP = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", "(?P<month>[a-z]{3,9})", "[-/.,_ ]"
+_ANY_YEAR = r"['’]?(?P<year>\d{4}|\d\d)"
+_WITH_A_NAME = [
+    re.compile(f"{_DAY}(?: of )?{_GAP}*{_NAME}{_GAP}*{_ANY_YEAR}"),
+    re.compile(f"{_NAME}{_GAP}*{_DAY}{_GAP}+{_ANY_YEAR}"),
+    re.compile(rf"(?P<year>\d{{4}}){_GAP}*{_NAME}{_GAP}*{_DAY}"),
+    re.compile(rf"(?P<year>\d{{4}}){_GAP}+{_DAY}{_GAP}*{_NAME}"),
+]
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? (the )?")
+_TIME_BEFORE_YEAR = re.compile(r"([a-z]+ \d\d?) (\d\d?:\d\d(?::\d\d)?)(?: [a-z]{3,4})? (\d{4})")  # as C and Java write
+_SHORT_YEAR = re.compile(r"(?!.*\d{4}).*[-/.a-z].*\D\d\d")
 _SERIAL = re.compile(r"-?\d{1,5}([.,]\d+)?|\d{9,10}")
 _ORIGINS = {"excel": date(1899, 12, 30), "sas": date(1960, 1, 1)}
 _EARLIEST_SERIAL_YEAR = 1950
@@ -45,21 +53,33 @@ class DateColumn:
     offsets: dict[tuple[int, str], timedelta]  # from UTC, of those that have one
 
 
+def full_year(year: str) -> int:
+    """Return a year of two or four digits. A logbook is never from the future."""
+    if len(year) > 2:
+        return int(year)
+    return int(year) + (2000 if 2000 + int(year) <= latest_year() else 1900)
+
+
+def month_number(month: str) -> int | None:
+    """Return the month of a number, or of three or more letters of an English name in lower case."""
+    if month.isdecimal():
+        return int(month) if 1 <= int(month) <= len(_MONTHS) else None
+    return next((number for number, name in enumerate(_MONTHS, 1) if name.startswith(month) and month[2:]), None)
+
+
 def _make(year: str, month: str, day: str) -> date | None:
-    number = int(year)
-    if len(year) == 2:  # a logbook is never from the future
-        number += 2000 if 2000 + number <= latest_year() else 1900
-    if not month.isdecimal():
-        month = str(next((n for n, name in enumerate(_MONTHS, 1) if name.startswith(month)), 0))
+    number = full_year(year)
     try:
-        return date(number, int(month), int(day)) if 1800 <= number <= 2200 else None
+        return date(number, month_number(month) or 0, int(day)) if 1800 <= number <= 2200 else None
     except ValueError:
         return None
 
 
 def _split(text: str) -> tuple[str, float | None, str]:
     """The day, the seconds since its midnight, and the offset from UTC, as far as they are written."""
-    text = " ".join(text.lower().split())
+    text = _WEEKDAY.sub("", " ".join(text.lower().split())).replace(" at ", " ")
+    if match := _TIME_BEFORE_YEAR.fullmatch(text):
+        text = f"{match[1]} {match[3]} {match[2]}"
     if "." in text and (match := _DOTTED_TIME.fullmatch(text)) and _days(match[1]):
         text = f"{match[1]} {match[2]}:{match[3]}:{match[4] or '00'}{match[5]}"
     if match := _TIME.fullmatch(text):
@@ -106,10 +126,8 @@ def _days(value: str) -> dict[str, date]:
         found[""] = _make(*filter(None, match.groups()))
     elif match := _YEAR_LAST.fullmatch(value):
         found = {"dmy": _make(match[3], match[2], match[1]), "mdy": _make(match[3], match[1], match[2])}
-    elif match := _DAY_THEN_NAME.fullmatch(value):
-        found[""] = _make(match[3], match[2], match[1])
-    elif match := _NAME_THEN_DAY.fullmatch(value):
-        found[""] = _make(match[3], match[1], match[2])
+    elif match := next(filter(None, (form.fullmatch(value) for form in _WITH_A_NAME)), None):
+        found[""] = _make(**match.groupdict())
     return {name: day for name, day in found.items() if day}
 
 

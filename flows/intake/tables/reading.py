@@ -10,14 +10,14 @@ from flows.common.errors import InputError, nearest
 from flows.common.sql import Connection, first_line
 from flows.intake.tables.stray_rows import stray_notes, total_rows, unit_rows
 from flows.intake.tables.survey import survey_values
-from flows.intake.tables.text_tables import KnownGrids, TextTable, open_table
+from flows.intake.tables.text_tables import Files, KnownGrids, TextTable, open_table
 from flows.intake.tables.typed_tables import TypedTable, Typing
 from flows.workspace.sources import FileSettings
 
 
 def read_table(
     db: Connection,
-    files: dict[str, Path],
+    files: Files,
     settings: FileSettings,
     key_names: list[str],
     scratch: Path,

@@ -1,6 +1,6 @@
 """Several files as one table of text, under our column names."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -24,6 +24,8 @@ from flows.workspace.surroundings import PARQUET_FILES, R_FILES, SAS_FILES, WORK
 IDS = ("trip_id", "vessel_id", "species")
 _RESERVED = ("_file", "_row", "_source")
 
+# By label. A grid is a file that a reader of several files at once has read already.
+Files = Mapping[str, Path | TextGrid]
 # Files that have been read, each under all that decides how.
 KnownGrids = dict[tuple[object, ...], TextGrid]
 
@@ -106,7 +108,7 @@ class TextTable:
 
 def open_table(
     db: Connection,
-    files: dict[str, Path],
+    files: Files,
     settings: FileSettings,
     key_names: list[str],
     scratch: Path,
@@ -121,6 +123,9 @@ def open_table(
         their_keys += [column_name(name) for name in species_columns[:1]]
     grids = []
     for label, path in files.items():
+        if isinstance(path, TextGrid):
+            grids.append(path)
+            continue
         reading = (path, label, settings.sheet, settings.encoding, settings.timezone, is_careful, *their_keys)
         if reading not in known:
             known[reading] = _read_grid(db, Request(path, label, settings, their_keys, scratch), is_careful)
