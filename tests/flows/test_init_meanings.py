@@ -21,7 +21,7 @@ def test_eflalo_has_its_own_columns(tmp_path):
     assert draft.trips["columns"] == {"trip_id": "le_id", "date": "le_cdat", "vessel_id": "ve_ref"}
     assert draft.catch["species_columns"] == ["le_kg_cod", "le_kg_ple", "le_kg_had"]
     assert draft.choices == [["le_kg_cod"], "amount", "1"]
-    assert draft.analysis["factors"] == {"le_rect": {"column": "le_rect"}}
+    assert "le_rect" in draft.printed
     assert draft.loaded()["vessel_id"].nunique() == 8
 
 

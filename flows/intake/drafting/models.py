@@ -95,7 +95,8 @@ def _factors(book: Logbook, identity: Identity, target: Target) -> Entry:
         if role in ("month", "quarter", "vessel_id") and own.distinct > 1
     }
     # Other text may be an outcome of the trip, or a change of method, so only a place is taken unasked.
-    few = [column for column in found if column.distinct <= _MOST_LEVELS]
+    # Rectangles are only offered, since the fit would drop the many that are seldom fished.
+    few = [column for column in found if column.distinct <= _MOST_LEVELS and not column.says(names.RECTANGLE)]
     place = next((own for own in few if own.says(names.PLACE) and _links_years(book, own)), None)
     if not place:
         return Entry("factors", {}, "there is none, so the index is not yet standardized for anything.", candidates)

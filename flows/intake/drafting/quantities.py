@@ -49,7 +49,7 @@ def _describes_the_fishing(table: Table, column: Column, have_others_zeros: bool
     is_named_as_catch = column.says(names.AMOUNT) and not column.says("tons?|tonnes?")
     if is_named_as_catch or column.low <= 0 or column.filled < max(_ENOUGH_ROWS, table.rows / 2):
         return False
-    has_few_values = column.distinct <= min(_FEW_VALUES, column.filled / _ROWS_A_VALUE)
+    has_few_values = not column.blanks and column.distinct <= min(_FEW_VALUES, column.filled / _ROWS_A_VALUE)
     if column.low > column.high / 2 or (has_few_values and (have_others_zeros or column.low >= _FEW_VALUES)):
         return True
     labels = [

@@ -1,7 +1,7 @@
 """Whether a catch has been divided by its effort already, as far as the values tell."""
 
 import numpy as np
-from models_py.arrays import Floats
+from models_py.trips.rows import Floats
 
 from flows.intake.drafting.ids import Identity, joined
 from flows.intake.drafting.layouts import Logbook
