@@ -41,7 +41,8 @@ def amount_columns(table: Table, taken: list[Column]) -> list[Column]:
     named = [column for column in columns if _may_be_amount(table, column)]
     has_zeros = any(column.low <= 0 or column.blanks for column in named)
     varying = [column for column in named if not _describes_the_fishing(table, column, has_zeros)]
-    return [column for column in varying if not any(_is_value_of(table, column, other) for other in varying)]
+    weights = [*varying, *(column for column in table.columns.values() if column in taken and _is_quantity(column))]
+    return [column for column in varying if not any(_is_value_of(table, column, weight) for weight in weights)]
 
 
 def _describes_the_fishing(table: Table, column: Column, have_others_zeros: bool) -> bool:
@@ -64,7 +65,7 @@ def _describes_the_fishing(table: Table, column: Column, have_others_zeros: bool
 
 def _is_value_of(table: Table, column: Column, weight: Column) -> bool:
     """Return whether a column is money: in cents, and another's weight times a price that varies little."""
-    if column is weight or column.is_whole or column.says(names.AMOUNT) or (column.low > 0) != (weight.low > 0):
+    if column is weight or column.is_whole or column.says(names.AMOUNT) or column.positives != weight.positives:
         return False
     if weight.is_whole and not weight.says(names.WEIGHT):  # a count, of which this may be the weight
         return False

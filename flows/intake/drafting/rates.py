@@ -1,11 +1,11 @@
 """Whether a catch has been divided by its effort already, as far as the values tell."""
 
 import numpy as np
-from models_py.trips.rows import Floats
 
 from flows.intake.drafting.ids import Identity, joined
 from flows.intake.drafting.layouts import Logbook
 from flows.intake.drafting.tables import Column
+from models_py.trips.rows import Floats
 
 # What turns a rate times its effort into fish: per hour from minutes, per 100 or 1,000 hooks, and so on.
 _SCALES = (1, 1 / 60, 1 / 10, 1 / 100, 1 / 1000, 10, 60)

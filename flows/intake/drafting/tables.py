@@ -25,6 +25,7 @@ class Column:
     blanks: int
     distinct: int
     numbers: int
+    positives: int
     low: float
     high: float
     is_whole: bool
@@ -155,7 +156,8 @@ def _summary(db: Connection, relation: str, name: str, profile: ColumnProfile) -
     )
     query = f"""
         select count(own) as filled, count(*) - count(own) as blanks, count(distinct own) as "distinct",
-            count(number) as numbers, coalesce(min(number), 0) as low, coalesce(max(number), 0) as high,
+            count(number) as numbers, count(*) filter (number > 0) as positives,
+            coalesce(min(number), 0) as low, coalesce(max(number), 0) as high,
             coalesce(bool_and(number % 1 = 0), true) as is_whole
         from (select {own} as own, {number} as number from {relation})
     """
