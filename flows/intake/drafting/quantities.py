@@ -11,6 +11,7 @@ _FEW_VALUES = 10
 _ROWS_A_VALUE = 4
 _SELDOM_CHANGED = 1.25  # values for each vessel, some of which are refitted
 _FOLLOWS_CLOSELY = 0.9
+_STEADY_PRICE = 0.3  # the SD of its logarithm. Catch per effort varies more
 
 
 def _is_quantity(column: Column) -> bool:
@@ -69,12 +70,15 @@ def _is_value_of(table: Table, column: Column, weight: Column) -> bool:
         return False
     if weight.is_whole and not weight.says(names.WEIGHT):  # a count, of which this may be the weight
         return False
+    if weight.says(names.EFFORT) and not weight.says(names.AMOUNT):
+        return False
     money, landed = column.number, weight.number
     query = f"""
         select count(*) >= {_ENOUGH_ROWS} and bool_and(coalesce({money} > 0 and {landed} > 0, false))
             and bool_and(abs({money} - round({money}, 2)) < 1e-9) and bool_or(abs({money} - round({money}, 1)) > 1e-9)
             and bool_and(abs({landed} - round({landed}, 1)) < 1e-9)
             and corr(ln(greatest({money}, 1e-9)), ln(greatest({landed}, 1e-9))) > {_FOLLOWS_CLOSELY}
+            and stddev(ln(greatest({money}, 1e-9) / greatest({landed}, 1e-9))) < {_STEADY_PRICE}
         from (from {table.relation} where {money} > 0 or {landed} > 0 limit {_SAMPLE})
     """
     return bool(values(table.db, query)[0])
