@@ -9,6 +9,7 @@ from models_py.errors import EstimationError, InsufficientDataError
 from models_py.methods.fits import Fit, confidence_limits
 from models_py.methods.fitting import fit_model, refit_model
 from models_py.notes import Note
+from models_py.sensitivity.sandwich import clustered
 from models_py.settings import FitSettings
 from models_py.space.domains import domain_of, placed
 from models_py.targeting.composition import Targeting, targeted
@@ -32,6 +33,18 @@ class Selected:
         """Where the trips that are fitted stand in the sample."""
         chosen = np.flatnonzero(self.subset.is_selected) if self.subset else np.arange(len(self.trips))
         return chosen[self.prepared.is_kept]
+
+    @property
+    def logbook_positions(self) -> Integers:
+        """Return where the trips that are fitted stand in the sample's logbook."""
+        return self.sample.logbook_positions[self.positions]
+
+    def clusters(self, name: str) -> Integers:
+        """Return each fitted trip's code in `model.cluster`, which is a factor or else a column of the logbook."""
+        if name in self.prepared.trips.factors:
+            return self.prepared.trips.factors[name].codes
+        assert self.sample.logbook.clusters is not None
+        return self.sample.logbook.clusters[self.logbook_positions]
 
 
 @dataclass(frozen=True)
@@ -106,6 +119,8 @@ def _require_enough(trips: Rows, settings: FitSettings, stage: str) -> None:
 def standardize_sample(sample: Sample, settings: FitSettings) -> Standardized:
     selected = select(sample, settings)
     fit = fit_model(selected.prepared.rows, settings.model, with_uncertainty=settings.bootstrap is None)
+    if name := settings.model.cluster:
+        fit = clustered(fit, selected.prepared.rows, settings.model, selected.clusters(name))
     return Standardized(settings, selected, with_separation_sizes(fit, selected.prepared.rows, settings.model))
 
 

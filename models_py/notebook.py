@@ -13,7 +13,7 @@ from models_py.errors import listed
 from models_py.settings import FitSettings, ModelSettings
 from models_py.space.settings import DEGREES
 from models_py.trips.rows import Factor, Floats, Rows
-from models_py.trips.sample import Sample
+from models_py.trips.sample import Logbook, Sample
 
 
 def standardize(
@@ -39,8 +39,10 @@ def standardize(
         standardize(trips, presence="year + area", positive="year + area + season", family="gamma")
     """
     settings = FitSettings(model=ModelSettings(**{"method": "dick", **model}))
+    rows, name = rows_of(trips, settings.model, catch, effort, factors), settings.model.cluster
+    logbook = Logbook(clusters=pd.factorize(_column(trips, name))[0] if name else None)
     with threadpool_limits(1):
-        result = standardize_sample(Sample(rows_of(trips, settings.model, catch, effort, factors)), settings)
+        result = standardize_sample(Sample(rows, logbook=logbook), settings)
     for note in result.notes:
         warnings.warn(str(note), stacklevel=2)
     frames = {stratum: pd.DataFrame(index_columns(result, stratum)) for stratum in result.fit.series}
@@ -53,10 +55,7 @@ def rows_of(
     trips: pd.DataFrame, model: ModelSettings, catch: str = "catch", effort: str = "effort", factors: Sequence[str] = ()
 ) -> Rows:
     def column(name: str) -> pd.Series:
-        matches = [own for own in trips.columns if str(own).strip().lower() == name.lower()]
-        if len(matches) != 1:
-            raise ValueError(f"The trips need one column named {name}. They have: {listed(trips.columns, 30)}.")
-        values = trips[matches[0]]
+        values = _column(trips, name)
         _refuse(values, values.isna().to_numpy(), "is missing")
         return values
 
@@ -85,6 +84,13 @@ def rows_of(
     _refuse(column(catch), rows.catch < 0, "is negative")
     _refuse(column(effort), rows.effort <= 0, "is not positive")
     return rows
+
+
+def _column(trips: pd.DataFrame, name: str) -> pd.Series:
+    matches = [heading for heading in trips.columns if str(heading).strip().lower() == name.lower()]
+    if len(matches) != 1:
+        raise ValueError(f"The trips need one column named {name}. They have: {listed(trips.columns, 30)}.")
+    return trips[matches[0]]
 
 
 def factor_of(values: pd.Series) -> Factor:

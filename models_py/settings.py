@@ -74,6 +74,7 @@ class ModelSettings(Settings):
     index_by: Name | None = Field(None, description="A factor. Each of its levels gets an index too, from the one fit.")
     at: dict[Name, Label] | None = Field(None, description="Predict at these levels or values, instead of averaging.")
     space: SpaceSettings | None = Field(None, description="glm: random fields, with the index summed over a grid.")
+    cluster: Name | None = Field(None, description="A trip column or factor. The CVs allow for its groups being alike.")
 
     @property
     def without_strata(self) -> Self:
@@ -126,7 +127,23 @@ class ModelSettings(Settings):
                 raise ValueError("variance: pre_2013 is not defined with area_weights. Use independent or correlated")
         self._check_points()
         self._check_space()
+        self._check_cluster()
         return self
+
+    def _check_cluster(self) -> None:
+        if not self.cluster:
+            return
+        if self.cluster == "year":
+            raise ValueError("cluster cannot be year, whose residuals sum to zero. Name a set, trip or vessel")
+        if self.aggregate:
+            raise ValueError("cluster groups trips, and aggregate sums them into cells. Remove one")
+        if self.space:
+            raise ValueError(
+                "cluster cannot go with space, whose fields take up part of each residual. "
+                f"Add (1|{self.cluster}) to the formula instead"
+            )
+        if self.variance != "independent":
+            raise ValueError(f"cluster gives its own variance, in place of variance: {self.variance}. Remove one")
 
     def _check_space(self) -> None:
         if not self.space:

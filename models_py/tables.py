@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -13,6 +14,7 @@ from models_py.diagnostics.compositions import targeting_tables
 from models_py.diagnostics.confirmation import confirm
 from models_py.diagnostics.differences import Differences, vessel_years
 from models_py.diagnostics.refits import refit_tables
+from models_py.diagnostics.scrutiny import scrutinise
 from models_py.diagnostics.space import space_tables
 from models_py.diagnostics.vessels import Vessels, behind_years
 from models_py.methods import METHODS
@@ -28,8 +30,8 @@ from models_py.trips.sample import Sample
 Tables = dict[str, list[Record]]
 
 
-def analyse(sample: Sample, settings: FitSettings, alternatives: Alternatives | None = None) -> Tables:
-    """Rows for each table of the `results` schema. Raises EstimationError where there is no index."""
+def analyse(sample: Sample, settings: FitSettings, alternatives: Alternatives | None = None) -> dict[str, Any]:
+    """Return the rows of each table of `results`, or a long one's columns. Raises EstimationError without an index."""
     # The matrices are small, so BLAS threads only get in the way of the jackknife's own.
     with threadpool_limits(1):
         result = standardize_sample(sample, settings)
@@ -38,7 +40,7 @@ def analyse(sample: Sample, settings: FitSettings, alternatives: Alternatives | 
         return _tables(result, alternatives or {})
 
 
-def _tables(result: Standardized, alternatives: Alternatives) -> Tables:
+def _tables(result: Standardized, alternatives: Alternatives) -> dict[str, Any]:
     prepared, method = result.selected.prepared, METHODS[result.settings.model.method]
     tables: Tables = defaultdict(list, {name: list(rows) for name, rows in result.fit.tables.items()})
     tables["indices"] = _index_records(result)
@@ -68,8 +70,9 @@ def _tables(result: Standardized, alternatives: Alternatives) -> Tables:
     confirmed = [
         method.is_confirmed_by_statsmodels and confirm(part, _rows_of(part, prepared)) for part in result.fit.parts
     ]
-    tables["checks"] = check_records(result, tables, dispersions, all(confirmed))
-    return dict(tables)
+    scrutiny = scrutinise(result)
+    tables["checks"] = check_records(result, tables, dispersions, all(confirmed), scrutiny)
+    return {**tables, **scrutiny.tables}
 
 
 def _index_records(result: Standardized, stratum: str | None = None) -> list[Record]:

@@ -9,10 +9,10 @@ pytestmark = needs_shared
 CHECK = SHARED / "reference" / "check"
 
 
-def checked_here(root, cases, count, with_influence=False):
+def checked_here(root, cases, count, with_influence=False, prefix=""):
     """The steps of the check in this process, without the reports, which take longer than the fits."""
     steps, names = runpy.run_path(str(CHECK)), sorted(path.stem for path in (cases / "analyses").glob("*.yml"))
-    names = [name for name in names if name != "spatial_vessels"]
+    names = [name for name in names if name != "spatial_vessels" and name.startswith(prefix)]
     steps["lay_out"](root, cases, names)
     for path in root.glob("analyses/spatial_*"):  # nothing is compared with that refit
         path.write_text(path.read_text().replace("diagnostics: {", "diagnostics: {mesh_sensitivity: false, "))
@@ -27,6 +27,10 @@ def test_eleven_analyses_of_files_as_published_agree_with_r(tmp_path):
 
 def test_the_spatial_analyses_but_the_slowest_agree_with_sdmtmb(tmp_path):
     checked_here(tmp_path, SHARED / "spatial", 7)
+
+
+def test_cluster_robust_cvs_agree_with_sandwich(tmp_path):
+    checked_here(tmp_path, SHARED / "models", 1, prefix="shape_cluster")
 
 
 def test_all_fourteen_analyses_agree_with_r_and_the_hard_case_has_its_problems_named(tmp_path):

@@ -24,7 +24,7 @@ The workspace's YAML, as flows/intake/planning has checked it. An analysis's pla
   target_share      the observer shares of its own species, summed
   target_amounts    the catch columns that a `keep` tests
   target_column     with stated_targets: how that column spells the target, in capitals
-  bag_limit, apportion_area, landings_years
+  bag_limit, cluster, apportion_area, landings_years
 
 The SQL is the user's own, except where codes, times or letter case need more. It counts on `collate nocase`, which
 the staging views give to every column of text.

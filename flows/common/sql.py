@@ -65,6 +65,19 @@ def insert_records(db: Connection, table: str, rows: Sequence[Record]) -> None:
     db.execute(f"insert into {table} select unnest(from_json(?, {structure}), max_depth := 2)", [document])
 
 
+def insert_columns(db: Connection, table: str, columns: dict[str, Any], constants: Record) -> None:
+    """Insert many rows from arrays of one length, beside values that they all have. NaN becomes NULL."""
+    import pandas as pd
+
+    frame = pd.DataFrame({name: pd.Series(array, dtype=array.dtype) for name, array in columns.items()})
+    given = "".join(f", ? as {identifier(name)}" for name in constants)
+    db.register("new_rows", frame)
+    try:
+        db.execute(f"insert into {table} by name select *{given} from new_rows", list(constants.values()))
+    finally:
+        db.unregister("new_rows")
+
+
 def _plain(value: Any) -> Any:
     value = value.item() if hasattr(value, "item") else value
     if isinstance(value, float) and not math.isfinite(value):

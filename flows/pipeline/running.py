@@ -154,7 +154,7 @@ class _Run:
         }
 
     def _start(self, name: str) -> Callable[[], Outcome]:
-        from flows.warehouse.samples import read_sample, require_fittable
+        from flows.warehouse.samples import read_logbook, read_sample, require_fittable
 
         analysis, plans, alternatives = self.workspace.analyses[name], self.marts.plans, {}
         settings = analysis.settings.fit_settings
@@ -168,6 +168,7 @@ class _Run:
         except InputError as error:
             refusal = self._refused(error.problems)
             return lambda: refusal
+        sample = replace(sample, logbook=read_logbook(self.db, plans[name].settings, plans[name].headings))
         return self.executor.submit(name, FitJob(sample, settings, alternatives))
 
     def _finish(self, name: str, wait: Callable[[], Outcome]) -> None:

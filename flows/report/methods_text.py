@@ -173,6 +173,11 @@ def _uncertainty(content: Content) -> list[str]:
             + f"; {counts['failures']} more could not be fitted"
             * bool(counts["failures"])
         )
+    elif cluster := model.get("cluster"):
+        source = (
+            "are cluster-robust (Liang and Zeger 1986): they come from the residuals summed within each value of "
+            f"{cluster}, and so allow for the rows of one being alike"
+        )
     else:
         source = f"come from {_wording(content).cv_source}"
     has_held_effects = bool(bootstrap) and any(

@@ -16,6 +16,10 @@ _WORKS = {
         "Dunn, P.K. and Smyth, G.K. 1996. Randomized quantile residuals. Journal of Computational and Graphical "
         "Statistics 5."
     ),
+    "Liang and Zeger 1986": (
+        "Liang, K.-Y. and Zeger, S.L. 1986. Longitudinal data analysis using generalized linear models. Biometrika "
+        "73: 13-22."
+    ),
     "Lindgren et al. 2011": (
         "Lindgren, F., Rue, H. and Lindström, J. 2011. An explicit link between Gaussian fields and Gaussian Markov "
         "random fields: the stochastic partial differential equation approach. Journal of the Royal Statistical "

@@ -4,11 +4,12 @@ import json
 import secrets
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from typing import Any
 
 from flows.common.fingerprints import package_versions
-from flows.common.sql import Connection, Record, has_table, insert_records, values
+from flows.common.sql import Connection, Record, has_table, insert_columns, insert_records, values
 from flows.warehouse.changes import change_tables
-from flows.warehouse.result_tables import RESULT_TABLES
+from flows.warehouse.result_tables import LATEST_RUN_ONLY, RESULT_TABLES
 from flows.workspace.analysis import TimeSettings
 from flows.workspace.contents import Analysis
 
@@ -23,7 +24,7 @@ def now() -> datetime:
 class Outcome:
     status: str  # published, unchanged, insufficient_data or failed
     message: str = ""
-    tables: dict[str, list[Record]] = field(default_factory=dict)
+    tables: dict[str, Any] = field(default_factory=dict)  # each a list of rows, or else arrays by column
     is_bad_input: bool = False
     fault: str = ""  # the traceback of an error that is not the user's
 
@@ -75,7 +76,7 @@ class Recorder:
             return analysis.resolved | {"analysis": analysis.resolved["analysis"] | {"time": time}}
         return analysis.resolved
 
-    def _insert_tables(self, run: Record, analysis: Analysis, tables: dict[str, list[Record]]) -> None:
+    def _insert_tables(self, run: Record, analysis: Analysis, tables: dict[str, Any]) -> None:
         unit = "probability of a catch" if analysis.settings.model.family == "binomial" else analysis.settings.unit
         if space := analysis.settings.model.space:
             unit += " × area" if space.grid.path else " × km²"
@@ -86,10 +87,16 @@ class Recorder:
         self._insert(analysis.name, tables)
         self._insert(analysis.name, change_tables(self.db, run, tables["indices"]))
 
-    def _insert(self, name: str, tables: dict[str, list[Record]]) -> None:
+    def _insert(self, name: str, tables: dict[str, Any]) -> None:
+        keys = {"analysis": name, "run_id": self.run_id}
         for table, rows in tables.items():
-            keyed = [{"analysis": name, "run_id": self.run_id, **row} for row in rows]
-            insert_records(self.db, f"results.{RESULT_TABLES[table][0]}", keyed)
+            history = f"results.{RESULT_TABLES[table][0]}"
+            if table in LATEST_RUN_ONLY:
+                self.db.execute(f"delete from {history} where analysis = ?", [name])
+            if isinstance(rows, dict):
+                insert_columns(self.db, history, rows, keys)
+            else:
+                insert_records(self.db, history, [keys | row for row in rows])
 
 
 def data_checks(db: Connection, name: str, notes: list[str]) -> list[Record]:

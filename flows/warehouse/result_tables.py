@@ -40,6 +40,11 @@ RESULT_TABLES = {
     "stratum_indices": ("stratum_index_history", f"stratum text, {_INDEX}"),
     "index_covariances": ("index_covariance_history", "stratum text, year integer, covariances double[]"),
     "vessel_years": ("vessel_year_history", "vessel_id text, year integer, trips bigint, catch double, effort double"),
+    "trip_fits": (
+        "trip_fit_history",
+        "trip_id text, year integer, fitted double, residual double, index_change double",
+    ),
+    "group_effects": ("group_effect_history", "part text, term text, level text, estimate double, se double"),
     "subsets": (
         "subset_history",
         """region text, trips bigint, target_trips bigint, predictors integer, threshold double,
@@ -215,6 +220,8 @@ RESULT_TABLES = {
         change double, vessels integer""",
     ),
 }
+
+LATEST_RUN_ONLY = ("trip_fits",)  # too long to keep for every run
 
 _RUNS = """
     create table results.runs (

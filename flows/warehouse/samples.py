@@ -1,5 +1,6 @@
 """Pull one analysis's trips out of the marts, as arrays of numbers and codes."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import sparse
 
 from flows.common.errors import InputError
 from flows.common.sql import Connection, Record, identifier, literal, values
+from flows.intake.expressions.parsing import kind_of
 from flows.warehouse.published import time_of
 from models_py.design.formula import variables_in
 from models_py.design.transforms import unchecked, undefined_message
@@ -15,8 +17,8 @@ from models_py.errors import listed
 from models_py.limits import MAX_FIXED_LEVELS, MAX_RANDOM_LEVELS
 from models_py.settings import FitSettings
 from models_py.times import TimeStep
-from models_py.trips.rows import Factor, Rows
-from models_py.trips.sample import Composition, Patterns, Sample
+from models_py.trips.rows import Factor, Rows, value_codes
+from models_py.trips.sample import MIN_GROUPS, Composition, Grouping, Logbook, Patterns, Sample
 
 _TRIPS = "(select * from intermediate.{model} where dropped_at is null)"  # its own part of marts.analysis_trips
 
@@ -90,6 +92,15 @@ def read_sample(db: Connection, plan: Record, settings: FitSettings) -> Sample:
     return Sample(trips, patterns, reader.group_verdicts(), composition, vessel_ids=vessels.labels if vessels else ())
 
 
+def read_logbook(db: Connection, plan: Record, headings: dict[str, str]) -> Logbook:
+    """Return the trips' ids and clusters, and each way in which these columns of their source group them."""
+    reader = _Reader(db, plan)
+    clusters = (
+        reader.group_codes(reader.trips, "hash(lower(cluster_label))", "cluster_label") if "cluster" in plan else None
+    )
+    return Logbook(reader.trip_ids(), clusters, tuple(reader.groupings(plan, headings)))
+
+
 class _Reader:
     def __init__(self, db: Connection, plan: Record) -> None:
         self.db, self.trips = db, _TRIPS.format(**plan)
@@ -135,6 +146,53 @@ class _Reader:
         ordered = np.full(self.count, -1, np.int32)
         ordered[positions] = codes
         return Factor(ordered, labels)
+
+    def trip_ids(self) -> np.ndarray:
+        positions, ids = self._fetch(f"select trip_number - 1, trip_id from {self.trips}")
+        ordered = np.empty(self.count, object)
+        ordered[positions] = ids
+        return ordered
+
+    def group_codes(self, relation: str, key: str, *required: str) -> np.ndarray:
+        """Return each trip's rank among the values of an expression, and -1 where a required column is empty."""
+        known = " and ".join(f"{identifier(name)} is not null" for name in required)
+        positions, keys = self._fetch(f"select trip_number - 1, {key} from {relation} where {known}")
+        codes = np.full(self.count, -1, np.int32)
+        codes[positions] = value_codes(keys)[0]
+        return codes
+
+    def groupings(self, plan: Record, headings: dict[str, str]) -> Iterator[Grouping]:
+        """Yield one for each column with many values that repeat, and for the vessel with the date."""
+        source = f"staging.{plan['trips_model']}"
+        kinds = {
+            name: kind_of(sql_type)
+            for name, sql_type, *_ in self.db.execute(f"describe {source}").fetchall()
+            if name in headings and name not in ("trip_id", "trip_number", "year") and not name.startswith("_")
+        }
+        if not kinds:
+            return
+        counts = ", ".join(f"approx_count_distinct({identifier(name)})" for name in kinds)
+        [distinct] = self.db.execute(f"select {counts} from {source}").fetchall()
+        names = [name for name, count in zip(kinds, distinct, strict=True) if count >= MIN_GROUPS // 2]
+        has_days = {"vessel_id", "date"} <= kinds.keys() & set(plan["has"])
+        columns = [identifier(name) for name in dict.fromkeys(names + ["vessel_id", "date"] * has_days)]
+        agreed = (f"if(min({name}) = max({name}), min({name}), null) as {name}" for name in columns)
+        self.db.execute(f"""
+            create or replace temp table grouped_trips as
+            select {", ".join(["trip_number", *(agreed if plan["has_several_rows"] else columns)])}
+            from {source} inner join (select trip_id, trip_number from {self.trips}) as kept using (trip_id)
+            {"group by trip_number" * plan["has_several_rows"]}
+        """)
+        for name in names:
+            is_numeric, column = kinds[name] == "number", identifier(name)
+            key = f"cast({column} as double)" if is_numeric else f"hash(lower(cast({column} as varchar)))"
+            codes = self.group_codes("grouped_trips", key, name)
+            if MIN_GROUPS <= codes.max(initial=-1) + 1 < np.count_nonzero(codes >= 0):
+                yield Grouping((name,), headings[name], codes, is_numeric)
+        if has_days:
+            codes = self.group_codes("grouped_trips", 'hash(vessel_id, cast("date" as date))', "vessel_id", "date")
+            yield Grouping(("vessel_id", "date"), f"{headings['vessel_id']} and {headings['date']}", codes)
+        self.db.execute("drop table grouped_trips")
 
     def time_steps(self, time: Record) -> Factor:
         numbers, codes = np.unique(self.numbers("year") * 100 + self.numbers("period"), return_inverse=True)

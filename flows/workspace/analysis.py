@@ -150,6 +150,11 @@ class AnalysisSettings(Settings):
             raise ValueError("bootstrap.repeat_subset needs a subset. Add one, or remove the key")
         if self.bootstrap and self.model.space:
             raise ValueError("a bootstrap would resample away the fields' own uncertainty. Remove it, or model.space")
+        if self.bootstrap and self.model.cluster:
+            raise ValueError(
+                "bootstrap and model.cluster each give the CV. Remove one: for vessels, bootstrap: {by: vessel} "
+                "does what cluster does"
+            )
         for name in (name for name in self.diagnostics.factor_figures if name not in self.factors):
             raise ValueError(f"diagnostics.factor_figures names {name}, which is not under factors. Declare it")
         self._check_targeting()

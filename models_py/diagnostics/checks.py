@@ -11,6 +11,7 @@ from models_py.diagnostics.advice import next_step
 from models_py.diagnostics.alternatives import alternative_notes
 from models_py.diagnostics.predictions import prediction_notes
 from models_py.diagnostics.samples import vessels_by_species
+from models_py.diagnostics.scrutiny import Scrutiny
 from models_py.diagnostics.small_counts import small_count_notes
 from models_py.diagnostics.space import field_notes, grid_notes
 from models_py.diagnostics.vessels import Vessels, fewest
@@ -36,7 +37,11 @@ _CHECK_OF_REFITS = {"step": "convergence", "retrospective": "retrospective"} | {
 
 
 def check_records(
-    result: Standardized, tables: dict[str, list[Record]], dispersions: dict[str, float], is_confirmed: bool
+    result: Standardized,
+    tables: dict[str, list[Record]],
+    dispersions: dict[str, float],
+    is_confirmed: bool,
+    scrutiny: Scrutiny,
 ) -> list[Record]:
     rho = mohns_rho(tables["refits"])
     ratios = ", ".join(f"{value:.2f} in the {part} model" for part, value in dispersions.items())
@@ -75,6 +80,7 @@ def check_records(
             f"No alternative that was fitted leaves the limits of the published trend in any {noun}."
         )
     notes = [*result.notes, *_findings(result, tables, dispersions), *_refit_notes(tables["refits"], noun)]
+    notes, passes = notes + scrutiny.notes, passes | scrutiny.passes
     fewest_vessels = _VesselsNamed(result)
     records: list[Record] = []
     for name in dict.fromkeys([*passes, *(note.check for note in notes)]):

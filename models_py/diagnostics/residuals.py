@@ -26,6 +26,11 @@ class Residuals:
     vessels: Vessels
 
 
+def normal_scores(probabilities: Floats) -> Floats:
+    """Return their standard normal quantiles, which stop near 8 either side."""
+    return ndtri(np.clip(probabilities, 1e-15, 1 - 1e-15))
+
+
 def residuals_of(part: Part, rows: Rows, vessels: Vessels) -> tuple[Residuals, Residuals]:
     """Pearson, then quantile. A presence model's Pearson residuals are by cell, as in the papers."""
     generator = np.random.default_rng(SEED)
@@ -35,8 +40,8 @@ def residuals_of(part: Part, rows: Rows, vessels: Vessels) -> tuple[Residuals, R
         sample, sample_vessels = rows.take(positions), vessels.take(positions)
     mean, family = part.expected(sample), part.distribution
     below, up_to = family.probabilities(sample, mean)
-    uniform = np.clip(below + generator.random(len(sample)) * (up_to - below), 1e-15, 1 - 1e-15)
-    quantile = Residuals("quantile", sample, mean, ndtri(uniform), sample_vessels)
+    uniform = below + generator.random(len(sample)) * (up_to - below)
+    quantile = Residuals("quantile", sample, mean, normal_scores(uniform), sample_vessels)
     if not family.is_binary:
         return Residuals("pearson", sample, mean, family.pearson(sample, mean), sample_vessels), quantile
     cells = rows.cells(part.formula.names)

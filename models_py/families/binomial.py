@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from models_py.families.family import Family
+from models_py.families.family import Family, Scores
 from models_py.families.likelihoods import CellLikelihood
 from models_py.solvers.algebra import Cholesky, Matrix
 from models_py.solvers.kernels import Kernel
 from models_py.trips.rows import Floats, Rows
+
+_SMALLEST_CHANCE = 1e-9  # so that a separated level keeps some weight
 
 
 class Binomial(Family):
@@ -37,6 +39,12 @@ class Binomial(Family):
 
     def pearson(self, rows: Rows, mean: Floats) -> Floats:
         return (rows.is_positive - mean) / np.sqrt(np.maximum(mean * (1 - mean), 1e-12))
+
+    def scores(self, rows: Rows, mean: Floats) -> Scores:
+        chance = np.clip(mean, _SMALLEST_CHANCE, 1 - _SMALLEST_CHANCE)
+        slope = -np.log1p(-chance) / chance if self.has_offset else 1.0  # of the logit, in η
+        weights = slope**2 * chance * (1 - chance)
+        return Scores(slope * (rows.is_positive - mean) / self.dispersion, weights / self.dispersion)
 
     def probabilities(self, rows: Rows, mean: Floats) -> tuple[Floats, Floats]:
         return np.where(rows.is_positive, 1 - mean, 0), np.where(rows.is_positive, 1, 1 - mean)

@@ -13,6 +13,20 @@ from models_py.trips.rows import Floats, Rows
 
 
 @dataclass(frozen=True)
+class Scores:
+    """Each row's slope of its log-likelihood in η, and its expected curvature."""
+
+    values: Floats
+    weights: Floats
+    variance_power: Floats | float | None = None  # d ln variance / d ln mean, where the link is the log of the mean
+
+    @property
+    def observed_weights(self) -> Floats:
+        """Return the curvature at the row's own response."""
+        return self.weights if self.variance_power is None else self.weights + (self.variance_power - 1) * self.values
+
+
+@dataclass(frozen=True)
 class Family(ABC):
     """A family with its fitted parameters. `mean` is always each row's mean CPUE, or its probability of a catch."""
 
@@ -44,6 +58,10 @@ class Family(ABC):
 
     @abstractmethod
     def pearson(self, rows: Rows, mean: Floats) -> Floats: ...
+
+    @abstractmethod
+    def scores(self, rows: Rows, mean: Floats) -> Scores:
+        """Return what each row adds to the equations that the fit solves."""
 
     @abstractmethod
     def probabilities(self, rows: Rows, mean: Floats) -> tuple[Floats, Floats]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import digamma, gammainc, gammaln
 
-from models_py.families.family import Family
+from models_py.families.family import Family, Scores
 from models_py.families.likelihoods import PositiveLikelihood
 from models_py.solvers.kernels import Kernel
 from models_py.trips.rows import Floats, Rows
@@ -22,6 +22,9 @@ class Gamma(Family):
 
     def pearson(self, rows: Rows, mean: Floats) -> Floats:
         return (rows.cpue / mean - 1) / np.sqrt(self.dispersion)
+
+    def scores(self, rows: Rows, mean: Floats) -> Scores:
+        return Scores((rows.cpue / mean - 1) / self.dispersion, np.full(len(rows), 1 / self.dispersion), 2.0)
 
     def probabilities(self, rows: Rows, mean: Floats) -> tuple[Floats, Floats]:
         up_to = gammainc(1 / self.dispersion, rows.cpue / (mean * self.dispersion))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from models_py.families.family import Family
+from models_py.families.family import Family, Scores
 from models_py.families.likelihoods import PositiveLikelihood
 from models_py.solvers.kernels import Kernel
 from models_py.trips.rows import Floats, Rows
@@ -25,6 +25,9 @@ class Lognormal(Family):
 
     def pearson(self, rows: Rows, mean: Floats) -> Floats:
         return (np.log(rows.cpue / mean) + self.dispersion / 2) / np.sqrt(self.dispersion)
+
+    def scores(self, rows: Rows, mean: Floats) -> Scores:
+        return Scores(self.pearson(rows, mean) / np.sqrt(self.dispersion), np.full(len(rows), 1 / self.dispersion))
 
     def probabilities(self, rows: Rows, mean: Floats) -> tuple[Floats, Floats]:
         up_to = ndtr(self.pearson(rows, mean))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betaincc, gammaincc, gammaln, xlogy
 
-from models_py.families.family import Family
+from models_py.families.family import Family, Scores
 from models_py.families.likelihoods import CellLikelihood, require_counts
 from models_py.families.rising_factorials import log_ratio, log_ratio_slope, log_rising
 from models_py.notes import Note
@@ -29,6 +29,11 @@ class NegativeBinomial(Family):
     def pearson(self, rows: Rows, mean: Floats) -> Floats:
         count = mean * rows.effort
         return (rows.catch - count) / np.sqrt(count + self.dispersion * count**2)
+
+    def scores(self, rows: Rows, mean: Floats) -> Scores:
+        count = mean * rows.effort
+        shrink = 1 / (1 + self.dispersion * count)
+        return Scores((rows.catch - count) * shrink, count * shrink, 2 - shrink)
 
     def probabilities(self, rows: Rows, mean: Floats) -> tuple[Floats, Floats]:
         count, alpha = mean * rows.effort, self.dispersion

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from models_py.families.family import Family
+from models_py.families.family import Family, Scores
 from models_py.families.likelihoods import CellLikelihood
 from models_py.families.tweedie_series import cumulative, log_series, poisson_rate
 from models_py.notes import Note
@@ -36,6 +36,10 @@ class Tweedie(Family):
     def pearson(self, rows: Rows, mean: Floats) -> Floats:
         exposure = self._exposure(rows)
         return exposure * (rows.cpue - mean) / np.sqrt(self.dispersion * (exposure * mean) ** self.power)
+
+    def scores(self, rows: Rows, mean: Floats) -> Scores:
+        weights = (self._exposure(rows) * mean) ** (2 - self.power) / self.dispersion
+        return Scores((rows.cpue / mean - 1) * weights, weights, self.power)
 
     def probabilities(self, rows: Rows, mean: Floats) -> tuple[Floats, Floats]:
         exposure = self._exposure(rows)

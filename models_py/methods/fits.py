@@ -153,6 +153,8 @@ class Uncertainty:
 class Series:
     index: Floats
     uncertainty: Uncertainty | None = None  # None where only the point estimate was asked for
+    # With random fields: for each regression, the slopes of each year's ln index in its random and then fixed effects.
+    slopes: tuple[Floats, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,8 @@ class Prediction:
     estimation_variance: Floats  # leaves out the variance of effects that were never observed
     has_area_effects: bool
     held: dict[Term, Floats]  # the part of the covariance that is due to each random term's effects
+    of_effects: Floats  # the slopes of `mean` in the columns of the system
+    unobserved_covariance: Floats
 
 
 def predict(
@@ -60,5 +62,5 @@ def predict(
     held: dict[Term, Floats] = {}
     for term, own in [(block.term, scale * own) for block, own in by_block if block.labels] + unobserved:
         held[term] = held.get(term, 0) + own
-    total = covariance + sum(own for _, own in unobserved)
-    return Prediction(mean, total, covariance.diagonal(), bool(unobserved), held)
+    unseen = sum((own for _, own in unobserved), np.zeros_like(covariance))
+    return Prediction(mean, covariance + unseen, covariance.diagonal(), bool(unobserved), held, everything, unseen)

@@ -179,9 +179,14 @@ class FieldFactors:
             else leverage
         )
 
-    def effective_levels(self) -> Floats:
+    def block_diagonal(self) -> Floats:
+        """Return the diagonal of M⁻¹, which is whole only at the columns of the random intercepts and smooths."""
         diagonal = (self.extra**2).sum(axis=1)
         diagonal[self.start : self.entries.width] += self.arrow.corner_inverse.diagonal()
+        return diagonal
+
+    def effective_levels(self) -> Floats:
+        diagonal = self.block_diagonal()
         of_fields = [
             prior.columns.size - self._trace(number, prior.space.mixture(prior.log_range), prior.time)
             for number, prior in enumerate(self.priors)

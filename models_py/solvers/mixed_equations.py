@@ -160,6 +160,10 @@ class Factored:
         lead = 1 / self.diagonal - np.einsum("ij,ij->i", self._border_inverse, self.eliminator)
         return np.concatenate([lead, self._corner_inverse.diagonal()])
 
+    def variances(self, span: slice) -> Floats:
+        """Return the prediction-error variances of some effects, in units of the residual variance."""
+        return self.scale[span] ** 2 * self._inverse_diagonal[span]
+
     def effective_levels(self) -> Floats:
         """For each random term, its levels less the trace of its block of M⁻¹."""
         return np.array([(1 - self._inverse_diagonal[span]).sum() for span in self.system.spans])

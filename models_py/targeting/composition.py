@@ -45,7 +45,7 @@ def targeted(sample: Sample, options: TargetingOptions | None) -> tuple[Sample, 
         covariates = trips.covariates | dict(zip(options.names, scores.T, strict=True))
         found = Targeting(replace(trips, covariates=covariates), shares, species, is_kept, loadings, variance_shares)
     whole = replace(sample, trips=found.trips, composition=None)
-    return whole if is_kept.all() else replace(whole.take(is_kept), given=sample.given), found
+    return whole if is_kept.all() else whole.take(is_kept), found
 
 
 def _shares(composition: Composition, min_share: float) -> tuple[sparse.csr_array, tuple[str, ...]]:

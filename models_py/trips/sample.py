@@ -1,15 +1,18 @@
 """What an analysis starts from. This is quick to import, for the process that hands samples to workers."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from models_py.trips.rows import Booleans, Floats, Integers, Rows, combine, representatives, value_codes
 
 if TYPE_CHECKING:
     from models_py.space.domains import Given
+
+MIN_GROUPS = 13  # fewer are months, areas or gears, which belong in the formula
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,25 @@ class Composition:
 
 
 @dataclass(frozen=True)
+class Grouping:
+    """The trips that share a value in one column of the logbook, or in two together."""
+
+    columns: tuple[str, ...]  # as an analysis names them
+    heading: str  # as the user spells them
+    codes: Integers  # -1 where there is no value
+    is_numeric: bool = False  # so the codes are in the order of the values, which may be measurements
+
+
+@dataclass(frozen=True)
+class Logbook:
+    """What is known of the trips besides the model's variables, in the order in which they were read."""
+
+    trip_ids: NDArray[Any] | None = None
+    clusters: Integers | None = None  # of `model.cluster`; -1 where there is no value
+    groupings: tuple[Grouping, ...] = ()
+
+
+@dataclass(frozen=True)
 class Sample:
     """The trips that the SQL rules kept."""
 
@@ -54,7 +76,21 @@ class Sample:
     composition: Composition | None = None  # until targeting has made its variables of it
     given: "Given | None" = None  # until the trips have their domain
     vessel_ids: tuple[str, ...] = ()  # by the codes of `trips.vessels`
+    logbook: Logbook = field(default_factory=Logbook)
+    taken: Integers | None = None  # where each trip stands in `logbook`, if not in its own place
+
+    @property
+    def logbook_positions(self) -> Integers:
+        """Return where each trip stands in `logbook`."""
+        return np.arange(len(self.trips)) if self.taken is None else self.taken
 
     def take(self, which: Integers | Booleans) -> "Sample":
         is_below = None if self.is_group_below is None else self.is_group_below[which]
-        return Sample(self.trips.take(which), self.patterns.take(which) if self.patterns else None, is_below)
+        return replace(
+            self,
+            trips=self.trips.take(which),
+            patterns=self.patterns.take(which) if self.patterns else None,
+            is_group_below=is_below,
+            composition=None,
+            taken=self.logbook_positions[which],
+        )

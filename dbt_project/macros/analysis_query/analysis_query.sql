@@ -46,6 +46,9 @@ select
     {%- for name in analysis.covariates %}
     cast({{ number_in(analysis, name) }} as double) as {{ quoted('covariate_' ~ name) }},
     {%- endfor %}
+    {%- if analysis.cluster %}
+    {{ as_label(analysis, analysis.cluster) }} as cluster_label,
+    {%- endif %}
     {%- if analysis.bag_limit %}
     {%- if analysis.bag_limit.by %}
     {{ factor_column(analysis.bag_limit.by) }} as bag_region,

@@ -45,6 +45,7 @@ class Plan:
     closures: list[Record] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     given: "Given | None" = None  # a mesh or a grid, which only the fit needs
+    headings: dict[str, str] = field(default_factory=dict)  # of the trip columns that could be used, by name
 
     def fingerprint(self, analysis: Analysis) -> str:
         """Of all that dbt stores. Views of the settings take care of the predicting species and the map's squares."""
@@ -104,6 +105,8 @@ class Planner:
         plan["columns"].pop("trip_id", None)
         plan["has_several_rows"] = bool(self.analysis.source.settings.trips.row_per)
         plan["additive"] = [name for name in self.analysis.source.settings.trips.additive if name in plan["columns"]]
+        columns = self.source.trips.columns.items()
+        self.plan.headings = {name: column.heading for name, column in columns if not (column.flaw or column.lacking)}
         self._describe_for_dbt()
         return self.plan
 
@@ -208,6 +211,10 @@ class Planner:
         if settings.subset and settings.subset.by not in (None, "year", *settings.made_by_targeting & {CLUSTER}):
             with self._at("subset", "by"):
                 require_factor(self.settings, settings.subset.by or "")
+        factors = {factor["name"] for factor in plan["factors"]} | settings.made_by_targeting & {CLUSTER}
+        if model.cluster and model.cluster not in factors:
+            with self._at("model", "cluster"):
+                plan["cluster"] = label_of(self.trips, model.cluster)
         if settings.bootstrap and settings.bootstrap.by == "vessel":
             with self._at("bootstrap", "by"):
                 self.trips.column("vessel_id")

@@ -25,7 +25,7 @@ class Dick(Method):
     def fit(self, rows: "Rows", model: "ModelSettings", with_uncertainty: bool) -> "Fit":
         from models_py.methods.dick.fit import fit_dick
 
-        return fit_dick(rows, model, with_uncertainty)
+        return fit_dick(rows, model, with_uncertainty and not model.cluster)
 
     def refit(self, rows: "Rows", model: "ModelSettings", fit: "Fit", formulas: dict[str, "Formula"]) -> "Fit":
         from models_py.methods.dick.fit import refit_dick

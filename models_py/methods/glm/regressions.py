@@ -67,19 +67,24 @@ def fit_alone(predictor: Predictor, options: Options) -> Regression:
     return replace(found, parts=[inflated], covariance=inflated.covariance, inflation=scale)
 
 
-def fit_coupled(presence: Predictor, positive: Predictor, options: Options) -> Regression:
-    encounters = presence.likelihood
-    assert isinstance(encounters, Encounters)
-    likelihood = PoissonLinkLikelihood(encounters, positive.likelihood)
-    cells, caught = len(encounters.cells), len(likelihood.caught)
+def coupled_stackings(cells: int, caught: Integers) -> tuple[Stacking, Stacking]:
+    """Return how each part's cells become the rows of a Poisson link. `caught` are the cells with a measured catch."""
 
     def of_presence(values: sparse.csr_array) -> sparse.csr_array:
-        none = sparse.csr_array((caught, values.shape[1]))
-        return sparse.vstack([values, values[likelihood.caught], none], format="csr")
+        none = sparse.csr_array((len(caught), values.shape[1]))
+        return sparse.vstack([values, values[caught], none], format="csr")
 
     def of_positive(values: sparse.csr_array) -> sparse.csr_array:
         return sparse.vstack([sparse.csr_array((cells, values.shape[1])), values, values], format="csr")
 
+    return of_presence, of_positive
+
+
+def fit_coupled(presence: Predictor, positive: Predictor, options: Options) -> Regression:
+    encounters = presence.likelihood
+    assert isinstance(encounters, Encounters)
+    likelihood = PoissonLinkLikelihood(encounters, positive.likelihood)
+    of_presence, of_positive = coupled_stackings(len(encounters.cells), likelihood.caught)
     first = encounters.rough_coefficients(presence.fixed)
     eta, sizes = presence.fixed.times(first), positive.likelihood.sizes
     log_mean = positive.fixed.times(positive.likelihood.rough_coefficients(positive.fixed))

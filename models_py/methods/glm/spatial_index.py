@@ -1,5 +1,6 @@
 """The index of a model with random fields: density times area, summed over a grid."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -144,15 +145,22 @@ def _summed(
             total += part.inflation * part.found.fit.covariance_of(by_point, by_effects) + np.diag(unobserved)
         return total
 
+    def log_slopes(row: int) -> Iterator[Floats]:
+        for part, by_year in zip(parts, slopes, strict=True):
+            width = len(part.found.fit.coefficients)
+            joined = [np.append(by_effects[row], by_point[row, :width]) for by_point, by_effects, _ in by_year]
+            yield np.array(joined) / plain[row, :, None]
+
     series = {}
     for row, stratum in enumerate(areas):
         if not plain[row].all():
             raise EstimationError(
                 f"The grid has no area of {model.index_by} {stratum} in some year. Give it some in each."
             )
-        series[stratum] = Series(
-            corrected[row], _uncertainty(plain[row], corrected[row], covariance(row)) if with_uncertainty else None
-        )
+        series[stratum] = Series(corrected[row])
+        if with_uncertainty:
+            uncertainty = _uncertainty(plain[row], corrected[row], covariance(row))
+            series[stratum] = Series(corrected[row], uncertainty, tuple(log_slopes(row)) if stratum is None else ())
     errors = np.sqrt([covariance(row).diagonal() for row in (-2, -1)]).T if with_uncertainty else None
     return series, Surface(densities, (plain[-2:] / plain[0]).T, errors)
 

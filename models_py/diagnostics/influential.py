@@ -1,0 +1,193 @@
+"""Whether one trip or one vessel decides a year. A linear screen finds the suspects, and a refit confirms each."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from models_py.analysis import Standardized
+from models_py.diagnostics.residuals import normal_scores
+from models_py.diagnostics.trip_fits import RowFits, trip_ids
+from models_py.errors import EstimationError
+from models_py.methods.fits import Fit
+from models_py.notes import LARGE_CHANGE, Note
+from models_py.sensitivity.linearised import Linearised
+from models_py.sensitivity.sandwich import Sandwich, completed
+from models_py.times import TimeStep
+from models_py.trips.rows import Booleans, Floats, Integers
+
+DECISIVE = float(np.log(1.2))  # a year is a fifth higher or lower with it than without
+_MOST_REFITS = 5
+_CHANCE = 0.005  # that a sound logbook has so extreme a trip
+_OUTSIDE_LIMITS = 2  # standard errors of the year
+_UNLIKE_THE_FLEET = 4  # standard deviations of the change that leaving out as many ordinary trips would make
+
+
+@dataclass(frozen=True)
+class _Removal:
+    """What leaving out a trip or a vessel does to the year that it moves most."""
+
+    subject: int  # the trip's position, or the vessel's code
+    year: int
+    log_change: float
+    is_beyond_chance: bool
+
+    @property
+    def warns(self) -> bool:
+        return self.is_beyond_chance and abs(self.log_change) >= DECISIVE
+
+
+class Influence:
+    """`log_changes` has each trip's change in its year's ln relative index, and gains the refits' exact values."""
+
+    def __init__(self, result: Standardized, fits: RowFits, log_changes: Floats) -> None:
+        assert result.fit.uncertainty is not None
+        self.result, self.fits, self.trips = result, fits, result.selected.prepared.trips
+        self.errors = np.sqrt(result.fit.uncertainty.relative_covariance.diagonal())
+        self.noun = TimeStep.parse(result.fit.years[0]).kind
+        self.log_changes = log_changes.copy()
+        # A refit of random fields costs a sixth of a run.
+        has_fields = bool(result.settings.model.space)
+        self.most_refits, self.worth_a_refit = 1 if has_fields else _MOST_REFITS, 0.15 * has_fields
+        self.by_trip = list(self._trip_removals())
+
+    def _without(self, is_left_out: Booleans) -> tuple[Fit, Floats] | None:
+        """Return the refit and each year's change in ln relative index, unless a year or the fit is lost."""
+        try:
+            refit, whole = self.result.refit(self.trips.take(~is_left_out), min_positives=1), self.result.fit
+        except EstimationError:
+            return None
+        if refit.years != whole.years:
+            return None
+        return refit, np.log(refit.index / refit.index.mean() * whole.index.mean() / whole.index)
+
+    def _trip_removals(self) -> Iterator[_Removal]:
+        sizes, year = np.abs(self.log_changes), self.trips.year.codes
+        suspects = np.flatnonzero(sizes >= np.log1p(LARGE_CHANGE))
+        suspects = suspects[np.argsort(-sizes[suspects], kind="stable")]
+        firsts = np.sort(np.unique(year[suspects], return_index=True)[1])
+        for rank, trip in enumerate(suspects[firsts].tolist()):
+            row_of_trip = self.result.selected.prepared.row_of_trip
+            row = trip if row_of_trip is None else int(row_of_trip[trip])
+            residual = float(self.fits.residuals[row])
+            is_worth_it = rank < self.most_refits and sizes[trip] >= self.worth_a_refit
+            if is_worth_it and (refitted := self._without(np.arange(len(year)) == trip)):
+                self.log_changes[trip] = refitted[1][year[trip]]
+                residual = max(residual, self._residual_under(refitted[0], row), key=abs)
+            change, is_outlier = float(self.log_changes[trip]), ndtr(-abs(residual)) * len(year) < _CHANCE
+            yield _Removal(
+                trip, year[trip], change, is_outlier or abs(change) > _OUTSIDE_LIMITS * self.errors[year[trip]]
+            )
+
+    def _residual_under(self, refit: Fit, position: int) -> float:
+        """Return a row's quantile residual in the fit without it, in which it cannot hide by raising its own mean."""
+        row, part = self.result.selected.prepared.rows.take(np.array([position])), refit.parts[-1]
+        if not (row.is_measured[0] and part.knows(row)[0]):
+            return 0.0
+        below, up_to = part.distribution.probabilities(row, part.expected(row))
+        return float(normal_scores(np.clip(0.5, below, up_to))[0])
+
+    def trip_notes(self) -> Iterator[Note]:
+        """Yield a warning for each year that one freak trip decides, or else a note of the largest influence."""
+        for removal in _worth_telling(self.by_trip):
+            trip_id, year = str(trip_ids(self.result)[removal.subject]), self.result.fit.years[removal.year]
+            is_subject = np.arange(len(self.trips)) == removal.subject
+            yield Note(
+                "influential_trip",
+                f"One trip moves the index of {year}: without it, that {self.noun} {_moves(removal)}.",
+                f"It is trip_id {trip_id}, {self._holding(is_subject, removal)}. See results.trip_fits.",
+                (("year", year),),
+                is_minor=not removal.warns,
+                shared_message=f"The index of a {self.noun} is sensitive to a single record.",
+                next_step="Check the record's catch and effort, and correct it if it is wrong. If it is right, keep it "
+                f"and show the index without it too. To leave it out, add under filters: {_filter('trip_id', trip_id)}",
+            )
+
+    def vessel_notes(self, series: Linearised) -> Iterator[Note]:
+        """Yield the same for vessels, but for a vessel whose influence is that of one of its trips."""
+        vessels, names = self.trips.vessels, self.result.sample.vessel_ids
+        assert vessels is not None
+        model = self.result.settings.model
+        is_modelled = any(self._are_vessels(name) for name in model.names if name in self.trips.factors)
+        can_model = model.method != "dick" and not model.aggregate
+        remedy = (
+            "add `+ (1|vessel_id)` to the formula"
+            if can_model
+            else ("add `vessel: {column: vessel_id}` under factors and `+ vessel` to the formula")
+        )
+        for removal in _worth_telling(list(self._vessel_removals(series, vessels))):
+            vessel_id, year = (
+                names[removal.subject] if names else str(removal.subject),
+                self.result.fit.years[removal.year],
+            )
+            yield Note(
+                "influential_vessel",
+                f"One vessel moves the index of {year}: without it, that {self.noun} {_moves(removal)}.",
+                f"It is vessel_id {vessel_id}, {self._holding(vessels == removal.subject, removal)}.",
+                (("year", year),),
+                is_minor=not removal.warns,
+                shared_message=f"The index of a {self.noun} is sensitive to the records of a single vessel.",
+                next_step="Check its units and its way of reporting. "
+                + f"If it always differs from the fleet, {remedy}. " * (not is_modelled)
+                + f"To leave it out, add under filters: {_filter('vessel_id', vessel_id)}",
+            )
+
+    def _are_vessels(self, name: str) -> bool:
+        assert self.trips.vessels is not None
+        vessels = len(np.unique(self.trips.vessels))
+        return self.trips.group([name], self.trips.vessels)[1] == vessels == len(self.trips.factors[name].labels)
+
+    def _vessel_removals(self, series: Linearised, vessels: Integers) -> Iterator[_Removal]:
+        codes, groups = np.unique(vessels, return_inverse=True)
+        if len(codes) < 2:
+            return
+        years = len(self.errors)
+        cell, shape = groups * years + self.trips.year.codes, (len(codes), years)
+        counts = np.bincount(cell, minlength=len(codes) * years).reshape(shape)
+        shares = np.clip(counts / counts.sum(axis=0), 1 / counts.sum(axis=0), 1 - 1e-9)
+        if self.result.selected.prepared.row_of_trip is None:
+            added = series.relative(np.vstack(list(Sandwich(series, completed(groups)).errors())))
+        else:
+            added = -np.bincount(cell, np.expm1(self.log_changes), counts.size).astype(float).reshape(shape)
+        # A mean falls by more, and rises by less, than its logarithm does to first order.
+        screened = np.abs(np.log1p(-np.minimum(added / (1 - shares), 0.99)))
+        screened = np.maximum(screened, np.abs(added) / (1 - shares))
+        by_chance = np.minimum(_UNLIKE_THE_FLEET * np.sqrt(shares / (1 - shares)), _OUTSIDE_LIMITS) * self.errors
+        is_suspect = screened >= 0.75 * np.maximum(by_chance, DECISIVE)
+        is_suspect &= (codes >= 0)[:, None] & (counts < counts.sum(axis=0)).all(axis=1, keepdims=True)
+        of_one_trip = {(groups[removal.subject], removal.year): removal.log_change for removal in self.by_trip}
+        largest = (screened * is_suspect).max(axis=1)
+        for group in np.argsort(-largest, kind="stable")[: min(self.most_refits, 3, int(np.count_nonzero(largest)))]:
+            if (refitted := self._without(groups == group)) is None:
+                continue
+            changes = refitted[1]
+            of_the_rest = np.abs(changes - [of_one_trip.get((group, year), 0) for year in range(years)])
+            sizes = np.abs(changes) * (of_the_rest >= np.abs(changes) / 2)
+            is_beyond_chance = sizes > by_chance[group]
+            year = int(np.lexsort((sizes, is_beyond_chance & (sizes >= DECISIVE)))[-1])
+            if sizes[year]:
+                yield _Removal(codes[group], year, float(changes[year]), bool(is_beyond_chance[year]))
+
+    def _holding(self, is_subject: Booleans, removal: _Removal) -> str:
+        in_year = self.trips.year.codes == removal.year
+        catch, held = np.nansum(self.trips.catch[in_year]), np.nansum(self.trips.catch[in_year & is_subject])
+        trips = f"{np.count_nonzero(in_year & is_subject):,} of the {self.noun}'s {np.count_nonzero(in_year):,} trips"
+        return f"with {trips} and {held / catch:.0%} of its catch ({held:,.6g})"
+
+
+def _worth_telling(removals: list[_Removal]) -> list[_Removal]:
+    large = [removal for removal in removals if abs(removal.log_change) >= DECISIVE]
+    large.sort(key=lambda removal: -abs(removal.log_change))
+    return [removal for removal in large if removal.warns][:_MOST_REFITS] or large[:1]
+
+
+def _moves(removal: _Removal) -> str:
+    return f"{'rises' if removal.log_change > 0 else 'falls'} by {abs(np.expm1(removal.log_change)):.0%}"
+
+
+def _filter(column: str, value: str) -> str:
+    quoted = value.replace("'", "''")
+    condition = json.dumps(f"{column} is distinct from '{quoted}'", ensure_ascii=False)
+    return f"`- {{name: without one {column.removesuffix('_id')}, keep: {condition}}}`"

@@ -1,0 +1,40 @@
+"""The equations of random fields with the fixed effects as their last columns, as `Factored` has them."""
+
+import numpy as np
+
+from models_py.solvers.algebra import Cholesky, Matrix
+from models_py.solvers.field_factors import FieldFactors
+from models_py.trips.rows import Floats
+
+_BLOCK_ELEMENTS = 2_000_000
+
+
+class BorderedFields:
+    """[[M, ΛZ'WX], [X'WZΛ, X'WX]], whose inverse is that of M plus `extra` × `extra`'."""
+
+    def __init__(self, fields: FieldFactors, fixed: Matrix, weights: Floats) -> None:
+        self.fields, self.fixed, self.width = fields, fixed, len(fields.scale)
+        self.scale = np.append(fields.scale, np.ones(fixed.width))
+        cross = fields.scale[:, None] * fields.matrix.cross(fixed, weights)
+        solved = fields.solve(cross)
+        root = np.linalg.inv(Cholesky(fixed.gram(weights) - cross.T @ solved).lower).T
+        self.extra = np.vstack([-solved @ root, root])
+
+    def solve(self, right: Floats) -> Floats:
+        """Return the inverse times a vector or a matrix."""
+        solved = self.extra @ (self.extra.T @ right)
+        solved[: self.width] += self.fields.solve(right[: self.width])
+        return solved
+
+    def leverages(self) -> Floats:
+        """Return t' Λ M⁻¹ Λ t for each row t of [Z X]."""
+        of_random, of_fixed = np.split(self.scale[:, None] * self.extra, [self.width])
+        leverages, step = self.fields.leverages(), max(1, _BLOCK_ELEMENTS // self.fixed.width)
+        for rows in (slice(start, start + step) for start in range(0, len(leverages), step)):
+            products = self.fields.matrix.values[rows] @ of_random + self.fixed.values[rows] @ of_fixed
+            leverages[rows] += (products**2).sum(axis=1)
+        return leverages
+
+    def variances(self, span: slice) -> Floats:
+        """Return the prediction-error variances of some random intercepts."""
+        return self.scale[span] ** 2 * (self.fields.block_diagonal()[span] + (self.extra[span] ** 2).sum(axis=1))
