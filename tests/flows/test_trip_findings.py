@@ -123,12 +123,13 @@ def test_no_report_shows_the_trip_the_vessel_or_their_shares(space):
         assert space.cpue("export", name, "--format", "docx", "-o", str(word)).code == 0
         texts = [zipfile.ZipFile(word).read("word/document.xml").decode()]
         files = [path for path in (space.root / "reports" / name).rglob("*") if path.suffix in (".html", ".csv")]
+        files.append(space.root / "reports" / f"{name}.html")
         texts += [
             re.sub(r"(?s)<svg.*?</svg>|<style.*?</style>", "", path.read_text(encoding="utf-8")) for path in files
         ]
         assert not [match for text in texts for match in re.findall(secret, text)]
         assert name == "without_tow" or sum("is sensitive to" in text for text in texts) >= 2
-    paper = (space.root / "reports" / "by_set" / "index.html").read_text(encoding="utf-8")
+    paper = (space.root / "reports" / "by_set.html").read_text(encoding="utf-8")
     assert re.search("cluster-robust .Liang and Zeger 1986.*set_id", paper)
 
 
