@@ -12,10 +12,12 @@ from models_py.diagnostics.residuals import normal_scores
 from models_py.diagnostics.trip_fits import RowFits, trip_ids
 from models_py.errors import EstimationError
 from models_py.methods.fits import Fit
+from models_py.methods.fitting import refit_model
 from models_py.notes import LARGE_CHANGE, Note
 from models_py.sensitivity.linearised import Linearised
 from models_py.sensitivity.sandwich import Sandwich, completed
 from models_py.times import TimeStep
+from models_py.trips.preparation import prepare
 from models_py.trips.rows import Booleans, Floats, Integers
 
 DECISIVE = float(np.log(1.2))  # a year is a fifth higher or lower with it than without
@@ -55,8 +57,9 @@ class Influence:
 
     def _without(self, is_left_out: Booleans) -> tuple[Fit, Floats] | None:
         """Return the refit and each year's change in ln relative index, unless a year or the fit is lost."""
+        model, whole = self.result.settings.model.without_strata, self.result.fit
         try:
-            refit, whole = self.result.refit(self.trips.take(~is_left_out), min_positives=1), self.result.fit
+            refit = refit_model(prepare(self.trips.take(~is_left_out), model, min_positives=1).rows, model, whole)
         except EstimationError:
             return None
         if refit.years != whole.years:
@@ -163,12 +166,11 @@ class Influence:
             if (refitted := self._without(groups == group)) is None:
                 continue
             changes = refitted[1]
-            of_the_rest = np.abs(changes - [of_one_trip.get((group, year), 0) for year in range(years)])
-            sizes = np.abs(changes) * (of_the_rest >= np.abs(changes) / 2)
-            is_beyond_chance = sizes > by_chance[group]
-            year = int(np.lexsort((sizes, is_beyond_chance & (sizes >= DECISIVE)))[-1])
-            if sizes[year]:
-                yield _Removal(codes[group], year, float(changes[year]), bool(is_beyond_chance[year]))
+            # A year that falls lowers the mean, so that all others rise. The one to name is unlike the others.
+            year = int(np.abs(changes - np.median(changes) * (years > 2)).argmax())
+            change = float(changes[year])
+            if abs(change - of_one_trip.get((group, year), 0)) >= abs(change) / 2:
+                yield _Removal(codes[group], year, change, bool(abs(change) > by_chance[group, year]))
 
     def _holding(self, is_subject: Booleans, removal: _Removal) -> str:
         in_year = self.trips.year.codes == removal.year
