@@ -81,6 +81,11 @@ class TimeStep:
             yield replace(self, year=number // count, period=number % count + 1)
 
 
+def with_labels(rows: list[dict[str, Any]], time: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Return the rows of an index, with a `label` such as Spring 2018 if its steps are seasons."""
+    return [row | {"label": str(TimeStep.of(row, time))} for row in rows] if "seasons" in time else rows
+
+
 def yearly_trend(steps: Iterable[TimeStep], index: Iterable[float]) -> float:
     """Return the change in a year along the least-squares line through ln index, whichever steps are missing."""
     line = linear_regression([step.position for step in steps], [math.log(value) for value in index])

@@ -9,7 +9,7 @@ from flows.common.sql import Connection, frame_records
 from flows.disclosure.gate import Gate
 from flows.terminal.printing import SIMULATED, print_rows, progress, shown_path
 from flows.warehouse.connections import reading
-from flows.warehouse.published import Published, plan_of, read_published, with_labels
+from flows.warehouse.published import Published, plan_of, read_published
 from flows.warehouse.samples import read_sample
 from flows.workspace.analysis import AnalysisSettings
 from flows.workspace.confidentiality import read_policy
@@ -19,6 +19,7 @@ from models_py.diagnostics.comparison import compare_pairs, scale_on_shared_year
 from models_py.resampling.cross_validation import Candidate, cross_validate
 from models_py.space.domains import domain_of, placed
 from models_py.targeting.composition import targeted
+from models_py.times import with_labels
 
 
 def _print_frame(frame: pd.DataFrame, form: str) -> None:

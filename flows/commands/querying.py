@@ -15,11 +15,12 @@ from flows.export.series import ExportOptions
 from flows.report.content import Content
 from flows.terminal.printing import SIMULATED, print_rows, progress, shown_path
 from flows.warehouse.connections import reading
-from flows.warehouse.published import find_run, read_published, run_query, with_labels
+from flows.warehouse.published import find_run, read_published, run_query
 from flows.workspace.author_text import read_author_text
 from flows.workspace.confidentiality import read_policy
 from flows.workspace.documents import decoded
 from flows.workspace.layout import Layout
+from models_py.times import with_labels
 
 _SHORT_NAMES = {
     "trips": "trips",

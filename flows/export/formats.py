@@ -10,9 +10,8 @@ from flows.disclosure.bases import NAMES_A_RUN
 from flows.disclosure.gate import CONFIDENTIAL, Release
 from flows.export.series import ExportOptions, Series, series_of
 from flows.export.spreadsheets import csv_text, xlsx_bytes
-from flows.warehouse.published import with_labels
 from models_py.errors import listed
-from models_py.times import TimeStep
+from models_py.times import TimeStep, with_labels
 
 _MIDDLE_OF_THE_YEAR = 7
 _KEEPS_ITS_MONTH = 1000  # added to a month, it stops Stock Synthesis from moving the observation to mid-season

@@ -9,7 +9,6 @@ import duckdb
 from flows.common.errors import InputError, nearest
 from flows.common.sql import Connection, Record, first_line, has_table, records, values
 from flows.workspace.analysis import season_names
-from models_py.times import TimeStep
 
 # The connection is read-only in any case. MULTI is how PIVOT is parsed.
 _READING_STATEMENTS = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN, duckdb.StatementType.MULTI)
@@ -44,11 +43,6 @@ def time_of(settings: Record) -> Record:
     if "seasons" in time:
         time["seasons"] = list(season_names(time["seasons"]).values())
     return time | {"named_for": time["named_for"] if time["year_starts"] > 1 else "start"}
-
-
-def with_labels(rows: list[Record], time: Record) -> list[Record]:
-    """Return the rows of an index, with a `label` such as Spring 2018 if its steps are seasons."""
-    return [row | {"label": str(TimeStep.of(row, time))} for row in rows] if "seasons" in time else rows
 
 
 def find_run(db: Connection, name: str, run_id: str | None) -> Record:

@@ -45,6 +45,14 @@ def test_codes_sizes_and_money_are_no_species_whatever_their_names(tmp_path):
     assert not [name for name in ("longueur", "puissance", "maillage", "recette") if name in draft.printed]
 
 
+def test_files_with_one_header_are_read_together(tmp_path):
+    frame, generator = sets()
+    frame = frame.assign(cod=generator.poisson(2, ROWS), hours=2, area="north")
+    draft = Draft(tmp_path, a=frame[:80], b=frame[80:160], c=frame[160:].iloc[:, ::-1])
+    assert "Reading a.csv and 1 more (1 of 2)" in draft.finished.err
+    assert len(draft.loaded()) == ROWS
+
+
 def test_a_rate_is_not_divided_again(tmp_path):
     draft = Draft(tmp_path, CASES / "audit/rates-divided-by-effort-again/drifts.csv", "--species", "rockfish")
     assert draft.analysis["effort"] == "CHOOSE"

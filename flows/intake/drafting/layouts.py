@@ -81,10 +81,11 @@ def _together(tables: list[Table], scratch: Path, progress: Progress) -> Table:
             "Name one with --sheet, or join them in a model: see docs/own-sql.md."
         )
     sheet = next((table.sheet for table in tables if table.sheet), None)
-    progress(f"Reading {tables[0].label} and {len(tables) - 1} more as one table")
+    paths = [path for table in tables for path in table.paths]
+    progress(f"Reading {len(paths)} files as one table")
     for table in tables:
         table.db.execute(f"drop table {table.relation}")
-    return load_table(tables[0].db, [table.paths[0] for table in tables], sheet, scratch)
+    return load_table(tables[0].db, paths, sheet, scratch)
 
 
 def _column_holding(table: Table, species: list[str]) -> Column | None:

@@ -1,5 +1,6 @@
 """Which table to read from a file that holds several."""
 
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from flows.intake.formats.workbooks import workbook_rows
 from flows.workspace.sources import FileSettings
 from flows.workspace.surroundings import R_FILES, SAS_FILES, WORKBOOKS
 
+_FEWEST_HEADINGS = 5
 _READERS = {
     **dict.fromkeys(WORKBOOKS, workbook_rows),
     **dict.fromkeys(R_FILES, r_rows),
@@ -55,13 +57,15 @@ def read_files(
             hint = nearest(name, known) if known else "These files have none, so leave it out."
             raise InputError(f"--sheet: there is no sheet or data frame {name}. {hint}")
     tables, remarks = [], []
-    for number, path in enumerate(paths, 1):
-        progress(f"Reading {path.name}" + f" ({number} of {len(paths)})" * (len(paths) > 1))
+    groups = _by_header(paths)
+    for number, (path, *alike) in enumerate(groups, 1):
+        more = f" and {len(alike)} more" * bool(alike)
+        progress(f"Reading {path.name}{more}" + f" ({number} of {len(groups)})" * (len(groups) > 1))
         if chosen := [name for name in names.get(path, []) if name.strip().lower() in folded]:
             tables += [load_table(db, [path], name, scratch) for name in chosen]
             continue
         try:
-            tables.append(load_table(db, [path], None, scratch))
+            tables.append(load_table(db, [path, *alike], None, scratch))
         except InputError:
             if len(own := _sheet_names(path, scratch)) < 2 or not (sheets := _readable(db, path, own, scratch)):
                 raise
@@ -73,6 +77,20 @@ def read_files(
             sizes = dict.fromkeys(own, "cannot be read") | {str(one.sheet): counted(one.rows, "row") for one in sheets}
             remarks.append(Entry("sheet", None, f"{doubt}. No other is read; --sheet chooses.", sizes))
     return tables, remarks
+
+
+def _by_header(paths: list[Path]) -> list[list[Path]]:
+    """Group the text files that start with one full header, so that they are read once, as one table."""
+    groups: dict[object, list[Path]] = {}
+    for path in paths:
+        line = b""
+        if path.suffix.lower() in (".csv", ".tsv", ".txt"):
+            with suppress(OSError), path.open("rb") as file:
+                line = file.readline(100_000).strip(b"\r\n")
+        cells = re.split(rb"[,;\t|]", line)
+        is_header = len(cells) >= _FEWEST_HEADINGS and all(cells)  # a title is short, or padded with empty cells
+        groups.setdefault(line if is_header else path, []).append(path)
+    return list(groups.values())
 
 
 def _readable(db: Connection, path: Path, names: list[str], scratch: Path) -> list[Table]:
