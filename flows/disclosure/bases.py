@@ -9,7 +9,7 @@ Tables = dict[str, list[Record]]
 
 NAMES_A_RUN = ("analysis", "run_id", "previous_run_id", "unit", "is_simulated")
 # The gate judges by these. With the catch, a share would give one vessel's own.
-NEVER_SHARED = ("largest_share", "differing_vessels", "differing_share")
+NEVER_SHARED = ("largest_share", "differing_vessels", "differing_share", "years", "shared_message")
 # Result tables that are in no report, however it is marked.
 FOR_THE_ANALYST = ("vessel_years", "index_covariances", "trip_fits", "group_effects")
 

@@ -9,6 +9,7 @@ from flows.common.sql import Record
 from flows.report.blocks import Figure
 from flows.report.canvas import BLUE, GREY, ORANGE, Canvas, by_year, column, legend_room, series_style, short, year_axis
 from flows.report.content import Content
+from models_py.methods.fits import confidence_limits
 
 RELATIVE = "Relative index (mean 1)"
 _STRATA_A_FIGURE = 12
@@ -19,6 +20,14 @@ def _draw_limits(axes: Axes, index: list[Record], colour: str = BLUE) -> object:
     (years, lower), (_, upper) = by_year(index, "relative_lower"), by_year(index, "relative_upper")
     axes.vlines(years, lower, upper, color=colour, alpha=0.25, linewidth=0.8)  # a year between gaps has no band
     return axes.fill_between(years, lower, upper, color=colour, alpha=0.16, linewidth=0)
+
+
+def _trend_limits(content: Content) -> list[Record]:
+    """The index with the limits that alternatives are judged by, which leave out any error that all years share."""
+    index, method = content.tables["indices"], content.settings["model"]["method"]
+    cvs = np.array([row.get("adjusted_relative_cv") or row["relative_cv"] for row in index], float)
+    limits = confidence_limits(column(index, "relative_index"), cvs, method)
+    return [row | dict(zip(_LIMITS, pair, strict=True)) for row, *pair in zip(index, *limits, strict=True)]
 
 
 def index_figure(content: Content) -> Iterator[Figure]:
@@ -102,7 +111,7 @@ def refit_figure(content: Content, kind: str, caption: str) -> Iterator[Figure]:
         return
     canvas = Canvas(height=2.4, above=legend_room(["Published", *refits]))
     [axes] = canvas.axes
-    _draw_limits(axes, content.tables["indices"], GREY)
+    _draw_limits(axes, _trend_limits(content) if kind == "alternatives" else content.tables["indices"], GREY)
     lines = axes.plot(*by_year(content.tables["indices"], "relative_index"), color="black", linewidth=2)
     for number, rows in enumerate(refits.values()):
         years, values = by_year(rows, "relative_index")

@@ -202,11 +202,14 @@ def _alternatives(content: Content) -> Section:
         when=("In", ""),
         trend=("Trend", "+.2%"),
         trend_change=("Change in trend", "+.2%"),
-        years_outside=(f"{content.step.capitalize()}s outside the limits", "d"),
+        years_outside=(f"{content.step.capitalize()}s outside the band", "d"),
         warnings=("Its warnings", ""),
         failure=("Failure", ""),
     )
-    caption = "The index under each alternative, scaled on shared years. The band is the published 95% limits."
+    caption = (
+        "The index under each alternative, scaled on shared years. The band is the 95% limits of the published trend, "
+        "without any error that all years share."
+    )
     return section_of("Alternatives", index_figures.refit_figure(content, "alternatives", caption), table)
 
 
