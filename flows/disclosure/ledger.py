@@ -121,6 +121,14 @@ class _Ledger:
     def enter_index(self) -> None:
         self.known(self.cells("indices"))  # the df give it
         self._split("stratum_indices", self.by_step("indices"))
+        self._known_by_the_index(self.by_step("stratum_indices"))
+
+    def _known_by_the_index(self, parts: dict[Step, list[Cell]]) -> None:
+        """A step's standardized value is a mean of its cells' CPUE, so hiding its nominal CPUE protects none of them."""
+        for row in self.tables["indices"] if self.is_of_catch else ():
+            cells = [cell for cell in parts.get(step_of(row), []) if cell.value or cell.is_secret]
+            if len(cells) > 1 and not secrets_of("indices", row, self.fit, self.policy):
+                self.sums.equal(cells, [])
 
     def enter(self, overlaps: list[Overlap]) -> None:
         fitted, passed = self.by_step("indices"), self.by_step("annual_catch")
@@ -130,7 +138,8 @@ class _Ledger:
         for table in ("group_shares", *["zero_shares"] * self.is_of_catch):
             self._split(table, fitted)
         for factor in dict.fromkeys(row["factor"] for row in self.tables["sample_sizes"]):
-            self.nest(self.by_step("sample_sizes", factor=factor), fitted)
+            self.nest(cells := self.by_step("sample_sizes", factor=factor), fitted)
+            self._known_by_the_index(cells)
         self._overlaps(overlaps)
         self._regions(passed)
         self._map(passed)

@@ -45,7 +45,8 @@ def secrets_of(table: str, row: Record, fit: Record, policy: Policy) -> set[str]
     for count, names in basis.narrower.items():
         shares = {"positive_vessels": row.get("largest_share"), "differing_vessels": row.get("differing_share")}
         if hides_catch(row.get(count, 0), shares.get(count, 0), policy):
-            hidden |= {name for name in names.split() if name == WHOLE_ROW or row.get(name) not in (None, "")}
+            nothing = (None, "") if count == "differing_vessels" else (None, "", 0)  # a change of 0 tells of a catch
+            hidden |= {name for name in names.split() if name == WHOLE_ROW or row.get(name) not in nothing}
     return hidden
 
 

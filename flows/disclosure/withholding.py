@@ -40,6 +40,7 @@ _TOTALS = {
     "log_cpue_histogram": "normal_observations",
     "density_maps": "density",
 }
+_OF_THE_INDEX = ("indices", "stratum_indices", "sample_sizes", "density_maps")
 _STAGES = ("indices", "annual_catch", "subset_years", "subsets", "dropped_levels")
 
 
@@ -84,8 +85,10 @@ class Withholding:
         if any(withheld.values()):
             self._follow_hidden_counts()
         for table, columns in _TOTALS.items():
-            if any(withheld[part] for part in ("indices", "stratum_indices", "sample_sizes", "density_maps")):
+            if any(withheld[part] for part in _OF_THE_INDEX):
                 round_columns(tables[table], columns, 2)
+        if any(withheld[part] for part in _OF_THE_INDEX):  # a bin of fitted values may hold one cell alone
+            round_columns([row for row in tables["residual_summaries"] if row["variable"] == "(fitted)"], "value", 2)
         hidden = {table: self.hidden_rows(table) for table in ("filter_summary", "subsets", "dropped_levels")}
         mend_checks(tables, whole, hidden)
         return withheld

@@ -194,10 +194,10 @@ def test_a_browser_meets_no_error_and_makes_no_request(space, tmp_path, name):
 
 def test_exports_hold_the_published_numbers(space):
     index = space.shown("glm").drop(2)
-    ss3 = space.cpue("export", "glm", "lo", "--format", "ss3", "--fleet", "3", "--month", "6.5", "--cv", "relative_cv")
+    ss3 = space.cpue("export", "glm", "lo", "--format", "ss3", "--fleet", "3", "--month", "6.5")
     rows = np.loadtxt(io.StringIO(ss3.out))
     expected = [
-        [year.year, 6.5, 3, year.relative_index, math.sqrt(math.log(1 + year.relative_cv**2))]
+        [year.year, 6.5, 3, year.relative_index / index["relative_index"].mean(), math.sqrt(math.log(1 + year.cv**2))]
         for year in index.itertuples()
     ]
     np.testing.assert_allclose(rows[:4], expected, rtol=1e-7)

@@ -174,7 +174,7 @@ def test_strata_are_six_rows_and_a_fleet_each(space):
 def test_a_stratums_year_of_one_vessel_is_withheld(space):
     rows = pd.read_csv(io.StringIO(exported(space, "areas", "--format", "csv")))
     hidden = rows[rows["is_withheld"]]
-    assert hidden[["stratum", "year"]].to_numpy().tolist() == [["Cañón", 2003]]
+    assert hidden[["stratum", "year"]].to_numpy().tolist() == [["Cañón", 2003], ["North", 2003]]  # the second covers it
     assert hidden[["trips", "nominal_cpue", "index_value"]].isna().all(axis=None)
 
 
