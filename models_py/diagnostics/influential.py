@@ -13,7 +13,7 @@ from models_py.diagnostics.trip_fits import RowFits, trip_ids
 from models_py.errors import EstimationError
 from models_py.methods.fits import Fit
 from models_py.methods.fitting import refit_model
-from models_py.notes import LARGE_CHANGE, Note
+from models_py.notes import Note
 from models_py.sensitivity.linearised import Linearised
 from models_py.sensitivity.sandwich import Sandwich, completed
 from models_py.times import TimeStep
@@ -21,10 +21,12 @@ from models_py.trips.preparation import prepare
 from models_py.trips.rows import Booleans, Floats, Integers
 
 DECISIVE = float(np.log(1.2))  # a year is a fifth higher or lower with it than without
+_SUSPECT = 0.75  # of a limit, which leaves room for the error of the screen
 _MOST_REFITS = 5
 _CHANCE = 0.005  # that a sound logbook has so extreme a trip
-_OUTSIDE_LIMITS = 2  # standard errors of the year
-_UNLIKE_THE_FLEET = 4  # standard deviations of the change that leaving out as many ordinary trips would make
+_TWOFOLD = float(np.log(2))  # a change that warns however uncertain the year is
+_OUTSIDE_LIMITS = 2.5  # standard errors of the year
+_UNLIKE_THE_FLEET = 6  # standard deviations of the change that leaving out as many ordinary trips would make
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class _Removal:
 
     @property
     def warns(self) -> bool:
-        return self.is_beyond_chance and abs(self.log_change) >= DECISIVE
+        return abs(self.log_change) >= (DECISIVE if self.is_beyond_chance else _TWOFOLD)
 
 
 class Influence:
@@ -51,8 +53,7 @@ class Influence:
         self.noun = TimeStep.parse(result.fit.years[0]).kind
         self.log_changes = log_changes.copy()
         # A refit of random fields costs a sixth of a run.
-        has_fields = bool(result.settings.model.space)
-        self.most_refits, self.worth_a_refit = 1 if has_fields else _MOST_REFITS, 0.15 * has_fields
+        self.most_refits = 1 if result.settings.model.space else _MOST_REFITS
         self.by_trip = list(self._trip_removals())
 
     def _without(self, is_left_out: Booleans) -> tuple[Fit, Floats] | None:
@@ -68,29 +69,34 @@ class Influence:
 
     def _trip_removals(self) -> Iterator[_Removal]:
         sizes, year = np.abs(self.log_changes), self.trips.year.codes
-        suspects = np.flatnonzero(sizes >= np.log1p(LARGE_CHANGE))
+        suspects = np.flatnonzero(sizes >= _SUSPECT * DECISIVE)
         suspects = suspects[np.argsort(-sizes[suspects], kind="stable")]
         firsts = np.sort(np.unique(year[suspects], return_index=True)[1])
         for rank, trip in enumerate(suspects[firsts].tolist()):
             row_of_trip = self.result.selected.prepared.row_of_trip
             row = trip if row_of_trip is None else int(row_of_trip[trip])
             residual = float(self.fits.residuals[row])
-            is_worth_it = rank < self.most_refits and sizes[trip] >= self.worth_a_refit
-            if is_worth_it and (refitted := self._without(np.arange(len(year)) == trip)):
+            if rank < self.most_refits and (refitted := self._without(np.arange(len(year)) == trip)):
                 self.log_changes[trip] = refitted[1][year[trip]]
                 residual = max(residual, self._residual_under(refitted[0], row), key=abs)
-            change, is_outlier = float(self.log_changes[trip]), ndtr(-abs(residual)) * len(year) < _CHANCE
+            change, is_outlier = (
+                float(self.log_changes[trip]),
+                ndtr(-abs(residual)) * self.trips.is_positive.sum() < _CHANCE,
+            )
             yield _Removal(
                 trip, year[trip], change, is_outlier or abs(change) > _OUTSIDE_LIMITS * self.errors[year[trip]]
             )
 
     def _residual_under(self, refit: Fit, position: int) -> float:
         """Return a row's quantile residual in the fit without it, in which it cannot hide by raising its own mean."""
-        row, part = self.result.selected.prepared.rows.take(np.array([position])), refit.parts[-1]
-        if not (row.is_measured[0] and part.knows(row)[0]):
+        rows, part = self.result.selected.prepared.rows, refit.parts[-1]
+        nodes, weights = np.polynomial.hermite_e.hermegauss(9)  # over the error of that mean
+        row = rows.take(np.full(len(nodes), position))
+        if part.distribution.is_binary or not (row.is_measured[0] and part.knows(row)[0]):
             return 0.0
-        below, up_to = part.distribution.probabilities(row, part.expected(row))
-        return float(normal_scores(np.clip(0.5, below, up_to))[0])
+        means = part.expected(row) * np.exp(nodes * self.errors[rows.year.codes[position]])
+        below, up_to = np.array(part.distribution.probabilities(row, means)) @ weights / weights.sum()
+        return float(normal_scores(np.clip(0.5, below, up_to)))
 
     def trip_notes(self) -> Iterator[Note]:
         """Yield a warning for each year that one freak trip decides, or else a note of the largest influence."""
@@ -158,9 +164,8 @@ class Influence:
         screened = np.abs(np.log1p(-np.minimum(added / (1 - shares), 0.99)))
         screened = np.maximum(screened, np.abs(added) / (1 - shares))
         by_chance = np.minimum(_UNLIKE_THE_FLEET * np.sqrt(shares / (1 - shares)), _OUTSIDE_LIMITS) * self.errors
-        is_suspect = screened >= 0.75 * np.maximum(by_chance, DECISIVE)
+        is_suspect = screened >= _SUSPECT * np.maximum(by_chance, DECISIVE)
         is_suspect &= (codes >= 0)[:, None] & (counts < counts.sum(axis=0)).all(axis=1, keepdims=True)
-        of_one_trip = {(groups[removal.subject], removal.year): removal.log_change for removal in self.by_trip}
         largest = (screened * is_suspect).max(axis=1)
         for group in np.argsort(-largest, kind="stable")[: min(self.most_refits, 3, int(np.count_nonzero(largest)))]:
             if (refitted := self._without(groups == group)) is None:
@@ -169,7 +174,8 @@ class Influence:
             # A year that falls lowers the mean, so that all others rise. The one to name is unlike the others.
             year = int(np.abs(changes - np.median(changes) * (years > 2)).argmax())
             change = float(changes[year])
-            if abs(change - of_one_trip.get((group, year), 0)) >= abs(change) / 2:
+            of_one_trip = (self.log_changes[cell == group * years + year] * np.sign(change)).max(initial=0)
+            if abs(change) >= min(2 * of_one_trip, of_one_trip + DECISIVE):
                 yield _Removal(codes[group], year, change, bool(abs(change) > by_chance[group, year]))
 
     def _holding(self, is_subject: Booleans, removal: _Removal) -> str:

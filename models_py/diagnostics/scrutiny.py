@@ -23,9 +23,19 @@ class Scrutiny:
     passes: dict[str, str]  # for each check that ran, its message where it has no finding
 
 
-@np.errstate(divide="ignore", over="ignore")  # a probability of 1, or a year of one kind of row
 def scrutinise(result: Standardized) -> Scrutiny:
     """Return the tables, and the findings of each check that suits the model."""
+    try:
+        with np.errstate(divide="ignore", over="ignore"):  # a probability of 1, or a year of one kind of row
+            return _scrutiny(result)
+    except np.linalg.LinAlgError:
+        message = "The model is too near singular for its trips' influence, clustering or residuals to be checked."
+        return Scrutiny(
+            {}, [Note("influential_trip", message, next_step="Use fewer terms, or group sparse levels.")], {}
+        )
+
+
+def _scrutiny(result: Standardized) -> Scrutiny:
     prepared, model = result.selected.prepared, result.settings.model
     series, fits = Linearised.of(result.fit, prepared.rows, model), RowFits.of(result.fit, prepared.rows)
     influence = Influence(result, fits, log_changes(series, prepared))

@@ -156,3 +156,10 @@ def test_sound_logbooks_draw_no_warning_even_from_a_column_of_the_catch():
     for seed in range(20):
         trips = sound_trips(seed).assign(landed=lambda rows: rows["catch"].round(), day=np.arange(1200) // 5)
         assert not warnings_of(trips, glm("delta_gamma"), "landed", "day", "vessel")
+
+
+def test_rows_that_cannot_be_checked_are_a_warning_and_no_pass(monkeypatch):
+    result = fit(sound_trips(), **glm("delta_gamma"))
+    monkeypatch.setattr("models_py.solvers.mixed_equations.System.factor", lambda *_: np.linalg.cholesky([[-1]]))
+    scrutiny = scrutinise(result)
+    assert (scrutiny.passes, [note.is_minor for note in scrutiny.notes]) == ({}, [False])
