@@ -13,7 +13,7 @@ from models_py.diagnostics.trip_fits import RowFits, trip_ids
 from models_py.errors import EstimationError
 from models_py.methods.fits import Fit
 from models_py.methods.fitting import refit_model
-from models_py.notes import Note
+from models_py.notes import LARGE_CHANGE, Note
 from models_py.sensitivity.linearised import Linearised
 from models_py.sensitivity.sandwich import Sandwich, completed
 from models_py.times import TimeStep
@@ -37,6 +37,7 @@ class _Removal:
     year: int
     log_change: float
     is_beyond_chance: bool
+    is_refitted: bool = True
 
     @property
     def warns(self) -> bool:
@@ -69,23 +70,21 @@ class Influence:
 
     def _trip_removals(self) -> Iterator[_Removal]:
         sizes, year = np.abs(self.log_changes), self.trips.year.codes
-        suspects = np.flatnonzero(sizes >= _SUSPECT * DECISIVE)
+        suspects = np.flatnonzero(sizes >= np.log1p(LARGE_CHANGE))
         suspects = suspects[np.argsort(-sizes[suspects], kind="stable")]
         firsts = np.sort(np.unique(year[suspects], return_index=True)[1])
         for rank, trip in enumerate(suspects[firsts].tolist()):
             row_of_trip = self.result.selected.prepared.row_of_trip
             row = trip if row_of_trip is None else int(row_of_trip[trip])
             residual = float(self.fits.residuals[row])
-            if rank < self.most_refits and (refitted := self._without(np.arange(len(year)) == trip)):
+            refitted = self._without(np.arange(len(year)) == trip) if rank < self.most_refits else None
+            if refitted:
                 self.log_changes[trip] = refitted[1][year[trip]]
                 residual = max(residual, self._residual_under(refitted[0], row), key=abs)
-            change, is_outlier = (
-                float(self.log_changes[trip]),
-                ndtr(-abs(residual)) * self.trips.is_positive.sum() < _CHANCE,
-            )
-            yield _Removal(
-                trip, year[trip], change, is_outlier or abs(change) > _OUTSIDE_LIMITS * self.errors[year[trip]]
-            )
+            change = float(self.log_changes[trip])
+            is_outlier = ndtr(-abs(residual)) * self.trips.is_positive.sum() < _CHANCE
+            is_beyond_chance = is_outlier or abs(change) > _OUTSIDE_LIMITS * self.errors[year[trip]]
+            yield _Removal(trip, year[trip], change, is_beyond_chance, bool(refitted))
 
     def _residual_under(self, refit: Fit, position: int) -> float:
         """Return a row's quantile residual in the fit without it, in which it cannot hide by raising its own mean."""
@@ -192,7 +191,8 @@ def _worth_telling(removals: list[_Removal]) -> list[_Removal]:
 
 
 def _moves(removal: _Removal) -> str:
-    return f"{'rises' if removal.log_change > 0 else 'falls'} by {abs(np.expm1(removal.log_change)):.0%}"
+    verb = "rises" if removal.log_change > 0 else "falls"
+    return f"{verb} by {'' if removal.is_refitted else 'about '}{abs(np.expm1(removal.log_change)):.0%}"
 
 
 def _filter(column: str, value: str) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from models_py.notes import LARGE_CHANGE
 from models_py.sensitivity.equations import Observations
 from models_py.sensitivity.linearised import Linearised
 from models_py.solvers.bordered import BorderedFields
@@ -44,6 +45,8 @@ def log_changes(series: Linearised, prepared: Prepared) -> Floats:
                 sizes = np.abs(step * on_year) * (np.abs(step * variances) > _LARGE_STEP)
                 for large in np.argsort(-sizes)[: min(_MOST_SEARCHES, int((sizes > _WORTH_A_SEARCH).sum()))]:
                     step[large] = _searched_step(observations, factored, large)
+            if equations.fields:
+                step *= _local_share(step * variances, on_year[loss.rows] / variances)
             in_year[loss.trips] += step * on_year[loss.rows]
             in_mean[loss.trips] += step * (design @ (pull @ shares))[loss.rows]
     share = shares[year]
@@ -63,6 +66,13 @@ def _steps(observations: Observations, loss: _Loss, variance: Floats) -> Floats:
     bend = np.broadcast_to(power, len(observations.rows))[loss.rows] - 1
     expected = np.maximum(information + bend * loss.score, _LEAST_LEFT * information)
     return np.log1p(np.maximum(-loss.score / expected, _LEAST_LEFT - 1)) / variance
+
+
+def _local_share(change: Floats, reach: Floats) -> Floats:
+    """Return the change in ln index over its linear estimate, where η changes on only a share of the summed density."""
+    linear = np.clip(reach, 0, 1) * change
+    exact = np.log1p(np.clip(reach, 0, 1) * np.expm1(np.clip(change, -30, 30)))
+    return np.divide(exact, linear, out=np.ones(len(change)), where=np.abs(linear) > LARGE_CHANGE)
 
 
 def _searched_step(observations: Observations, factored: Factored | BorderedFields, row: int) -> float:
