@@ -67,6 +67,8 @@ def show_command(
 def _print_index(rows: list[Record], step: str) -> None:
     times = {"year": "year"} if step == "year" else {"year": "year", "label" if step == "season" else "period": step}
     names = {name: short for name, short in ({"stratum": "stratum"} | times | _SHORT_NAMES).items() if name in rows[0]}
+    if any(row.get("adjusted_cv", row["cv"]) != row["cv"] for row in rows):  # the limits are drawn from it
+        names["adjusted_cv"] = "cv of limits"
     print_rows(list(names.values()), ([row[column] for column in names] for row in rows), "table")
 
 

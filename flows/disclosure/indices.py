@@ -49,6 +49,14 @@ def release_index(tables: Tables, model: Record, policy: Policy) -> ReleasedInde
     """The rows of `tables` are marked with what they lose. `model` is that key of the analysis's settings."""
     guarded = _guard_crossed_cells(tables, model, policy)
     has_covers = _cover_strata(tables, model, policy)
+    uneven = {
+        step_of(row)
+        for row in tables["stratum_indices"]
+        if row["trips"] and secrets_of("stratum_indices", row, {}, policy)
+    }
+    for row in (row for row in tables["indices"] if step_of(row) in uneven):  # with the index, it would give two strata
+        hide(row, OF_POSITIVES)
+        row[IS_COVER] = True
     hide_index_complements(tables, policy)
     covariances = {(row["stratum"], step_of(row)): row["covariances"] for row in tables["index_covariances"]}
     index = _series("indices", tables["indices"], covariances, policy)

@@ -33,6 +33,8 @@ _POSITIVES = {
 def hide_index_complements(tables: Tables, policy: Policy) -> None:
     """Mark the counts that the index and its strata lose to protect each other's. Trips take their catch along."""
     for is_of_catch in (False, True):
+        if is_of_catch:
+            _Ledger(tables, {}, {}, policy, is_of_catch).protect_from_the_index("stratum_indices")
         ledger = _Ledger(tables, {}, {}, policy, is_of_catch)
         ledger.enter_index()
         ledger.sums.protect()
@@ -41,6 +43,8 @@ def hide_index_complements(tables: Tables, policy: Policy) -> None:
 def hide_complements(tables: Tables, settings: Record, fit: Record, policy: Policy, overlaps: list[Overlap]) -> None:
     """Mark those that the other tables lose. What is still shown of the index and its strata stays shown."""
     for is_of_catch in (False, True):
+        if is_of_catch:
+            _Ledger(tables, settings, fit, policy, is_of_catch).protect_from_the_index("sample_sizes")
         ledger = _Ledger(tables, settings, fit, policy, is_of_catch, settled=_INDEX_TABLES)
         ledger.enter(overlaps)
         ledger.sums.protect()
@@ -121,14 +125,16 @@ class _Ledger:
     def enter_index(self) -> None:
         self.known(self.cells("indices"))  # the df give it
         self._split("stratum_indices", self.by_step("indices"))
-        self._known_by_the_index(self.by_step("stratum_indices"))
 
-    def _known_by_the_index(self, parts: dict[Step, list[Cell]]) -> None:
-        """A step's standardized value is a mean of its cells' CPUE, so hiding its nominal CPUE protects none of them."""
-        for row in self.tables["indices"] if self.is_of_catch else ():
-            cells = [cell for cell in parts.get(step_of(row), []) if cell.value or cell.is_secret]
-            if len(cells) > 1 and not secrets_of("indices", row, self.fit, self.policy):
-                self.sums.equal(cells, [])
+    def protect_from_the_index(self, table: str) -> None:
+        """A step's standardized value is a mean of its cells' CPUE, so hiding its nominal CPUE protects none."""
+        shown = [row for row in self.tables["indices"] if not secrets_of("indices", row, self.fit, self.policy)]
+        for factor in dict.fromkeys(row.get("factor") for row in self.tables[table]):
+            parts = self.by_step(table, **({"factor": factor} if factor else {}))
+            for cells in ([one for one in parts.get(step_of(row), []) if one.value or one.is_secret] for row in shown):
+                if len(cells) > 1:
+                    self.sums.equal(cells, [])
+        self.sums.protect()
 
     def enter(self, overlaps: list[Overlap]) -> None:
         fitted, passed = self.by_step("indices"), self.by_step("annual_catch")
@@ -138,8 +144,7 @@ class _Ledger:
         for table in ("group_shares", *["zero_shares"] * self.is_of_catch):
             self._split(table, fitted)
         for factor in dict.fromkeys(row["factor"] for row in self.tables["sample_sizes"]):
-            self.nest(cells := self.by_step("sample_sizes", factor=factor), fitted)
-            self._known_by_the_index(cells)
+            self.nest(self.by_step("sample_sizes", factor=factor), fitted)
         self._overlaps(overlaps)
         self._regions(passed)
         self._map(passed)

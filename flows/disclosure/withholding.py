@@ -1,7 +1,6 @@
 """Take out of a report's tables whatever rests on too few vessels, and whatever would give that away."""
 
 import math
-import re
 from collections.abc import Callable
 from statistics import fmean
 
@@ -19,10 +18,10 @@ from flows.disclosure.primary import (
     hidden_in,
     hide,
     is_too_few,
-    round_columns,
     step_of,
     withhold_rows,
 )
+from flows.disclosure.rounding import round_what_tells
 from flows.warehouse.published import time_of
 from flows.workspace.confidentiality import Policy
 from models_py.methods import METHODS
@@ -32,15 +31,6 @@ _SPARE_COUNTS = {
     **dict.fromkeys(("residual_summaries", "residual_quantiles", "residual_maps"), "observations"),
     "density_maps": "trips",
 }
-_COARSEST_INFLUENCE = 1 / 64
-# Each adds up to a catch or an index that is withheld in part, and is only drawn.
-_TOTALS = {
-    "catch_map": "catch nominal_cpue",
-    "clusters": "nominal_cpue",
-    "log_cpue_histogram": "normal_observations",
-    "density_maps": "density",
-}
-_OF_THE_INDEX = ("indices", "stratum_indices", "sample_sizes", "density_maps")
 _STAGES = ("indices", "annual_catch", "subset_years", "subsets", "dropped_levels")
 
 
@@ -84,11 +74,9 @@ class Withholding:
         withheld = {table: len(whole[table]) - sum(not row[HIDDEN] for row in tables[table]) for table in BASES}
         if any(withheld.values()):
             self._follow_hidden_counts()
-        for table, columns in _TOTALS.items():
-            if any(withheld[part] for part in _OF_THE_INDEX):
-                round_columns(tables[table], columns, 2)
-        if any(withheld[part] for part in _OF_THE_INDEX):  # a bin of fitted values may hold one cell alone
-            round_columns([row for row in tables["residual_summaries"] if row["variable"] == "(fitted)"], "value", 2)
+        round_what_tells(
+            tables, whole, withheld, self.hidden_rows("sample_sizes") + self.hidden_rows("stratum_indices")
+        )
         hidden = {table: self.hidden_rows(table) for table in ("filter_summary", "subsets", "dropped_levels")}
         mend_checks(tables, whole, hidden)
         return withheld
@@ -154,27 +142,6 @@ class Withholding:
                 )
         if len(tables["subsets"]) < len(self.whole["subsets"]):
             tables["refits"] = [blanked(row, {"thresholds"}) for row in tables["refits"]]
-        self._round_influence()
-
-    def _round_influence(self) -> None:
-        """A year's influence is the mean of the effects over its trips, which is one more sum of its cells."""
-        uneven = {(row["factor"], row["year"], row["period"]) for row in self.hidden_rows("sample_sizes")}
-        sizes = {(row["year"], row["period"]): row["positive_trips"] for row in self.whole["indices"]}
-        for row in self.tables["influence_years"]:
-            step, names = (row["year"], row["period"]), re.findall(r"[^()|:]+", row["term"])
-            if any((name, *step) in uneven for name in names):
-                own = [
-                    one["effect"]
-                    for one in self.whole["effects"]
-                    if one["part"] == row["part"] and one["term"] in names
-                ]
-                reach = 4 * max(max(own, default=0) - min(own, default=0), 0.5) / sizes[step]
-                width = 2.0 ** math.ceil(math.log2(reach))
-                row["influence"] = math.exp(width * round(math.log(row["influence"]) / width))
-                row["influence"] = row["influence"] if width <= _COARSEST_INFLUENCE else None
-        self.tables["influence_years"] = [row for row in self.tables["influence_years"] if row["influence"]]
-        for row in self.tables["influence"] if uneven else ():
-            row.update(overall=round(row["overall"], 3), trend=round(row["trend"], 4))
 
 
 def _follow_hidden_species(tables: Tables) -> None:

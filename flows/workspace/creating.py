@@ -60,4 +60,4 @@ def create_workspace(root: Path, files: dict[str, bytes]) -> list[str]:
         if not (path := root / name).exists():
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
-    return add_dbt_files(root)
+    return add_dbt_files(root, is_first_time=True)

@@ -9,7 +9,7 @@ PROJECT_FILE, PROFILES_FILE = "dbt_project.yml", "profiles.yml"
 _IGNORED = ("/target/", "/logs/dbt.log*")  # not all of logs/, which may hold logbooks
 
 
-def add_dbt_files(root: Path) -> list[str]:
+def add_dbt_files(root: Path, is_first_time: bool = False) -> list[str]:
     """Write those that the workspace lacks, and return what its user has to know.
 
     A user's own project gets no profiles.yml, because that would hide the one in their home folder.
@@ -17,7 +17,7 @@ def add_dbt_files(root: Path) -> list[str]:
     project, profiles = root / PROJECT_FILE, root / PROFILES_FILE
     is_new = not project.exists()
     if not is_new and b"cpue_workspace" not in project.read_bytes():
-        return []
+        return [f"Your {PROJECT_FILE} was left as it is, so a bare `dbt build` here builds it alone."] * is_first_time
     if not profiles.exists():
         write_text(profiles, (ROOT / PROFILES_FILE).read_text(encoding="utf-8"))
     if not is_new:
@@ -26,7 +26,7 @@ def add_dbt_files(root: Path) -> list[str]:
     write_text(project, (EXAMPLE / PROJECT_FILE).read_text(encoding="utf-8"))
     if b"flows.warehouse.dbt_plugin" in profiles.read_bytes():
         return []
-    return [f"Your {PROFILES_FILE} was left as it is. For a bare `dbt build`, add to it {ROOT / PROFILES_FILE}."]
+    return [f"Your {PROFILES_FILE} was left as it is. For a bare `dbt build`, add the profile cpue of a new workspace."]
 
 
 def _ignore_dbt_output(gitignore: Path) -> None:

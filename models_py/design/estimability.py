@@ -114,5 +114,5 @@ def _aliasing_message(design: Design, null_space: Floats, part: str) -> str:
         return f"The {part} model cannot tell {' from '.join(map(str, terms))}: one holds the other. Keep only one."
     return (
         f"The {part} model cannot tell {' from '.join(map(str, terms))}: they are aliased{among}, as month is "
-        "with season. Keep only one of them, or nest them, as in season/month."
+        "with season. Keep only one of them, or nest them, as in season/month or region/port."
     )

@@ -26,6 +26,8 @@ def space(tmp_path_factory):
     space = merged(tmp_path_factory.mktemp("leaks"), *leaks, f"numbers/{MONTH[:-2]}", f"outside/{QUARTERS[:-2]}")
     space.write("analyses/small.yml", {"extends": VESSEL, "filters": [{"keep": "length_m < 24"}]})
     space.write("analyses/renamed.yml", {"extends": VESSEL, "title": "The same trips"})
+    additive = {"model": {"formula": "year + area", "index_by": None}, "diagnostics": {"step_plots": True}}
+    space.write("analyses/additive.yml", {"extends": STRATUM} | additive)
     space.run()
     return space
 
@@ -128,3 +130,29 @@ def test_a_column_that_has_not_does_not_pass(space, tmp_path):
     columns = {column for release in releases for rows in release.tables.values() for row in rows for column in row}
     assert {"skipper", "largest_share", "index_value", HIDDEN} & columns == {"index_value", HIDDEN}
     assert "filters" not in releases[1].published.settings
+
+
+def digits(numbers):
+    return max(len(f"{abs(number):.12e}".split("e")[0].replace(".", "").rstrip("0")) for number in numbers.dropna())
+
+
+@pytest.mark.parametrize("name", [STRATUM, "additive"])
+def test_other_means_of_a_year_with_a_secret_cell_are_rounded(space, name):
+    """With the index, each is a second equation in the secret cell and the one that covers it."""
+    tables, whole = released(space, name), released(space, name, is_confidential=True)
+    total, nominal = (tables[table].set_index("year").loc[2003] for table in ("annual_catch", "indices"))
+    assert pd.isna(total["catch"]) or digits(total[["catch"]]) <= 2
+    assert digits(tables["sample_sizes"]["nominal_cpue"]) == 2 < digits(whole["sample_sizes"]["nominal_cpue"])
+    if name == STRATUM:
+        assert pd.isna(nominal["nominal_cpue"])
+    else:
+        effects = tables["effects"].query("term == 'area'")["effect"]
+        assert (len(effects), (effects == effects.round(2)).all()) == (3, True)
+        assert digits(tables["refit_indices"].query("year == 2003")["relative_index"]) <= 2
+    assert tables["indices"]["index_value"].tolist() == whole["indices"]["index_value"].tolist()
+
+
+def test_what_year_explains_is_rounded_where_a_year_is_withheld(space):
+    shown, whole = (released(space, YEAR, flag)["deviance_explained"].set_index("step") for flag in (False, True))
+    for step, column in ((0, "residual_deviance"), (1, "deviance"), (1, "share_explained")):
+        assert shown[column][step] == float(f"{whole[column][step]:.2g}") != whole[column][step]
