@@ -32,6 +32,7 @@ bench: .venv/.installed
 
 study: .venv/.installed
 	$(BIN)/python -m flows.study
+	$(BIN)/python -m tests.benchmarks.faults
 	@$(BIN)/cpue run -w data --direct --no-report >/dev/null
 	$(BIN)/python -m tests.benchmarks.truth
 

@@ -26,3 +26,5 @@ models:
     marts:
       +schema: marts
       +materialized: by_analysis
+      sources:
+        +materialized: by_source

@@ -63,6 +63,7 @@ SomeNames = Annotated[list[str] | None, typer.Argument(metavar="[NAME...]", help
 NewFolder = Annotated[Path | None, typer.Argument(metavar="DIR", help="The folder to make the workspace in.")]
 Confidential = Annotated[bool, typer.Option("--confidential", help="Also show what rests on too few vessels.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write reports.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Publish nothing that has an unanswered warning.")]
 Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fit on this Dask scheduler (needs cpue[dask]).")]
 HERE = Path()
 
@@ -94,8 +95,22 @@ def init(
 
 
 @app.command()
+def explore(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A source, or an analysis.")],
+    workspace: Workspace = HERE,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="By default, in reports/confidential/.")
+    ] = None,
+) -> None:
+    """Check the data and draw them on one page, before any model is fitted."""
+    from flows.commands.running import explore_command
+
+    explore_command(workspace, name, output)
+
+
+@app.command()
 def check(names: SomeNames = None, workspace: Workspace = HERE) -> None:
-    """Validate the YAML and the files without fitting, and list every problem."""
+    """Check the YAML, the files and the data without fitting, and list every problem."""
     from flows.commands.running import check_command
 
     check_command(workspace, names or [])
@@ -112,12 +127,13 @@ def run(
     wait: Annotated[float, typer.Option(min=0, metavar="SECONDS", help="How long to wait for a lock.")] = 30,
     dask: Dask = None,
     watch: Annotated[bool, typer.Option("--watch", help="Stay, and run again what each saved change affects.")] = False,
+    strict: Strict = False,
 ) -> None:
     """Load, dbt build, subset, fit, publish and report."""
     from flows.commands.running import run_command, watch_command
     from flows.pipeline.running import RunOptions
 
-    options = RunOptions(workspace, names or [], force, not no_report, confidential, wait)
+    options = RunOptions(workspace, names or [], force, not no_report, confidential, wait, is_strict=strict)
     if watch:
         watch_command(options, dask)
     else:
@@ -216,11 +232,12 @@ def serve(
     port: Annotated[
         int, typer.Option(min=0, max=65535, help="For the local Prefect server; 0 takes any free one.")
     ] = 0,
+    strict: Strict = False,
 ) -> None:
     """Run on a schedule with Prefect, until stopped."""
     from flows.orchestration.serving import serve_workspace
 
-    serve_workspace(workspace, names or [], cron, timezone, port)
+    serve_workspace(workspace, names or [], cron, timezone, port, strict)
 
 
 @app.command()

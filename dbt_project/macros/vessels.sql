@@ -20,3 +20,14 @@
     {{ amount }} as own_catch,
     sum({{ amount }}) over (partition by {{ cell }}, vessel_id) as vessel_catch
 {%- endmacro %}
+
+{# Beside `vessels`: those that fish for the first time in a step, and for the last. Its rows need `vessel_steps`. #}
+{% macro fleet_turnover(step) -%}
+    count(distinct vessel_id) filter (where {{ step }} = first_step) as entering_vessels,
+    count(distinct vessel_id) filter (where {{ step }} = last_step) as leaving_vessels
+{%- endmacro %}
+
+{% macro vessel_steps(step, fleet) -%}
+    min({{ step }}) over (partition by {{ fleet }}, vessel_id) as first_step,
+    max({{ step }}) over (partition by {{ fleet }}, vessel_id) as last_step
+{%- endmacro %}

@@ -1,4 +1,4 @@
-"""`cpue run`, `cpue check` and `cpue explain`."""
+"""`cpue run`, `cpue check`, `cpue explore` and `cpue explain`."""
 
 import importlib
 from dataclasses import replace
@@ -9,7 +9,8 @@ from flows.common.interrupts import stop_if_interrupted
 from flows.pipeline.fitting import STATISTICS, Executor
 from flows.pipeline.running import RunOptions, run_pipeline
 from flows.terminal.bars import showing_progress
-from flows.terminal.printing import print_summary, print_table, progress
+from flows.terminal.findings import checked_text, finding_text
+from flows.terminal.printing import SIMULATED, print_summary, print_table, progress, shown_path
 from flows.workspace.layout import Layout
 from flows.workspace.reading import read_workspace
 
@@ -94,4 +95,18 @@ def check_command(workspace: Path, names: list[str]) -> None:
         heading = f"\n{len(verdict.problems)} problem{'s' * (len(verdict.problems) > 1)}:"
         lines = [heading, *(f"- {problem}" for problem in verdict.problems)]
         raise InputError(*lines) if verdict.is_bad_input else RunError("\n".join(lines))
-    print("No problems found.")
+    count = len(verdict.warnings)
+    print(f"The YAML, the files and the SQL can be used, with {count or 'no'} warning{'s' * (count != 1)}.")
+    print(checked_text(verdict.checks))
+    print("The checks of the fitted model are made by `cpue run`.")
+
+
+def explore_command(workspace: Path, name: str, output: Path | None) -> None:
+    from flows.pipeline.exploring import explore
+
+    with showing_progress() as shown:
+        checks, page, is_simulated = explore(Layout.open(workspace), name, output, shown)
+    for status, kind in (("warn", "Warning"), ("note", "Note")):
+        for check in (check for check in checks if check["status"] == status):
+            print(f"{kind}: {finding_text(check)}\n")
+    print(checked_text(checks), *[SIMULATED] * is_simulated, f"Page: {shown_path(page)}", sep="\n")

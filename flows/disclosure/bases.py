@@ -127,6 +127,11 @@ MART_BASES = {
         _BY_STEP,
         narrower={"apportioned_vessels": "reported_catch apportioned_catch", "harvest_release_vessels": _SPLIT},
     ),
+    "fishery_years": Basis(
+        "year period vessels entering_vessels leaving_vessels effort_p25 effort_median effort_p75",
+        catching="vessels",
+        has_amounts=False,
+    ),
     "bag_limits": Basis(
         "positive_trips directed_trips trips_at_limit share_of_positive share_of_directed positive_vessels",
         f"region trips_without_anglers {_BY_STEP}",

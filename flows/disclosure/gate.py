@@ -121,6 +121,8 @@ class Gate:
             share_findings(tables["checks"])
             query = "select distinct vessel_id from intermediate.int_screened_trips where analysis = ?"
             finder = IdFinder.of(published.resolved, values(self.db, f"{query} and vessel_id > ''", [name]))
+            for check in (check for check in tables["checks"] if check.get("accepted")):
+                check["accepted"] = finder.without_ids(check["accepted"])
             hide_changed_ids(tables["changes"], release.has_vessels, finder)
         policy = self.policy if self._withholds(release) else None
         definitions = Definitions(published.resolved, tables["filter_summary"], finder, policy)

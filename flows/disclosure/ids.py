@@ -2,8 +2,10 @@
 
 import re
 from dataclasses import dataclass
+from itertools import groupby
 
 from flows.common.sql import Record
+from flows.disclosure.messages import WITHHELD
 from flows.workspace.sources import without_punctuation
 
 _WORD, _TEXT = re.compile(r"[^\W\d]\w*"), re.compile(r"'((?:[^']|'')*)'")
@@ -13,6 +15,10 @@ _NAMES_SOMEONE = re.compile(
     r"|(^|_)(id|ids|name|no|nr|imo|mmsi|cfr|adfg|uscg)($|_)|[a-z]{4}id$|(permit|trip|haul|set)_?(n|num|number|key|code)$"
 )
 _MEASURES = re.compile(r"len|loa|size|ton|grt|power|hp|kw|age|type|class|speed|capacity|gear|species|area")
+_NUMBERED_ROW = re.compile(
+    r"(?i)\b(?:trip|tow|haul|set|sample|vessel|boat)(?:[ _](?:id|no\.?|number))?[ :#=']+([\w-]*\d[\w-]*)"
+)
+_LONGEST_NAME = 5  # in words
 
 
 def without_comments(sql: str) -> str:
@@ -52,6 +58,17 @@ class IdFinder:
         names = (value for value in values if len(value) > 4 or not value.isdigit())
         return any(without_punctuation(name.lower()) in self.vessel_ids for name in names)
 
+    def without_ids(self, text: str) -> str:
+        """Return prose without the ids of vessels, and without the number that follows a word such as trip or tow."""
+        words = list(re.finditer(r"[^\W_]+", text))
+        spans = [match.span(1) for match in _NUMBERED_ROW.finditer(text)]
+        for first, word in enumerate(words):
+            runs = [(word.start(), last.end()) for last in words[first : first + _LONGEST_NAME]]
+            spans += [(start, end) for start, end in runs if self.has_id([text[start:end]])][-1:]
+        is_id = [any(start <= place < end for start, end in spans) for place in range(len(text))]
+        pieces = groupby(zip(text, is_id, strict=True), lambda pair: pair[1])
+        return "".join(WITHHELD if hides else "".join(letter for letter, _ in piece) for hides, piece in pieces)
+
 
 def _is_id(column: str) -> bool:
     return bool(_NAMES_SOMEONE.search(column)) and not _MEASURES.search(column.replace("licen", ""))
@@ -66,4 +83,4 @@ def hide_changed_ids(changes: list[Record], has_vessels: bool, finder: IdFinder)
                 row["item"],
             )
             if not is_plain or re.search(r"area_weights|\bat\b", str(row)):
-                row.update(item=".".join(row["item"].split(".")[:2]), previous="(withheld)", current="(withheld)")
+                row.update(item=".".join(row["item"].split(".")[:2]), previous=WITHHELD, current=WITHHELD)

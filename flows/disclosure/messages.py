@@ -14,6 +14,7 @@ _PLAIN_REASONS = (
         r"[\d,]+ trips are left after (.*); min_trips is ([\d,]+)\.",
         r"Fewer than \2 trips (min_trips) are left after \1.",
     ),
+    (r"With --strict, these warnings .*", "It has warnings that are not answered."),
     (r"(No trip is left after [a-z ]+\.).*", r"\1"),
     (r"(The model did not converge\.|The fit ran out of memory\.|The fit met a fault in cpue).*", r"\1"),
     (

@@ -21,6 +21,7 @@ _OTHER_SERIES = ("refit_indices", "alternative_indices", "index_changes")
 
 def round_what_tells(tables: Tables, whole: Tables, withheld: dict[str, int], cells: list[Record]) -> None:
     """`withheld` counts each table's rows, and `cells` are those of sample sizes and strata that lost anything."""
+    round_columns(tables["fishery_years"], "effort_p25 effort_median effort_p75", 2)  # each may be one trip's own
     if not any(withheld[table] for table in _OF_THE_INDEX):
         return
     for table, columns in _TOTALS.items():

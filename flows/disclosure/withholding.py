@@ -77,6 +77,9 @@ class Withholding:
         round_what_tells(
             tables, whole, withheld, self.hidden_rows("sample_sizes") + self.hidden_rows("stratum_indices")
         )
+        if withheld["fishery_years"]:  # with these, the vessels of the step before would give those of a hidden one
+            turnover = {"entering_vessels", "leaving_vessels"}
+            tables["fishery_years"] = [blanked(row, turnover) for row in tables["fishery_years"]]
         hidden = {table: self.hidden_rows(table) for table in ("filter_summary", "subsets", "dropped_levels")}
         mend_checks(tables, whole, hidden)
         return withheld

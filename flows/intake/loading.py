@@ -8,6 +8,7 @@ from pathlib import Path
 from flows.common.errors import InputError, RunError
 from flows.common.fingerprints import hash_value, package_versions
 from flows.common.sql import Connection, identifier, insert_records, literal, values
+from flows.intake.auditing.roles import amount_names, effort_names
 from flows.intake.expressions.parsing import forbidden_functions
 from flows.intake.formats.databases import fetch_rows
 from flows.intake.planning.plans import Plan, Planner
@@ -24,8 +25,9 @@ from flows.workspace.user_models import Table
 
 # What has been read. A row goes first and comes back last, so whatever a crash left half made is read again.
 RECORDS = {
-    "sources": """name text, key text, fingerprint text, profile json, trips bigint, row_per text[], vessel_names json,
-        is_tested boolean""",
+    # `summary` is building or built, once the marts that describe the source have been asked for.
+    "sources": """name text, key text, fingerprint text, profile json, trips bigint, row_per text[], is_tested boolean,
+        vessel_names json, efforts text[], amount text, summary text""",
     "tables": "relation text, fingerprint text, profile json, notes text[]",
 }
 
@@ -183,6 +185,8 @@ class Loader:
         row = {"name": source.name, "key": source.key, "fingerprint": source.fingerprint, "trips": trips}
         row |= {"profile": profile.model_dump(mode="json"), "row_per": source.settings.trips.row_per}
         row["vessel_names"] = source.settings.vessel_names and source.settings.vessel_names.model_dump()
+        row |= {"efforts": list(effort_names(profile.trips.columns))}
+        row |= {"amount": next(iter(amount_names(profile.catch.columns)), None)}
         insert_records(db, "raw.sources", [row])
         return profile
 

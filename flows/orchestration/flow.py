@@ -123,10 +123,11 @@ def run_as_flow(options: RunOptions, dask_address: str | None, shown: Progress) 
 
 
 @flow(name="cpue", **FLOW_OPTIONS)
-def run_workspace(workspace: str, names: list[str] | None = None, force: bool = False) -> Any:
+def run_workspace(workspace: str, names: list[str] | None = None, force: bool = False, strict: bool = False) -> Any:
     """Publish the indices of a cpue workspace."""
     with escaping_narrow_output():
-        ending = _attempt(RunOptions(Path(workspace), names or [], force, wait=600), None, Progress(progress))
+        options = RunOptions(Path(workspace), names or [], force, wait=600, is_strict=strict)
+        ending = _attempt(options, None, Progress(progress))
         with suppress(OSError):  # nobody is reading the output, and the results are published
             if isinstance(ending, Exception):
                 progress(str(explain(ending) or repr(ending)))

@@ -45,7 +45,9 @@ def _schedule(cron: str, zone: str) -> Any:
     raise InputError(f"--cron: '{cron}' would never run, since there is no such date. {remedy}")
 
 
-def serve_workspace(workspace: Path, names: list[str], cron: str, timezone: str | None, port: int) -> None:
+def serve_workspace(
+    workspace: Path, names: list[str], cron: str, timezone: str | None, port: int, is_strict: bool = False
+) -> None:
     layout, zone = Layout.open(workspace), _zone(timezone)
     read_workspace(layout, with_hashes=False).choose(names)
     configure_prefect(layout.state)
@@ -65,7 +67,7 @@ def serve_workspace(workspace: Path, names: list[str], cron: str, timezone: str 
             name=f"workspace-{hash_value([str(layout.root), names])[:8]}",
             description=f"Scheduled runs of the cpue workspace {layout.root.name}",
             schedule=schedule,
-            parameters={"workspace": str(layout.root), "names": names},
+            parameters={"workspace": str(layout.root), "names": names, "strict": is_strict},
             limit=1,
             print_starting_message=False,
             entrypoint_type=EntrypointType.MODULE_PATH,

@@ -5,11 +5,12 @@ from pathlib import Path
 
 from flows.common.errors import InputError
 from flows.common.progress import Progress
-from flows.common.sql import records
+from flows.common.sql import Record, records
 from flows.intake.loading import extracts_of
+from flows.terminal.findings import finding_text
 from flows.warehouse.building import Marts
 from flows.warehouse.connections import run_lock, writing
-from flows.warehouse.publishing import data_checks
+from flows.warehouse.findings import data_checks, with_answers
 from flows.warehouse.samples import read_sample, require_fittable
 from flows.workspace.author_text import read_author_text
 from flows.workspace.contents import Analysis
@@ -24,6 +25,7 @@ class Verdict:
     warnings: list[str]
     trips: dict[str, tuple[int, int]]  # by sound analysis: trips read, and trips kept
     is_bad_input: bool  # or else any problems are outages
+    checks: list[Record]  # of the data, those that passed too
 
 
 def check_workspace(layout: Layout, chosen: list[str], progress: Progress) -> Verdict:
@@ -41,7 +43,7 @@ def check_workspace(layout: Layout, chosen: list[str], progress: Progress) -> Ve
                 marts = Marts(db, workspace, progress)
                 marts.load(names, is_whole=not chosen, is_forced=False)
                 marts.build(other_sources=[] if chosen else list(workspace.sources))
-                trips, warnings = _findings(marts, names)
+                trips, warnings, checks = _findings(marts, names)
         finally:
             _discard(layout.warehouse)
     problems = [one for name in names for one in workspace.problems.get(name, [])] if chosen else workspace.all_problems
@@ -53,7 +55,7 @@ def check_workspace(layout: Layout, chosen: list[str], progress: Progress) -> Ve
     warnings += _unused_flaws(marts, "\n".join(problems), "None of these analyses" if chosen else "No analysis")
     problems += ["analyses/ has no .yml file. Write one for each index."] * (not workspace.names)
     return Verdict(
-        list(dict.fromkeys(problems)), list(dict.fromkeys(warnings)), trips, workspace.is_bad_input(problems)
+        list(dict.fromkeys(problems)), list(dict.fromkeys(warnings)), trips, workspace.is_bad_input(problems), checks
     )
 
 
@@ -62,12 +64,14 @@ def _discard(warehouse: Path) -> None:
         path.unlink(missing_ok=True)
 
 
-def _findings(marts: Marts, names: list[str]) -> tuple[dict[str, tuple[int, int]], list[str]]:
-    db, trips, warnings = marts.db, {}, []
+def _findings(marts: Marts, names: list[str]) -> tuple[dict[str, tuple[int, int]], list[str], list[Record]]:
+    db, trips, warnings, checks = marts.db, {}, [], list[Record]()
     query = "select max(trips_before) as read, min(trips_after) as kept from marts.filter_summary where analysis = ?"
     for analysis in marts.workspace.chosen(names):
-        name, plan = analysis.name, marts.plans[analysis.name]
+        name = analysis.name
         [counts] = records(db, query, [name])
+        marts.progress(f"Checking {name}")
+        checks += (findings := data_checks(db.cursor(), marts, name, is_fitted=False))
         try:
             for own in (analysis, *analysis.alternatives.values()):
                 require_fittable(db, marts.plans[own.name].settings, own.settings.fit_settings)
@@ -76,11 +80,11 @@ def _findings(marts: Marts, names: list[str]) -> tuple[dict[str, tuple[int, int]
             trips[name] = counts["read"], counts["kept"]
         except InputError as error:
             marts.workspace.reject(name, error.problems)
-        for check in (check for check in data_checks(db, name, plan.notes) if check["status"] == "warn"):
-            finding = f"{name}: {check['message']} {check.get('detail', '')}".strip()
-            warnings.append(check["detail"] if check["check_name"] == "input" else finding)
+        for check in with_answers(db, name, findings, analysis.settings.accepted):
+            if check["status"] == "warn":
+                warnings.append(check["detail"] if check["check_name"] == "input" else f"{name}: {finding_text(check)}")
         warnings += [f"{name}: the filters leave no trip."] * (not counts["kept"])
-    return trips, warnings
+    return trips, warnings, checks
 
 
 def _require_a_domain(marts: Marts, analysis: Analysis) -> None:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,9 +17,11 @@ from flows.disclosure.gate import Gate
 from flows.intake.loading import extracts_of
 from flows.pipeline.fitting import Executor, FitJob
 from flows.report.writing import Reports
+from flows.terminal.findings import finding_text
 from flows.warehouse.building import Marts
 from flows.warehouse.connections import run_lock, writing
-from flows.warehouse.publishing import Outcome, Recorder, data_checks
+from flows.warehouse.findings import data_checks, with_answers
+from flows.warehouse.publishing import Outcome, Recorder
 from flows.warehouse.snapshots import mark_snapshot_stale, refresh_snapshot
 from flows.workspace.contents import Workspace
 from flows.workspace.dbt_files import add_dbt_files
@@ -35,6 +38,7 @@ class RunOptions:
     is_confidential: bool = False
     wait: float = 30
     only_changed: bool = False  # pass over, without a record, what is as it was in its latest run
+    is_strict: bool = False  # publish nothing that has an unanswered warning
 
 
 @dataclass
@@ -61,17 +65,23 @@ class RunSummary:
 
 
 @contextmanager
-def opened(layout: Layout, chosen: list[str], wait: float, progress: Progress) -> Iterator[tuple[Marts, list[str]]]:
-    """The marts of a locked workspace, and the analyses that are meant, whose queries have been fetched."""
+def opened(
+    layout: Layout, chosen: list[str], wait: float, progress: Progress, may_be_source: bool = False
+) -> Iterator[tuple[Marts, list[str]]]:
+    """The marts of a locked workspace, and the analyses that are meant, whose queries have been fetched.
+
+    If the one name `may_be_source` and is no analysis's, then no analysis is meant.
+    """
     with run_lock(layout, wait, progress):
         workspace = read_workspace(layout)
-        names = workspace.choose(chosen)
+        source = workspace.source_named(chosen[0]) if may_be_source and chosen[0] not in workspace.names else None
+        names = [] if source else workspace.choose(chosen)
         with writing(layout.warehouse, wait, progress) as db:
             refresh_snapshot(db, layout)
             marts = Marts(db, workspace, progress)
             inputs = [own for analysis in workspace.chosen(names + marts.unfinished()) for own in analysis.inputs]
             inputs += [] if chosen else [own for model in workspace.models.values() for own in model.tables.values()]
-            with extracts_of(workspace, inputs, progress):
+            with extracts_of(workspace, inputs + (source.inputs if source else []), progress):
                 yield marts, names
 
 
@@ -88,12 +98,16 @@ class _Run:
         self.db: Connection = marts.db
         self.workspace: Workspace = marts.workspace
         self.layout, self.recorder = self.workspace.layout, Recorder(marts.db)
+        self.data_checks: dict[str, Future[list[Record]]] = {}
         self.summary = RunSummary(self.recorder.run_id, self.layout)
 
     def run(self, names: list[str]) -> RunSummary:
         marts, options, problems = self.marts, self.options, self.workspace.problems
         chosen, names = names, self._changed(names) if options.only_changed else names
         settled = {} if options.force else self._settled(names)
+        for name in (name for name, outcome in settled.items() if options.is_strict and outcome.status == "unchanged"):
+            query = "from results.checks where analysis = ?"
+            settled[name] = self._unless_warned(settled[name], records(self.db, query, [name]))
         fresh = [name for name in names if name not in settled]
         wanted = list(dict.fromkeys([*fresh, *marts.behind(names), *marts.unfinished()]))
         self.executor.step("load", lambda: marts.load(wanted, not options.names, options.force))
@@ -107,22 +121,32 @@ class _Run:
                 if name in problems or name in settled
             }
         )
-        running: deque[tuple[str, Callable[[], Outcome]]] = deque()
-        fits = [name for name in fresh if name not in problems]
-        for number, name in enumerate(fits):
-            self.progress(f"Fitting {name}")
-            self.progress.advance(number - len(running), len(fits))
-            running.append((name, self._start(name)))
-            if len(running) >= self.executor.fits_at_once:
-                self._finish(*running.popleft())
-        for name, wait in running:
-            self._finish(name, wait)
+        with ThreadPoolExecutor(1) as beside_the_fits:
+            fits = [name for name in fresh if name not in problems]
+            self.data_checks = {
+                name: beside_the_fits.submit(data_checks, self.db.cursor(), marts, name) for name in fits
+            }
+            try:
+                self._fit(fits)
+            finally:
+                beside_the_fits.shutdown(cancel_futures=True)
         refresh_snapshot(self.db, self.layout)
         self._summarise(names)
         self.executor.share(Gate(self.db, self.workspace.policy), list(self.summary.indices))
         if options.with_reports:
             self.executor.step("report", lambda: self._report(chosen))
         return self.summary
+
+    def _fit(self, names: list[str]) -> None:
+        running: deque[tuple[str, Callable[[], Outcome]]] = deque()
+        for number, name in enumerate(names):
+            self.progress(f"Fitting {name}")
+            self.progress.advance(number - len(running), len(names))
+            running.append((name, self._start(name)))
+            if len(running) >= self.executor.fits_at_once:
+                self._finish(*running.popleft())
+        for name, wait in running:
+            self._finish(name, wait)
 
     def _changed(self, names: list[str]) -> list[str]:
         query = "from results.runs qualify row_number() over (partition by analysis order by sequence desc) = 1"
@@ -176,9 +200,18 @@ class _Run:
         if outcome.fault:
             write_text(self.layout.state / "fault.log", outcome.fault)
         if outcome.status == "published":
-            outcome.tables["checks"] += data_checks(self.db, name, self.marts.plans[name].notes)
+            checks = outcome.tables["checks"] + self.data_checks[name].result()
+            checks = with_answers(self.db, name, checks, self.workspace.analyses[name].settings.accepted)
+            outcome = self._unless_warned(replace(outcome, tables=outcome.tables | {"checks": checks}), checks)
             mark_snapshot_stale(self.layout)
         self.executor.step(f"publish {name}", lambda: self._record({name: outcome}))
+
+    def _unless_warned(self, outcome: Outcome, checks: list[Record]) -> Outcome:
+        warnings = [check for check in checks if check["status"] == "warn"]
+        if not (self.options.is_strict and warnings):
+            return outcome
+        heading = "With --strict, these warnings must be mended, or answered under `accepted`:"
+        return Outcome("failed", "\n".join([heading, *(finding_text(check) for check in warnings)]))
 
     def _record(self, outcomes: dict[str, Outcome]) -> None:
         stop_if_interrupted()  # a library may have made a failure of Ctrl+C

@@ -72,6 +72,20 @@ class Content(Release):
         return grouped(self.rows(table, **where), column)
 
 
+@dataclass(frozen=True)
+class Exploration:
+    """What `cpue explore` shows the analyst. Nothing is withheld from it, and its page says so."""
+
+    source: str
+    analysis: str | None
+    is_simulated: bool
+    checks: list[Record]
+    tables: dict[str, list[Record]]  # the source's marts, and the analysis's
+    efforts: list[str]  # the source's columns that may be an effort
+    amount: str | None  # the one that most looks like an amount
+    time: Record  # the analysis's steps
+
+
 def add_time_steps(rows: list[Record], time: Record) -> None:
     """Figures and tables go by `time`, which is not a stored column."""
     for row in (row for row in rows if "period" in row and row["year"] is not None):

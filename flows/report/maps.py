@@ -96,22 +96,28 @@ def _span(content: Content) -> str:
     return "" if not years else f" in {years[0]}" + f"-{years[1]}" * (years[1] > years[0])
 
 
-def catch_maps(content: Content) -> Iterator[Figure]:
-    squares = [row for row in content.tables["catch_map"] if row["catch"] is not None]
-    if not any(row["catch"] for row in squares):
-        return
-    maps = _Maps(squares, squares[0]["square_degrees"], 2, None)
-    measures = {"catch": ("Catch", catch_unit(content)), "nominal_cpue": ("Nominal CPUE", content.settings["unit"])}
+def square_maps(squares: Sequence[Record], measures: dict[str, tuple[str, str]]) -> Canvas:
+    """Draw a map of each column, which `measures` gives a title and a unit."""
+    maps = _Maps(squares, squares[0]["square_degrees"], len(measures), None)
     for place, (name, (title, unit)) in enumerate(measures.items()):
         known = [row for row in squares if row[name] is not None]
         scale = _logarithmic(column(known, name))
         maps.fill(maps.canvas.axes[place], known, name, scale, title)
-        maps.key(scale, f"{title} ({unit})", place, 2)
+        maps.key(scale, title + f" ({unit})" * bool(unit), place, len(measures))
+    return maps.canvas
+
+
+def catch_maps(content: Content) -> Iterator[Figure]:
+    squares = [row for row in content.tables["catch_map"] if row["catch"] is not None]
+    if not any(row["catch"] for row in squares):
+        return
+    measures = {"catch": ("Catch", catch_unit(content)), "nominal_cpue": ("Nominal CPUE", content.settings["unit"])}
+    canvas, side = square_maps(squares, measures), squares[0]["square_degrees"]
     caption = (
-        f"Catch and nominal CPUE{_span(content)} in squares of {maps.side:g} degrees, from the trips that passed the "
+        f"Catch and nominal CPUE{_span(content)} in squares of {side:g} degrees, from the trips that passed the "
         "rules and have a position." + " Open squares were fished without catch." * (not all(column(squares, "catch")))
     )
-    yield maps.canvas.finish("map", caption, content.marks, "catch_map")
+    yield canvas.finish("map", caption, content.marks, "catch_map")
 
 
 def density_maps(content: Content) -> Iterator[Figure]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from flows.common.sql import Record
 from flows.disclosure.primary import HIDDEN
 from flows.report import data_figures, index_figures, maps, model_figures
 from flows.report.attrition import attrition_table
@@ -21,6 +22,7 @@ from flows.report.blocks import (
 from flows.report.content import Content
 from flows.report.data_tables import regulation_blocks, sample_tables
 from flows.report.fields import field_blocks
+from flows.report.fishery import fishery_section
 from flows.report.methods_text import has_adjusted_cvs, methods_paragraphs
 from flows.report.model_tables import model_tables
 from flows.report.provenance import changes_section, provenance
@@ -89,13 +91,19 @@ def _check_table(content: Content) -> Table:
         [
             row["status"],
             row["check_name"].replace("_", " "),
-            " ".join(filter(None, [row["message"], row["detail"], row["next_step"] and f"Next: {row['next_step']}"])),
+            " ".join(filter(None, [row["message"], row["detail"], _answer(row)])),
         ]
         for status in ("warn", "note", "pass")
         for row in content.rows("checks", status=status)
     ]
     caption = "Checks. A warning could change the conclusion, and a note is for the record."
     return Table(caption, ["Verdict", "Check", "Finding"], rows, [False] * 3, has_verdicts=True)
+
+
+def _answer(check: Record) -> str | None:
+    if reason := check.get("accepted"):
+        return f"Accepted: {reason}"
+    return check["next_step"] and f"Next: {check['next_step']}"
 
 
 def _definition_table(content: Content) -> Table | None:
@@ -110,6 +118,7 @@ def _definition_table(content: Content) -> Table | None:
 def _results(content: Content) -> list[Section]:
     parts = [row["part"] for row in content.tables["models"]]
     return [
+        fishery_section(content),
         _alternatives(content),
         section_of(
             "Strata",

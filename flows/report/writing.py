@@ -13,7 +13,7 @@ from flows.common.files import write_text
 from flows.common.fingerprints import hash_file, hash_value
 from flows.common.progress import Progress
 from flows.disclosure.gate import Gate, Release
-from flows.report.content import Content
+from flows.report.content import Content, Exploration
 from flows.report.front_page import write_front_page
 from flows.workspace.author_text import read_author_text, text_path
 from flows.workspace.confidentiality import Policy
@@ -113,6 +113,13 @@ def word_paper(content: Content, layout: Layout) -> bytes:
     from flows.report.word import word_bytes
 
     return word_bytes(content)
+
+
+def write_exploration(layout: Layout, exploration: Exploration, path: Path) -> None:
+    _confine_matplotlib(layout)
+    from flows.report.exploration import exploration_page
+
+    write_text(path, exploration_page(exploration))
 
 
 def write_comparison(layout: Layout, releases: list[Release]) -> Path:

@@ -9,7 +9,7 @@ from flows.common.interrupts import stop_if_interrupted
 from flows.common.progress import Progress
 from flows.terminal.printing import progress
 
-_STAGES = ("Reading", "Drafting", "Building", "Fitting", "Writing")
+_STAGES = ("Reading", "Drafting", "Building", "Checking", "Fitting", "Writing")
 
 
 class _Bar(Progress):

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from flows.common.interrupts import stop_if_interrupted
 from flows.export.spreadsheets import as_text_cell
+from flows.terminal.findings import finding_text
 
 if TYPE_CHECKING:
     from flows.pipeline.running import RunSummary
@@ -117,15 +118,14 @@ def _warning_lines(findings: dict[str, list[dict[str, Any]]]) -> list[str]:
     warnings, notes = ([check for check in checks if check["status"] == status] for status in ("warn", "note"))
     shown = warnings + notes * (len(checks) <= _MAX_WARNING_LINES)
     if len(shown) <= _MAX_WARNING_LINES:
-        return [
-            f"{check['analysis']}: {_KINDS[check['status']]}: {check['message']} {check['detail'] or ''}".strip()
-            for check in shown
-        ] + [f"{len(notes)} notes are in the reports and in results.checks."] * (len(shown) < len(checks))
+        return [f"{check['analysis']}: {_KINDS[check['status']]}: {finding_text(check)}" for check in shown] + [
+            f"{len(notes)} notes are in the reports and in results.checks."
+        ] * (len(shown) < len(checks))
     names: dict[str, dict[str, None]] = {}
     for check in warnings:
         names.setdefault(check["analysis"], {})[check["check_name"].replace("_", " ")] = None
     lines = [f"  {name}: {', '.join(own)}" for name, own in names.items()]
-    return ["Warnings, which are given in full in the reports and in results.checks:", *lines]
+    return ["Warnings, which are given in full in results.checks:", *lines]
 
 
 def print_summary(summary: "RunSummary") -> None:

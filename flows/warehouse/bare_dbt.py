@@ -124,6 +124,7 @@ def read_modelled_source(session: Connection, key: str) -> Any:
 def _plan(db: Connection, loader: Loader, names: list[str]) -> None:
     plans = loader.plan(names)
     _require_sound(loader.workspace)
+    db.execute("update raw.sources set summary = 'building' where list_contains(?, name)", [list(loader.profiles)])
     write_plans(db, [(loader.workspace.analyses[name], plan) for name, plan in plans.items()])
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from flows.common.errors import RunError
 from flows.common.progress import Progress
-from flows.common.sql import Connection, drop_relations, values
+from flows.common.sql import Connection, drop_relations, has_table, values
 from flows.intake.loading import Loader
 from flows.intake.planning.plans import Plan
 from flows.intake.relations import staging_model
@@ -15,6 +15,7 @@ from flows.warehouse.plan_tables import forget_plans, prepare_raw, set_status, s
 from flows.warehouse.user_models import build_models, model_warnings
 from flows.workspace.contents import Analysis, SourceFiles, Workspace
 
+SOURCE_MARTS = [f"source_{name}" for name in ("years", "columns", "levels", "species", "catch_by_effort", "map")]
 _UNFINISHED = ("building", "lost")
 _SHARED = ["package:cpue,config.materialized:by_analysis", "package:cpue,resource_type:test"]
 _SHARED += [f"package:cpue,fqn:{name}" for name in ("int_catch", "int_screened_trips", "int_rules", "analysis_trips")]
@@ -25,6 +26,7 @@ class Marts:
         self.db, self.workspace, self.progress = db, workspace, progress
         self.loader = Loader(db, workspace, progress)
         self.plans: dict[str, Plan] = {}
+        self.to_summarise: list[str] = []
         prepare_raw(db)
 
     def unfinished(self) -> list[str]:
@@ -37,14 +39,19 @@ class Marts:
         chosen = self.workspace.chosen(names)
         return [own.name for own in chosen if stored.get(own.name, {}).get("fingerprint") != own.fingerprint]
 
-    def load(self, names: list[str], is_whole: bool, is_forced: bool) -> None:
-        """Read what these analyses need, and plan them. With `is_whole`, models that no source names are built too."""
+    def load(self, names: list[str], is_whole: bool, is_forced: bool, explored: str | None = None) -> None:
+        """Read what these analyses need, and plan them. With `is_whole`, models that no source names are built too.
+
+        The source that is `explored` is read as well, and the next build makes the marts that describe it.
+        """
         db, workspace, names = self.db, self.workspace, self.workspace.with_alternatives(names)
         if is_forced:
             db.execute("update raw.plans set marts_fingerprint = null where list_contains(?, analysis)", [names])
         sources = [analysis.source for analysis in workspace.chosen(names)]
+        sources += [source for name, source in workspace.sources.items() if name == explored]
         models = list(workspace.models) if is_whole else [model.name for own in sources for model in own.models]
         build_models(db, self.loader, models, is_forced, self.progress)
+        self.loader.load_sources([source.name for source in sources])
         self.plans = self.loader.plan(names)
         for analysis in workspace.chosen(names):
             ancestry = [name for model in analysis.source.models for name in model.ancestry]
@@ -52,6 +59,17 @@ class Marts:
         if self.plans:
             self.loader.forget_the_rest()
             write_plans(db, [(workspace.analyses[name], plan) for name, plan in self.plans.items()])
+        self._ask_for_summaries(explored)
+
+    def _ask_for_summaries(self, explored: str | None) -> None:
+        """The summaries of a source that has changed or gone are removed, so that none is ever out of date."""
+        db, summarised = self.db, "select name from raw.sources where summary is not null"
+        if explored:
+            is_due = "summary is distinct from 'built'"
+            db.execute(f"update raw.sources set summary = if(name = ?, 'building', null) where {is_due}", [explored])
+            self.to_summarise = values(db, "select name from raw.sources where summary = 'building'")
+        for mart in (mart for mart in SOURCE_MARTS if has_table(db, "marts", mart)):
+            db.execute(f"delete from marts.{mart} where source not in ({summarised})")
 
     def build(self, other_sources: Sequence[str] = ()) -> None:
         """Start dbt if anything is to be built or removed. An analysis that failed, now or before, is rejected.
@@ -67,7 +85,7 @@ class Marts:
         removed = values(db, "select analysis from raw.plans where status = 'removed'")
         if analyses or removed or self._untested_sources():
             self.progress("Building the marts with dbt")
-            self._run_dbt(analyses)
+            self._run_dbt(analyses, removed)
             self._drop_leftovers()
             forget_plans(db, removed)
         for name, row in stored_plans(db).items():
@@ -78,9 +96,10 @@ class Marts:
         """Of those in hand. One that has failed is not tested again until an analysis of it changes."""
         untested = values(self.db, "select name from raw.sources where is_tested is not true")
         idle = values(self.db, "select source from raw.plans group by source having bool_and(status <> 'building')")
-        return [name for name in untested if name in self.loader.profiles and name not in idle]
+        due = [name for name in untested if name in self.loader.profiles and name not in idle]
+        return [name for name in dict.fromkeys(due + self.to_summarise) if name in self.workspace.sources]
 
-    def _run_dbt(self, analyses: list[Analysis]) -> None:
+    def _run_dbt(self, analyses: list[Analysis], removed: list[str]) -> None:
         """dbt stops short of the shared marts if anything fails. Those alone are then run again, for the rest."""
         db, layout = self.db, self.workspace.layout
         package, untested = analysis_files(self.workspace), self._untested_sources()
@@ -88,8 +107,10 @@ class Marts:
         own = [staging_model(source, role) for source in sources for role in ("trips", "catch")]
         own += [*(test for source in sources for test in source_tests(source)), *(one.model for one in analyses)]
         fixed = [] if values(db, "select has_fixed_views from raw.software")[0] else ["tag:fixed"]
-        selection = [*fixed, *_SHARED, *(f"package:{NAME},fqn:{name}" for name in own)]
-        while True:
+        shared = [*fixed, *_SHARED] if analyses or removed or not self.to_summarise else []
+        summaries = ["package:cpue,config.materialized:by_source"] * bool(self.to_summarise)
+        selection = [*shared, *summaries, *(f"package:{NAME},fqn:{name}" for name in own)]
+        while selection:
             results = dbt_build(layout.warehouse, layout.state / "dbt", package, selection, self.progress.advance)
             for result in (result for result in results if result.status == "success"):
                 query = "update raw.plans set query = ? where settings ->> 'model' = ?"
@@ -98,10 +119,12 @@ class Marts:
             if not (failures := [result for result in results if result.status in ("error", "fail")]):
                 break
             self._set_aside(failures, analyses, sources)
-            selection = [*fixed, *_SHARED]
+            selection, summaries = shared, []
         sound = [name for name in untested if name in self.workspace.sources]
         db.execute("update raw.sources set is_tested = true where list_contains(?, name)", [sound])
-        db.execute("update raw.software set has_fixed_views = true")
+        db.execute("update raw.software set has_fixed_views = has_fixed_views or ?", [bool(shared)])
+        if summaries:
+            db.execute("update raw.sources set summary = 'built' where summary = 'building'")
         set_status(db, values(db, "select analysis from raw.plans where status = 'building'"), "built")
 
     def _set_aside(self, failures: list[Any], analyses: list[Analysis], sources: list[SourceFiles]) -> None:

@@ -29,7 +29,7 @@ def write_package(folder: Path, files: dict[str, str]) -> None:
     """`folder` is dbt's packages-install-path."""
     lists: dict[str, list[str]] = {
         kind: [Path(name).stem for name in files if name.startswith(f"{OURS}/{start}")]
-        for kind, start in (("analyses", "trips_of_"), ("catches", "catch_in_"))
+        for kind, start in (("analyses", "trips_of_"), ("trips", "trips_in_"), ("catches", "catch_in_"))
     }
     files = files | {
         "dbt_project.yml": yaml.safe_dump(_PROJECT),

@@ -13,8 +13,6 @@ from flows.warehouse.result_tables import LATEST_RUN_ONLY, RESULT_TABLES
 from flows.workspace.analysis import TimeSettings
 from flows.workspace.contents import Analysis
 
-_LARGE_SHARE = 0.05
-
 
 def now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
@@ -97,61 +95,3 @@ class Recorder:
                 insert_columns(self.db, history, rows, keys)
             else:
                 insert_records(self.db, history, [keys | row for row in rows])
-
-
-def data_checks(db: Connection, name: str, notes: list[str]) -> list[Record]:
-    """Checks on how the files were read, and on trips that went for want of a value."""
-    step = "Confirm it, or correct the file or the setting."
-    checks = [
-        {"check_name": "input", "message": "An input needs a look.", "detail": note, "next_step": step}
-        for note in notes
-    ]
-    query = """
-        select rule, trips_dropped / trips_before from marts.filter_summary
-        where analysis = ? and kind in ('period', 'effort', 'factor', 'covariate') and trips_dropped > ? * trips_before
-    """
-    checks += [
-        {
-            "check_name": "missing_values",
-            "message": f"{share:.0%} of the trips that reached the rule '{rule}' were dropped by it.",
-            "next_step": (
-                "See marts.filter_attrition. Extend the groups or lookup, add an `unknown` level, or filter on purpose."
-            ),
-        }
-        for rule, share in db.execute(query, [name, _LARGE_SHARE]).fetchall()
-    ]
-    # A gap between years is found with the fit. These are the years lost from either end.
-    query = """
-        select year from marts.filter_attrition where analysis = $1 group by year
-        having max(trips_after) > 0 and year not between
-            (select min(year) from marts.annual_catch where analysis = $1)
-            and (select max(year) from marts.annual_catch where analysis = $1)
-        order by year
-    """
-    if emptied := values(db, query, [name]):
-        checks.append(
-            {
-                "check_name": "missing_years",
-                "message": f"The filters left no trip in {len(emptied)} of the years.",
-                "detail": f"Years: {', '.join(map(str, emptied))}.",
-                "next_step": "See marts.filter_attrition, or set `years` to leave them out.",
-            }
-        )
-    query = (
-        "select sum(trips_on_overall_share) from marts.apportioned_landings where analysis = ? and category = "
-        "'unclassified'"
-    )
-    kept = "select min(trips_after) from marts.filter_summary where analysis = ?"
-    if trips := values(db, query, [name])[0]:
-        checks.append(
-            {
-                "check_name": "apportioning",
-                "status": "warn" if trips > _LARGE_SHARE * values(db, kept, [name])[0] else "note",
-                "message": (
-                    f"{trips:,} trips were apportioned on the overall share: their area is unknown, "
-                    "or has no identified landings."
-                ),
-                "next_step": "See is_overall_share in marts.apportioned_catch.",
-            }
-        )
-    return [{"status": "warn", **check} for check in checks]

@@ -2,11 +2,14 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from flows.common.errors import nearest
 from flows.workspace.factors import Derived, FactorSettings
 from flows.workspace.fields import OneOrMore, SpeciesList, SpeciesName, Sql, Text
 from flows.workspace.filters import Filter
+from models_py.audit.names import CHECKS
+from models_py.diagnostics.advice import FIT_CHECKS
 from models_py.limits import MAX_ALTERNATIVES
 from models_py.setting_types import Name, Settings
 from models_py.settings import (
@@ -17,6 +20,8 @@ from models_py.settings import (
     SubsetOptions,
     TargetingOptions,
 )
+
+CHECK_NAMES = (*CHECKS, *FIT_CHECKS, "input", "missing_values", "apportioning")
 
 
 class SubsetSettings(SubsetOptions):
@@ -118,6 +123,17 @@ class AnalysisSettings(Settings):
     alternatives: dict[Text, dict[str, Any]] = Field(
         {}, max_length=MAX_ALTERNATIVES, description="Named changes to these keys, each fitted beside the index."
     )
+    accepted: dict[str, Text] = Field({}, description="A check's name, and your answer to its warning, for the paper.")
+
+    @field_validator("accepted")
+    @classmethod
+    def _answers_checks(cls, answers: dict[str, str]) -> dict[str, str]:
+        for name, reason in answers.items():
+            if name not in CHECK_NAMES:
+                raise ValueError(f"there is no check {name}. {nearest(name, CHECK_NAMES, 1)}")
+            if not reason.strip():
+                raise ValueError(f"the answer to {name} is empty. Give the reason, which the paper prints")
+        return answers
 
     @model_validator(mode="before")
     @classmethod

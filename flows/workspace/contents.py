@@ -87,8 +87,8 @@ class Analysis:
     @cached_property
     def resolved(self) -> dict[str, Any]:
         settings = self.settings.model_dump(mode="json", exclude_none=True, exclude={"extends", "more_filters"})
-        if not settings["alternatives"]:
-            del settings["alternatives"]
+        for key in (key for key in ("alternatives", "accepted") if not settings[key]):
+            del settings[key]
         source = self.source.settings.model_dump(mode="json", exclude_defaults=True)
         around = {key: value for own in self.inputs for key, value in own.surroundings.items()}
         return {"analysis": settings, "source": source, "species_groups": self.groups, "reading": around}
@@ -128,6 +128,13 @@ class Workspace:
         if unknown := [name for name in names if name not in self.names]:
             raise InputError(*(f"There is no analysis {name}. {nearest(name, self.names)}" for name in unknown))
         return list(dict.fromkeys(names)) or self.names
+
+    def source_named(self, name: str) -> SourceFiles:
+        if name in self.source_problems:
+            raise self.error_of(self.source_problems[name])
+        if name not in self.sources:
+            raise InputError(f"There is no source or analysis {name}. {nearest(name, [*self.sources, *self.names])}")
+        return self.sources[name]
 
     def chosen(self, names: list[str]) -> list[Analysis]:
         """Those of these that are usable."""

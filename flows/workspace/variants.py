@@ -11,7 +11,7 @@ from models_py.settings import METHOD_KEYS, ModelSettings
 _TARGETING_METHOD_KEYS = ("clusters", "components", "keep", "seed")
 FIXED_KEYS = ("extends", "alternatives", "time")
 _OF_THE_FIT = {"model", "subset", "targeting", "bootstrap", "min_trips", "diagnostics", "alternatives"}
-_OF_THE_FIT |= {"title", "unit", "nominal_cpue"}
+_OF_THE_FIT |= {"title", "unit", "nominal_cpue", "accepted"}
 
 
 def merge(base: Document, own: Document) -> Document:

@@ -41,6 +41,24 @@ _NEXT_STEPS = {
     "few_levels": "The limits may be too narrow. Compare with a model that has fewer random terms.",
     "bootstrap": "The CV may be too small. Group sparse levels or raise min_positives.",
 }
+_BY_METHOD = (
+    "separation",
+    "small_counts",
+    "all_positive_years",
+    "proportion_positive",
+    "overdispersion",
+    "retrospective",
+)
+_WITH_THEIR_OWN = (
+    "influential_trip",
+    "influential_vessel",
+    "clustered_rows",
+    "cluster",
+    "heavy_tail",
+    "zero_fit",
+    "spread_fit",
+)
+FIT_CHECKS = (*_NEXT_STEPS, *_BY_METHOD, *_WITH_THEIR_OWN)
 
 
 def next_step(check: str, settings: FitSettings, is_of_species: bool) -> str:

@@ -156,7 +156,7 @@ def test_a_bare_dbt_build_makes_a_portable_warehouse_in_any_folder(built_by_dbt)
 
 
 def test_check_works_in_any_folder(built_by_dbt):
-    assert built_by_dbt.cpue("check").out.endswith("No problems found.\n")
+    assert "The YAML, the files and the SQL can be used" in built_by_dbt.cpue("check").out
 
 
 @pytest.mark.skipif("DUCKDB_1_CLIENT" not in os.environ, reason="DUCKDB_1_CLIENT names no folder with duckdb 1.x")

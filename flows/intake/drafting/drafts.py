@@ -13,6 +13,7 @@ from flows.common.errors import InputError
 from flows.common.progress import Progress
 from flows.common.sql import OFFLINE
 from flows.intake.drafting.blanks import Blanks, read_blanks
+from flows.intake.drafting.doubts import with_doubts
 from flows.intake.drafting.efforts import guess_effort, stated_effort
 from flows.intake.drafting.entries import Entry, Wishes
 from flows.intake.drafting.ids import Identity, identify
@@ -85,7 +86,15 @@ def _draft(
 
     trips = [*of_files, *_files(root, book.trips, mapped, of_sheets), *book.roles.entries, *identity.entries]
     catch = _catch_entries(root, book, identity, target, blanks)
-    analysis = [Entry("source", _SOURCE), target.species, target.catch, effort, *_unit(target, effort)]
+    doubted, doubted_effort, remarks = with_doubts(_SOURCE, book, identity, target, effort, wishes)
+    analysis = [
+        *remarks,
+        Entry("source", _SOURCE),
+        target.species,
+        doubted.catch,
+        doubted_effort,
+        *_unit(doubted, doubted_effort),
+    ]
     analysis += [
         *book.roles.of_analysis,
         *filter(None, [blanks.of_analysis]),
@@ -100,8 +109,8 @@ def _draft(
         ),
         name: f"# yaml-language-server: $schema=../schemas/analysis.json\n{yaml_text(analysis)}",
     }
-    remarks = terminal_text({"sources.yml": of_source + trips + catch, name: analysis})
-    return Draft({own: text.encode() for own, text in files.items()}, remarks)
+    text = terminal_text({"sources.yml": of_source + trips + catch, name: analysis})
+    return Draft({path: content.encode() for path, content in files.items()}, text)
 
 
 def _files(root: Path, table: Table, mapped: dict[str, Column], of_sheets: list[Entry]) -> list[Entry]:

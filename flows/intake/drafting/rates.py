@@ -5,15 +5,9 @@ import numpy as np
 from flows.intake.drafting.ids import Identity, joined
 from flows.intake.drafting.layouts import Logbook
 from flows.intake.drafting.tables import Column
-from models_py.trips.rows import Floats
+from models_py.audit.proportionality import rate_scale, scaled
 
-# What turns a rate times its effort into fish: per hour from minutes, per 100 or 1,000 hooks, and so on.
-_SCALES = (1, 1 / 60, 1 / 10, 1 / 100, 1 / 1000, 10, 60)
 _MOST_ROWS = 2_000
-_FEWEST_ROWS = 10
-_LOOSEST = 0.35  # beyond this, rounding could make any product whole
-_NEARLY_ALL = 0.9
-_BEYOND_CHANCE = 4  # standard errors
 
 
 def rate_evidence(book: Logbook, identity: Identity, amount: Column, condition: str, efforts: list[Column]) -> str:
@@ -34,28 +28,7 @@ def rate_evidence(book: Logbook, identity: Identity, amount: Column, condition: 
         order by hash(rate, effort) limit {_MOST_ROWS}
     """
     rates, sizes = np.array(book.trips.db.execute(query).fetchall(), float).reshape(-1, 2).T
-    for scale in _SCALES:
-        if share := _share_made_whole(rates, sizes * scale):
-            product = " * ".join(column.name for column in (amount, *efforts))
-            product += f" / {1 / scale:g}" if scale < 1 else f" * {scale:g}" * (scale > 1)
-            return f"where {amount.name} has a fraction, {product} is a whole number in {share:.0%} of cases"
-    return ""
-
-
-def _share_made_whole(rates: Floats, efforts: Floats) -> float:
-    """Return the share of products that are whole, if that is nearly all, and far more than with others' efforts."""
-    rounding = np.full(len(rates), 1e-6)
-    for decimals in range(5, 0, -1):
-        rounding[np.abs(rates - rates.round(decimals)) < 1e-9] = 0.5 * 10.0**-decimals
-    is_telling = rounding * efforts < _LOOSEST
-    rates, efforts, rounding = rates[is_telling], efforts[is_telling], rounding[is_telling]
-    if len(rates) < _FEWEST_ROWS:
-        return 0
-
-    def share_whole(paired: Floats) -> float:
-        fish = rates * paired
-        return float(np.mean((fish > 0.5) & (np.abs(fish - fish.round()) <= rounding * paired + 1e-9)))
-
-    share, chance = share_whole(efforts), np.mean([share_whole(np.roll(efforts, shift)) for shift in range(1, 8)])
-    margin = _BEYOND_CHANCE * np.sqrt(chance * (1 - chance) / len(rates))
-    return share if share >= _NEARLY_ALL and share > chance + margin else 0
+    if not (evidence := rate_scale(rates, sizes)):
+        return ""
+    product = scaled(" * ".join(column.name for column in (amount, *efforts)), evidence[0])
+    return f"where {amount.name} has a fraction, {product} is a whole number in {evidence[1]:.0%} of cases"

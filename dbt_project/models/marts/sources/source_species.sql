@@ -1,0 +1,11 @@
+select
+    source,
+    species,
+    column_name,
+    year,
+    count(*) as records,
+    sum(number) as total
+from ({{ source_values(['catch']) }})
+where number > 0
+group by source, species, column_name, year
+order by source, species, column_name, year

@@ -1,0 +1,1 @@
+"""Read trips and catch records as the checks of the data take them."""
