@@ -17,13 +17,13 @@
 {% endmacro %}
 
 {# A row for each trip. `catch` is its total of all species, in the column that most looks like an amount. #}
-{% macro source_trips() -%}
+{% macro source_trips(sources) -%}
     select
         cast(null as varchar) as source, cast(null as integer) as year, cast(null as varchar) as vessel_id,
         cast(null as double) as latitude, cast(null as double) as longitude, cast(null as double) as catch,
         cast(null as struct(column_name varchar, effort double)[]) as efforts
     where false
-    {%- for source in sources_being_summarised() %}
+    {%- for source in sources %}
     union all
     select
         {{ source.name }},
@@ -44,13 +44,13 @@
 {%- endmacro %}
 
 {# A row for each value of each column of these tables, 'trips' and 'catch'. #}
-{% macro source_values(tables) -%}
+{% macro source_values(sources, tables) -%}
     select
         cast(null as varchar) as source, cast(null as varchar) as table_name, cast(null as varchar) as column_name,
         cast(null as integer) as year, cast(null as varchar) as species, cast(null as varchar) as text,
         cast(null as double) as number
     where false
-    {%- for source in sources_being_summarised() %}{% for table in tables %}
+    {%- for source in sources %}{% for table in tables %}
     {%- for name, type in (source.trip_columns if table == 'trips' else source.catch_columns).items()
         if not name.startswith('_') and not name.endswith(' (utc offset)') and name not in ('trip_id', 'year', 'species') %}
     union all

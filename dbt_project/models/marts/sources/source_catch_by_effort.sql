@@ -1,9 +1,18 @@
-with efforts as (
+with pairs as (
     select
         source,
         catch,
-        unnest(efforts, recursive := true)
-    from ({{ source_trips() }})
+        unnest(efforts) as pair
+    from ({{ source_trips(sources_being_summarised()) }})
+),
+
+efforts as (
+    select
+        source,
+        catch,
+        pair['column_name'] as column_name,
+        pair['effort'] as effort
+    from pairs
 )
 
 -- Each bin is √2 times as wide as the one before.

@@ -8,7 +8,7 @@ with summaries as (
         count(*) - count(text) as missing,
         count(*) filter (where number = 0) as zeros,
         quantile_cont(number, [0.05, 0.25, 0.5, 0.75, 0.95]) as quantiles
-    from ({{ source_values(['trips', 'catch']) }})
+    from ({{ source_values(sources_being_summarised(), ['trips', 'catch']) }})
     group by source, table_name, column_name, year
 )
 

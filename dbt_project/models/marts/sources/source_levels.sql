@@ -5,7 +5,7 @@ with counted as (
         text as level,
         year,
         count(*) as trips
-    from ({{ source_values(['trips']) }})
+    from ({{ source_values(sources_being_summarised(), ['trips']) }})
     group by source, column_name, level, year
 ),
 

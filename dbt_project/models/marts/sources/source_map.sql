@@ -5,7 +5,7 @@ with placed as (
         catch,
         (longitude + 360) % 360 as from_greenwich,
         (longitude + 540) % 360 - 180 as from_date_line
-    from ({{ source_trips() }})
+    from ({{ source_trips(sources_being_summarised()) }})
     where latitude between -90 and 90 and longitude between -180 and 360
 ),
 

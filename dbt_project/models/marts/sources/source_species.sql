@@ -5,7 +5,7 @@ select
     year,
     count(*) as records,
     sum(number) as total
-from ({{ source_values(['catch']) }})
+from ({{ source_values(sources_being_summarised(), ['catch']) }})
 where number > 0
 group by source, species, column_name, year
 order by source, species, column_name, year

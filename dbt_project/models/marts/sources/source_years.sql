@@ -2,7 +2,7 @@ with trips as (
     select
         *,
         {{ vessel_steps('year', 'source') }}
-    from ({{ source_trips() }})
+    from ({{ source_trips(sources_being_summarised()) }})
 )
 
 select
