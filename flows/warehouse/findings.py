@@ -23,7 +23,7 @@ def data_checks(db: Connection, marts: Marts, name: str, is_fitted: bool = True)
     analysis, plan = marts.workspace.analyses[name], marts.plans[name]
     source, policy = marts.loader.profiles[analysis.source.name], marts.workspace.policy
     with db:
-        checks = [*input_checks(plan.notes), *_attrition_checks(db, name)]
+        checks = [*input_checks(plan.notes), *attrition_checks(db, name)]
         try:
             book = read_checked_trips(db, analysis, plan.settings, source, policy.min_vessels)
             return checks + check_rows(audit(book, is_fitted), checks_of(book, is_fitted))
@@ -76,7 +76,7 @@ def input_checks(notes: list[str]) -> list[Record]:
     return [check | {"detail": note, "next_step": "Confirm it, or correct the file or the setting."} for note in notes]
 
 
-def _attrition_checks(db: Connection, name: str) -> list[Record]:
+def attrition_checks(db: Connection, name: str) -> list[Record]:
     """Return the findings about trips that went for want of a value, or that were apportioned without one."""
     query = """
         select rule, trips_dropped / trips_before from marts.filter_summary

@@ -17,7 +17,7 @@ _OF_THE_FIT |= {"title", "unit", "nominal_cpue", "accepted"}
 def merge(base: Document, own: Document) -> Document:
     """Keys, and the keys directly under them, replace the base's; null removes one; more_filters adds to filters."""
     content = dict(base.content) if isinstance(base.content, dict) else {}
-    content = {key: value for key, value in content.items() if key not in ("title", "alternatives")}
+    content = {key: value for key, value in content.items() if key not in ("title", "alternatives", "accepted")}
     for key, value in own.content.items():
         if isinstance(value, dict) and isinstance(content.get(key), dict):
             inherited = _inherited_model(content[key], value) if key == "model" else content[key]

@@ -101,7 +101,11 @@ def disproportion(book: CheckedTrips) -> Iterator[Finding]:
         within_years = logs - (book.by_year(logs) / book.trips)[book.step]
         logs = logs - ratio(sums_by(codes, within_years), sums_by(codes))[codes]
     means = book.by_year(logs) / book.trips
-    if np.ptp(means) < np.log1p(_LARGE_CHANGE) or (book.catch > 0).sum() < _FEWEST_POSITIVES:
+    between, df = book.trips @ (means - logs.mean()) ** 2, len(means) - 1
+    is_chance = between < (logs - means[book.step]).var() * (
+        df + _BEYOND_CHANCE * np.sqrt(2 * df)
+    )  # so it is in the CV
+    if is_chance or np.ptp(means) < np.log1p(_LARGE_CHANGE) or (book.catch > 0).sum() < _FEWEST_POSITIVES:
         return
     slope, error = effort_slope(book)
     if abs(slope - 1) < max(_LEAST_DEPARTURE, _DEVIATIONS * error):

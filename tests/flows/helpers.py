@@ -16,6 +16,7 @@ import yaml
 
 from flows import cli
 from flows.intake.loading import Loader, extracts_of
+from flows.warehouse.building import SOURCE_MARTS
 from flows.warehouse.plan_tables import prepare_raw
 from flows.workspace.layout import Layout
 from flows.workspace.reading import read_workspace
@@ -158,10 +159,10 @@ def existing(root):
 
 
 def marts_of(space):
-    """Every row of every mart, in an order that does not depend on how it was built."""
+    """Every row of every mart that a run builds, in an order that does not depend on how it was built."""
     with duckdb.connect(str(space.root / "warehouse.duckdb"), read_only=True) as db:
         names = db.execute("select table_name from information_schema.tables where table_schema = 'marts'").fetchall()
-        frames = {name: db.execute(f"from marts.{name}").df() for (name,) in names}
+        frames = {name: db.execute(f"from marts.{name}").df() for (name,) in names if name not in SOURCE_MARTS}
     return {
         name: sorted(
             frame[sorted(frame)]

@@ -16,6 +16,7 @@ CASE = "one-catcher-shown"
 # What may stand beside a year or level in which too few vessels caught the species.
 HARMLESS = {"analysis", "run_id", "unit", "is_simulated", "year", "factor", "level", "position", "region", "vessels"}
 HARMLESS |= {"period", "trips", "selected_trips", "trips_without_anglers"}
+HARMLESS |= {"entering_vessels", "leaving_vessels", "effort_p25", "effort_median", "effort_p75"}
 PLANTED = {"first year": 7_919, "apportioned": 6_841, "released": 5_297}
 
 

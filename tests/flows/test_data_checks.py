@@ -144,7 +144,7 @@ def test_an_answer_is_printed_and_lapses_when_the_finding_spreads(copy):
         assert not re.search("35 of the 50|sorted_on", text)
 
     samples, catch = (pd.read_csv(copy.root / name[:-2] / file) for file in ("samples.csv", "catch.csv"))
-    is_lost = (samples["year"] == 2022) & (samples.index % 2 == 0)
+    is_lost = samples["date"].str.startswith("2022") & (samples.index % 2 == 0)
     copy.write(f"{name[:-2]}/samples.csv", samples.assign(sorted_on=samples["sorted_on"].mask(is_lost)))
     copy.write(f"{name[:-2]}/catch.csv", catch[~catch["trip_id"].isin(samples["trip_id"][is_lost])])
     copy.run("new")

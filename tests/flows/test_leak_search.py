@@ -154,6 +154,7 @@ def test_no_catch_of_few_vessels_follows_from_all_the_files_together(space, name
 def test_without_a_guard_the_search_finds_its_secret(space, monkeypatch, name, guard):
     monkeypatch.setattr(guard, lambda *_: 1 if guard.endswith("fmean") else set())
     if name == "crossed0":  # an export has no cells, so the report is written again
+        monkeypatch.setattr("flows.disclosure.withholding.round_what_tells", lambda *_: None)
         (space.root / "reports" / f"{name}.html").unlink()
         space.cpue("run", "--direct", name)
     assert found(logbook(name), released_columns(space, name))[0]

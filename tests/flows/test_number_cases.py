@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flows.warehouse.publishing import data_checks
+from flows.warehouse.findings import attrition_checks, input_checks
 from tests.flows.cases import CASES, merged
 from tests.flows.helpers import ANALYSIS, QUICK, SOURCES, logbooks
 
@@ -174,4 +174,4 @@ def test_an_assumption_in_reading_or_in_apportioning_is_told(trips, notes, expec
         create table marts.apportioned_landings as
         select 'a' as analysis, 'unclassified' as category, {trips} as trips_on_overall_share;
     """)
-    assert [check["status"] for check in data_checks(db, "a", notes)] == expected
+    assert [check["status"] for check in input_checks(notes) + attrition_checks(db, "a")] == expected

@@ -94,9 +94,11 @@ def ss3(space, *arguments):
 def test_what_cannot_be_read_points_to_the_key_that_reads_it(space):
     failed = dict(space.query("select analysis, message from results.runs where status = 'failed'").to_numpy())
     hints = {"listed": "`key`", "decimal": "`time`"}
-    hints |= {f"fishing-year.fy_{name}": "`time`" for name in ("derived", "factor", "label")}
+    hints |= {f"fishing-year.fy_{name}": "`time`" for name in ("derived", "factor")}
     assert set(failed) == set(hints)
     assert all(hint in failed[name] for name, hint in hints.items())
+    labelled, numbered = (space.shown(f"fishing-year.fy_{name}") for name in ("label", "parts"))
+    assert labelled["index_value"].tolist() == pytest.approx(numbered["index_value"].tolist())  # 2015/16 is a year
 
 
 @pytest.mark.parametrize(("name", "case"), [("keyed", "composite-id-list"), ("separate", "repeated-id")])

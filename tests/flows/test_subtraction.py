@@ -184,8 +184,13 @@ def test_a_withheld_year_does_not_follow_from_the_mean_of_one(space):
     rest = whole.drop(2003)
     for column in ("relative_index", "relative_upper"):
         np.testing.assert_allclose(shown[column].drop(2003), rest[column] / rest["relative_index"].mean())
-    steps = pd.DataFrame(shared(space, 1, Policy())["refit_indices"]).query("kind == 'step'")
-    np.testing.assert_allclose(steps.groupby("number")["relative_index"].mean(), 1)
+    exact, steps = (
+        pd.DataFrame(shared(space, 1, policy)["refit_indices"]).query("kind == 'step' and year != 2003")
+        for policy in (None, Policy())
+    )
+    rescaled = exact["relative_index"] / exact.groupby("number")["relative_index"].transform("mean")
+    for released, value in zip(steps["relative_index"], rescaled, strict=True):  # a year with a secret cell is rounded
+        assert released in (pytest.approx(value), float(f"{value:.2g}"))
     np.testing.assert_allclose(shown["index_value"].drop(2003), rest["index_value"])
 
 
@@ -206,7 +211,8 @@ def test_a_cell_that_one_vessel_holds_too_much_of_is_withheld_if_the_workspace_s
         by_vessel = trips.groupby([*keys, "vessel_id"])["cod"].sum().groupby(keys)
         expected = (by_vessel.max() / by_vessel.sum()).dropna()
         np.testing.assert_allclose(pd.DataFrame(whole[table]).set_index(keys)["largest_share"].dropna(), expected)
-        told = pd.DataFrame(shown[table]).set_index(keys)["positive_vessels"].dropna()
+        told = pd.DataFrame(shown[table]).set_index(keys)
+        told = told["index_value" if table == "indices" else "positive_vessels"].dropna()
         assert (expected.max() > 0.6, expected[told.index].max() <= 0.6) == (True, True)
     assert not any("largest_share" in row for rows in shown.values() for row in rows)
     space.write("confidentiality.yml", "max_vessel_share: 0.6")

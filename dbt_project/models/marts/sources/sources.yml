@@ -1,12 +1,9 @@
 version: 2
 
+# These have no tests: a run does not build them, and `dbt test` must work after one.
 models:
   - name: source_years
     description: A row per source and year, over all its trips.
-    data_tests:
-      - unique_key:
-          arguments: {key: [source, year]}
-          config: {tags: [grain]}
     columns:
       - {name: source, description: "{{ doc('source_column') }}"}
       - {name: year, description: "{{ doc('year') }}"}
@@ -19,10 +16,6 @@ models:
 
   - name: source_columns
     description: A row per source, column of its trips or catch, and year.
-    data_tests:
-      - unique_key:
-          arguments: {key: [source, table_name, column_name, year]}
-          config: {tags: [grain]}
     columns:
       - {name: source, description: "{{ doc('source_column') }}"}
       - {name: table_name, description: "trips or catch."}
@@ -39,10 +32,6 @@ models:
 
   - name: source_levels
     description: A row per source, trip column of up to 60 values, value and year.
-    data_tests:
-      - unique_key:
-          arguments: {key: [source, column_name, level, year]}
-          config: {tags: [grain]}
     columns:
       - {name: source, description: "{{ doc('source_column') }}"}
       - {name: column_name, description: "The column, by the name that YAML and SQL use."}
@@ -52,10 +41,6 @@ models:
 
   - name: source_species
     description: A row per source, species, catch column of numbers, and year.
-    data_tests:
-      - unique_key:
-          arguments: {key: [source, species, column_name, year]}
-          config: {tags: [grain]}
     columns:
       - {name: source, description: "{{ doc('source_column') }}"}
       - {name: species, description: "{{ doc('species') }}"}
@@ -66,10 +51,6 @@ models:
 
   - name: source_catch_by_effort
     description: A row per source, trip column that may be an effort, and bin of it.
-    data_tests:
-      - unique_key:
-          arguments: {key: [source, column_name, bin]}
-          config: {tags: [grain]}
     columns:
       - {name: source, description: "{{ doc('source_column') }}"}
       - {name: column_name, description: "The column, by the name that YAML and SQL use."}
@@ -80,10 +61,6 @@ models:
 
   - name: source_map
     description: A row per source and map square, over trips that have a position.
-    data_tests:
-      - unique_key:
-          arguments: {key: [source, south, west]}
-          config: {tags: [grain]}
     columns:
       - {name: source, description: "{{ doc('source_column') }}"}
       - {name: south, description: "The latitude of the square's southern edge."}
