@@ -42,6 +42,8 @@ def effort_jumps(book: CheckedTrips) -> tuple[list[Finding], Floats]:
     """Return any finding, and the effort as it would be mended."""
     every = list(_jumps(book))
     jumps = [jump for jump in every if not catch_follows(book, jump.step, jump.size, jump.is_affected)]
+    if len(jumps) < len(every):
+        jumps = [jump for jump in jumps if not catch_follows(book, jump.step, jump.size, jump.is_affected, True)]
     if not jumps:
         return [], book.effort
     effort, sql, sentences = book.effort, bracketed(book.reading.effort), []

@@ -59,11 +59,12 @@ def _median(table: Floats) -> Floats:
     return np.where(count >= _FEWEST_FOR_A_DRIFT, (middle[0] + middle[1]) / 2, 0)
 
 
-def catch_follows(book: CheckedTrips, step: int, jump: float, is_affected: Booleans) -> bool:
+def catch_follows(book: CheckedTrips, step: int, jump: float, is_affected: Booleans, is_usual: bool = False) -> bool:
     """Return whether the catch of a trip moves with a jump in ln effort, so that the effort really did change.
 
     With c the jump in ln mean catch and σ its usual size, the log likelihood ratio is (jump × c − jump²/2) / σ². The
     trips that are not affected take out the year's abundance, and all species together may be steadier than one.
+    Where effort is known to step, so that a jump `is_usual`, it is a fault only if neither of those follows it.
     """
     evidence = []
     for amounts in (capped(book.catch), capped(book.total_catch)):
@@ -77,8 +78,9 @@ def catch_follows(book: CheckedTrips, step: int, jump: float, is_affected: Boole
             evidence.append((noise[0, step], excess[0, step] * np.sign(jump)))
     if any(caught > max(_CLEARLY * deviation, abs(jump) / 3) for deviation, caught in evidence):
         return True  # at least in part, and a change of unit would not move it at all
-    deviation, caught = min(evidence, default=(1, 0))
-    return bool((abs(jump) * caught - jump**2 / 2) / deviation**2 > np.log(_ODDS_OF_A_FAULT))
+    ratios = [(abs(jump) * caught - jump**2 / 2) / deviation**2 for deviation, caught in sorted(evidence)] or [-np.inf]
+    prior = np.log(_ODDS_OF_A_FAULT)
+    return bool(ratios[0] > prior or max(ratios) > (-prior if is_usual else 3 * prior))
 
 
 def _log_changes(book: CheckedTrips, amounts: Floats, is_used: Booleans) -> tuple[Floats, Floats]:

@@ -12,6 +12,7 @@ GROUPS = {
     "fields": fields.beside_tmb,
     "field_scaling": fields.scaling,
     "overheads": runs.overheads,
+    "checks": runs.checks,
     "edits": edits.edits,
     "analyses": runs.many_analyses,
     "scaling": runs.scaling,

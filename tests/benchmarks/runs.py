@@ -9,6 +9,7 @@ from flows.simulation.logbooks import write_logbooks
 from flows.workspace.creating import create_workspace, example_settings
 from models_py.simulation.headboat import TRIPS_A_YEAR, YEARS, headboat
 from tests.benchmarks.measuring import duration, measure, print_heading, print_row
+from tests.paths import ROOT
 
 BIN = Path(sys.executable).parent
 EMPTY_FLOW = "from prefect import flow; flow(lambda: None, name='empty')()"
@@ -121,3 +122,37 @@ def many_analyses(folder):
             (root / "analyses" / f"variant_{number}.yml").write_text(variant)
         run = measure(BIN / "cpue", "run", "-w", root, "--direct")
         print_row(count, duration(run.seconds), duration(run.seconds / count), f"{run.megabytes:,.0f} MB")
+
+
+def _without_checks(folder):
+    """A copy of cpue in which the checks of the data and of the fitted rows do nothing."""
+    for name in ("flows", "models_py", "dbt_project", "data"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("target", "*.duckdb", "reports"))
+    shutil.copy(ROOT / "profiles.yml", folder)
+    for path, function in (
+        ("flows/warehouse/findings.py", "data_checks = lambda *_: []"),
+        ("models_py/diagnostics/scrutiny.py", "scrutinise = lambda _: Scrutiny({}, [], {})"),
+    ):
+        (folder / path).write_text((ROOT / path).read_text(encoding="utf-8") + function, encoding="utf-8")
+    return folder
+
+
+def checks(folder):
+    root = _workspace(folder, 200_000)
+    cpue, run = (BIN / "cpue",), ("run", "-w", root, "--direct", "--force")
+    measure(*cpue, *run)
+    first, again = (measure(*cpue, "explore", "headboat", "-w", root, repeats=count).seconds for count in (1, 3))
+    print_heading("200,000 trips, once loaded", "Time", "Beside", "Ratio", "Target")
+    print_row("`cpue explore` of the source, the first time", duration(first), "", "", "10 s")
+    print_row("The same again", duration(again), "", "", "10 s")
+    measure(*cpue, "explore", "red_snapper", "-w", root)
+    seconds = measure(*cpue, "explore", "red_snapper", "-w", root, repeats=3).seconds
+    print_row("`cpue explore` of an analysis", duration(seconds), "", "", "10 s")
+    without = _without_checks(folder / "without")
+    for name, flags in (("A run", ()), ("A run without its report", ("--no-report",))):
+        checked, unchecked = (
+            measure(*cpue, *run, *flags, repeats=3, env=os.environ | changes).seconds
+            for changes in ({}, {"PYTHONPATH": str(without)})
+        )
+        beside = f"without the checks: {duration(unchecked)}"
+        print_row(name, duration(checked), beside, f"{checked / unchecked:.2f}", "1.15")

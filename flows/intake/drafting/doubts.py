@@ -16,6 +16,7 @@ from flows.workspace.open_choices import OPEN
 
 # The key whose meaning each check puts in doubt, where its remedy does not name one.
 _DOUBTED = {"effort_default": "effort", "repeated_totals": "catch"}
+_MOST_JUMPS = 2  # with more, there is no one mended effort to offer
 
 
 def with_doubts(
@@ -34,7 +35,8 @@ def with_doubts(
         finding for finding in audit_source(book.trips.db, rows, lambda *_: None)[0] if not finding.is_minor
     ):
         key, words = _DOUBTED.get(finding.check) or next(iter(finding.mended), ""), f"{finding.message} {finding.size}"
-        if is_guess.get(key) and not entries[key].is_open:
+        is_simple = finding.check != "effort_jump" or len(finding.years) <= _MOST_JUMPS
+        if is_guess.get(key) and is_simple and not entries[key].is_open:
             candidates = {entries[key].value: "takes it as it stands"} | dict.fromkeys(
                 finding.mended.values(), "mends it"
             )
