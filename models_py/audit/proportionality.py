@@ -19,6 +19,7 @@ _BEYOND_CHANCE = 4  # standard errors
 _FEWEST_FRACTIONS = 0.2
 _NEWTON_STEPS = 6
 _LEAST_DEPARTURE, _DEVIATIONS = 0.3, 3.5  # of the slope from 1
+_LARGEST_ERROR = 0.25  # beyond this, effort varies too little within years to tell what its trend does
 _LARGE_CHANGE = 0.15
 
 
@@ -108,7 +109,7 @@ def disproportion(book: CheckedTrips) -> Iterator[Finding]:
     if is_chance or np.ptp(means) < np.log1p(_LARGE_CHANGE) or (book.catch > 0).sum() < _FEWEST_POSITIVES:
         return
     slope, error = effort_slope(book)
-    if abs(slope - 1) < max(_LEAST_DEPARTURE, _DEVIATIONS * error):
+    if error > _LARGEST_ERROR or abs(slope - 1) < max(_LEAST_DEPARTURE, _DEVIATIONS * error):
         return
     index = book.by_year(book.catch / book.effort) / book.trips
     change = Change.between(book, index, index * np.exp((1 - slope) * means))
