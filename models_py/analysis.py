@@ -1,156 +1,132 @@
-"""The order of work for one analysis: targeting, subset, prepare, fit, and the index table."""
+"""The way in for a run: one analysis's trips in, and the rows of all its result tables out."""
 
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
 
-import numpy as np
+from threadpoolctl import threadpool_limits
 
-from models_py.diagnostics.penalty import with_separation_sizes
-from models_py.errors import EstimationError, InsufficientDataError
-from models_py.methods.fits import Fit, confidence_limits
-from models_py.methods.fitting import fit_model, refit_model
-from models_py.notes import Note
-from models_py.sensitivity.sandwich import clustered
-from models_py.settings import FitSettings
-from models_py.space.domains import domain_of, placed
-from models_py.targeting.composition import Targeting, targeted
-from models_py.targeting.stephens_maccall import Subset, subset_trips
+from models_py.diagnostics import residuals, samples, terms
+from models_py.diagnostics.alternatives import Alternatives, alternative_tables
+from models_py.diagnostics.checks import check_records
+from models_py.diagnostics.compositions import targeting_tables
+from models_py.diagnostics.confirmation import confirm
+from models_py.diagnostics.differences import Differences, vessel_years
+from models_py.diagnostics.refits import refit_tables
+from models_py.diagnostics.scrutiny import scrutinise
+from models_py.diagnostics.space import space_tables
+from models_py.diagnostics.vessels import Vessels, behind_years
+from models_py.methods.deviance import deviance_records
+from models_py.methods.fits import Part, Record
+from models_py.resampling.bootstrap import bootstrapped
+from models_py.rows import Rows
+from models_py.settings.fitting import FitSettings
+from models_py.standardization import Standardized, index_columns, standardize_sample
 from models_py.times import TimeStep
-from models_py.trips.preparation import Prepared, prepare, require_modest_size
-from models_py.trips.rows import Integers, Rows
+from models_py.trips.preparation import Prepared
 from models_py.trips.sample import Sample
 
-
-@dataclass(frozen=True)
-class Selected:
-    sample: Sample  # after targeting
-    targeting: Targeting | None
-    subset: Subset | None
-    trips: Rows  # after subsetting
-    prepared: Prepared
-
-    @property
-    def positions(self) -> Integers:
-        """Where the trips that are fitted stand in the sample."""
-        chosen = np.flatnonzero(self.subset.is_selected) if self.subset else np.arange(len(self.trips))
-        return chosen[self.prepared.is_kept]
-
-    @property
-    def logbook_positions(self) -> Integers:
-        """Return where the trips that are fitted stand in the sample's logbook."""
-        return self.sample.logbook_positions[self.positions]
-
-    def clusters(self, name: str) -> Integers:
-        """Return each fitted trip's code in `model.cluster`, which is a factor or else a column of the logbook."""
-        if name in self.prepared.trips.factors:
-            return self.prepared.trips.factors[name].codes
-        assert self.sample.logbook.clusters is not None
-        return self.sample.logbook.clusters[self.logbook_positions]
+Tables = dict[str, list[Record]]
 
 
-@dataclass(frozen=True)
-class Standardized:
-    settings: FitSettings
-    selected: Selected
-    fit: Fit
-
-    @property
-    def sample(self) -> Sample:
-        return self.selected.sample
-
-    @property
-    def notes(self) -> list[Note]:
-        subset = self.selected.subset
-        domain = self.selected.trips.domain
-        return (
-            (subset.notes if subset else [])
-            + (domain.notes if domain else [])
-            + self.selected.prepared.notes
-            + self.fit.notes
-        )
-
-    def refit(self, trips: Rows, min_positives: int | None = None) -> Fit:
-        """The same terms on other subsetted trips."""
-        model = self.settings.model
-        return refit_model(prepare(trips, model, min_positives).rows, model, self.fit)
+def analyse(sample: Sample, settings: FitSettings, alternatives: Alternatives | None = None) -> dict[str, Any]:
+    """Return the rows of each table of `results`, or a long one's columns. Raises EstimationError without an index."""
+    # The matrices are small, so BLAS threads only get in the way of the jackknife's own.
+    with threadpool_limits(1):
+        result = standardize_sample(sample, settings)
+        if settings.bootstrap:
+            result = bootstrapped(result, settings.bootstrap)
+        return _tables(result, alternatives or {})
 
 
-def subsetted(sample: Sample, settings: FitSettings) -> tuple[Subset | None, Rows]:
-    if not (settings.subset and sample.patterns and len(sample.trips)):
-        return None, sample.trips
-    subset = subset_trips(sample.trips, sample.patterns, settings.subset)
-    return subset, sample.trips.take(subset.is_selected)
+def _tables(result: Standardized, alternatives: Alternatives) -> dict[str, Any]:
+    prepared = result.selected.prepared
+    tables: Tables = defaultdict(list, {name: list(rows) for name, rows in result.fit.tables.items()})
+    tables["indices"] = _index_records(result)
+    for stratum in list(result.fit.series)[1:]:
+        tables["stratum_indices"] += [{"stratum": stratum, **row} for row in _index_records(result, stratum)]
+    tables["sample_sizes"] = list(samples.sample_sizes(prepared.trips, result.settings.is_nominal_pooled))
+    tables["dropped_levels"] = list(samples.dropped_levels(result.selected))
+    tables["group_shares"] = list(samples.group_shares(result))
+    if subset := result.selected.subset:
+        tables |= samples.subset_tables(result.sample, subset)
+        tables["selection_steps"][:0] = samples.subset_removals(subset)
+    if targeting := result.selected.targeting:
+        tables |= targeting_tables(targeting, result.settings.is_nominal_pooled)
+    dispersions, quantiles = {}, dict[str, residuals.Residuals]()
+    for part in result.fit.parts:
+        if (dispersion := _add_part(tables, part, prepared, quantiles)) is not None:
+            dispersions[part.name] = dispersion
+    if result.settings.model.space:
+        tables |= space_tables(result, quantiles)
+    catchers = Vessels.of_part(prepared, "positive")
+    tables["log_cpue_histogram"] = list(residuals.log_cpue_histogram(prepared.rows.positives, catchers))
+    tables["vessel_years"] = list(vessel_years(prepared.trips, result.sample.vessel_ids))
+    tables["index_covariances"] = list(_covariance_records(result)) if tables["vessel_years"] else []
+    differences = Differences(prepared.trips, result.sample.vessel_ids)
+    tables |= alternative_tables(result, tables["indices"], alternatives, differences)
+    tables |= refit_tables(result, differences)
+    is_dick = result.settings.model.method == "dick"
+    confirmed = [is_dick and confirm(part, _rows_of(part, prepared)) for part in result.fit.parts]
+    scrutiny = scrutinise(result)
+    tables["checks"] = check_records(result, tables, dispersions, all(confirmed), scrutiny)
+    return {**tables, **scrutiny.tables}
 
 
-def select(sample: Sample, settings: FitSettings) -> Selected:
-    require_modest_size(sample.trips, settings.model)
-    _require_enough(sample.trips, settings, "the filters")
-    sample, targeting = targeted(sample, settings.targeting)
-    subset, trips = subsetted(sample, settings)
-    _require_enough(trips, settings, "subsetting")
-    if settings.model.space:
-        sample, trips = _in_their_domain(sample, trips, settings)
-    prepared = prepare(trips, settings.model)
-    _require_enough(prepared.trips, settings, "dropping levels with too few positive trips")
-    return Selected(sample, targeting, subset, trips, prepared)
+def _index_records(result: Standardized, stratum: str | None = None) -> list[Record]:
+    counts = behind_years(result.selected.prepared.trips, result.settings.model, stratum)
+    columns = index_columns(result, stratum).items()
+    return [
+        {name: column[position].item() for name, column in columns} | TimeStep.parse(year).columns | {**own}
+        for position, (year, own) in enumerate(counts.items())
+    ]
 
 
-def _in_their_domain(sample: Sample, trips: Rows, settings: FitSettings) -> tuple[Sample, Rows]:
-    """The mesh and the grid are made for the trips that are fitted, and every refit keeps them."""
-    model = settings.model
-    fitted = prepare(trips, model).trips
-    _require_enough(fitted, settings, "dropping levels with too few positive trips")
-    domain = domain_of(fitted, sample.given, model)
-    whole = placed(sample.trips, domain, model)
-    return replace(sample, trips=whole, given=None), whole if trips is sample.trips else placed(trips, domain, model)
+def _covariance_records(result: Standardized) -> Iterator[Record]:
+    for stratum, series in result.fit.series.items():
+        assert series.uncertainty is not None
+        for year, covariances in zip(result.fit.years, series.uncertainty.relative_covariance.tolist(), strict=True):
+            yield {"stratum": stratum, **TimeStep.parse(year).columns, "covariances": covariances}
 
 
-def _require_enough(trips: Rows, settings: FitSettings, stage: str) -> None:
-    if len(trips) < settings.min_trips:
-        raise InsufficientDataError(
-            f"{len(trips):,} trips are left after {stage}; min_trips is {settings.min_trips:,}."
-        )
-    if not len(trips):
-        raise EstimationError(
-            f"No trip is left after {stage}. See marts.filter_attrition, and check the species, years, "
-            "filters and subset."
-        )
+def _rows_of(part: Part, prepared: Prepared) -> Rows:
+    return prepared.rows.positives if part.name == "positive" else prepared.rows
 
 
-def standardize_sample(sample: Sample, settings: FitSettings) -> Standardized:
-    selected = select(sample, settings)
-    fit = fit_model(selected.prepared.rows, settings.model, with_uncertainty=settings.bootstrap is None)
-    if name := settings.model.cluster:
-        fit = clustered(fit, selected.prepared.rows, settings.model, selected.clusters(name))
-    return Standardized(settings, selected, with_separation_sizes(fit, selected.prepared.rows, settings.model))
-
-
-def index_columns(result: Standardized, stratum: str | None = None) -> dict[str, np.ndarray]:
-    """Of the whole index, or of one stratum's, which may have years without a trip."""
-    trips, years, series = result.selected.prepared.trips, result.fit.years, result.fit.series[stratum]
-    assert series.uncertainty is not None
-    if stratum is not None:
-        trips = trips.take(trips.factors[str(result.settings.model.index_by)].codes_in([stratum]) == 0)
-    year = trips.year.codes_in(years)
-    counts, positives = (np.bincount(own, minlength=len(years)) for own in (year, year[trips.is_positive]))
-    relative, cv = series.index / series.index.mean(), series.uncertainty.se / series.index
-    adjusted_cv, adjusted_relative_cv = series.uncertainty.adjusted(series.index)
-    lower, upper = confidence_limits(relative, adjusted_cv, result.settings.model.method)
-    with np.errstate(invalid="ignore"):
-        nominal = trips.nominal_cpue(year, len(years), result.settings.is_nominal_pooled)
-        return {
-            "year": np.array([TimeStep.parse(label).year for label in years]),
-            "trips": counts,
-            "positive_trips": positives,
-            "proportion_positive": positives / counts,
-            "nominal_cpue": nominal,
-            "relative_nominal_cpue": nominal / np.nanmean(nominal),
-            "index_value": series.index,
-            "se": series.uncertainty.se,
-            "cv": cv,
-            "relative_index": relative,
-            "relative_cv": series.uncertainty.relative_cv,
-            "relative_lower": lower,
-            "relative_upper": upper,
-            "adjusted_cv": adjusted_cv,
-            "adjusted_relative_cv": adjusted_relative_cv,
-        }
+def _add_part(
+    tables: Tables, part: Part, prepared: Prepared, quantiles: dict[str, residuals.Residuals]
+) -> float | None:
+    """Add its tables, and its quantile residuals. Returns its variance over its family's, where that can be told."""
+    rows, vessels = _rows_of(part, prepared), Vessels.of_part(prepared, part.name)
+    tables["models"].append(terms.model_record(part, rows, vessels))
+    tables["variance_components"] += terms.variance_components(part)
+    if not part.covariance.any():  # every row is positive, and there was nothing to fit
+        return None
+    tables["smooths"] += terms.smooths(part)
+    tables["deviance_explained"] += deviance_records(part, rows)
+    tables["coefficients"] += terms.coefficients(part, rows, vessels)
+    if part.is_firth or not part.separation:  # or else some effects are infinite
+        tables["effects"] += terms.effects(part, rows, vessels)
+        summary, yearly = terms.influence(part, rows, vessels)
+        tables["influence"] += summary
+        tables["influence_years"] += yearly
+    pearson, quantile = residuals.residuals_of(part, rows, vessels)
+    quantiles[part.name] = quantile
+    for kind in (pearson, quantile):
+        tables["residual_summaries"] += residuals.summaries(part, kind)
+        tables["residual_quantiles"] += residuals.normal_quantiles(part, kind)
+    if part.name == "presence":
+        tables["proportion_histogram"] += residuals.proportion_histogram(part, rows, vessels)
+    if part.distribution.fits_zeros:
+        tables["zero_shares"] += residuals.zero_shares(part, rows, vessels)
+    if part.has_free_scale:
+        return part.dispersion
+    # The cells of a year that is all positive were not fitted, and have no residual.
+    residual_df = float(part.design.knows(pearson.rows).sum()) - part.design.fixed_width
+    if part.distribution.is_binary:  # whose cells are those of the formula, so that fields act within them
+        residual_df -= part.random_df
+    else:  # the residuals may be of a sample
+        residual_df -= (part.fields.effective_df if part.fields else part.random_df) * len(pearson.rows) / len(rows)
+    if not part.distribution.can_be_overdispersed or residual_df < 1:
+        return None
+    return float(pearson.values @ pearson.values) / residual_df

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from models_py.analysis import index_columns, standardize_sample
+from models_py.arrays import Factor, Floats
 from models_py.errors import listed
-from models_py.settings import FitSettings, ModelSettings
-from models_py.space.settings import DEGREES
-from models_py.trips.rows import Factor, Floats, Rows
+from models_py.rows import Rows
+from models_py.settings.fitting import FitSettings
+from models_py.settings.model import ModelSettings
+from models_py.settings.space import DEGREES
+from models_py.standardization import index_columns, standardize_sample
 from models_py.trips.sample import Logbook, Sample
 
 

@@ -50,7 +50,7 @@ def names_used(folder):
         ("flows/intake", ("flows.warehouse", "flows.report", "flows.export")),
         ("flows/warehouse", ("flows.report", "flows.export", "prefect")),
         ("flows/disclosure", ("flows.intake", "flows.report", "flows.export", "flows.warehouse.samples")),
-        ("flows/report", (*PAST_THE_GATE, "flows.workspace.reading", "models_py.tables")),
+        ("flows/report", (*PAST_THE_GATE, "flows.workspace.reading", "models_py.analysis")),
         ("flows/export", (*PAST_THE_GATE, "flows.workspace.reading", "flows.report")),
         ("flows/orchestration", ("flows.commands", "flows.cli", "flows.warehouse.published", *PAST_THE_GATE[2:])),
     ],
@@ -72,6 +72,6 @@ def test_help_and_an_unchanged_run_import_nothing_slow(module, spared):
 
 
 def test_a_fit_imports_nothing_slow_until_it_is_needed():
-    script = "import sys, models_py.tables; print(*sys.modules)"
+    script = "import sys, models_py.analysis; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert not {"pandas", "statsmodels", "scipy.optimize", "scipy.stats"} & set(loaded)

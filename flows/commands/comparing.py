@@ -14,10 +14,10 @@ from flows.warehouse.samples import read_sample
 from flows.workspace.analysis import AnalysisSettings
 from flows.workspace.confidentiality import read_policy
 from flows.workspace.layout import Layout
-from models_py.analysis import subsetted
 from models_py.diagnostics.comparison import compare_pairs, scale_on_shared_years
 from models_py.resampling.cross_validation import Candidate, cross_validate
 from models_py.space.domains import domain_of, placed
+from models_py.standardization import subsetted
 from models_py.targeting.composition import targeted
 from models_py.times import with_labels
 

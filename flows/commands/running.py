@@ -8,9 +8,10 @@ from flows.common.errors import InputError, RunError
 from flows.common.interrupts import stop_if_interrupted
 from flows.pipeline.fitting import STATISTICS, Executor
 from flows.pipeline.running import RunOptions, run_pipeline
+from flows.pipeline.summary import print_summary
 from flows.terminal.bars import showing_progress
 from flows.terminal.findings import checked_text, finding_text
-from flows.terminal.printing import SIMULATED, print_summary, print_table, progress, shown_path
+from flows.terminal.printing import SIMULATED, print_table, progress, shown_path
 from flows.workspace.layout import Layout
 from flows.workspace.reading import read_workspace
 

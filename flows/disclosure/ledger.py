@@ -10,10 +10,11 @@ from itertools import pairwise
 
 from flows.common.sql import Record
 from flows.disclosure.bases import BASES, Tables
+from flows.disclosure.cells import Cell
 from flows.disclosure.primary import ALSO_HIDDEN, IS_COVER, WHOLE_ROW, Step, catch_columns, hide, secrets_of, step_of
-from flows.disclosure.sums import Cell, Sums, total
+from flows.disclosure.sums import Sums, total
 from flows.workspace.confidentiality import Policy
-from models_py.settings import CLUSTER
+from models_py.settings.fitting import CLUSTER
 from models_py.times import TimeStep
 
 # For two factors, levels of each that hold the same trips between them, as a region does with its areas.

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.sparse.linalg import lsqr
 
-from flows.disclosure.sums import Cell
+from flows.disclosure.cells import Cell
 
 _MOVED = 1e-6
 _CHANGES_A_ROUND = 4

@@ -1,19 +1,9 @@
 """Secondary suppression: cells and their sums, of which more are hidden until no secret follows from the rest."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-
-@dataclass(eq=False)
-class Cell:
-    value: float
-    least: float = 0  # that a reader who sees it withheld knows it to be
-    cost: float = 0  # of hiding it
-    is_secret: bool = False
-    is_cover: bool = False  # it rests on enough vessels, and still must not follow from the others
-    is_settled: bool = False  # it is shown elsewhere, so hiding it here would protect nothing
-    is_hidden: Callable[[], bool] = lambda: True
-    hide: Callable[[], None] = lambda: None
+from flows.disclosure.cells import Cell
 
 
 @dataclass

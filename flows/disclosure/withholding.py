@@ -24,7 +24,7 @@ from flows.disclosure.primary import (
 from flows.disclosure.rounding import round_what_tells
 from flows.warehouse.published import time_of
 from flows.workspace.confidentiality import Policy
-from models_py.methods import METHODS
+from models_py.settings.methods import METHODS
 
 # Each splits the trips once more, and no figure needs it.
 _SPARE_COUNTS = {

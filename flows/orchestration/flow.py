@@ -19,8 +19,9 @@ from flows.orchestration.dask import dask_runner
 from flows.orchestration.privacy import FLOW_OPTIONS, TASK_OPTIONS, FailedStepError, privately, without_api_logs
 from flows.pipeline.failures import explain
 from flows.pipeline.fitting import Executor, FitJob, Result
-from flows.pipeline.running import RunOptions, RunSummary, run_pipeline
-from flows.terminal.printing import escaping_narrow_output, print_summary, progress
+from flows.pipeline.running import RunOptions, run_pipeline
+from flows.pipeline.summary import RunSummary, print_summary
+from flows.terminal.printing import escaping_narrow_output, progress
 from flows.warehouse.publishing import Outcome
 
 _ARTIFACT_COLUMNS = ("year", "period", "trips", "relative_index", "relative_lower", "relative_upper", "cv")

@@ -89,7 +89,7 @@ def _findings(marts: Marts, names: list[str]) -> tuple[dict[str, tuple[int, int]
 
 def _require_a_domain(marts: Marts, analysis: Analysis) -> None:
     """Its mesh and grid, which are made for the trips that are fitted."""
-    from models_py.analysis import select
+    from models_py.standardization import select
 
     plan, settings = marts.plans[analysis.name], analysis.settings.fit_settings
     try:

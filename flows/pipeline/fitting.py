@@ -9,7 +9,7 @@ from flows.common import workers
 from flows.disclosure.gate import Gate
 from flows.warehouse.publishing import Outcome
 from models_py.errors import EstimationError, InsufficientDataError
-from models_py.settings import FitSettings
+from models_py.settings.fitting import FitSettings
 
 if TYPE_CHECKING:
     from models_py.diagnostics.alternatives import Alternatives
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result")
 
-STATISTICS = "models_py.tables"  # which takes about a second to import
+STATISTICS = "models_py.analysis"  # which takes about a second to import
 _NO_MEMORY = "The fit ran out of memory. Use fewer levels or covariates, or a larger machine."
 
 
@@ -28,7 +28,7 @@ class FitJob:
         self.sample, self.settings, self.alternatives = sample, settings, alternatives
 
     def __call__(self) -> Outcome:
-        from models_py.tables import analyse
+        from models_py.analysis import analyse
 
         try:
             return Outcome("published", tables=analyse(self.sample, self.settings, self.alternatives))

@@ -16,6 +16,7 @@ from flows.common.sql import Connection, Record, records
 from flows.disclosure.gate import Gate
 from flows.intake.loading import extracts_of
 from flows.pipeline.fitting import Executor, FitJob
+from flows.pipeline.summary import RunSummary
 from flows.report.writing import Reports
 from flows.terminal.findings import finding_text
 from flows.warehouse.building import Marts
@@ -39,29 +40,6 @@ class RunOptions:
     wait: float = 30
     only_changed: bool = False  # pass over, without a record, what is as it was in its latest run
     is_strict: bool = False  # publish nothing that has an unanswered warning
-
-
-@dataclass
-class RunSummary:
-    run_id: str
-    layout: Layout
-    outcomes: dict[str, Outcome] = field(default_factory=dict)
-    indices: dict[str, list[Record]] = field(default_factory=dict)  # of those that are published or unchanged
-    warnings: dict[str, list[Record]] = field(default_factory=dict)  # with the notes
-    model_problems: list[str] = field(default_factory=list)  # of the user's models that no analysis rests on
-    has_bad_models: bool = False  # or else those problems are outages
-    text_problems: list[str] = field(default_factory=list)  # of the author's text
-    report_problems: list[str] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)  # of reports that must not be released together
-    has_new_reports: bool = False
-    reports: Path | None = None
-
-    @property
-    def exit_code(self) -> int:
-        failed = [outcome for outcome in self.outcomes.values() if outcome.status == "failed"]
-        if self.has_bad_models or self.text_problems or any(outcome.is_bad_input for outcome in failed):
-            return 2
-        return int(bool(failed or self.model_problems or self.report_problems))
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from flows.common.sql import Record
 from flows.disclosure.gate import Release
 from flows.disclosure.primary import grouped
 from flows.workspace.author_text import AuthorText
-from models_py.space.settings import DEGREES
+from models_py.settings.space import DEGREES
 from models_py.times import TimeStep
 
 

@@ -6,10 +6,10 @@ from flows.common.sql import Record
 from flows.disclosure.definitions import species_names
 from flows.report.content import Content
 from flows.report.fields import field_sentences
+from flows.report.method_wording import Wording, method_wording
 from flows.report.targeting import targeting_sentences
-from models_py.methods import METHODS
-from models_py.methods.protocol import Wording
-from models_py.settings import CLUSTER
+from models_py.settings.fitting import CLUSTER
+from models_py.settings.methods import METHODS
 
 _MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
 _THRESHOLDS = {
@@ -157,7 +157,7 @@ def _has_other_factors(content: Content) -> bool:
 
 def _wording(content: Content) -> Wording:
     model = content.settings["model"]
-    return METHODS[model["method"]].wording(
+    return method_wording(
         model, [row | {"is_fitted": content.is_fitted(row["part"])} for row in content.tables["models"]]
     )
 

@@ -1,4 +1,4 @@
-"""Tables, and the summary of a run."""
+"""Tables and lines of progress, on any terminal."""
 
 import csv
 import io
@@ -9,19 +9,13 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from flows.common.interrupts import stop_if_interrupted
 from flows.export.spreadsheets import as_text_cell
-from flows.terminal.findings import finding_text
-
-if TYPE_CHECKING:
-    from flows.pipeline.running import RunSummary
 
 SIMULATED = "SIMULATED DATA: not the results of any real fishery."
-_MAX_WARNING_LINES = 20
 _MAX_DECIMALS = 10
-_KINDS = {"warn": "warning", "note": "note"}
 
 
 def _streams() -> list[io.TextIOWrapper]:
@@ -110,61 +104,3 @@ def print_rows(names: Sequence[str], rows: Iterable[Sequence[Any]], form: str) -
 
 def _json_value(value: Any) -> Any:
     return float(value) if hasattr(value, "as_integer_ratio") else str(value)
-
-
-def _warning_lines(findings: dict[str, list[dict[str, Any]]]) -> list[str]:
-    """In full where they fit on a screen, with the notes if those do too, and otherwise by name."""
-    checks = [check for own in findings.values() for check in own]
-    warnings, notes = ([check for check in checks if check["status"] == status] for status in ("warn", "note"))
-    shown = warnings + notes * (len(checks) <= _MAX_WARNING_LINES)
-    if len(shown) <= _MAX_WARNING_LINES:
-        return [f"{check['analysis']}: {_KINDS[check['status']]}: {finding_text(check)}" for check in shown] + [
-            f"{len(notes)} notes are in the reports and in results.checks."
-        ] * (len(shown) < len(checks))
-    names: dict[str, dict[str, None]] = {}
-    for check in warnings:
-        names.setdefault(check["analysis"], {})[check["check_name"].replace("_", " ")] = None
-    lines = [f"  {name}: {', '.join(own)}" for name, own in names.items()]
-    return ["Warnings, which are given in full in results.checks:", *lines]
-
-
-def print_summary(summary: "RunSummary") -> None:
-    rows = []
-    for name, outcome in summary.outcomes.items():
-        row: list[Any] = [name, outcome.status, *[None] * 5]
-        if index := summary.indices.get(name):
-            row[2:] = [
-                f"{index[0]['year']}-{index[-1]['year']}",
-                sum(year["trips"] for year in index),
-                index[0]["relative_index"],
-                index[-1]["relative_index"],
-                sum(year["cv"] for year in index) / len(index),
-            ]
-        rows.append(row)
-    print()
-    print_table(["analysis", "status", "years", "trips", "first index", "last index", "mean cv"], rows)
-    notes = [
-        f"{name}: {outcome.message}"
-        for name, outcome in summary.outcomes.items()
-        if outcome.status == "insufficient_data"
-    ]
-    notes += _warning_lines(summary.warnings) + summary.cautions
-    if notes:
-        print("", *notes, sep="\n")
-    if simulated := [name for name, index in summary.indices.items() if index[0]["is_simulated"]]:
-        print(f"\n{SIMULATED}" + (f" ({', '.join(simulated)})" if len(simulated) < len(summary.indices) else ""))
-    print(
-        f"\nRun {summary.run_id}\nResults: {shown_path(summary.layout.warehouse)} (results.indices, "
-        "results.checks, ...)"
-    )
-    if summary.reports:
-        print(f"Reports: {shown_path(summary.reports / 'index.html')}")
-    sys.stdout.flush()
-    failures: dict[str, list[str]] = {}
-    for name, outcome in summary.outcomes.items():
-        if outcome.status == "failed":
-            failures.setdefault(outcome.message, []).append(name)
-    for message, names in failures.items():
-        progress(f"\n{', '.join(names)} failed:\n{message}")
-    for problem in (*summary.model_problems, *summary.text_problems, *summary.report_problems):
-        progress(f"\n{problem}")

@@ -10,8 +10,8 @@ from flows.intake.auditing.roles import describing
 from flows.intake.expressions.parsing import referenced_columns
 from flows.intake.profiles import SourceProfile
 from flows.workspace.contents import Analysis
+from models_py.arrays import Floats, Integers
 from models_py.audit.trips import CatchRecords, CheckedTrips, Reading
-from models_py.trips.rows import Floats, Integers
 
 _BINS = 8
 

@@ -10,14 +10,15 @@ from flows.common.errors import InputError
 from flows.common.sql import Connection, Record, identifier, literal, values
 from flows.intake.expressions.parsing import kind_of
 from flows.warehouse.published import time_of
-from models_py.design.formula import variables_in
+from models_py.arrays import Factor, value_codes
 from models_py.design.transforms import unchecked, undefined_message
-from models_py.design.variables import Variable
 from models_py.errors import listed
 from models_py.limits import MAX_FIXED_LEVELS, MAX_RANDOM_LEVELS
-from models_py.settings import FitSettings
+from models_py.rows import Rows
+from models_py.settings.fitting import FitSettings
+from models_py.settings.formula import variables_in
+from models_py.settings.variables import Variable
 from models_py.times import TimeStep
-from models_py.trips.rows import Factor, Rows, value_codes
 from models_py.trips.sample import MIN_GROUPS, Composition, Grouping, Logbook, Patterns, Sample
 
 _TRIPS = "(select * from intermediate.{model} where dropped_at is null)"  # its own part of marts.analysis_trips

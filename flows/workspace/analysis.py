@@ -11,15 +11,15 @@ from flows.workspace.filters import Filter
 from models_py.audit.names import CHECKS
 from models_py.diagnostics.advice import FIT_CHECKS
 from models_py.limits import MAX_ALTERNATIVES
-from models_py.setting_types import Name, Settings
-from models_py.settings import (
+from models_py.settings.fitting import (
     BootstrapSettings,
     DiagnosticSettings,
     FitSettings,
-    ModelSettings,
     SubsetOptions,
     TargetingOptions,
 )
+from models_py.settings.model import ModelSettings
+from models_py.settings.types import Name, Settings
 
 CHECK_NAMES = (*CHECKS, *FIT_CHECKS, "input", "missing_values", "apportioning")
 

@@ -5,7 +5,7 @@ from pydantic import Field
 from flows.common.errors import InputError
 from flows.workspace.documents import read_document
 from flows.workspace.layout import Layout
-from models_py.setting_types import Settings
+from models_py.settings.types import Settings
 
 _WORDS = dict(enumerate(("two", "three", "four", "five", "six", "seven", "eight", "nine"), 2))
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from flows.workspace.fields import OneOrMore, Sql, Text, require_one_of
-from models_py.setting_types import Name, Settings
+from models_py.settings.types import Name, Settings
 
 
 def _as_ranges(value: Any) -> Any:

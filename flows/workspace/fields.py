@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, GetJsonSchemaHandler
 
-from models_py.setting_types import Settings
+from models_py.settings.types import Settings
 
 Item = TypeVar("Item")
 

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from flows.workspace.fields import OneOrMore, SpeciesList, Sql, Text, require_one_of
 from flows.workspace.sources import FileSettings
-from models_py.setting_types import Name, Settings
+from models_py.settings.types import Name, Settings
 
 Percentile = Annotated[float, Field(gt=0, lt=100)]
 

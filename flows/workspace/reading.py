@@ -19,7 +19,7 @@ from flows.workspace.sources import FileSettings, ModelledSettings, Source, Sour
 from flows.workspace.surroundings import surroundings
 from flows.workspace.user_models import UserModels
 from flows.workspace.variants import alternative_document, has_same_trips, merge
-from models_py.space.settings import SpaceSettings
+from models_py.settings.space import SpaceSettings
 
 _RESERVED_NAMES = ("index", "confidential")  # both are taken in reports/
 

@@ -8,7 +8,7 @@ from pydantic import Field, RootModel, field_validator, model_validator
 
 from flows.workspace.fields import OneOrMore, SpeciesList, Text, fold_case, require_one_of
 from flows.workspace.surroundings import zone_named
-from models_py.setting_types import Name, Settings
+from models_py.settings.types import Name, Settings
 
 USUAL_MARKERS = ("NA", ".", "N/A", "#N/A", "NaN", "NULL")
 _BESIDE_A_FORMAT = {"path", "columns", "types", "optional_columns", "encoding", "decimal", "missing", "blank_is_zero"}

@@ -5,8 +5,8 @@ from typing import Any
 from flows.common.errors import InputError
 from flows.workspace.analysis import AnalysisSettings
 from flows.workspace.documents import Document
-from models_py.methods import METHODS
-from models_py.settings import METHOD_KEYS, ModelSettings
+from models_py.settings.methods import METHODS
+from models_py.settings.model import METHOD_KEYS, ModelSettings
 
 _TARGETING_METHOD_KEYS = ("clusters", "components", "keep", "seed")
 FIXED_KEYS = ("extends", "alternatives", "time")

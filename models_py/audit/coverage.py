@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from models_py.arrays import Booleans, Floats
 from models_py.audit.findings import Change, Finding, longest_run, spans, years_where
 from models_py.audit.trips import CheckedTrips, Column, ratio
 from models_py.errors import listed
-from models_py.trips.rows import Booleans, Floats
 
 _LEAST_SHIFT = 0.15  # in the share of a year's trips
 _FEWEST_EXPECTED = 8

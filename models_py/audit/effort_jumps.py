@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from models_py.arrays import Booleans, Floats, Integers
 from models_py.audit.findings import Change, Finding, bracketed, number
 from models_py.audit.jumps import Changes, catch_follows
 from models_py.audit.trips import CheckedTrips, Column
 from models_py.errors import listed
-from models_py.trips.rows import Booleans, Floats, Integers
 
 _LEAST_JUMP, _LEAST_JUMP_OF_A_PART = np.log(1.2), np.log(1.4)
 _DEVIATIONS = 4

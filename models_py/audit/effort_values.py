@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from models_py.arrays import Booleans, Floats
 from models_py.audit.effort_jumps import as_sql, conversion
 from models_py.audit.findings import Change, Finding, bracketed, headings, number, quoted, spans, years_where
 from models_py.audit.jumps import Changes, catch_follows
 from models_py.audit.trips import CheckedTrips, Column, capped, proportional_fit, ratio, sums_by
 from models_py.errors import listed
-from models_py.trips.rows import Booleans, Floats
 
 _LEAST_GAP, _LEAST_GAP_OF_LEVELS = np.log(5), np.log(1.7)  # between two units, in ln effort
 _SEPARATION = 4.5  # standard deviations. The two halves of an even spread are 3.5 apart

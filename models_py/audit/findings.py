@@ -7,10 +7,10 @@ from typing import SupportsFloat
 
 import numpy as np
 
+from models_py.arrays import Booleans, Floats
 from models_py.audit.trips import CheckedTrips, Column, ratio
 from models_py.errors import listed
 from models_py.notes import LARGE_CHANGE
-from models_py.trips.rows import Booleans, Floats
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from models_py.arrays import Booleans, Floats, Integers
 from models_py.audit.trips import CheckedTrips, capped, ratio
-from models_py.trips.rows import Booleans, Floats, Integers
 
 _MAD_TO_SD = 1.4826
 _LEAST_NOISE = 0.03

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from models_py.arrays import Floats
 from models_py.audit.findings import Change, Finding, bracketed, headings, number, quoted, years_where
 from models_py.audit.trips import CheckedTrips, capped, proportional_fit, ratio, sums_by
-from models_py.trips.rows import Floats
 
 _FEWEST_POSITIVES = 20
 # What turns a rate times its effort into fish: per hour from minutes, per 100 or 1,000 hooks, and so on.

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from models_py.arrays import Booleans, Floats, Integers
 from models_py.audit.findings import Change, Finding, bracketed, edges, headings, longest_run, spans, years_where
 from models_py.audit.trips import CatchRecords, CheckedTrips, ratio, sums_by
 from models_py.errors import listed
-from models_py.trips.rows import Booleans, Floats, Integers
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _FEWEST_REPEATS = 8

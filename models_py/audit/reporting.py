@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from models_py.arrays import Booleans, Floats
 from models_py.audit.effort_jumps import as_sql, conversion
 from models_py.audit.findings import (
     Change,
@@ -19,7 +20,6 @@ from models_py.audit.findings import (
 )
 from models_py.audit.jumps import Changes
 from models_py.audit.trips import CheckedTrips, Column, ratio, sums_by
-from models_py.trips.rows import Booleans, Floats
 
 _DEVIATIONS = 4
 _FEWEST_TRIPS = 8

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from models_py.arrays import Floats
 from models_py.audit.findings import Change, Finding, headings, number, spans, years_where
 from models_py.audit.trips import CheckedTrips, proportional_fit, ratio, sums_by
-from models_py.trips.rows import Floats
 
 _LARGE_CHANGE = 0.2
 _DEVIATIONS = 3  # standard errors of the year without it

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from models_py.trips.rows import Booleans, Floats, Integers
+from models_py.arrays import Booleans, Floats, Integers
 
 MOST_LEVELS = 60  # a column with more values than this is an id or a measurement
 _SWEEPS = 5

@@ -9,8 +9,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from models_py.design.variables import Variable
-from models_py.trips.rows import Floats
+from models_py.arrays import Floats
+from models_py.settings.variables import Variable
 
 Product = frozenset[Variable]  # the empty one is the constant 1
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from models_py.design.variables import Variable
+from models_py.arrays import Floats
 from models_py.errors import EstimationError
-from models_py.trips.rows import Floats
+from models_py.settings.variables import Variable
 
 Curve = Callable[[Floats], Floats]
 

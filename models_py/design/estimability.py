@@ -5,11 +5,12 @@ import math
 
 import numpy as np
 
-from models_py.design.formula import YEAR, Term
+from models_py.arrays import Booleans, Floats, Integers
 from models_py.design.matrices import Design
 from models_py.errors import EstimationError, listed
+from models_py.rows import Rows
+from models_py.settings.formula import YEAR, Term
 from models_py.solvers.algebra import Cholesky, Matrix, independent_columns
-from models_py.trips.rows import Booleans, Floats, Integers, Rows
 
 
 def empty_cells(term: Term, rows: Rows) -> tuple[int, list[str]]:

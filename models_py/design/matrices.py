@@ -15,16 +15,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from models_py.arrays import Floats, Integers
 from models_py.design.covariates import Product, ProductBasis
 from models_py.design.curves import CURVES
-from models_py.design.formula import Term, names_in, variables_in
 from models_py.design.nesting import Nest, level_weights
 from models_py.design.transforms import transformed
-from models_py.design.variables import Variable
 from models_py.errors import EstimationError
 from models_py.limits import MAX_DESIGN_COLUMNS
+from models_py.rows import Rows
+from models_py.settings.formula import Term, names_in, variables_in
+from models_py.settings.variables import Variable
 from models_py.solvers.algebra import Matrix
-from models_py.trips.rows import Floats, Integers, Rows
 
 
 @dataclass(frozen=True)

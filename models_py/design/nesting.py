@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from models_py.arrays import Floats, Integers, representatives
 from models_py.errors import EstimationError
-from models_py.trips.rows import Floats, Integers, Rows, representatives
+from models_py.rows import Rows
 
 
 class Nest:

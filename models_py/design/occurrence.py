@@ -6,11 +6,12 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from models_py.design.formula import variables_in
+from models_py.arrays import Factor, Floats, representatives
 from models_py.design.nesting import never_together
 from models_py.errors import EstimationError
-from models_py.settings import ModelSettings
-from models_py.trips.rows import Cells, Factor, Floats, Rows, representatives
+from models_py.rows import Cells, Rows
+from models_py.settings.formula import variables_in
+from models_py.settings.model import ModelSettings
 
 # A factor's label or a covariate's value, by name.
 Combination = dict[str, str | float]

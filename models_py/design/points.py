@@ -8,14 +8,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from models_py.design.formula import Term, variables_in
+from models_py.arrays import Factor, Floats, Integers
 from models_py.design.matrices import Design
 from models_py.design.occurrence import Combination, Occurrence
 from models_py.design.transforms import unchecked
 from models_py.errors import EstimationError, listed
 from models_py.limits import MAX_STRATA
-from models_py.settings import AreaWeights, ModelSettings
-from models_py.trips.rows import Factor, Floats, Integers, Rows
+from models_py.rows import Rows
+from models_py.settings.formula import Term, variables_in
+from models_py.settings.model import AreaWeights, ModelSettings
 
 
 @dataclass(frozen=True)

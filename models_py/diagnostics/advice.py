@@ -1,6 +1,6 @@
 """What to do about each finding of a check, with the method that is in use."""
 
-from models_py.settings import FitSettings
+from models_py.settings.fitting import FitSettings
 
 _NEXT_STEPS = {
     "family": "Use that family, or family: best, or say why not.",

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from models_py.analysis import Standardized, select
 from models_py.diagnostics.differences import Differences
 from models_py.diagnostics.refits import Scaled
 from models_py.diagnostics.vessels import behind_years, fewest, of_catch
@@ -12,7 +11,8 @@ from models_py.errors import EstimationError, listed
 from models_py.methods.fits import Record, confidence_limits
 from models_py.methods.fitting import fit_model
 from models_py.notes import Note
-from models_py.settings import FitSettings
+from models_py.settings.fitting import FitSettings
+from models_py.standardization import Standardized, select
 from models_py.times import TimeStep, yearly_trend
 from models_py.trips.sample import Sample
 

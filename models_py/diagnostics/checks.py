@@ -6,7 +6,6 @@ from functools import cache
 
 import numpy as np
 
-from models_py.analysis import Standardized
 from models_py.diagnostics.advice import next_step
 from models_py.diagnostics.alternatives import alternative_notes
 from models_py.diagnostics.predictions import prediction_notes
@@ -18,6 +17,7 @@ from models_py.diagnostics.vessels import Vessels, fewest
 from models_py.errors import listed
 from models_py.methods.fits import Record
 from models_py.notes import LARGE_CHANGE, NOBODY, Counts, Note, mohns_rho, shared_error
+from models_py.standardization import Standardized
 from models_py.times import TimeStep
 
 THIN_YEAR_POSITIVES = 10

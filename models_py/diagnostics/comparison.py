@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import ttest_ind
 
+from models_py.arrays import Floats
 from models_py.errors import EstimationError
-from models_py.trips.rows import Floats
 
 _TIME = ["year", "period"]
 

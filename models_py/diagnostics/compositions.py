@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from models_py.arrays import Integers
 from models_py.diagnostics.vessels import Vessels, fewest
 from models_py.methods.fits import Record
 from models_py.notes import Counts
-from models_py.settings import CLUSTER
+from models_py.settings.fitting import CLUSTER
 from models_py.solvers.algebra import indicators
 from models_py.targeting.composition import Targeting
 from models_py.times import TimeStep
-from models_py.trips.rows import Integers
 
 
 def targeting_tables(found: Targeting, is_pooled: bool) -> dict[str, list[Record]]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from models_py.errors import EstimationError
 from models_py.methods.fits import Part
-from models_py.trips.rows import Rows
+from models_py.rows import Rows
 
 _MAX_DENSE_ELEMENTS = 500_000  # statsmodels needs a dense design
 

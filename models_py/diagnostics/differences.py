@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from models_py.arrays import Floats, Integers
 from models_py.methods.fits import Record
+from models_py.rows import Rows
 from models_py.times import TimeStep
-from models_py.trips.rows import Floats, Integers, Rows
 
 _FLEET = 2**32  # a key is a step's number times this, plus a vessel's number
 _ROUNDING = 1e-9

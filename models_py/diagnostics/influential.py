@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from models_py.analysis import Standardized
+from models_py.arrays import Booleans, Floats, Integers
 from models_py.diagnostics.residuals import normal_scores
 from models_py.diagnostics.trip_fits import RowFits, trip_ids
 from models_py.errors import EstimationError
@@ -16,9 +16,9 @@ from models_py.methods.fitting import refit_model
 from models_py.notes import LARGE_CHANGE, Note
 from models_py.sensitivity.linearised import Linearised
 from models_py.sensitivity.sandwich import Sandwich, completed
+from models_py.standardization import Standardized
 from models_py.times import TimeStep
 from models_py.trips.preparation import prepare
-from models_py.trips.rows import Booleans, Floats, Integers
 
 DECISIVE = float(np.log(1.2))  # a year is a fifth higher or lower with it than without
 _SUSPECT = 0.75  # of a limit, which leaves room for the error of the screen

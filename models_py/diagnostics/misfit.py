@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtr, chdtrc, ndtr
 
-from models_py.analysis import Standardized
+from models_py.arrays import Booleans, Floats
 from models_py.diagnostics.influential import DECISIVE
 from models_py.diagnostics.trip_fits import RowFits
 from models_py.diagnostics.understated_cvs import TOO_SMALL, Errors, robust_cv_remedy
 from models_py.errors import listed
 from models_py.notes import Note
-from models_py.trips.rows import Booleans, Floats
+from models_py.standardization import Standardized
 
 _CHANCE = 0.002  # that any year of a sound model is so far off
 _SMALL_GAP, _LARGE_GAP = 0.1, 0.2  # in the share of zeros

@@ -7,8 +7,8 @@ from models_py.design.points import AllPoints, chosen_points
 from models_py.errors import listed
 from models_py.methods.fits import Fit, Record
 from models_py.notes import Note
-from models_py.settings import ModelSettings
-from models_py.trips.rows import Rows
+from models_py.rows import Rows
+from models_py.settings.model import ModelSettings
 
 
 def prediction_notes(fit: Fit, rows: Rows, model: ModelSettings, strata: list[Record]) -> Iterator[Note]:

@@ -5,16 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models_py.analysis import Standardized, subsetted
-from models_py.design.formula import YEAR, Formula
+from models_py.arrays import Floats
 from models_py.diagnostics.differences import NO_DIFFERENCE, Difference, Differences
 from models_py.diagnostics.vessels import behind_years, of_catch
 from models_py.errors import EstimationError
 from models_py.methods.fits import Fit, Record
 from models_py.methods.fitting import refit_model
+from models_py.rows import Rows
+from models_py.settings.formula import YEAR, Formula
+from models_py.space.domains import with_coarser_mesh
+from models_py.standardization import Standardized, subsetted
 from models_py.times import TimeStep
 from models_py.trips.preparation import prepare
-from models_py.trips.rows import Floats, Rows
 
 _KEPT_MULTIPLES = (0.5, 0.75, 1.25, 1.5)
 
@@ -97,7 +99,7 @@ def refit_tables(result: Standardized, differences: Differences) -> dict[str, li
     if options.threshold_sensitivity:
         _add_thresholds(refits)
     if options.mesh_sensitivity and (domain := (trips := result.selected.prepared.trips).domain):
-        coarser = domain.coarser(trips)
+        coarser = with_coarser_mesh(domain, trips)
         label = f"{len(coarser.mesh):,} vertices, {coarser.spacing:.3g} km apart"
         refits.add({"kind": "mesh", "number": 1, "label": label}, replace(trips, domain=coarser))
     return {"refits": refits.summary, "refit_indices": refits.indices}

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from models_py.arrays import Factor, Floats
 from models_py.diagnostics.samples import MAX_LISTED_LEVELS
 from models_py.diagnostics.vessels import Vessels
 from models_py.methods.fits import Part, Record
+from models_py.rows import Rows
 from models_py.times import TimeStep
-from models_py.trips.rows import Factor, Floats, Rows
 
 MAX_RESIDUALS = 50_000  # beyond this, a seeded sample
 SEED = 1996

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from models_py.analysis import Selected, Standardized
 from models_py.diagnostics.vessels import Vessels, fewest
 from models_py.methods.fits import Record
 from models_py.notes import Counts
+from models_py.rows import Rows
+from models_py.standardization import Selected, Standardized
 from models_py.targeting.stephens_maccall import RegionSubset, Subset
 from models_py.times import TimeStep
-from models_py.trips.rows import Rows
 from models_py.trips.sample import Sample
 
 MAX_LISTED_LEVELS = 60

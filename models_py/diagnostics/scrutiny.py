@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models_py.analysis import Standardized
 from models_py.diagnostics.influential import Influence
 from models_py.diagnostics.misfit import spread_notes, zero_notes
 from models_py.diagnostics.trip_fits import Columns, RowFits, group_effect_columns, trip_fit_columns
@@ -12,6 +11,7 @@ from models_py.diagnostics.understated_cvs import Errors, clustering_notes, tail
 from models_py.notes import Note
 from models_py.sensitivity.deletion import log_changes
 from models_py.sensitivity.linearised import Linearised
+from models_py.standardization import Standardized
 
 
 @dataclass(frozen=True)

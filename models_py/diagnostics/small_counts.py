@@ -6,7 +6,7 @@ import numpy as np
 
 from models_py.methods.fits import Fit
 from models_py.notes import Note
-from models_py.trips.rows import Rows
+from models_py.rows import Rows
 
 _LARGE_SHARE = 0.25
 _FLOOR_SHARE, _FLOOR_WIDTH = 1 / 3, 2.5

@@ -4,15 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from models_py.analysis import Standardized
+from models_py.arrays import Floats, Integers
 from models_py.diagnostics.residuals import Residuals
 from models_py.diagnostics.vessels import Vessels
+from models_py.geometry.domains import Domain
+from models_py.geometry.projection import KM_A_DEGREE
 from models_py.methods.fits import Fields, Part, Record
 from models_py.notes import Counts, Note
-from models_py.space.domains import Domain, positions_of
-from models_py.space.projection import KM_A_DEGREE
+from models_py.rows import Rows
+from models_py.space.domains import positions_of
+from models_py.standardization import Standardized
 from models_py.times import TimeStep
-from models_py.trips.rows import Floats, Integers, Rows
 
 MIN_SD, MAX_SD, MAX_SE = 0.01, 100, 100
 MAX_RANGE, MIN_RANGE = 1.5, 2  # in extents of the fishery, and in spacings of the mesh

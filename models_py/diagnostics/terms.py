@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from models_py.design.formula import YEAR, Term
+from models_py.arrays import Floats
 from models_py.diagnostics.vessels import Vessels, fewest
 from models_py.methods.fits import Part, Record
 from models_py.notes import Counts
+from models_py.rows import Rows
+from models_py.settings.formula import YEAR, Term
 from models_py.times import TimeStep, yearly_trend
-from models_py.trips.rows import Floats, Rows
 
 _EFFECT_POINTS = 40
 

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from models_py.analysis import Standardized
-from models_py.design.formula import variables_in
+from models_py.arrays import Floats
 from models_py.design.transforms import unchecked
 from models_py.diagnostics.residuals import SEED, normal_scores
 from models_py.methods.fits import Fit, Part
+from models_py.rows import Rows
 from models_py.sensitivity.equations import Equations
+from models_py.settings.formula import variables_in
+from models_py.standardization import Standardized
 from models_py.times import TimeStep
-from models_py.trips.rows import Floats, Rows
 
 Columns = dict[str, NDArray[Any]]  # a table that is too long for a dictionary a row
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc, ndtr, pdtrc
 
-from models_py.analysis import Standardized
+from models_py.arrays import Floats, Integers, combine
 from models_py.diagnostics.trip_fits import RowFits
 from models_py.errors import listed
 from models_py.methods.fits import relative_cv
 from models_py.notes import Note
 from models_py.sensitivity.linearised import Linearised
 from models_py.sensitivity.sandwich import Sandwich, completed, groups_by_year
-from models_py.trips.rows import Floats, Integers, combine
+from models_py.standardization import Standardized
 from models_py.trips.sample import MIN_GROUPS, Grouping
 
 TOO_SMALL = 1.5  # times: 95% limits then cover 81%

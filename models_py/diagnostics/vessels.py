@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from models_py.arrays import Booleans, Floats, Integers, renumber, representatives
 from models_py.design.points import PredictionPoints
 from models_py.notes import Counts
-from models_py.settings import ModelSettings
+from models_py.rows import Rows
+from models_py.settings.model import ModelSettings
 from models_py.trips.preparation import Prepared
-from models_py.trips.rows import Booleans, Floats, Integers, Rows, renumber, representatives
 
 
 def fewest(counts: Iterable[Counts]) -> Counts:

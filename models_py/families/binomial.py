@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from models_py.arrays import Floats
 from models_py.families.family import Family, Scores
 from models_py.families.likelihoods import CellLikelihood
+from models_py.rows import Rows
 from models_py.solvers.algebra import Cholesky, Matrix
 from models_py.solvers.kernels import Kernel
-from models_py.trips.rows import Floats, Rows
 
 _SMALLEST_CHANCE = 1e-9  # so that a separated level keeps some weight
 

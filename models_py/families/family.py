@@ -7,9 +7,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from models_py.arrays import Floats
 from models_py.families.likelihoods import CellLikelihood
 from models_py.notes import Note
-from models_py.trips.rows import Floats, Rows
+from models_py.rows import Rows
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.special import digamma, gammainc, gammaln
 
+from models_py.arrays import Floats
 from models_py.families.family import Family, Scores
 from models_py.families.likelihoods import PositiveLikelihood
+from models_py.rows import Rows
 from models_py.solvers.kernels import Kernel
-from models_py.trips.rows import Floats, Rows
 
 
 class Gamma(Family):

@@ -4,11 +4,12 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from models_py.arrays import Floats
 from models_py.errors import EstimationError
+from models_py.rows import Cells, Rows
 from models_py.solvers.algebra import Cholesky, Matrix
 from models_py.solvers.kernels import Kernel, Slope
 from models_py.solvers.lognormal_gamma import PositiveSums
-from models_py.trips.rows import Cells, Floats, Rows
 
 
 class CellLikelihood(ABC):

@@ -3,12 +3,13 @@
 import numpy as np
 from scipy.special import betaincc, gammaincc, gammaln, xlogy
 
+from models_py.arrays import Floats
 from models_py.families.family import Family, Scores
 from models_py.families.likelihoods import CellLikelihood, require_counts
 from models_py.families.rising_factorials import log_ratio, log_ratio_slope, log_rising
 from models_py.notes import Note
+from models_py.rows import Rows
 from models_py.solvers.kernels import Kernel, Slope
-from models_py.trips.rows import Floats, Rows
 
 
 class NegativeBinomial(Family):

@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.special import gammaln
 
+from models_py.arrays import Floats
 from models_py.families.likelihoods import CellLikelihood, require_counts
 from models_py.families.negative_binomial import NegativeBinomial
 from models_py.notes import Note
+from models_py.rows import Rows
 from models_py.solvers.kernels import Kernel
-from models_py.trips.rows import Floats, Rows
 
 
 class Poisson(NegativeBinomial):

@@ -6,10 +6,10 @@ predictor η₁ + η₂ - ln π. Each cell's 2 × 2 curvature is written as weig
 
 import numpy as np
 
+from models_py.arrays import Floats
 from models_py.families.binomial import Encounters
 from models_py.families.likelihoods import CellLikelihood
 from models_py.solvers.kernels import CoupledKernel, Kernel, Slope
-from models_py.trips.rows import Floats
 
 
 class PoissonLinkLikelihood:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.special import digamma, gammaln
 
-from models_py.trips.rows import Floats
+from models_py.arrays import Floats
 
 # What Stirling's formula leaves of ln Γ(x), in powers of 1/x. It is exact to rounding from x = 20.
 _STIRLING = Polynomial([0, 1 / 12, 0, -1 / 360, 0, 1 / 1260, 0, -1 / 1680, 0, 1 / 1188])

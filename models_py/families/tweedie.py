@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
+from models_py.arrays import Floats
 from models_py.families.family import Family, Scores
 from models_py.families.likelihoods import CellLikelihood
 from models_py.families.tweedie_series import cumulative, log_series, poisson_rate
 from models_py.notes import Note
+from models_py.rows import Rows
 from models_py.solvers.kernels import Kernel, Slope
-from models_py.trips.rows import Floats, Rows
 
 POWER_LIMITS = (1.01, 1.99)
 

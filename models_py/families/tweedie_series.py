@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import digamma, gammainc, gammaln
 
-from models_py.trips.rows import Floats
+from models_py.arrays import Floats
 
 _TERMS = np.arange(72)
 _CHUNK = 2_000

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from models_py.design.formula import Formula
 from models_py.methods.fits import Record
+from models_py.settings.formula import Formula
 
 
 def backward_by_aic(formula: Formula, aic_of: Callable[[Formula], float]) -> tuple[Formula, list[Record]]:

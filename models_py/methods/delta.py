@@ -5,15 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from models_py.arrays import Booleans, Floats
 from models_py.design.estimability import require_estimable
-from models_py.design.formula import Formula
 from models_py.design.matrices import Design
 from models_py.errors import EstimationError, listed
 from models_py.methods.fits import Part
 from models_py.notes import Note
+from models_py.rows import Cells, Rows
+from models_py.settings.formula import Formula
 from models_py.solvers.algebra import Matrix
 from models_py.times import TimeStep
-from models_py.trips.rows import Booleans, Cells, Floats, Rows
 
 SEPARATED_FITS = {
     "firth": "fitted with Firth's penalty",

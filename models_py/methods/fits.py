@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from models_py.design.formula import Formula, Term
+from models_py.arrays import Floats
 from models_py.design.matrices import Design
 from models_py.families import FAMILIES, Family
-from models_py.methods import METHODS
 from models_py.notes import Note
+from models_py.rows import Rows
+from models_py.settings.formula import Formula, Term
+from models_py.settings.methods import METHODS
 from models_py.solvers.laplace import Estimates
 from models_py.solvers.mixed_equations import RandomEffects
 from models_py.space.domains import positions_of
-from models_py.trips.rows import Floats, Rows
 
 Record = dict[str, Any]
 

@@ -5,12 +5,19 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from models_py.design.formula import Formula
 from models_py.errors import EstimationError, listed
-from models_py.methods import METHODS
+from models_py.methods.dick.fit import fit_dick, refit_dick
 from models_py.methods.fits import Fit
-from models_py.settings import ModelSettings
-from models_py.trips.rows import Rows
+from models_py.methods.glm.fit import refit_glm
+from models_py.methods.glm.selection import select_and_fit_glm
+from models_py.methods.lo.fit import fit_lo, refit_lo
+from models_py.rows import Rows
+from models_py.settings.formula import Formula
+from models_py.settings.model import ModelSettings
+
+# For each method: select terms, fit and standardize; and refit the index alone, with given terms.
+_FITS = {"dick": fit_dick, "lo": fit_lo, "glm": select_and_fit_glm}
+_REFITS = {"dick": refit_dick, "lo": refit_lo, "glm": refit_glm}
 
 
 @contextmanager
@@ -27,7 +34,7 @@ def _numerical_failures() -> Iterator[None]:
 def fit_model(rows: Rows, model: ModelSettings, with_uncertainty: bool = True) -> Fit:
     """Select terms, fit and standardize."""
     _require_fittable(rows, model)
-    fit = METHODS[model.method].fit(rows, model, with_uncertainty)
+    fit = _FITS[model.method](rows, model, with_uncertainty)
     for stratum, series in fit.series.items():
         is_sound = np.isfinite(series.index) & (series.index > 0)
         if series.uncertainty and with_uncertainty:
@@ -42,7 +49,7 @@ def fit_model(rows: Rows, model: ModelSettings, with_uncertainty: bool = True) -
 def refit_model(rows: Rows, model: ModelSettings, fit: Fit, formulas: dict[str, Formula] | None = None) -> Fit:
     """The index alone, on other rows or with other terms, in the family that `fit` chose and without selection."""
     _require_fittable(rows, model)
-    return METHODS[model.method].refit(rows, model, fit, formulas or fit.formulas)
+    return _REFITS[model.method](rows, model, formulas or fit.formulas, fit)
 
 
 def _require_fittable(rows: Rows, model: ModelSettings) -> None:

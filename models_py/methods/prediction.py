@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models_py.design.formula import Term
+from models_py.arrays import Floats
 from models_py.design.points import PredictionPoints
 from models_py.methods.fits import Part
+from models_py.settings.formula import Term
 from models_py.solvers.mixed_equations import Factored
-from models_py.trips.rows import Floats
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from models_py.analysis import Standardized, subsetted
-from models_py.design.formula import Term
+from models_py.arrays import Factor, Floats, Integers, combine
 from models_py.errors import EstimationError
 from models_py.methods.fits import Fit, Series, Uncertainty, relative_covariance
 from models_py.notes import Note
-from models_py.settings import BootstrapSettings
-from models_py.trips.rows import Factor, Floats, Integers, Rows, combine
+from models_py.rows import Rows
+from models_py.settings.fitting import BootstrapSettings
+from models_py.settings.formula import Term
+from models_py.standardization import Standardized, subsetted
 from models_py.trips.sample import Sample
 
 _MAX_FAILED_SHARE = 0.2

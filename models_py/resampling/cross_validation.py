@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from models_py.arrays import Floats, Integers
 from models_py.errors import EstimationError
 from models_py.methods.fitting import fit_model
-from models_py.settings import ModelSettings
+from models_py.rows import Rows
+from models_py.settings.model import ModelSettings
 from models_py.trips.preparation import prepare
-from models_py.trips.rows import Floats, Integers, Rows
 
 _SEED = 1
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from models_py.arrays import Floats, Integers
 from models_py.notes import LARGE_CHANGE
 from models_py.sensitivity.equations import Observations
 from models_py.sensitivity.linearised import Linearised
 from models_py.solvers.bordered import BorderedFields
 from models_py.solvers.mixed_equations import Factored
 from models_py.trips.preparation import Prepared
-from models_py.trips.rows import Floats, Integers
 
 _LEAST_LEFT = 1e-4  # of the information on a row's η, and of its mean
 _LARGE_STEP, _WORTH_A_SEARCH = 0.2, 0.02  # in the row's η, and in ln index

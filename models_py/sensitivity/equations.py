@@ -11,17 +11,18 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from models_py.arrays import Floats, Integers
 from models_py.families.family import Scores
 from models_py.methods.fits import Part
 from models_py.methods.glm.field_fits import Space, Stacking
 from models_py.methods.glm.predictors import random_blocks
 from models_py.methods.glm.regressions import coupled_stackings
-from models_py.settings import ModelSettings
+from models_py.rows import POSITION, Rows
+from models_py.settings.model import ModelSettings
 from models_py.solvers.algebra import Matrix, indicators, scale_rows
 from models_py.solvers.bordered import BorderedFields
 from models_py.solvers.fields import FieldSystem
 from models_py.solvers.mixed_equations import Factored, RandomEffects, System
-from models_py.trips.rows import POSITION, Floats, Integers, Rows
 
 
 @dataclass(frozen=True)

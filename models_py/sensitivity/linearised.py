@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
+from models_py.arrays import Floats
 from models_py.design.points import PredictionPoints
 from models_py.methods.fits import Fit
 from models_py.methods.prediction import predict
+from models_py.rows import Rows
 from models_py.sensitivity.equations import Equations
-from models_py.settings import ModelSettings
+from models_py.settings.model import ModelSettings
 from models_py.solvers.mixed_equations import Factored
-from models_py.trips.rows import Floats, Rows
 
 
 @dataclass(frozen=True)

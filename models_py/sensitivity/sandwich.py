@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from models_py.arrays import Floats, Integers, combine, renumber, representatives
 from models_py.design.points import AllPoints
 from models_py.errors import EstimationError, listed
 from models_py.methods.fits import Fit, Series, Uncertainty, relative_covariance, relative_cv
 from models_py.notes import Note
+from models_py.rows import Rows
 from models_py.sensitivity.equations import Observations
 from models_py.sensitivity.linearised import Linearised
-from models_py.settings import ModelSettings
-from models_py.trips.rows import Floats, Integers, Rows, combine, renumber, representatives
+from models_py.settings.model import ModelSettings
 
 _BLOCK_ELEMENTS = 2_000_000
 _FEW_IN_A_YEAR, _FEW_IN_ALL = 5, 15

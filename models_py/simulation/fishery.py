@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from models_py.trips.rows import Floats, Integers
+from models_py.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from models_py.arrays import Floats
 from models_py.simulation import fishery
 from models_py.simulation.fishery import Programme, Species
-from models_py.trips.rows import Floats
 
 YEARS = range(2001, 2013)
 ABUNDANCE = np.array([1.6, 1.55, 1.6, 1.35, 1.2, 1.15, 0.9, 0.8, 0.7, 0.6, 0.62, 0.55])

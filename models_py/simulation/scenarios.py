@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from models_py.settings import FitSettings
+from models_py.arrays import Floats
+from models_py.settings.fitting import FitSettings
 from models_py.simulation import handline
 from models_py.simulation.study_fisheries import (
     ABUNDANCE,
@@ -25,7 +26,6 @@ from models_py.simulation.study_fisheries import (
     targeting_fishery,
     vessel_delta_fishery,
 )
-from models_py.trips.rows import Floats
 from models_py.trips.sample import Sample
 
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from models_py.analysis import index_columns, standardize_sample
+from models_py.arrays import Floats
 from models_py.errors import EstimationError
 from models_py.methods.fits import confidence_limits
 from models_py.resampling.bootstrap import bootstrapped
 from models_py.simulation.scenarios import SCENARIOS
-from models_py.trips.rows import Floats
+from models_py.standardization import index_columns, standardize_sample
 
 _COLUMNS = ["index_value", "relative_index", "relative_nominal_cpue", "adjusted_cv", "adjusted_relative_cv"]
 

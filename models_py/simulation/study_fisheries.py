@@ -7,8 +7,9 @@ from numpy.random import Generator
 from scipy import sparse
 from scipy.special import expit
 
+from models_py.arrays import Factor, Floats, Integers
+from models_py.rows import Rows
 from models_py.simulation import handline
-from models_py.trips.rows import Factor, Floats, Integers, Rows
 from models_py.trips.sample import Composition, Patterns, Sample
 
 ABUNDANCE = np.array([1.5, 1.6, 1.3, 1.35, 1.1, 0.9, 0.95, 0.7, 0.6, 0.65, 0.8, 0.9])

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from models_py.trips.rows import Floats, Integers
+from models_py.arrays import Floats, Integers
 
 _MAX_STORED_PAIRS = 8_000_000
 _RANK_TOLERANCE = 1e-9

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from models_py.arrays import Floats
 from models_py.solvers.algebra import Cholesky
-from models_py.trips.rows import Floats
 
 
 class StepInverse(NamedTuple):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from models_py.arrays import Floats
 from models_py.solvers.algebra import Cholesky, Matrix
 from models_py.solvers.field_factors import FieldFactors
-from models_py.trips.rows import Floats
 
 _BLOCK_ELEMENTS = 2_000_000
 

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_triangular
 
+from models_py.arrays import Floats, Integers, renumber, representatives
 from models_py.solvers.algebra import Cholesky, Matrix, row_pairs
 from models_py.solvers.arrow import Arrow
 from models_py.solvers.field_priors import SpatialPrior, Tridiagonal
-from models_py.trips.rows import Floats, Integers, renumber, representatives
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from models_py.space.meshes import Mesh
-from models_py.trips.rows import Floats, Integers
+from models_py.arrays import Floats, Integers
+from models_py.geometry.meshes import Mesh
 
 MAX_CORRELATION = 0.999
 

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from models_py.arrays import Floats, Integers
 from models_py.errors import EstimationError
+from models_py.geometry.meshes import Mesh
 from models_py.limits import MAX_DENSE_EFFECTS
 from models_py.solvers.algebra import Matrix
 from models_py.solvers.field_factors import Entries, FieldFactors, Prior
 from models_py.solvers.field_priors import LASTING, MAX_CORRELATION, SpatialPrior, time_precision
 from models_py.solvers.mixed_equations import RandomBlock
-from models_py.space.meshes import Mesh
-from models_py.trips.rows import Floats, Integers
 
 _MAX_BORDER = 100_000_000
 _RANGES = (0.1, 20)  # the least, in spacings of the mesh, and the most, in extents of the fishery

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from models_py.trips.rows import Floats
+from models_py.arrays import Floats
 
 
 @dataclass(frozen=True)

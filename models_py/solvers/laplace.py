@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from models_py.arrays import Floats
 from models_py.errors import EstimationError
 from models_py.solvers.algebra import Cholesky, Matrix
 from models_py.solvers.kernels import Likelihood
 from models_py.solvers.marginal import NOT_CONVERGED, Latent, Marginal, Mode
 from models_py.solvers.newton import descent_step, free_parameters, made_definite, with_secant
-from models_py.trips.rows import Floats
 
 MAX_GRADIENT = 1e-3
 _ZERO_SPREAD = 1e-3

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
+from models_py.arrays import Booleans, Floats, Integers
 from models_py.errors import EstimationError
 from models_py.solvers.algebra import Cholesky, Matrix, independent_columns
-from models_py.trips.rows import Booleans, Floats, Integers
 
 _MAX_ITERATIONS = 200
 NOT_CONVERGED = "The logistic regression did not converge. Group sparse levels, or use fewer terms."

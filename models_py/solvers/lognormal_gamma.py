@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import digamma, gammaln
 
+from models_py.arrays import Floats, Integers
 from models_py.errors import EstimationError
+from models_py.rows import Cells
 from models_py.solvers.algebra import Cholesky, Matrix, independent_columns
-from models_py.trips.rows import Cells, Floats, Integers
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from typing import Protocol
 
 import numpy as np
 
+from models_py.arrays import Floats, Integers
 from models_py.errors import EstimationError
 from models_py.solvers.algebra import Matrix
 from models_py.solvers.kernels import Kernel, Likelihood
-from models_py.trips.rows import Floats, Integers
 
 NOT_CONVERGED = "The model did not converge. Use fewer terms, group sparse levels, or try another family."
 _SETTLED = 1e-10

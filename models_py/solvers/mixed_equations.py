@@ -11,11 +11,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from models_py.design.formula import Term
+from models_py.arrays import Floats
 from models_py.errors import EstimationError
 from models_py.limits import MAX_DENSE_EFFECTS
+from models_py.rows import Rows
+from models_py.settings.formula import Term
 from models_py.solvers.algebra import Cholesky, Matrix, indicators, rank_of
-from models_py.trips.rows import Floats, Rows
 
 _MAX_BORDER = 50_000_000
 

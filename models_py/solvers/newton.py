@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models_py.trips.rows import Booleans, Floats
+from models_py.arrays import Booleans, Floats
 
 
 def free_parameters(point: Floats, gradient: Floats, lower: Floats, upper: Floats) -> Booleans:

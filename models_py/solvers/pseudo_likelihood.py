@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import expit, logit
 
+from models_py.arrays import Floats
 from models_py.errors import EstimationError
 from models_py.solvers.mixed_equations import System
 from models_py.solvers.reml import Reml, RemlFit
-from models_py.trips.rows import Floats
 
 _MAX_ITERATIONS = 500
 

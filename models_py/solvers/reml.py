@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from models_py.arrays import Floats
 from models_py.errors import EstimationError
 from models_py.solvers.mixed_equations import Factored, System
 from models_py.solvers.newton import descent_step, free_parameters
-from models_py.trips.rows import Floats
 
 _MAX_ITERATIONS = 100
 _AVERAGE_INFORMATION_ITERATIONS = 10  # then the exact curvature, which costs more but never crawls

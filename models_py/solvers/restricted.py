@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from models_py.arrays import Floats
 from models_py.solvers.algebra import Matrix
 from models_py.solvers.kernels import Likelihood
 from models_py.solvers.laplace import Estimates, LaplaceFit, Precision, fit_laplace
 from models_py.solvers.mixed_equations import Factored, System
-from models_py.trips.rows import Floats
 
 NUDGE = 1e-3  # in standard errors of the variance parameters
 

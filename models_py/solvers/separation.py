@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
+from models_py.arrays import Floats
 from models_py.errors import EstimationError
 from models_py.solvers.algebra import Cholesky, Matrix
 from models_py.solvers.logistic import NOT_CONVERGED
-from models_py.trips.rows import Floats
 
 _FIRTH_ITERATIONS = 1_000
 # The relative change in deviance at which to stop, and the most iterations. R's are those of glm.control().

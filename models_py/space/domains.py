@@ -1,56 +1,36 @@
 """Give an analysis's trips their place: km, a mesh and a grid."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from models_py.arrays import Factor, Floats, representatives
 from models_py.errors import EstimationError, listed
+from models_py.geometry.domains import Domain, Given, Grid, places_inside
+from models_py.geometry.lattices import Lattice
+from models_py.geometry.meshes import Mesh
+from models_py.geometry.projection import Projection, distortion
 from models_py.limits import MAX_STRATA, MAX_VERTEX_STEPS, MAX_VERTICES
 from models_py.notes import Note
-from models_py.settings import ModelSettings
-from models_py.space.grids import Grid, fished_cells
-from models_py.space.meshes import Mesh, Places
-from models_py.space.positions import Lattice, are_strays, far_from_the_rest, position_notes
-from models_py.space.projection import Projection, distortion
-from models_py.space.settings import SpaceSettings
+from models_py.rows import POSITION, Rows
+from models_py.settings.model import ModelSettings
+from models_py.settings.space import SpaceSettings
+from models_py.space.grids import fished_cells, with_levels_of
+from models_py.space.positions import are_strays, far_from_the_rest, position_notes
 from models_py.space.territories import DECIDED, agreements, commonest_levels, in_order_of_place, nearest_levels
-from models_py.trips.rows import POSITION, Factor, Floats, Rows, representatives
 
 _MOST_KM = 25_000
 _MOST_DISTORTION = 0.1
 _PARTLY_DECIDED = 0.4
 
 
-@dataclass(frozen=True)
-class Given:
-    """From the user's files, in the trips' own coordinates."""
+def with_coarser_mesh(domain: Domain, trips: Rows) -> Domain:
+    """Return the domain with a mesh of about twice the spacing."""
+    from models_py.space.meshing import build_mesh
 
-    mesh: Mesh | None = None
-    grid: Grid | None = None
-
-
-@dataclass(frozen=True)
-class Domain:
-    mesh: Mesh
-    grid: Grid
-    projection: Projection | None  # None where the coordinates came in km
-    spacing: float  # of the mesh where trips fished
-    extent: float  # the larger of the trips' spans in x and in y
-    cutoff: float | None  # None for a mesh that was given
-    cell_side: float | None  # None for a grid that was given, or is a lattice
-    lattice: Lattice | None
-    notes: list[Note]
-
-    def places(self, points: Floats, noun: str) -> Places:
-        return _inside(self.mesh, points, self.projection, noun)
-
-    def coarser(self, trips: Rows) -> "Domain":
-        """With a mesh of about twice the spacing."""
-        from models_py.space.meshing import build_mesh
-
-        points, cutoff = positions_of(trips), 2 * (self.cutoff or self.spacing / 1.3)
-        mesh = build_mesh(points, self.grid.points, cutoff, self.extent)
-        return replace(self, mesh=mesh, spacing=mesh.spacing(mesh.locate(points)), cutoff=cutoff)
+    points, cutoff = positions_of(trips), 2 * (domain.cutoff or domain.spacing / 1.3)
+    mesh = build_mesh(points, domain.grid.points, cutoff, domain.extent)
+    return replace(domain, mesh=mesh, spacing=mesh.spacing(mesh.locate(points)), cutoff=cutoff)
 
 
 def positions_of(rows: Rows) -> Floats:
@@ -71,14 +51,14 @@ def domain_of(trips: Rows, given: Given | None, model: ModelSettings) -> Domain:
         message = f"The fishery is so wide that its projection stretches distances by up to {stretch:.0%}."
         notes.append(Note("projection", message))
     steps = len(trips.year.labels) if space.spatiotemporal != "none" else 1
-    mesh, grid, cutoff, side = given.mesh, given.grid and given.grid.with_levels_of(trips), None, None
+    mesh, grid, cutoff, side = given.mesh, given.grid and with_levels_of(given.grid, trips), None, None
     lattice = None if grid else Lattice.of(written[~is_far], projection)
     if projection:
         mesh = mesh and replace(mesh, vertices=projection.to_km(mesh.vertices))
         grid = grid and replace(grid, points=projection.to_km(grid.points))
     if mesh:
         _require_modest(mesh, steps, model)
-        spacing = mesh.spacing(_inside(mesh, points, projection, "trip"))
+        spacing = mesh.spacing(places_inside(mesh, points, projection, "trip"))
     else:
         spacing = cutoff = space.mesh.cutoff_km or default_cutoff(points[~is_far], steps)
     if (widest := max(space.mesh.cutoff_km or 0, space.grid.cell_km or 0)) > extent:
@@ -102,8 +82,8 @@ def domain_of(trips: Rows, given: Given | None, model: ModelSettings) -> Domain:
     if mesh is None:
         mesh = build_mesh(points, grid.points, spacing, extent)
         _require_modest(mesh, steps, model)
-        spacing = mesh.spacing(_inside(mesh, points, projection, "trip"))
-    _inside(mesh, grid.points, projection, "grid cell")
+        spacing = mesh.spacing(places_inside(mesh, points, projection, "trip"))
+    places_inside(mesh, grid.points, projection, "grid cell")
     if model.index_by and len((trips.factors | grid.factors)[model.index_by].labels) > MAX_STRATA:
         raise EstimationError(
             f"index_by: {model.index_by} has over {MAX_STRATA} levels, which is the limit. Group them."
@@ -194,18 +174,6 @@ def _require_modest(mesh: Mesh, steps: int, model: ModelSettings) -> None:
             f"{MAX_VERTICES:,} vertices, and {MAX_VERTEX_STEPS:,} for vertices × time steps. Use a coarser mesh "
             "(doubling mesh.cutoff_km leaves about a third), fewer years, or spatiotemporal: none."
         )
-
-
-def _inside(mesh: Mesh, points: Floats, projection: Projection | None, noun: str) -> Places:
-    places = mesh.locate(points)
-    if len(outside := points[places.triangle < 0]):
-        x, y = (projection.to_degrees(outside) if projection else outside)[0]
-        raise EstimationError(
-            f"{len(outside):,} {noun}{'s are' if len(outside) > 1 else ' is'} outside the mesh, as at ({x:.7g}, "
-            f"{y:.7g}). Check that both have the same coordinates, then widen the mesh, leave it out for one that cpue "
-            f"makes, or remove those {noun}s."
-        )
-    return places
 
 
 def _coverage_notes(points: Floats, grid: Grid, extent: float) -> list[Note]:

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial import Delaunay, KDTree
 
+from models_py.arrays import Floats
 from models_py.errors import EstimationError
+from models_py.geometry.meshes import Mesh
 from models_py.limits import MAX_VERTICES
-from models_py.space.meshes import Mesh
-from models_py.trips.rows import Floats
 
 _USUAL_VERTICES, _FEWEST_VERTICES, _TRIPS_A_VERTEX = 200, 25, 8
 _USUAL_WORK = 5e8  # time steps × vertices³

@@ -1,14 +1,12 @@
-"""What is odd about the trips' positions: some are far from the rest, or all lie on a coarse lattice."""
+"""What is odd about the trips' positions: some are far from the rest, or have the wrong sign."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
+from models_py.arrays import Booleans, Floats
 from models_py.errors import listed
 from models_py.notes import NOBODY, Note
-from models_py.space.projection import KM_A_DEGREE, Projection
-from models_py.trips.rows import Booleans, Floats
 
 _FAR = 3  # times the radius that holds nine trips in ten
 _MOST_STRAYS = 0.005
@@ -42,34 +40,3 @@ def position_notes(written: Floats, is_far: Booleans, is_in_degrees: bool, has_o
             yield Note(
                 "far_positions", f"{is_other.sum():,} trips would lie among the others if their {name} changed sign."
             )
-
-
-@dataclass(frozen=True)
-class Lattice:
-    """Positions that were reported by square, as those of tuna are by 1° or 5°."""
-
-    steps: Floats  # in x and in y, as they are written
-    is_in_degrees: bool
-
-    @classmethod
-    def of(cls, written: Floats, projection: Projection | None) -> "Lattice | None":
-        unwrapped = np.column_stack([projection.unwrapped(written[:, 0]), written[:, 1]]) if projection else written
-        gaps = [np.diff(np.unique(np.round(values, 6))) for values in unwrapped.T]
-        steps = np.array([own.min() if len(own) else np.concatenate(gaps).min() for own in gaps])
-        is_regular = all(
-            np.abs(own / step - np.round(own / step)).max(initial=0) < 0.02
-            for own, step in zip(gaps, steps, strict=True)
-        )
-        return cls(steps, projection is not None) if is_regular else None
-
-    @property
-    def longest_km(self) -> float:
-        return float(self.steps.max() * (KM_A_DEGREE if self.is_in_degrees else 1))
-
-    def areas(self, written: Floats) -> Floats:
-        """In km², of the squares about these positions."""
-        scale = KM_A_DEGREE**2 * np.cos(np.radians(written[:, 1])) if self.is_in_degrees else np.ones(len(written))
-        return self.steps.prod() * scale
-
-    def __str__(self) -> str:
-        return f"{self.steps[0]:.4g} by {self.steps[1]:.4g} {'degrees' if self.is_in_degrees else 'km'}"

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from models_py.trips.rows import Factor, Floats, Integers, Rows, combine
+from models_py.arrays import Factor, Floats, Integers, combine
+from models_py.rows import Rows
 
 DECIDED = 0.75  # Cohen's kappa, from which a factor counts as one of place
 _MOST_TRIPS = 20_000

@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from models_py.arrays import Booleans, Factor, Floats, Integers
 from models_py.errors import EstimationError, listed
-from models_py.settings import CLUSTER, NO_CLUSTER, TargetingOptions
+from models_py.rows import Rows
+from models_py.settings.fitting import CLUSTER, NO_CLUSTER, TargetingOptions
 from models_py.solvers.algebra import indicators, scale_rows
-from models_py.trips.rows import Booleans, Factor, Floats, Integers, Rows
 from models_py.trips.sample import Composition, Sample
 
 _POWERS = {"none": 1, "sqrt": 0.5, "fourth_root": 0.25}

@@ -6,13 +6,14 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, xlogy
 
+from models_py.arrays import Booleans, Floats, Integers
 from models_py.errors import EstimationError, listed
 from models_py.limits import MAX_SUBSET_SPECIES
 from models_py.notes import Note
-from models_py.settings import SubsetOptions
+from models_py.rows import Rows
+from models_py.settings.fitting import SubsetOptions
 from models_py.solvers.algebra import Matrix, independent_columns
 from models_py.solvers.logistic import LogisticFit, fit_logistic
-from models_py.trips.rows import Booleans, Floats, Integers, Rows
 from models_py.trips.sample import Patterns
 
 

@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models_py.design.formula import variables_in
+from models_py.arrays import Booleans, Integers
 from models_py.errors import EstimationError, listed
 from models_py.limits import MAX_FIXED_LEVELS, MAX_RANDOM_LEVELS
 from models_py.notes import Note
-from models_py.settings import ModelSettings
-from models_py.trips.rows import Booleans, Integers, Rows
+from models_py.rows import Rows
+from models_py.settings.formula import variables_in
+from models_py.settings.model import ModelSettings
 
 
 @dataclass(frozen=True)

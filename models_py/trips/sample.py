@@ -1,16 +1,15 @@
 """What an analysis starts from. This is quick to import, for the process that hands samples to workers."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from models_py.trips.rows import Booleans, Floats, Integers, Rows, combine, representatives, value_codes
-
-if TYPE_CHECKING:
-    from models_py.space.domains import Given
+from models_py.arrays import Booleans, Floats, Integers, combine, representatives, value_codes
+from models_py.geometry.domains import Given
+from models_py.rows import Rows
 
 MIN_GROUPS = 13  # fewer are months, areas or gears, which belong in the formula
 
@@ -74,7 +73,7 @@ class Sample:
     # 1 where a species group is under its share of the landings, 0 where it is not, and NaN without landings.
     is_group_below: Floats | None = None
     composition: Composition | None = None  # until targeting has made its variables of it
-    given: "Given | None" = None  # until the trips have their domain
+    given: Given | None = None  # until the trips have their domain
     vessel_ids: tuple[str, ...] = ()  # by the codes of `trips.vessels`
     logbook: Logbook = field(default_factory=Logbook)
     taken: Integers | None = None  # where each trip stands in `logbook`, if not in its own place

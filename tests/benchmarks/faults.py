@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from models_py.analysis import standardize_sample
+from models_py.arrays import Factor
 from models_py.audit.checks import audit
 from models_py.audit.trips import CatchRecords, CheckedTrips, Column, Reading
 from models_py.diagnostics.scrutiny import scrutinise
 from models_py.errors import EstimationError
-from models_py.settings import FitSettings
-from models_py.trips.rows import Factor, Rows
+from models_py.rows import Rows
+from models_py.settings.fitting import FitSettings
+from models_py.standardization import standardize_sample
 from models_py.trips.sample import MIN_GROUPS, Grouping, Logbook, Sample
 from tests.benchmarks.planted import FAULTS, TARGET, sound
 

@@ -14,8 +14,8 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from models_py import standardize
+from models_py.geometry.meshes import Mesh
 from models_py.simulation import handline
-from models_py.space.meshes import Mesh
 from tests.benchmarks.measuring import duration, measure, print_heading, print_row
 from tests.benchmarks.models import PEERS
 from tests.benchmarks.spatial_cases import SPATIAL, SpatialCase

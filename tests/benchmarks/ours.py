@@ -13,9 +13,10 @@ from threadpoolctl import threadpool_limits
 from models_py.methods.fitting import fit_model
 from models_py.methods.lo.parts import PositiveData
 from models_py.notebook import rows_of
-from models_py.settings import ModelSettings, SubsetOptions
+from models_py.rows import Rows
+from models_py.settings.fitting import SubsetOptions
+from models_py.settings.model import ModelSettings
 from models_py.targeting.stephens_maccall import subset_trips
-from models_py.trips.rows import Rows
 from models_py.trips.sample import Patterns
 
 TERMS = "year + area + season + type + party"

@@ -6,13 +6,13 @@ from dataclasses import replace
 import pandas as pd
 import yaml
 
-from models_py.analysis import index_columns, standardize_sample
+from models_py.geometry.domains import Given, Grid
+from models_py.geometry.meshes import Mesh
 from models_py.notebook import rows_of
-from models_py.settings import FitSettings, ModelSettings
-from models_py.space.domains import Given
-from models_py.space.grids import Grid
-from models_py.space.meshes import Mesh
-from models_py.space.settings import GridSettings, MeshSettings
+from models_py.settings.fitting import FitSettings
+from models_py.settings.model import ModelSettings
+from models_py.settings.space import GridSettings, MeshSettings
+from models_py.standardization import index_columns, standardize_sample
 from models_py.trips.sample import Sample
 from tests.paths import SHARED
 

@@ -13,7 +13,7 @@ from importlib import import_module
 from tests.paths import ROOT
 from tests.templates import COMPILED, remember_templates
 
-_SLOW = ("flows.cli", "flows.commands.running", "dbt.cli.main", "dbt.adapters.duckdb", "models_py.tables")
+_SLOW = ("flows.cli", "flows.commands.running", "dbt.cli.main", "dbt.adapters.duckdb", "models_py.analysis")
 _SLOW += ("statsmodels.genmod.generalized_linear_model", "scipy.optimize")
 _SECONDS = 400
 

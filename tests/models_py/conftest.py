@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models_py.analysis import Standardized
+from models_py.standardization import Standardized
 
 
 @pytest.fixture

@@ -2,10 +2,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from models_py.analysis import standardize_sample
 from models_py.notebook import rows_of
-from models_py.settings import FitSettings, ModelSettings
+from models_py.settings.fitting import FitSettings
+from models_py.settings.model import ModelSettings
 from models_py.solvers import laplace
+from models_py.standardization import standardize_sample
 from models_py.trips.sample import Sample
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
-from models_py.settings import FitSettings
-from models_py.tables import analyse
+from models_py.analysis import analyse
+from models_py.settings.fitting import FitSettings
 from tests.models_py.helpers import make_trips, sample_of
 
 NO_REFITS = {"retrospective_years": 0, "step_plots": False, "threshold_sensitivity": False}

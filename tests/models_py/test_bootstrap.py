@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from models_py import EstimationError
-from models_py.analysis import Standardized
+from models_py.standardization import Standardized
 from tests.models_py.dense import DenseModel, grid, variances_of
 from tests.models_py.helpers import make_trips
 from tests.models_py.published import (

@@ -34,7 +34,7 @@ def test_dispersion_is_told_below_a_half_and_above_one_and_a_half(size, warnings
 @pytest.mark.parametrize(("change", "status"), [(0.19, "pass"), (0.21, "warn"), (-0.21, "warn")])
 def test_a_retrospective_warns_of_a_change_of_over_a_fifth_either_way(monkeypatch, change, status):
     peels = [{"kind": "retrospective", "last_year_change": own} for own in (0.02, change, 0.07)]
-    monkeypatch.setattr("models_py.tables.refit_tables", lambda *_: {"refits": peels})
+    monkeypatch.setattr("models_py.analysis.refit_tables", lambda *_: {"refits": peels})
     found = check(publish(TRIPS, YEAR_MEANS), "retrospective")
     assert found["status"] == status
     assert f"rho is {(0.09 + change) / 3:.3f}" in found["message"]
@@ -46,7 +46,7 @@ def test_a_threshold_that_moves_a_year_by_over_a_quarter_warns(monkeypatch, chan
         {"kind": "threshold", "label": "half", "thresholds": [0.5], "largest_change": own} for own in (0.1, change)
     ]
     refits.append({"kind": "threshold", "label": "no subsetting", "largest_change": 2})
-    monkeypatch.setattr("models_py.tables.refit_tables", lambda *_: {"refits": refits})
+    monkeypatch.setattr("models_py.analysis.refit_tables", lambda *_: {"refits": refits})
     found = check(publish(TRIPS, YEAR_MEANS), "threshold_sensitivity")
     assert (found["status"], f"{abs(change):.0%}" in found["message"]) == (status, True)
 

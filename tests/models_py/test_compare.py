@@ -11,7 +11,7 @@ from statsmodels.genmod.families import Tweedie
 
 from models_py.diagnostics.comparison import compare_pairs
 from models_py.resampling.cross_validation import Candidate, assign_folds, cross_validate
-from models_py.settings import ModelSettings
+from models_py.settings.model import ModelSettings
 from tests.models_py.helpers import fit, sample_of
 from tests.models_py.published import TRIPS, assert_columns, log_normal, logistic
 

@@ -4,7 +4,7 @@ import statsmodels.formula.api as smf
 
 from models_py import EstimationError, standardize
 from models_py.design.curves import NaturalSpline
-from models_py.design.variables import Variable
+from models_py.settings.variables import Variable
 from tests.models_py.helpers import fit, make_trips
 
 

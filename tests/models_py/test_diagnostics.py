@@ -6,11 +6,11 @@ import pytest
 import statsmodels.formula.api as smf
 
 from models_py import EstimationError, standardize
-from models_py.analysis import index_columns, standardize_sample
+from models_py.analysis import analyse
 from models_py.diagnostics.confirmation import confirm
-from models_py.settings import FitSettings
+from models_py.settings.fitting import FitSettings
 from models_py.simulation.scenarios import SCENARIOS
-from models_py.tables import analyse
+from models_py.standardization import index_columns, standardize_sample
 from tests.models_py.helpers import fit, make_trips, sample_of
 
 MODEL = {"method": "dick", "formula": "year + area + season"}

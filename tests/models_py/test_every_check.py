@@ -10,13 +10,12 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
+from models_py.analysis import analyse
 from models_py.diagnostics import advice
 from models_py.diagnostics.checks import _refit_notes
 from models_py.diagnostics.space import field_notes
-from models_py.settings import FitSettings
-from models_py.space.domains import Given
-from models_py.space.grids import Grid
-from models_py.tables import analyse
+from models_py.geometry.domains import Given, Grid
+from models_py.settings.fitting import FitSettings
 from models_py.trips.sample import Composition, Patterns
 from tests.models_py.helpers import fit, make_trips, sample_of
 from tests.models_py.published import NO_REFITS, counted

@@ -7,12 +7,12 @@ from numpy.testing import assert_allclose
 from statsmodels.tools.numdiff import approx_fprime, approx_hess1
 
 from models_py import EstimationError, standardize
+from models_py.analysis import analyse
 from models_py.diagnostics.space import field_notes
-from models_py.settings import FitSettings
+from models_py.settings.fitting import FitSettings
+from models_py.settings.space import MeshSettings
 from models_py.simulation.study import run_replicates, summarise
 from models_py.space.domains import positions_of
-from models_py.space.settings import MeshSettings
-from models_py.tables import analyse
 from tests.benchmarks.spatial_cases import SpatialCase
 from tests.models_py.helpers import assert_gradient_is_exact, checks_of, fit, make_trips, marginals_of, sample_of
 from tests.paths import needs_shared

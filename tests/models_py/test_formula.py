@@ -1,6 +1,6 @@
 import pytest
 
-from models_py.design.parsing import parse_formula
+from models_py.settings.parsing import parse_formula
 
 
 @pytest.mark.parametrize(

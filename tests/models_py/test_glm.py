@@ -7,7 +7,7 @@ from scipy import integrate, optimize, stats
 
 from models_py import EstimationError, standardize
 from models_py.families import tweedie_series as tweedie
-from models_py.methods import METHODS
+from models_py.settings.methods import METHODS
 from tests.models_py.helpers import assert_gradient_is_exact, checks_of, fit, make_trips, marginals_of, sample_of
 
 

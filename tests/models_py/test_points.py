@@ -10,8 +10,8 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 from models_py import EstimationError
+from models_py.geometry.domains import Given
 from models_py.notebook import factor_of
-from models_py.space.domains import Given
 from tests.models_py.helpers import fit, sample_of
 from tests.models_py.published import assert_columns, check, frames, publish
 

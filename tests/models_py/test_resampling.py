@@ -3,13 +3,14 @@ import pandas as pd
 import pytest
 
 from models_py import EstimationError
-from models_py.analysis import standardize_sample
 from models_py.diagnostics.comparison import compare_pairs, scale_on_shared_years
 from models_py.resampling.bootstrap import bootstrapped
 from models_py.resampling.cross_validation import Candidate, assign_folds, cross_validate
-from models_py.settings import BootstrapSettings, FitSettings, ModelSettings
+from models_py.settings.fitting import BootstrapSettings, FitSettings
+from models_py.settings.model import ModelSettings
 from models_py.simulation.scenarios import SCENARIOS
 from models_py.simulation.study_fisheries import single_fishery
+from models_py.standardization import standardize_sample
 from tests.models_py.helpers import make_trips, sample_of
 
 YEAR_MEANS = {"method": "dick", "family": "gamma", "formula": "year"}  # its index is each year's mean CPUE

@@ -8,11 +8,11 @@ import pytest
 import statsmodels.formula.api as smf
 from scipy import stats
 
-from models_py.analysis import standardize_sample
 from models_py.diagnostics.scrutiny import scrutinise
 from models_py.sensitivity.deletion import log_changes
 from models_py.sensitivity.linearised import Linearised
-from models_py.settings import FitSettings
+from models_py.settings.fitting import FitSettings
+from models_py.standardization import standardize_sample
 from models_py.trips.sample import Grouping, Logbook
 from tests.models_py.helpers import fit, make_trips, sample_of
 

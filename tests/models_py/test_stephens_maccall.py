@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.special import expit
 
-from models_py.settings import SubsetOptions
+from models_py.arrays import Factor
+from models_py.rows import Rows
+from models_py.settings.fitting import SubsetOptions
 from models_py.targeting.stephens_maccall import subset_trips
-from models_py.trips.rows import Factor, Rows
 from models_py.trips.sample import Patterns
 
 

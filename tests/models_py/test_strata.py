@@ -9,7 +9,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 from models_py import EstimationError, standardize
-from models_py.trips.rows import Factor
+from models_py.arrays import Factor
 from models_py.trips.sample import Sample
 from tests.models_py.helpers import make_trips, sample_of, year_grid
 from tests.models_py.published import NO_REFITS, TRIPS, assert_columns, check, frames, publish, with_responses

@@ -9,9 +9,9 @@ from scipy import sparse, stats
 from scipy.special import expit
 
 from models_py.notebook import factor_of
-from models_py.settings import SubsetOptions
+from models_py.rows import Rows
+from models_py.settings.fitting import SubsetOptions
 from models_py.targeting.stephens_maccall import subset_trips
-from models_py.trips.rows import Rows
 from models_py.trips.sample import Patterns, Sample
 from tests.models_py.helpers import make_trips, sample_of
 from tests.models_py.published import (

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from models_py import EstimationError
 from models_py.diagnostics.compositions import targeting_tables
-from models_py.settings import TargetingOptions
+from models_py.settings.fitting import TargetingOptions
 from models_py.simulation.study_fisheries import targeting_fishery
 from models_py.targeting.composition import targeted
 from models_py.trips.sample import Composition

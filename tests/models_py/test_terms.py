@@ -7,8 +7,8 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 from models_py import EstimationError, standardize
-from models_py.settings import FitSettings
-from models_py.tables import analyse
+from models_py.analysis import analyse
+from models_py.settings.fitting import FitSettings
 from tests.models_py.helpers import curved_trips, fit, sample_of
 
 TRIPS = curved_trips()

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from models_py.analysis import analyse
 from models_py.notebook import factor_of
-from models_py.settings import FitSettings
-from models_py.tables import analyse
+from models_py.settings.fitting import FitSettings
 from models_py.times import TimeStep
 from tests.models_py.helpers import sample_of
 from tests.models_py.published import NO_REFITS

@@ -12,7 +12,7 @@ from flows.intake.seasons import split_labels, usual_months
 from flows.intake.tables.positions import degrees, is_packed_sql
 from flows.workspace.fields import code_key
 from flows.workspace.open_choices import OPEN
-from models_py.space.settings import DEGREES
+from models_py.settings.space import DEGREES
 
 _MOST_STEPS = 1_000
 _MISDATED = 0.02  # slips of the pen, and trips across New Year

@@ -27,11 +27,11 @@ from flows.intake.trip_ids import IS_REPEATED
 from flows.workspace.contents import Analysis
 from flows.workspace.factors import FactorSettings
 from models_py.errors import listed
-from models_py.settings import CLUSTER
-from models_py.space.settings import DEGREES
+from models_py.settings.fitting import CLUSTER
+from models_py.settings.space import DEGREES
 
 if TYPE_CHECKING:
-    from models_py.space.domains import Given
+    from models_py.geometry.domains import Given
 
 _READ_BY_VIEWS = ("candidate", "excluded", "composition", "not_in_composition")
 

@@ -12,13 +12,13 @@ from flows.intake.tables.reading import read_table
 from flows.intake.tables.text_tables import TextTable
 from flows.workspace.contents import Analysis
 from flows.workspace.inputs import Input
+from models_py.arrays import Booleans, Factor, Floats
 from models_py.errors import listed
-from models_py.settings import CLUSTER, ModelSettings
-from models_py.space.domains import Given
-from models_py.space.grids import Grid
-from models_py.space.meshes import Mesh
-from models_py.space.settings import DEGREES
-from models_py.trips.rows import Booleans, Factor, Floats
+from models_py.geometry.domains import Given, Grid
+from models_py.geometry.meshes import Mesh
+from models_py.settings.fitting import CLUSTER
+from models_py.settings.model import ModelSettings
+from models_py.settings.space import DEGREES
 
 
 @dataclass(frozen=True)

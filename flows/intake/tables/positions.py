@@ -4,7 +4,7 @@ import re
 
 from flows.common.sql import Connection, values
 from flows.intake.profiles import NUMERIC_TYPES, TableProfile
-from models_py.space.settings import DEGREES
+from models_py.settings.space import DEGREES
 
 _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 _PART = r"(\d+(?:[.,]\d+)?)"

@@ -24,7 +24,7 @@ from flows.intake.tables.text_columns import (
 )
 from flows.intake.tables.text_tables import IDS, TextTable
 from flows.workspace.sources import Lookup, TripFiles
-from models_py.space.settings import DEGREES
+from models_py.settings.space import DEGREES
 
 _NAMES_A_DATE = re.compile(r"(^|[^a-z])date($|[^a-z])")
 _NEVER_CODES = ("year", "month", "day", *DEGREES)

@@ -4,7 +4,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from models_py.design.formula import Formula
 from models_py.design.points import AllPoints
 from models_py.errors import EstimationError, listed
 from models_py.methods.dick.jackknife import jackknife
@@ -12,13 +11,15 @@ from models_py.methods.dick.parts import POSITIVE_FITS, PositiveModel, PresenceM
 from models_py.methods.dick.selection import select_terms
 from models_py.methods.fits import Fit, Record, Series, largest_change
 from models_py.notes import LARGE_CHANGE, Note
-from models_py.settings import ModelSettings
-from models_py.trips.rows import Rows
+from models_py.rows import Rows
+from models_py.settings.formula import Formula
+from models_py.settings.model import ModelSettings
 
 _LOWER_AIC, _FAR_LOWER_AIC = 10, 20
 
 
 def fit_dick(rows: Rows, model: ModelSettings, with_uncertainty: bool) -> Fit:
+    with_uncertainty = with_uncertainty and not model.cluster  # which takes the place of the jackknife
     formulas, steps = model.formulas, list[Record]()
 
     def chosen(part: str, family: str) -> Formula:
@@ -64,9 +65,9 @@ def _family_notes(presence: PresenceModel, used: PositiveModel, best: PositiveMo
     return [Note("family", message, is_minor=gain <= _FAR_LOWER_AIC and change <= LARGE_CHANGE)]
 
 
-def refit_dick(rows: Rows, model: ModelSettings, formulas: dict[str, Formula], family: str) -> Fit:
+def refit_dick(rows: Rows, model: ModelSettings, formulas: dict[str, Formula], earlier: Fit) -> Fit:
     presence = fit_presence(rows, formulas["presence"], model.separation)
-    positive = fit_positive(rows.positives, formulas["positive"], family)
+    positive = fit_positive(rows.positives, formulas["positive"], earlier.parts[-1].family)
     return _assemble(rows, presence, positive, AllPoints.of(rows, model), with_uncertainty=False)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import expit
 
+from models_py.arrays import Floats, Integers, combine, representatives, value_codes
 from models_py.design.points import AllPoints
 from models_py.errors import EstimationError
 from models_py.limits import MAX_JACKKNIFE_WORK
@@ -13,10 +14,10 @@ from models_py.methods.dick.parts import PositiveModel, PresenceModel, fit_prese
 from models_py.methods.dick.refits import LeaveOneOut, in_blocks
 from models_py.methods.fits import Part, Uncertainty
 from models_py.notes import Note
+from models_py.rows import Rows
 from models_py.solvers.algebra import Matrix
 from models_py.solvers.lognormal_gamma import gamma_coefficients
 from models_py.solvers.separation import fit_separated
-from models_py.trips.rows import Floats, Integers, Rows, combine, representatives, value_codes
 
 
 def jackknife(

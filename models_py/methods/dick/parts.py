@@ -6,18 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
+from models_py.arrays import Booleans, Floats
 from models_py.design.estimability import require_estimable
-from models_py.design.formula import Formula
 from models_py.design.matrices import Design
 from models_py.design.points import AllPoints
 from models_py.methods.delta import PresenceData, all_positive_note, all_positive_years, certain_part
 from models_py.methods.fits import Part
 from models_py.notes import Note
+from models_py.rows import Rows
+from models_py.settings.formula import Formula
 from models_py.solvers.algebra import Cholesky, Matrix
 from models_py.solvers.logistic import bernoulli_deviance, fit_logistic
 from models_py.solvers.lognormal_gamma import PositiveFit, PositiveSums, fit_gamma, fit_lognormal
 from models_py.solvers.separation import SeparatedFit, fit_separated
-from models_py.trips.rows import Booleans, Floats, Rows
 
 POSITIVE_FITS: dict[str, Callable[[Matrix, PositiveSums], PositiveFit]] = {
     "lognormal": fit_lognormal,

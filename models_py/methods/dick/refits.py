@@ -7,8 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from models_py.arrays import Booleans, Floats, Integers
 from models_py.solvers.algebra import Cholesky, Matrix
-from models_py.trips.rows import Booleans, Floats, Integers
 
 Result = TypeVar("Result")
 

@@ -1,12 +1,12 @@
 """The AIC by which each part's terms are chosen."""
 
-from models_py.design.formula import Formula
 from models_py.methods.backward import backward_by_aic
 from models_py.methods.delta import PresenceData
 from models_py.methods.dick.parts import fit_positive
 from models_py.methods.fits import Record
+from models_py.rows import Rows
+from models_py.settings.formula import Formula
 from models_py.solvers.logistic import fit_logistic
-from models_py.trips.rows import Rows
 
 
 def select_terms(rows: Rows, formula: Formula, family: str) -> tuple[Formula, list[Record]]:

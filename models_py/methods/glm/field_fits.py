@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from models_py.arrays import Floats
 from models_py.methods.fits import Fields
+from models_py.rows import Rows
+from models_py.settings.space import SpaceSettings
 from models_py.solvers.fields import FieldDesign, FieldSystem
 from models_py.solvers.laplace import Estimates, LaplaceFit
 from models_py.solvers.mixed_equations import RandomBlock
 from models_py.space.domains import positions_of
-from models_py.space.settings import SpaceSettings
 from models_py.times import TimeStep
-from models_py.trips.rows import Floats, Rows
 
 Stacking = Callable[[sparse.csr_array], sparse.csr_array]  # from a part's cells to the rows of its regression
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from models_py.design.formula import Formula
+from models_py.arrays import Floats
 from models_py.design.points import AllPoints, PredictionPoints
 from models_py.errors import EstimationError
 from models_py.families import FAMILIES
@@ -17,8 +17,9 @@ from models_py.methods.glm.predictors import amount_predictor, presence_predicto
 from models_py.methods.glm.regressions import Options, Regression, fit_alone, fit_coupled
 from models_py.methods.glm.small_samples import small_sample_variance
 from models_py.methods.glm.spatial_index import spatial_series
-from models_py.settings import ModelSettings
-from models_py.trips.rows import POSITION, Floats, Rows
+from models_py.rows import POSITION, Rows
+from models_py.settings.formula import Formula
+from models_py.settings.model import ModelSettings
 
 Formulas = dict[str, Formula]
 
@@ -118,3 +119,7 @@ def _series(points: PredictionPoints, regressions: list[Regression], is_delta: b
         added = small_sample_variance(points, index, regressions, slopes, covariances)
         uncertainty = replace(uncertainty, small_sample_variance=added)
     return Series(index, uncertainty)
+
+
+def refit_glm(rows: Rows, model: ModelSettings, formulas: Formulas, earlier: Fit) -> Fit:
+    return fit_glm(rows, model, formulas, with_uncertainty=False, earlier=earlier)

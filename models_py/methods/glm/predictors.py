@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from models_py.arrays import Floats
 from models_py.design.estimability import require_finite_means
-from models_py.design.formula import Formula
 from models_py.design.matrices import Design
 from models_py.families import Family
 from models_py.families.binomial import Binomial, BinomialLikelihood
 from models_py.families.likelihoods import CellLikelihood
 from models_py.methods.delta import PresenceData, all_positive_note, all_positive_years
 from models_py.notes import Note
+from models_py.rows import Rows
+from models_py.settings.formula import Formula
 from models_py.solvers.algebra import Matrix
 from models_py.solvers.logistic import fit_logistic
 from models_py.solvers.mixed_equations import RandomBlock, added_ranks
 from models_py.solvers.separation import firth_counts
-from models_py.trips.rows import Floats, Rows
 
 
 @dataclass

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from models_py.arrays import Floats, Integers
 from models_py.methods.fits import Part
+from models_py.rows import Rows
 from models_py.solvers.algebra import indicators
 from models_py.solvers.fields import FieldSystem
 from models_py.solvers.marginal import Factorization
-from models_py.trips.rows import Floats, Integers, Rows
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
+from models_py.arrays import Floats, Integers
 from models_py.design.points import PredictionPoints
 from models_py.errors import EstimationError
 from models_py.families.binomial import Encounters
@@ -21,7 +22,6 @@ from models_py.solvers.kernels import Likelihood
 from models_py.solvers.laplace import Estimates, LaplaceFit, Precision, fit_laplace
 from models_py.solvers.mixed_equations import Factored, RandomEffects, System
 from models_py.solvers.restricted import RestrictedFit, Variances, fit_restricted
-from models_py.trips.rows import Floats, Integers
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,22 @@ from dataclasses import dataclass
 
 from scipy.special import chdtrc
 
-from models_py.design.formula import YEAR, Formula, Term
 from models_py.errors import EstimationError
 from models_py.methods.backward import backward_by_aic
 from models_py.methods.deviance import Deviances
-from models_py.methods.fits import Record
-from models_py.methods.glm.fit import Formulas, Regressions
+from models_py.methods.fits import Fit, Record
+from models_py.methods.glm.fit import Formulas, Regressions, fit_glm
 from models_py.methods.glm.regressions import Options
-from models_py.settings import ModelSettings
-from models_py.trips.rows import Rows
+from models_py.rows import Rows
+from models_py.settings.formula import YEAR, Formula, Term
+from models_py.settings.model import ModelSettings
+
+
+def select_and_fit_glm(rows: Rows, model: ModelSettings, with_uncertainty: bool) -> Fit:
+    formulas, steps = select_terms(rows, model)
+    fit = fit_glm(rows, model, formulas, with_uncertainty)
+    fit.tables["selection_steps"] = steps
+    return fit
 
 
 def select_terms(rows: Rows, model: ModelSettings) -> tuple[Formulas, list[Record]]:

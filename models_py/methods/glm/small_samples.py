@@ -6,11 +6,11 @@ It is REML with Student's t on the degrees of freedom of Satterthwaite (1946): d
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from models_py.arrays import Floats
 from models_py.design.points import PredictionPoints
 from models_py.methods.fits import relative_cv
 from models_py.methods.glm.regressions import Regression
 from models_py.solvers.restricted import NUDGE
-from models_py.trips.rows import Floats
 
 _FEWEST_DF = 2  # below which t has no variance for a CV to stand for
 

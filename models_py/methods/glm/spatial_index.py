@@ -6,17 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from models_py.arrays import Floats, Integers
 from models_py.design.points import PredictionPoints
 from models_py.errors import EstimationError
+from models_py.geometry.meshes import Places
 from models_py.methods.fits import Series, Surface, Uncertainty, relative_covariance, relative_cv
 from models_py.methods.glm.field_fits import FieldFit
 from models_py.methods.glm.regional_trends import Intercepts
 from models_py.methods.glm.regressions import Regression
-from models_py.settings import ModelSettings
+from models_py.rows import Rows
+from models_py.settings.model import ModelSettings
 from models_py.solvers.field_factors import FieldFactors
-from models_py.space.meshes import Places
 from models_py.times import TimeStep
-from models_py.trips.rows import Floats, Integers, Rows
 
 
 @dataclass(frozen=True)

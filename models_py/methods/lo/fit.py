@@ -1,6 +1,5 @@
 """From prepared rows to the `lo` index."""
 
-from models_py.design.formula import YEAR, Formula
 from models_py.design.points import AllPoints
 from models_py.methods.fits import Fit, Record, Series
 from models_py.methods.lo.index import lo_index
@@ -8,11 +7,12 @@ from models_py.methods.lo.parts import MixedModel, PositiveData, fit_presence
 from models_py.methods.lo.selection import ForwardSelection
 from models_py.methods.lo.tables import ladder, type3_tests
 from models_py.notes import Note
-from models_py.settings import ModelSettings
-from models_py.trips.rows import Rows
+from models_py.rows import Rows
+from models_py.settings.formula import YEAR, Formula
+from models_py.settings.model import ModelSettings
 
 
-def fit_lo(rows: Rows, model: ModelSettings) -> Fit:
+def fit_lo(rows: Rows, model: ModelSettings, with_uncertainty: bool) -> Fit:
     formulas, steps = model.formulas, list[Record]()
     if model.selection == "forward_deviance":
         for part, part_rows in (("presence", rows), ("positive", rows.positives)):
@@ -33,7 +33,7 @@ def fit_lo(rows: Rows, model: ModelSettings) -> Fit:
     return fit
 
 
-def refit_lo(rows: Rows, model: ModelSettings, formulas: dict[str, Formula]) -> Fit:
+def refit_lo(rows: Rows, model: ModelSettings, formulas: dict[str, Formula], earlier: Fit) -> Fit:
     positive = PositiveData(rows.positives, formulas["positive"]).fit(formulas["positive"].random)
     return _assemble(rows, model, fit_presence(rows, formulas["presence"]), positive, "independent")
 

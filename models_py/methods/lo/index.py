@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import expit
 
+from models_py.arrays import Floats
 from models_py.design.points import PredictionPoints
 from models_py.errors import EstimationError, listed
 from models_py.methods.fits import Uncertainty, relative_covariance, relative_cv
 from models_py.methods.prediction import Prediction
-from models_py.trips.rows import Floats
 
 
 def finney(df: int, t: Floats) -> Floats:

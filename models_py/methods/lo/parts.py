@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from models_py.design.estimability import require_estimable
-from models_py.design.formula import Formula, Term
 from models_py.design.matrices import Design
 from models_py.design.points import PredictionPoints
 from models_py.errors import EstimationError
@@ -14,13 +13,14 @@ from models_py.methods.delta import PresenceData, all_positive_note, all_positiv
 from models_py.methods.fits import Part
 from models_py.methods.prediction import Prediction, predict
 from models_py.notes import Note
+from models_py.rows import Rows
+from models_py.settings.formula import Formula, Term
 from models_py.solvers.logistic import fit_logistic
 from models_py.solvers.lognormal_gamma import PositiveSums, fit_lognormal
 from models_py.solvers.mixed_equations import System, added_ranks
 from models_py.solvers.pseudo_likelihood import fit_pseudo_likelihood
 from models_py.solvers.reml import Reml, RemlFit
 from models_py.solvers.separation import firth_counts
-from models_py.trips.rows import Rows
 
 
 @dataclass(frozen=True)

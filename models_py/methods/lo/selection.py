@@ -8,17 +8,17 @@ import numpy as np
 from scipy.special import chdtrc
 
 from models_py.design.estimability import require_estimable
-from models_py.design.formula import YEAR, Formula, Term, names_in, variables_in
 from models_py.design.matrices import Design
-from models_py.design.variables import Variable
 from models_py.errors import EstimationError
 from models_py.methods.fits import Record
 from models_py.methods.lo.parts import PositiveData, fit_presence, has_level_per_cell
 from models_py.methods.lo.tables import reml_likelihood_ratio
-from models_py.settings import ModelSettings
+from models_py.rows import Rows
+from models_py.settings.formula import YEAR, Formula, Term, names_in, variables_in
+from models_py.settings.model import ModelSettings
+from models_py.settings.variables import Variable
 from models_py.solvers.logistic import fit_logistic
 from models_py.solvers.lognormal_gamma import PositiveSums, fit_lognormal
-from models_py.trips.rows import Rows
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from models_py.trips.rows import Floats
+from models_py.arrays import Floats
 
 _EARTH_RADIUS = 6371.0
 KM_A_DEGREE = _EARTH_RADIUS * np.pi / 180

@@ -5,9 +5,9 @@ import math
 import re
 from dataclasses import replace
 
-from models_py.design.formula import YEAR, Formula, Term, variables_in
-from models_py.design.variables import DEFAULT_KNOTS, FUNCTIONS, Step, Variable
 from models_py.limits import MAX_DEGREE, MAX_FORMULA_TERMS, MAX_KNOTS, MAX_SPLINE_DF
+from models_py.settings.formula import YEAR, Formula, Term, variables_in
+from models_py.settings.variables import DEFAULT_KNOTS, FUNCTIONS, Step, Variable
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
 _TOKEN = re.compile(rf"""`[^`]+`|"\w*"|'\w*'|[^\W\d][\w.]*|{_NUMBER}|\*\*|\S""")

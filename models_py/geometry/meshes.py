@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from models_py.trips.rows import Booleans, Floats, Integers
+from models_py.arrays import Booleans, Floats, Integers
 
 _ON_THE_EDGE = 1e-6
 _PAIRS_AT_ONCE = 1_000_000

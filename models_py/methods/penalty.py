@@ -6,17 +6,19 @@ from functools import partial
 
 import numpy as np
 
-from models_py.design.formula import Formula
+from models_py.arrays import Floats
 from models_py.design.points import AllPoints
 from models_py.errors import EstimationError
-from models_py.methods import METHODS
 from models_py.methods.delta import SEPARATED_FITS
 from models_py.methods.dick.parts import fit_presence
 from models_py.methods.fits import Fit, largest_change
+from models_py.methods.glm.fit import fit_glm
 from models_py.notes import LARGE_CHANGE, Note
-from models_py.settings import ModelSettings
-from models_py.trips.rows import Floats, Rows
+from models_py.rows import Rows
+from models_py.settings.formula import Formula
+from models_py.settings.model import ModelSettings
 
+_SLIGHT_PENALTY = 1e-4
 _OTHERS = {"firth": "Firth's fit", "r_glm": "what R's glm gives", "limit": "the unpenalised limit"}
 
 
@@ -49,8 +51,8 @@ def _indices(fit: Fit) -> Floats:
 
 
 def _other_treatments(fit: Fit, rows: Rows, model: ModelSettings, way: str) -> dict[str, Callable[[], Floats]]:
-    if refit := METHODS[model.method].near_its_limit:
-        return {"limit": lambda: _indices(refit(rows, model, fit))}
+    if model.method == "glm":
+        return {"limit": lambda: _indices(fit_glm(rows, model, fit.formulas, False, fit, _SLIGHT_PENALTY))}
     points, fixed = AllPoints.of(rows, model), Formula(fit.parts[0].formula.fixed)
     rate = np.exp(points.contrasts(fit.parts[1].design) @ fit.parts[1].coefficients)
 

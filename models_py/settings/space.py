@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from models_py.setting_types import Name, Settings
+from models_py.settings.types import Name, Settings
 
 DEGREES = {"latitude": (-90, 90), "longitude": (-180, 360)}
 

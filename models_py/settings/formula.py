@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from models_py.design.variables import Variable
+from models_py.settings.variables import Variable
 
 
 @dataclass(frozen=True, eq=False)

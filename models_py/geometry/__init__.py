@@ -1,0 +1,1 @@
+"""Meshes, grids and projections, with no knowledge of trips or models."""
