@@ -1,6 +1,6 @@
-"""Data moves one way, and the product runs on Windows."""
+"""What starts quickly, and what import-linter cannot see."""
 
-import ast
+import re
 import subprocess
 import sys
 
@@ -8,59 +8,14 @@ import pytest
 
 from tests.paths import ROOT
 
-POSIX_ONLY = (
-    "fcntl",
-    "resource",
-    "pwd",
-    "grp",
-    "termios",
-    "os.fork",
-    "os.killpg",
-    "os.getuid",
-    "os.setsid",
-    "signal.SIGKILL",
-    "signal.SIGHUP",
-    "signal.alarm",
-)
 
-PAST_THE_GATE = ("flows.intake", "flows.warehouse", "duckdb", "flows.common.sql.Connection", "flows.common.sql.records")
-
-
-def names_used(folder):
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from ((path.name, alias.name) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield from ((path.name, f"{node.module}.{alias.name}") for alias in node.names)
-            elif (
-                isinstance(node, ast.Attribute)
-                and isinstance(node.value, ast.Name)
-                and node.value.id in ("os", "signal")
-            ):
-                yield path.name, f"{node.value.id}.{node.attr}"
-
-
-@pytest.mark.parametrize(
-    ("folder", "forbidden"),
-    [
-        ("models_py", ("flows", "duckdb", "dbt", "prefect", "matplotlib", "pathlib", "yaml", *POSIX_ONLY)),
-        ("flows", ("tests", *POSIX_ONLY)),
-        ("flows/workspace", ("flows.intake", "flows.warehouse", "flows.report", "flows.export", "duckdb")),
-        ("flows/intake", ("flows.warehouse", "flows.report", "flows.export")),
-        ("flows/warehouse", ("flows.report", "flows.export", "prefect")),
-        ("flows/disclosure", ("flows.intake", "flows.report", "flows.export", "flows.warehouse.samples")),
-        ("flows/report", (*PAST_THE_GATE, "flows.workspace.reading", "models_py.analysis")),
-        ("flows/export", (*PAST_THE_GATE, "flows.workspace.reading", "flows.report")),
-        ("flows/orchestration", ("flows.commands", "flows.cli", "flows.warehouse.published", *PAST_THE_GATE[2:])),
-    ],
-)
-def test_imports(folder, forbidden):
-    used = list(names_used(folder))
-    assert used
-    assert [
-        (file, name) for file, name in used if any(f"{name}.".startswith(f"{prefix}.") for prefix in forbidden)
-    ] == []
+@pytest.mark.parametrize("folder", ["report", "export", "orchestration"])
+def test_what_is_past_the_gate_runs_no_query(folder):
+    """Each may import `Record` from the module that also has these."""
+    texts = {path.name: path.read_text(encoding="utf-8") for path in (ROOT / "flows" / folder).rglob("*.py")}
+    querying = r"from flows\.common\.sql import .*\b(Connection|records|values)\b"
+    assert texts
+    assert [name for name, text in texts.items() if re.search(querying, text)] == []
 
 
 @pytest.mark.parametrize(("module", "spared"), [("flows.cli", "duckdb pydantic"), ("flows.commands.running", "")])

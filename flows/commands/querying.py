@@ -12,7 +12,7 @@ from flows.common.sql import Record
 from flows.disclosure.gate import CONFIDENTIAL, Gate
 from flows.export.formats import export_files
 from flows.export.series import ExportOptions
-from flows.report.content import Content
+from flows.report.content.released import Content
 from flows.terminal.printing import SIMULATED, print_rows, progress, shown_path
 from flows.warehouse.connections import reading
 from flows.warehouse.published import find_run, read_published, run_query

@@ -4,7 +4,7 @@ from pydantic import BaseModel
 
 from flows.common.errors import nearest
 from flows.common.sql import Connection, identifier, literal
-from flows.intake.tables.numbers import PATTERNS
+from flows.intake.numbers import PATTERNS
 
 NUMERIC_TYPES = ("BIGINT", "DOUBLE")
 DATE_TYPES = ("DATE", "TIMESTAMP")

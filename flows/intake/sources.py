@@ -12,10 +12,10 @@ from flows.intake.formats.cells import ERROR_PATTERN
 from flows.intake.formats.datras import read_exchange
 from flows.intake.formats.grids import HEADER_SEARCH_ROWS, column_name
 from flows.intake.lookups import join_lookup
+from flows.intake.numbers import marker_number
 from flows.intake.profiles import ColumnProfile, SourceProfile, TableProfile, first_bad_row, offset_column
 from flows.intake.relations import relation_of
 from flows.intake.tables.codes import merged_note, one_spelling
-from flows.intake.tables.numbers import marker_number
 from flows.intake.tables.positions import complete_positions
 from flows.intake.tables.reading import read_table
 from flows.intake.tables.stray_rows import is_total, may_be_total

@@ -8,7 +8,7 @@ from flows.common.sql import Record, records
 from flows.intake.auditing.sources import SourceRows, audit_source
 from flows.intake.relations import staging_model
 from flows.pipeline.running import opened
-from flows.report.content import Exploration
+from flows.report.content.released import Exploration
 from flows.report.writing import write_exploration
 from flows.warehouse.building import SOURCE_MARTS, Marts
 from flows.warehouse.findings import data_checks, input_checks, with_answers

@@ -1,1 +1,1 @@
-"""Working papers, made from the marts and the result tables alone."""
+"""Reports, in their order of work: content; figures, tables and prose; outline; then html or word."""

@@ -13,8 +13,8 @@ from flows.common.files import write_text
 from flows.common.fingerprints import hash_file, hash_value
 from flows.common.progress import Progress
 from flows.disclosure.gate import Gate, Release
-from flows.report.content import Content, Exploration
-from flows.report.front_page import write_front_page
+from flows.report.content.released import Content, Exploration
+from flows.report.html.front_page import write_front_page
 from flows.workspace.author_text import read_author_text, text_path
 from flows.workspace.confidentiality import Policy
 from flows.workspace.layout import Layout
@@ -28,7 +28,7 @@ def _confine_matplotlib(layout: Layout) -> None:
 def _draw(content: Content, layout: Layout, folder: Path, stamp: list[str]) -> str | None:
     """The traceback, if a fault of ours stops this report."""
     _confine_matplotlib(layout)
-    from flows.report.paper import write_paper
+    from flows.report.html.paper import write_paper
 
     marker = folder / content.published.name / "run_id.txt"
     marker.unlink(missing_ok=True)
@@ -110,21 +110,21 @@ class Reports:
 
 def word_paper(content: Content, layout: Layout) -> bytes:
     _confine_matplotlib(layout)
-    from flows.report.word import word_bytes
+    from flows.report.word.paper import word_bytes
 
     return word_bytes(content)
 
 
 def write_exploration(layout: Layout, exploration: Exploration, path: Path) -> None:
     _confine_matplotlib(layout)
-    from flows.report.exploration import exploration_page
+    from flows.report.html.exploration import exploration_page
 
     write_text(path, exploration_page(exploration))
 
 
 def write_comparison(layout: Layout, releases: list[Release]) -> Path:
     _confine_matplotlib(layout)
-    from flows.report.comparison import comparison_page
+    from flows.report.html.comparison import comparison_page
 
     names = [release.published.name for release in releases]
     stem = "-vs-".join(names)

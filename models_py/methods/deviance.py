@@ -7,9 +7,9 @@ import numpy as np
 
 from models_py.arrays import Floats
 from models_py.design.matrices import Design
+from models_py.design.random_blocks import random_blocks
 from models_py.errors import EstimationError
 from models_py.methods.fits import Part, Record
-from models_py.methods.glm.predictors import random_blocks
 from models_py.rows import Rows
 from models_py.settings.formula import Formula
 from models_py.solvers.marginal import NOT_CONVERGED

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import sparse
 
 from models_py.arrays import Floats, Integers
+from models_py.design.random_blocks import random_blocks
 from models_py.families.family import Scores
 from models_py.methods.fits import Part
 from models_py.methods.glm.field_fits import Space, Stacking
-from models_py.methods.glm.predictors import random_blocks
 from models_py.methods.glm.regressions import coupled_stackings
 from models_py.rows import POSITION, Rows
 from models_py.settings.model import ModelSettings

@@ -9,7 +9,7 @@ from matplotlib.path import Path
 from numpy.testing import assert_allclose
 from scipy.spatial import Delaunay
 
-from flows.report.coastlines import land
+from flows.report.figures.coastlines import land
 from models_py import standardize
 from tests.flows.helpers import QUICK, Space, logbooks
 

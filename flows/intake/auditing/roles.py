@@ -2,7 +2,7 @@
 
 import re
 
-from flows.intake.drafting import names
+from flows.intake import names
 from flows.intake.profiles import ColumnProfile, offset_column
 
 Profiles = dict[str, ColumnProfile]

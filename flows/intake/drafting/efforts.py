@@ -1,7 +1,7 @@
 """The effort of a trip."""
 
 from flows.common.errors import InputError
-from flows.intake.drafting import names
+from flows.intake import names
 from flows.intake.drafting.entries import Entry
 from flows.intake.drafting.expressions import as_sql, read_option
 from flows.intake.drafting.ids import Identity

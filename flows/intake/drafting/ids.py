@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import combinations
 
 from flows.common.sql import values
-from flows.intake.drafting import names
+from flows.intake import names
 from flows.intake.drafting.entries import Entry
 from flows.intake.drafting.layouts import Logbook
 from flows.intake.drafting.quantities import effort_columns, is_row_counter

@@ -6,7 +6,7 @@ from pathlib import Path
 from flows.common.errors import InputError
 from flows.common.progress import Progress
 from flows.common.sql import literal
-from flows.intake.drafting import names
+from flows.intake import names
 from flows.intake.drafting.entries import Entry
 from flows.intake.drafting.quantities import amount_columns, effort_columns
 from flows.intake.drafting.roles import Roles, species_column, trip_roles

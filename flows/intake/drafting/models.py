@@ -5,7 +5,7 @@ import re
 import duckdb
 
 from flows.common.sql import identifier, values
-from flows.intake.drafting import names
+from flows.intake import names
 from flows.intake.drafting.blanks import Blanks
 from flows.intake.drafting.entries import Entry
 from flows.intake.drafting.ids import Identity, joined

@@ -1,7 +1,7 @@
 """Which columns could hold an effort or a catch. One that is left out here can still be named by the user."""
 
 from flows.common.sql import values
-from flows.intake.drafting import names
+from flows.intake import names
 from flows.intake.drafting.tables import Column, Table
 
 _SMALLEST_CATCH = 0.001  # a column that never reaches this is an index or a probability

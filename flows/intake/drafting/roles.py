@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from flows.common.sql import values
+from flows.intake import names
 from flows.intake.calendars import DATE_PARTS
-from flows.intake.drafting import names
 from flows.intake.drafting.entries import Entry
 from flows.intake.drafting.tables import MOSTLY, Column, Table, counted
 from flows.intake.profiles import DATE_TYPES

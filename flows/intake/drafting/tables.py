@@ -7,7 +7,7 @@ from uuid import uuid4
 
 from flows.common.errors import InputError
 from flows.common.sql import Connection, identifier, records, values
-from flows.intake.drafting.names import words_of
+from flows.intake.names import words_of
 from flows.intake.profiles import NUMERIC_TYPES, ColumnProfile
 from flows.intake.tables.reading import read_table
 from flows.intake.tables.typed_tables import TypedTable

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from flows.common.errors import InputError, nearest
 from flows.common.sql import literal, values
-from flows.intake.drafting import names
+from flows.intake import names
 from flows.intake.drafting.entries import Entry, Wishes
 from flows.intake.drafting.expressions import as_sql, read_option
 from flows.intake.drafting.ids import Identity

@@ -6,8 +6,8 @@ from flows.common.errors import InputError
 from flows.common.sql import Record, identifier, literal, values
 from flows.intake.expressions.letter_case import is_odd
 from flows.intake.expressions.scope import Scope
+from flows.intake.numbers import marker_number
 from flows.intake.tables.codes import is_lettered
-from flows.intake.tables.numbers import marker_number
 from flows.workspace.factors import FactorSettings
 from flows.workspace.fields import code_key, fold_case
 from models_py.errors import listed

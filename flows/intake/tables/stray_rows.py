@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection
 
 from flows.common.sql import Connection, identifier, literal
+from flows.intake.numbers import PATTERNS
 from flows.intake.tables.clocks import clock_seconds
 from flows.intake.tables.dates import readings
-from flows.intake.tables.numbers import PATTERNS
 from flows.intake.tables.text_tables import TextTable, trimmed
 
 TOTAL_WORDS = "(grand.?|sub.?)?tota(l|ls|al|lt|le|les|ux)|sum|summe|summa|suma|gesamt|mean|average|all trips"

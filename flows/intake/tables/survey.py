@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from flows.common.sql import Connection, Record, identifier, insert_records, literal, records
 from flows.intake.formats.cells import ERROR_PATTERN, TYPED
+from flows.intake.numbers import LONG_CODE_PATTERN, PATTERNS, WHOLE_PATTERN, marker_number, number_sql
 from flows.intake.tables.codes import CODE_PATTERN, SPELLING_PATTERN
-from flows.intake.tables.numbers import LONG_CODE_PATTERN, PATTERNS, WHOLE_PATTERN, marker_number, number_sql
 from flows.intake.tables.stray_rows import may_be_total
 from flows.intake.tables.text_tables import IDS, TextTable, trimmed
 

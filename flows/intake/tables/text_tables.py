@@ -15,8 +15,8 @@ from flows.intake.formats.grids import NumberedRow, Request, TextGrid, column_na
 from flows.intake.formats.parquet import read_parquet
 from flows.intake.formats.sas import sas_rows
 from flows.intake.formats.workbooks import workbook_rows
+from flows.intake.numbers import marker_number
 from flows.intake.profiles import bad_value
-from flows.intake.tables.numbers import marker_number
 from flows.workspace.inputs import EXTRACT
 from flows.workspace.sources import FileSettings
 from flows.workspace.surroundings import PARQUET_FILES, R_FILES, SAS_FILES, WORKBOOKS

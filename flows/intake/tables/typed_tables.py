@@ -7,12 +7,12 @@ from datetime import datetime, time
 
 from flows.common.sql import Connection, Record, identifier, insert_records, literal, values
 from flows.intake.formats.cells import ERROR_PATTERN, TYPED, clock_text
+from flows.intake.numbers import DecimalMarks, marker_number, number_sql
 from flows.intake.profiles import ColumnProfile, offset_column
 from flows.intake.tables.clocks import DAY_SECONDS, clock_seconds
 from flows.intake.tables.codes import read_codes
 from flows.intake.tables.dates import UnreadableDateError, read_dates, readings
 from flows.intake.tables.file_notes import add_file_notes, add_marker_notes, add_note
-from flows.intake.tables.numbers import DecimalMarks, marker_number, number_sql
 from flows.intake.tables.positions import degrees
 from flows.intake.tables.survey import Survey
 from flows.intake.tables.text_columns import (

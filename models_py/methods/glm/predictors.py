@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from models_py.arrays import Floats
 from models_py.design.estimability import require_finite_means
 from models_py.design.matrices import Design
+from models_py.design.random_blocks import random_blocks
 from models_py.families import Family
 from models_py.families.binomial import Binomial, BinomialLikelihood
 from models_py.families.likelihoods import CellLikelihood
@@ -45,12 +45,6 @@ class Predictor:
         if self.unpenalised is None:
             return 0.0
         return self.unpenalised.kernel(eta, np.zeros(0)).value - self.likelihood.kernel(eta, np.zeros(0)).value
-
-
-def random_blocks(formula: Formula, design: Design, cells: Rows) -> list[RandomBlock]:
-    """The random intercepts, and then the smooths."""
-    smooths = [RandomBlock(term, sparse.csr_array(design.wiggles(term, cells))) for term in design.smooths]
-    return [RandomBlock.of(term, cells) for term in formula.random] + smooths
 
 
 def amount_predictor(name: str, family: Family, formula: Formula, rows: Rows, names: tuple[str, ...]) -> Predictor:

@@ -1,0 +1,1 @@
+"""What a report is made from, and the pieces that it is made of."""

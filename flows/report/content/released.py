@@ -1,0 +1,105 @@
+"""What a report shows of one analysis: what the disclosure gate releases, and the author's text."""
+
+from dataclasses import dataclass, field
+
+from flows.common.sql import Record
+from flows.disclosure.gate import Release
+from flows.disclosure.primary import grouped
+from flows.workspace.author_text import AuthorText
+from models_py.settings.space import DEGREES
+from models_py.times import TimeStep
+
+
+@dataclass
+class Content(Release):
+    text: AuthorText = field(default_factory=AuthorText)
+
+    @classmethod
+    def of(cls, release: Release, text: AuthorText) -> "Content":
+        add_time_steps([row for rows in release.tables.values() for row in rows], release.published.time)
+        return cls(**vars(release), text=text)
+
+    @property
+    def title(self) -> str:
+        return str(self.text.fields.get("title") or self.settings.get("title", self.published.name))
+
+    @property
+    def has_subset(self) -> bool:
+        return "subset" in self.settings or "keep" in self.settings.get("targeting", {})
+
+    @property
+    def before_subset(self) -> str:
+        return ", before subsetting" * self.has_subset
+
+    @property
+    def settings(self) -> Record:
+        return self.published.settings
+
+    @property
+    def step(self) -> str:
+        return str(self.published.time["step"])
+
+    @property
+    def is_of_presence(self) -> bool:
+        """Whether the index is the probability of a catch."""
+        return bool(self.settings["model"].get("family") == "binomial")
+
+    @property
+    def coordinates(self) -> list[str] | None:
+        """Those of any random fields, unless they are degrees."""
+        names = self.settings["model"].get("space", {}).get("coordinates")
+        return names if names and set(names) != set(DEGREES) else None
+
+    def of_factor(self, name: str) -> tuple[str, ...]:
+        """The sources to give for what is drawn from one factor's sample sizes."""
+        return ("sample_sizes",) * (name in self.uneven)
+
+    def is_fitted(self, part: str) -> bool:
+        """A presence part is not, if every row is positive."""
+        return bool(self.rows("deviance_explained", part=part))
+
+    def is_on_odds(self, part: str) -> bool:
+        return part == "presence" and self.settings["model"].get("link") != "poisson"
+
+    @property
+    def marks(self) -> list[str]:
+        return ["SIMULATED DATA"] * bool(self.published.run["is_simulated"]) + ["CONFIDENTIAL"] * self.is_confidential
+
+    def rows(self, table: str, **where: object) -> list[Record]:
+        return [row for row in self.tables[table] if all(row[column] == value for column, value in where.items())]
+
+    def groups(self, table: str, column: str, **where: object) -> dict[str, list[Record]]:
+        return grouped(self.rows(table, **where), column)
+
+
+@dataclass(frozen=True)
+class Exploration:
+    """What `cpue explore` shows the analyst. Nothing is withheld from it, and its page says so."""
+
+    source: str
+    analysis: str | None
+    is_simulated: bool
+    checks: list[Record]
+    tables: dict[str, list[Record]]  # the source's marts, and the analysis's
+    efforts: list[str]  # the source's columns that may be an effort
+    amount: str | None  # the one that most looks like an amount
+    time: Record  # the analysis's steps
+
+
+def add_time_steps(rows: list[Record], time: Record) -> None:
+    """Figures and tables go by `time`, which is not a stored column."""
+    for row in (row for row in rows if "period" in row and row["year"] is not None):
+        row["time"] = TimeStep.of(row, time)
+
+
+def catch_unit(content: Content) -> str:
+    return str(content.settings["unit"]).split(" per ")[0].split("/")[0]
+
+
+def levels_of(rows: list[Record]) -> list[str]:
+    return [level for _, level in sorted({(row["position"], row["level"]) for row in rows})]
+
+
+def has_adjusted_cvs(content: Content) -> bool:
+    """Whether the limits are drawn from another CV than the model's own."""
+    return any(row.get("adjusted_cv", row["cv"]) != row["cv"] for row in content.tables["indices"])

@@ -1,0 +1,1 @@
+"""Which figures, tables and sentences go where, for both writers."""
