@@ -11,13 +11,13 @@
     {%- set query = "select unnest(row_per) from raw.sources where key = '" ~ source_key ~ "'" -%}
     {%- set key = ['trip_id'] + (run_query(query).columns[0].values() | list if execute else []) %}
     select _file as file_name, _row as file_row, trip_id
-    from {{ trips }} as own
+    from {{ trips }} as trip_rows
     semi join (
         select {% for name in key %}{{ quoted(name) }} as _key_{{ loop.index }}{{ ', ' if not loop.last }}{% endfor %}
         from {{ trips }}
         group by all
         having count(*) > 1
-    ) on {% for name in key %}{{ ' and ' if not loop.first }}own.{{ quoted(name) }} is not distinct from _key_{{ loop.index }}{% endfor %}
+    ) on {% for name in key %}{{ ' and ' if not loop.first }}trip_rows.{{ quoted(name) }} is not distinct from _key_{{ loop.index }}{% endfor %}
 {%- endmacro %}
 
 {% macro catch_has_a_trip(trips, catch) -%}

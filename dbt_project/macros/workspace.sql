@@ -31,13 +31,13 @@ the staging views give to every column of text.
 #}
 
 {% macro read_plans(condition) %}
-    {% set found = [] %}
+    {% set plans = [] %}
     {% if execute %}
         {% for row in run_query('select settings::varchar from raw.plans where ' ~ condition ~ ' order by analysis') %}
-            {% do found.append(fromjson(row[0])) %}
+            {% do plans.append(fromjson(row[0])) %}
         {% endfor %}
     {% endif %}
-    {{ return(found) }}
+    {{ return(plans) }}
 {% endmacro %}
 
 {# The analyses that this build is for. A bare `dbt build` is for all. #}

@@ -21,12 +21,12 @@ from flows.workspace.layout import Layout
 
 
 def _confine_matplotlib(layout: Layout) -> None:
-    """Its font cache would otherwise go in the home folder."""
+    """Keep matplotlib's font cache out of the home folder."""
     os.environ.setdefault("MPLCONFIGDIR", str(layout.state / "matplotlib"))
 
 
 def _draw(content: Content, layout: Layout, folder: Path, stamp: list[str]) -> str | None:
-    """The traceback, if a fault of ours stops this report."""
+    """Write one report, and return the traceback if a fault of ours stops it."""
     _confine_matplotlib(layout)
     from flows.report.html.paper import write_paper
 
@@ -43,7 +43,7 @@ def _draw(content: Content, layout: Layout, folder: Path, stamp: list[str]) -> s
 
 
 class Reports:
-    """Each is stamped with its run, and with any policy and text of the user's that it was drawn from."""
+    """The reports of a workspace. Each is stamped with the run, policy and text that it was drawn from."""
 
     def __init__(self, gate: Gate, layout: Layout) -> None:
         self.gate, self.layout, self.folder = gate, layout, layout.reports(gate.is_confidential)
@@ -56,17 +56,17 @@ class Reports:
         path = text_path(self.layout, name)
         return [self.runs[name], self.rule, hash_file(path) if path else ""]
 
-    def _found(self, name: str) -> list[str] | None:
+    def _stored_stamp(self, name: str) -> list[str] | None:
         marker = self.folder / name / "run_id.txt"
         if not (marker.is_file() and (self.folder / f"{name}.html").is_file()):
             return None
         return [*marker.read_text(encoding="utf-8").splitlines(), "", "", ""][:3]
 
     def write(self, names: list[str], progress: Progress) -> bool:
-        """Returns whether any was out of date."""
+        """Write those of these reports that are out of date, and say whether any was."""
         self._remove_those_of_another_policy()
         jobs: dict[str, Callable[[], str | None]] = {}
-        for name in (name for name in names if self._found(name) != self._stamp(name)):
+        for name in (name for name in names if self._stored_stamp(name) != self._stamp(name)):
             try:
                 content = Content.of(self.gate.everything(name), read_author_text(self.layout, name))
                 jobs[name] = partial(_draw, content, self.layout, self.folder, self._stamp(name))
@@ -78,7 +78,7 @@ class Reports:
             workers.start_workers(len(jobs), __name__)
             jobs = {name: workers.submit(job).result for name, job in jobs.items()}
         self._finish(jobs, progress)
-        current = [name for name, run in self.runs.items() if (self._found(name) or [""])[0] == run]
+        current = [name for name, run in self.runs.items() if (self._stored_stamp(name) or [""])[0] == run]
         write_front_page(self.gate, self.folder, current)
         return bool(jobs)
 
@@ -99,8 +99,8 @@ class Reports:
         ]
 
     def _remove_those_of_another_policy(self) -> None:
-        """They may show what is now withheld."""
-        outdated = [name for name in self.runs if (found := self._found(name)) and found[1] != self.rule]
+        """Remove the reports of an earlier rule of confidentiality, which may show what is now withheld."""
+        outdated = [name for name in self.runs if (stamp := self._stored_stamp(name)) and stamp[1] != self.rule]
         for name in outdated:
             (self.folder / f"{name}.html").unlink()
             shutil.rmtree(self.folder / name)
@@ -123,6 +123,7 @@ def write_exploration(layout: Layout, exploration: Exploration, path: Path) -> N
 
 
 def write_comparison(layout: Layout, releases: list[Release]) -> Path:
+    """Write the page that compares these indices, and return its path."""
     _confine_matplotlib(layout)
     from flows.report.html.comparison import comparison_page
 

@@ -42,10 +42,12 @@ def catch_findings(book: CheckedTrips) -> list[Finding]:
 
 
 def trip_findings(book: CheckedTrips) -> list[Finding]:
+    """Return the findings that concern the trips and the fleet, whatever the target."""
     return [*repeated_trips(book), *coverage(book), *vessel_spellings(book), *vessel_recoding(book)]
 
 
 def audit(book: CheckedTrips, is_fitted: bool = True) -> list[Finding]:
+    """Return all findings. Unless the trips are to be fitted, some checks of the fit are made roughly too."""
     if len(book.years) < 2 or not book.catch.any():
         return []
     findings, mended = effort_findings(book)

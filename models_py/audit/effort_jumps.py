@@ -35,6 +35,7 @@ def conversion(factor: float) -> float:
 
 
 def as_sql(factor: float) -> str:
+    """Write a factor as SQL, with one below 1 as a fraction."""
     return f"{factor:g}" if factor >= 1 else f"1 / {1 / factor:g}"
 
 

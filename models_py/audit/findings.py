@@ -52,6 +52,7 @@ class Change:
         return cls.between(book, book.by_year(cpue) / book.trips, book.by_year(mended) / book.trips)
 
     def exceeds(self, limit: float = LARGE_CHANGE) -> bool:
+        """Say whether the change is over this limit, up or down, on the log scale."""
         return bool(abs(np.log1p(self.share)) > np.log1p(limit))
 
     def __str__(self) -> str:
@@ -60,6 +61,7 @@ class Change:
 
 
 def number(value: SupportsFloat, digits: int = 3) -> str:
+    """Write a number to this many significant digits, without an exponent."""
     return f"{float(f'{float(value):.{digits}g}'):,.10g}"
 
 
@@ -91,6 +93,7 @@ def headings(columns: Iterable[Column], sql: str) -> str:
 
 
 def bracketed(sql: str) -> str:
+    """Return SQL that can stand as an operand."""
     return sql if sql.isidentifier() else f"({sql})"
 
 

@@ -47,6 +47,7 @@ def _spellings(labels: tuple[str, ...], is_used: list[bool]) -> list[list[int]]:
 
 
 def vessel_spellings(book: CheckedTrips) -> Iterator[Finding]:
+    """Find ids that seem to be one vessel, and count the cells that meet the rule of three only by them."""
     if not (vessels := book.vessels):
         return
     counts = book.by_level(vessels.codes)[:-1]

@@ -25,6 +25,7 @@ class Changes:
 
     @classmethod
     def in_means(cls, book: CheckedTrips, values: Floats, codes: Integers, trip: Integers | None = None) -> "Changes":
+        """Return the changes in each group's mean value."""
         rows, sums = book.by_level(codes, None, trip), book.by_level(codes, values, trip)
         means = np.where(rows > 0, ratio(sums, rows), np.nan)
         within = (np.square(values).sum() - ratio(sums**2, rows).sum()) / max(len(values) - (rows > 0).sum(), 1)

@@ -32,6 +32,7 @@ def rate_scale(rates: Floats, efforts: Floats) -> tuple[float, float] | None:
 
 
 def scaled(product: str, scale: float) -> str:
+    """Return SQL for a product times a scale."""
     return product + (f" / {1 / scale:g}" if scale < 1 else f" * {scale:g}" * (scale > 1))
 
 

@@ -60,6 +60,7 @@ def _repeated(book: CheckedTrips, records: CatchRecords, least_share: float) -> 
 
 
 def repeated_totals(book: CheckedTrips) -> Iterator[Finding]:
+    """Find a catch or an effort that repeats on a trip's rows, and is summed over them."""
     records, reading = book.target_records, book.reading
     if repeated := _repeated(book, records, 0.5):
         (is_repeat, is_year), trips = repeated, len(book.year)

@@ -18,6 +18,7 @@ _FEWEST_GROUPS = 20
 
 
 def rough_findings(book: CheckedTrips) -> Iterator[Finding]:
+    """Find a trip or a vessel that decides a year, and clustered rows."""
     cpue = book.catch / book.effort
     # What the terms make of each trip, apart from its year.
     due = ratio(book.expected_cpue, (book.by_year(book.expected_cpue) / book.trips)[book.step])

@@ -43,6 +43,7 @@ class Column:
 
     @property
     def sql(self) -> str:
+        """Return the column's name as SQL."""
         return self.name if self.name.isidentifier() else '"' + self.name.replace('"', '""') + '"'
 
 
@@ -100,11 +101,12 @@ class CheckedTrips:
 
     @cached_property
     def step(self) -> Integers:
-        """Each trip's place in `years`."""
+        """Return each trip's place in `years`."""
         return np.searchsorted(self.years, self.year)
 
     @cached_property
     def trips(self) -> Floats:
+        """Return the number of trips in each year."""
         return self.by_year()
 
     def by_year(self, amounts: Floats | Booleans | None = None, trip: Integers | None = None) -> Floats:
@@ -121,27 +123,29 @@ class CheckedTrips:
 
     @cached_property
     def capped_catch(self) -> Floats:
-        """The catch, cut down where its CPUE is among the highest 1% of positives, so that no freak haul decides."""
+        """Return the catch, cut down where its CPUE is among the highest 1%, so that no freak haul decides."""
         return capped(self.catch / self.effort) * self.effort
 
     @cached_property
     def total_catch(self) -> Floats:
+        """Return each trip's catch of all species."""
         return sums_by(self.records.trip, self.records.amount, len(self.year))
 
     @cached_property
     def expected_cpue(self) -> Floats:
-        """The fit of year and the model's terms to the capped CPUE, by iterative proportional fitting."""
+        """Return the fit of year and the model's terms to the capped CPUE, by iterative proportional fitting."""
         return proportional_fit(self.capped_catch / self.effort, np.ones(len(self.year)), [*self.terms, self.step])
 
     @cached_property
     def factors(self) -> list[Column]:
-        """The columns that sort the trips into a few groups, apart from those of the effort."""
+        """Return the columns that sort the trips into a few groups, apart from those of the effort."""
         of_effort = {column.name for column in self.reading.effort_columns}
         most = min(MOST_LEVELS, len(self.year) / 10)
         return [column for column in self.columns if 1 < len(column.labels) <= most and column.name not in of_effort]
 
 
 def capped(amounts: Floats) -> Floats:
+    """Cut amounts down to the 99th percentile of the positive ones."""
     positive = amounts[amounts > 0]
     return np.minimum(amounts, np.quantile(positive, _CAPPED_QUANTILE, method="lower")) if len(positive) else amounts
 

@@ -14,6 +14,8 @@ WITHHELD = "*"
 
 @dataclass
 class Figure:
+    """A figure, which is drawn only when its image is asked for."""
+
     name: str
     image: Callable[[str], bytes]  # as svg or png
     caption: str
@@ -23,6 +25,8 @@ class Figure:
 
 @dataclass
 class Table:
+    """A table whose cells are already text."""
+
     caption: str
     headings: list[str]
     rows: list[list[str]]
@@ -34,6 +38,8 @@ class Table:
 
 @dataclass
 class Section:
+    """A heading, with its prose, paragraphs, figures and tables in that order."""
+
     title: str
     blocks: list[Figure | Table]
     paragraphs: list[str] = field(default_factory=list)
@@ -41,12 +47,13 @@ class Section:
 
 
 def section_of(title: str, *parts: Iterable[Figure | Table] | Table | None, paragraphs: Iterable[str] = ()) -> Section:
+    """Gather tables and runs of blocks into a section, passing over any that are None."""
     blocks = [block for part in parts if part for block in ([part] if isinstance(part, Table) else part)]
     return Section(title, blocks, list(paragraphs))
 
 
 def formatted(value: Any, form: str = "") -> str:
-    """`form` is a format specification; `p` is for p-values, and `g` gives three significant digits."""
+    """Write a value by a format specification, where `p` is for p-values and `g` gives three significant digits."""
     if value is None:
         return "–"
     if isinstance(value, bool):
@@ -65,13 +72,14 @@ def formatted(value: Any, form: str = "") -> str:
 
 
 def shown_value(row: Record, name: str, form: str) -> str:
+    """Write a cell, or the mark of one that is withheld."""
     return WITHHELD if name in row.get(HIDDEN, ()) else formatted(row.get(name), form)
 
 
 def table_of(
     caption: str, rows: Sequence[Record], columns: Mapping[str, tuple[str, str]], *sources: str
 ) -> Table | None:
-    """`columns` gives each column's heading and format. Those that are empty throughout are left out."""
+    """Make a table from each column's heading and format. Columns that are empty throughout are left out."""
     if "time" in columns and rows:
         columns = {**columns, "time": (rows[0]["time"].kind.capitalize(), "d")}
     shown = {name: column for name, column in columns.items() if any(row.get(name) is not None for row in rows)}
@@ -86,4 +94,5 @@ def table_of(
 def result_table(
     content: Content, name: str, caption: str, rows: list[Record] | None = None, **columns: tuple[str, str]
 ) -> Table | None:
+    """Make a table of a released table, or of these rows of it."""
     return table_of(caption, content.tables[name] if rows is None else rows, columns, name)

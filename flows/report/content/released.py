@@ -12,6 +12,8 @@ from models_py.times import TimeStep
 
 @dataclass
 class Content(Release):
+    """What the gate has released of one analysis, with its author's text."""
+
     text: AuthorText = field(default_factory=AuthorText)
 
     @classmethod
@@ -25,10 +27,12 @@ class Content(Release):
 
     @property
     def has_subset(self) -> bool:
+        """Say whether subsetting or targeting leaves out trips that passed the rules."""
         return "subset" in self.settings or "keep" in self.settings.get("targeting", {})
 
     @property
     def before_subset(self) -> str:
+        """Return a clause for captions of what is counted before any subsetting."""
         return ", before subsetting" * self.has_subset
 
     @property
@@ -41,34 +45,38 @@ class Content(Release):
 
     @property
     def is_of_presence(self) -> bool:
-        """Whether the index is the probability of a catch."""
+        """Say whether the index is the probability of a catch."""
         return bool(self.settings["model"].get("family") == "binomial")
 
     @property
     def coordinates(self) -> list[str] | None:
-        """Those of any random fields, unless they are degrees."""
+        """Return the coordinates of any random fields, unless they are degrees."""
         names = self.settings["model"].get("space", {}).get("coordinates")
         return names if names and set(names) != set(DEGREES) else None
 
     def of_factor(self, name: str) -> tuple[str, ...]:
-        """The sources to give for what is drawn from one factor's sample sizes."""
+        """Return the sources to give for what is drawn from one factor's sample sizes."""
         return ("sample_sizes",) * (name in self.uneven)
 
     def is_fitted(self, part: str) -> bool:
-        """A presence part is not, if every row is positive."""
+        """Say whether a part was fitted. A presence part is not, if every row is positive."""
         return bool(self.rows("deviance_explained", part=part))
 
     def is_on_odds(self, part: str) -> bool:
+        """Say whether a part's effects are on the log odds."""
         return part == "presence" and self.settings["model"].get("link") != "poisson"
 
     @property
     def marks(self) -> list[str]:
+        """Return the markings that every figure and table must bear."""
         return ["SIMULATED DATA"] * bool(self.published.run["is_simulated"]) + ["CONFIDENTIAL"] * self.is_confidential
 
     def rows(self, table: str, **where: object) -> list[Record]:
+        """Return the rows of a table that have these values."""
         return [row for row in self.tables[table] if all(row[column] == value for column, value in where.items())]
 
     def groups(self, table: str, column: str, **where: object) -> dict[str, list[Record]]:
+        """Return the rows that have these values, by their value of a column."""
         return grouped(self.rows(table, **where), column)
 
 
@@ -87,19 +95,21 @@ class Exploration:
 
 
 def add_time_steps(rows: list[Record], time: Record) -> None:
-    """Figures and tables go by `time`, which is not a stored column."""
+    """Give each row its `time`, which figures and tables go by, and which is not a stored column."""
     for row in (row for row in rows if "period" in row and row["year"] is not None):
         row["time"] = TimeStep.of(row, time)
 
 
 def catch_unit(content: Content) -> str:
+    """Return the unit of the catch, which is the first part of that of CPUE."""
     return str(content.settings["unit"]).split(" per ")[0].split("/")[0]
 
 
 def levels_of(rows: list[Record]) -> list[str]:
+    """Return the levels that these rows have, in the order of their factor."""
     return [level for _, level in sorted({(row["position"], row["level"]) for row in rows})]
 
 
 def has_adjusted_cvs(content: Content) -> bool:
-    """Whether the limits are drawn from another CV than the model's own."""
+    """Say whether the limits are drawn from another CV than the model's."""
     return any(row.get("adjusted_cv", row["cv"]) != row["cv"] for row in content.tables["indices"])

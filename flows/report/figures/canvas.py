@@ -76,6 +76,7 @@ class Canvas:
         ]
 
     def add(self, left: float, top: float, width: float, height: float) -> Axes:
+        """Add a panel, placed in inches from the top left corner."""
         axes = self.drawing.add_axes(
             (left / WIDTH, 1 - (top + height) / self.height, width / WIDTH, height / self.height)
         )
@@ -86,7 +87,7 @@ class Canvas:
         return axes
 
     def legend(self, handles: Sequence[Any], labels: Sequence[str], title: str = "") -> None:
-        """Across the top, in as many columns as fit."""
+        """Put a legend across the top, in as many columns as fit."""
         texts = [short(label, _LEGEND_CHARACTERS) for label in labels]
         entries = list(zip(handles, texts, strict=True))
         if title:
@@ -100,6 +101,7 @@ class Canvas:
         )
 
     def finish(self, name: str, caption: str, marks: list[str], *sources: str) -> Figure:
+        """Stamp the marks on the drawing, and return it as a figure that is drawn from the tables `sources`."""
         if marks:
             self.drawing.text(
                 0.995,
@@ -128,31 +130,35 @@ def _legend_columns(labels: Collection[str]) -> int:
 
 
 def legend_room(labels: Collection[str], has_title: bool = False) -> float:
-    """The inches to leave above the panels for `Canvas.legend`."""
+    """Return the inches to leave above the panels for `Canvas.legend`."""
     return 0.13 + 0.17 * math.ceil((len(labels) + has_title) / _legend_columns(labels))
 
 
 def short(text: str, width: int = 16) -> str:
+    """Cut a label to this many printable characters."""
     printable = "".join(character if character.isprintable() else " " for character in text)
     return printable if len(printable) <= width else printable[: width - 1] + "…"
 
 
 def wrapped(text: str, width: int = 34) -> str:
+    """Fit a label on two lines of this width."""
     return "\n".join(textwrap.wrap(short(text, 2 * width - 8), width, break_on_hyphens=False))
 
 
 def column(rows: Iterable[Record], name: str) -> np.ndarray:
+    """Return a column as numbers, with NaN where there is none."""
     return np.array([row[name] for row in rows], float)
 
 
 def by_year(rows: Sequence[Record], name: str) -> tuple[np.ndarray, np.ndarray]:
-    """Every step of the span, with NaN in the gaps so that no line bridges them."""
-    found = {row["time"]: row[name] for row in rows}
-    steps = list(min(found).through(max(found))) if found else []
-    return np.array([step.position for step in steps]), np.array([found.get(step) for step in steps], float)
+    """Return the positions and values of every step of the span, with NaN in gaps so that no line bridges them."""
+    values = {row["time"]: row[name] for row in rows}
+    steps = list(min(values).through(max(values))) if values else []
+    return np.array([step.position for step in steps]), np.array([values.get(step) for step in steps], float)
 
 
 def year_axis(axes: Axes, label: str, is_from_zero: bool = True) -> None:
+    """Label the axes of a panel by year."""
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     axes.set(xlabel="Year", ylabel=wrapped(label))
     if is_from_zero:
@@ -160,11 +166,12 @@ def year_axis(axes: Axes, label: str, is_from_zero: bool = True) -> None:
 
 
 def series_style(number: int) -> dict[str, Any]:
+    """Return the colour, marker and line of the series with this number."""
     return {"color": COLOURS[number % 7], "marker": MARKERS[number % 7], "linestyle": ("-", "--", ":")[number // 7 % 3]}
 
 
 def level_axis(axes: Axes, labels: Sequence[str], name: str, inches: float) -> None:
-    """Labels at 0, 1, 2 ...: thinned if there are many, and slanted if they are long."""
+    """Put labels at 0, 1, 2 and so on. They are thinned if there are many, and slanted if they are long."""
     step = math.ceil(len(labels) / (inches * 5))
     texts = [short(label) for label in labels[::step]]
     is_slanted = max(map(len, texts), default=0) * len(texts) > inches * 14.5

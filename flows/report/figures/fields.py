@@ -9,6 +9,7 @@ from flows.report.figures.canvas import BLUE, Canvas, by_year, short, year_axis
 
 
 def centre_figure(content: Content) -> Iterator[Figure]:
+    """Draw the centre of gravity by year."""
     if not (rows := content.tables["centres_of_gravity"]):
         return
     canvas = Canvas(2, 2, height=1.6, left=0.8, above=0.15)

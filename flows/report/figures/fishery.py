@@ -20,6 +20,7 @@ def joined(catches: list[Record], fleets: list[Record]) -> list[Record]:
 
 
 def draw_spread(axes: Axes, rows: list[Record], median: str, *bands: tuple[str, str]) -> None:
+    """Draw a column by year, within bands between pairs of other columns."""
     for low, high in bands:
         years, lower = by_year(rows, low)
         axes.fill_between(years, lower, by_year(rows, high)[1], color=BLUE, alpha=0.16, linewidth=0)

@@ -34,7 +34,7 @@ def _draw_limits(axes: Axes, index: list[Record], colour: str = BLUE) -> object:
 
 
 def _trend_limits(content: Content) -> list[Record]:
-    """The index with the limits that alternatives are judged by, which leave out any error that all years share."""
+    """Return the index with the limits of its trend, which leave out any error that all years share."""
     index, method = content.tables["indices"], content.settings["model"]["method"]
     cvs = np.array([row.get("adjusted_relative_cv") or row["relative_cv"] for row in index], float)
     limits = confidence_limits(column(index, "relative_index"), cvs, method)
@@ -42,6 +42,7 @@ def _trend_limits(content: Content) -> list[Record]:
 
 
 def index_figure(content: Content) -> Iterator[Figure]:
+    """Draw the index with its limits, beside nominal CPUE."""
     index = content.tables["indices"]
     if all(row["relative_index"] is None for row in index):
         return
@@ -71,6 +72,7 @@ def index_figure(content: Content) -> Iterator[Figure]:
 
 
 def stratum_figure(content: Content) -> Iterator[Figure]:
+    """Draw each stratum's index beside the whole one."""
     strata = content.groups("stratum_indices", "stratum")
     for start in range(0, len(strata), _STRATA_A_FIGURE):
         shown = dict(list(strata.items())[start : start + _STRATA_A_FIGURE])
@@ -89,6 +91,7 @@ def stratum_figure(content: Content) -> Iterator[Figure]:
 
 
 def step_figure(content: Content) -> Iterator[Figure]:
+    """Draw the index as each term is added (Bentley et al. 2012)."""
     steps = content.groups("refit_indices", "label", kind="step")
     if len(steps) < 2:
         return
@@ -113,7 +116,7 @@ def step_figure(content: Content) -> Iterator[Figure]:
 
 
 def refit_figure(content: Content, kind: str, caption: str) -> Iterator[Figure]:
-    """`kind` is that of some refits, or alternatives."""
+    """Draw the refits of one kind, or the alternatives, over the published index."""
     table = "alternative_indices" if kind == "alternatives" else "refit_indices"
     refits = (
         content.groups(table, "alternative") if kind == "alternatives" else content.groups(table, "label", kind=kind)
@@ -138,6 +141,7 @@ def refit_figure(content: Content, kind: str, caption: str) -> Iterator[Figure]:
 
 
 def change_figure(content: Content) -> Iterator[Figure]:
+    """Draw the index beside that of the previous run, if they differ."""
     rows = content.tables["index_changes"]
     if not rows or all(row["change"] is not None and abs(row["change"]) < 1e-9 for row in rows):
         return
@@ -156,6 +160,7 @@ def change_figure(content: Content) -> Iterator[Figure]:
 
 
 def comparison_figure(scaled: list[Record], indices: dict[str, list[Record]], marks: list[str]) -> Figure:
+    """Draw several indices on one scale, and their CVs."""
     canvas = Canvas(2, height=2.2, above=legend_room(indices))
     lines = []
     for number, (name, rows) in enumerate(indices.items()):

@@ -24,7 +24,7 @@ class _Maps:
     """Panels of one place, with a key below them. Their extent is that of the squares which may be shown."""
 
     def __init__(self, squares: Sequence[Record], side: float, panels: int, axis_names: Sequence[str] | None) -> None:
-        """`axis_names` are those of coordinates in km, or None for degrees."""
+        """Lay out the panels. `axis_names` are those of coordinates in km, or None for degrees."""
         self.side, corners = side, _corners(squares)
         low, high = corners.min(axis=0), corners.max(axis=0) + side
         stretch = 1 if axis_names else max(math.cos(math.radians((low[1] + high[1]) / 2)), 0.1)
@@ -45,11 +45,11 @@ class _Maps:
             for axis, letters, inches in ((axes.xaxis, "EW", width), (axes.yaxis, "NS", height)):
                 axis.set_major_locator(MaxNLocator(max(3, round(inches)), steps=[1, 2, 5, 10]))
                 if not axis_names:
-                    axis.set_major_formatter(FuncFormatter(lambda value, _, own=letters: _degrees(value, own)))
+                    axis.set_major_formatter(FuncFormatter(lambda value, _, sides=letters: _degrees(value, sides)))
         self.axis_note = f" The axes are {axis_names[0]} and {axis_names[1]}, in km." if axis_names else ""
 
     def fill(self, axes: Axes, squares: Sequence[Record], name: str, scale: ScalarMappable, title: str) -> None:
-        """On a logarithmic scale, a square of zero is open."""
+        """Colour the squares by a column. On a logarithmic scale, a square of zero is left open."""
         values = column(squares, name)
         is_open = (values == 0) & isinstance(scale.norm, LogNorm)
         outlines = _corners(squares)[:, None] + self.side * np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
@@ -60,6 +60,7 @@ class _Maps:
         axes.set_title(title)
 
     def key(self, scale: ScalarMappable, label: str, place: int = 0, of: int = 1) -> None:
+        """Put a colour bar at one of several places below the panels."""
         room = (WIDTH - 0.72) / of
         axes = self.canvas.add(0.6 + room * (place + 0.5) - 1.3, self.canvas.height - 0.62, 2.6, 0.1)
         key = self.canvas.drawing.colorbar(scale, cax=axes, orientation="horizontal")
@@ -85,7 +86,7 @@ def _degrees(value: float, letters: str) -> str:
 
 
 def _logarithmic(values: np.ndarray) -> ScalarMappable:
-    """Over a factor of 3 to 10,000."""
+    """Return a colour scale that spans a factor of 3 to 10,000."""
     most = values.max()
     return ScalarMappable(LogNorm(np.clip(values[values > 0].min(), most / 1e4, most / 3), most, clip=True), "viridis")
 
@@ -107,6 +108,7 @@ def square_maps(squares: Sequence[Record], measures: dict[str, tuple[str, str]])
 
 
 def catch_maps(content: Content) -> Iterator[Figure]:
+    """Map the catch and nominal CPUE."""
     squares = [row for row in content.tables["catch_map"] if row["catch"] is not None]
     if not any(row["catch"] for row in squares):
         return
@@ -120,6 +122,7 @@ def catch_maps(content: Content) -> Iterator[Figure]:
 
 
 def density_maps(content: Content) -> Iterator[Figure]:
+    """Map the predicted density, in up to twelve steps."""
     first, last = content.settings["diagnostics"].get("map_years") or (-math.inf, math.inf)
     squares = [row for row in content.tables["density_maps"] if first <= row["year"] <= last]
     if not squares:
@@ -139,6 +142,7 @@ def density_maps(content: Content) -> Iterator[Figure]:
 
 
 def residual_maps(content: Content) -> Iterator[Figure]:
+    """Map each part's mean residuals."""
     if not (squares := content.tables["residual_maps"]):
         return
     parts = content.groups("residual_maps", "part")

@@ -43,6 +43,7 @@ def _boxes(axes: Axes, places: np.ndarray, rows: list[Record], kind: str, width:
 
 
 def residual_figures(content: Content, part: str) -> Iterator[Figure]:
+    """Draw a part's residuals against its fit, the normal quantiles and each variable."""
     variables = content.groups("residual_summaries", "variable", part=part)
     fitted = variables.pop("(fitted)", [])
     if not fitted:
@@ -92,15 +93,15 @@ def _residuals_by_variable(content: Content, part: str, variables: dict[str, lis
         levels = levels_of(rows)
         is_continuous = None in levels
         for shift, kind in zip((-0.17, 0.17), _KINDS, strict=True):
-            own = [row for row in rows if row["kind"] == kind]
+            of_kind = [row for row in rows if row["kind"] == kind]
             if is_continuous:
-                places = column(own, "value") + shift * np.ptp(column(rows, "value")) / 20
+                places = column(of_kind, "value") + shift * np.ptp(column(rows, "value")) / 20
             elif name == "year":
-                steps = [TimeStep.parse(row["level"]) for row in own]
+                steps = [TimeStep.parse(row["level"]) for row in of_kind]
                 places = np.array([step.position + shift * step.length for step in steps])
             else:
-                places = np.array([levels.index(row["level"]) for row in own]) + shift
-            _boxes(axes, places, own, kind, min(7, 20 * inches / max(len(levels), 1)))
+                places = np.array([levels.index(row["level"]) for row in of_kind]) + shift
+            _boxes(axes, places, of_kind, kind, min(7, 20 * inches / max(len(levels), 1)))
         axes.axhline(0, color=GREY, linewidth=0.6)
         if name == "year":
             year_axis(axes, "", is_from_zero=False)
@@ -115,6 +116,7 @@ def _residuals_by_variable(content: Content, part: str, variables: dict[str, lis
 
 
 def histogram_figure(content: Content) -> Iterator[Figure]:
+    """Draw the histogram of ln CPUE of the positive rows."""
     bins = content.tables["log_cpue_histogram"]
     if not any(row["observations"] for row in bins):
         return
@@ -146,6 +148,7 @@ def histogram_figure(content: Content) -> Iterator[Figure]:
 
 
 def proportion_figure(content: Content) -> Iterator[Figure]:
+    """Draw the histogram of the cells' proportions positive."""
     bins = content.tables["proportion_histogram"]
     if not any(row["cells"] for row in bins):
         return
@@ -159,6 +162,7 @@ def proportion_figure(content: Content) -> Iterator[Figure]:
 
 
 def zero_figure(content: Content) -> Iterator[Figure]:
+    """Draw the observed share of zeros against that of simulations from the fit."""
     if not (rows := content.tables["zero_shares"]):
         return
     canvas = Canvas(height=1.9, above=0.3)
@@ -193,7 +197,7 @@ def _draw_effect(axes: Axes, rows: list[Record], name: str, inches: float, is_mu
 
 
 def effect_figures(content: Content, part: str) -> Iterator[Figure]:
-    """The CPUE part's factors get a plot each with their distribution and influence; the rest share one figure."""
+    """Draw a part's effects. Factors of CPUE get a plot each, with their distribution and influence."""
     plain = {}
     for number, (name, rows) in enumerate(content.groups("effects", "term", part=part).items(), 1):
         influence = content.rows("influence_years", part=part, term=name)
@@ -260,6 +264,7 @@ def _cdi_figure(
 
 
 def influence_figure(content: Content, part: str) -> Iterator[Figure]:
+    """Draw the influence of each term by year (Bentley et al. 2012)."""
     terms = content.groups("influence_years", "term", part=part)
     if not terms:
         return

@@ -12,6 +12,7 @@ from flows.report.figures.canvas import BLUE, GREY, ORANGE, Canvas, by_year, col
 
 
 def subset_figures(content: Content) -> Iterator[Figure]:
+    """Draw each region's coefficients and thresholds, and the share of trips kept by year."""
     for number, subset in enumerate(content.tables["subsets"], 1):
         if subset["threshold"] is None:
             continue
@@ -80,17 +81,17 @@ def _coefficient_figure(content: Content, subset: Record, number: int, where: st
         2 * max(abs(row["coefficient"]) for row in rows) + 0.1,
     )
     for axes, start in zip(canvas.axes, range(0, len(rows), length), strict=True):
-        own = rows[start : start + length]
+        panel = rows[start : start + length]
         axes.errorbar(
-            column(own, "coefficient"),
-            range(len(own)),
-            xerr=1.96 * column(own, "se"),
+            column(panel, "coefficient"),
+            range(len(panel)),
+            xerr=1.96 * column(panel, "se"),
             fmt="o",
             color=BLUE,
             linewidth=0.9,
         )
         axes.axvline(0, color=GREY, linewidth=0.6)
-        axes.set_yticks(range(len(own)), [short(row["species"].capitalize(), 28) for row in own], size=7)
+        axes.set_yticks(range(len(panel)), [short(row["species"].capitalize(), 28) for row in panel], size=7)
         axes.set(xlabel="Coefficient (log odds)", xlim=(-reach, reach), ylim=(length - 0.4, -0.6))
     caption = f"Stephens-MacCall coefficients{where}, with 95% limits. A positive one goes with the target."
     for status, phrase in (

@@ -15,6 +15,7 @@ _MOST_SPECIES, _PANELS_A_ROW = 15, 6
 def species_figure(
     content: Content, groups: dict[str, list[Record]], table: str, value: str, caption: str
 ) -> Iterator[Figure]:
+    """Draw a value for each species as bars, with a panel for each cluster or component."""
     if not groups:
         return
     sizes: dict[str, float] = {}
@@ -28,8 +29,8 @@ def species_figure(
         spare.remove()
         line, place = divmod(number, columns)
         axes = canvas.add(1.8 + place * width, 0.25 + line * (height + 0.72), width - 0.2, height)
-        found = {row["species"]: row[value] for row in rows}
-        axes.barh(range(len(species)), np.array([found.get(name, np.nan) for name in species]), color=BLUE)
+        by_species = {row["species"]: row[value] for row in rows}
+        axes.barh(range(len(species)), np.array([by_species.get(name, np.nan) for name in species]), color=BLUE)
         axes.axvline(0, color=GREY, linewidth=0.6)
         axes.set_yticks(range(len(species)), [short(name.capitalize(), 26) * (not place) for name in species], size=7)
         axes.xaxis.get_major_locator().set_params(nbins=2)  # type: ignore[call-arg]
@@ -40,6 +41,7 @@ def species_figure(
 
 
 def cluster_year_figure(content: Content) -> Iterator[Figure]:
+    """Draw each cluster's share of the trips by year."""
     if not (clusters := content.groups("cluster_years", "cluster")):
         return
     canvas = Canvas(height=1.9, above=legend_room(clusters, has_title=True))

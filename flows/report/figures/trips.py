@@ -36,6 +36,7 @@ def _measures(content: Content) -> dict[str, str]:
 
 
 def year_figure(content: Content) -> Iterator[Figure]:
+    """Draw the fitted trips, proportion positive and nominal CPUE by year."""
     index = content.tables["indices"]
     if all(row["trips"] is None for row in index):
         return
@@ -53,6 +54,7 @@ def year_figure(content: Content) -> Iterator[Figure]:
 
 
 def factor_figures(content: Content, names: list[str]) -> Iterator[Figure]:
+    """Draw trips, proportion positive and nominal CPUE by year and level, for each of these factors."""
     for number, name in enumerate(names, 1):
         rows = content.rows("sample_sizes", factor=name)
         levels = levels_of(rows)
@@ -63,8 +65,8 @@ def factor_figures(content: Content, names: list[str]) -> Iterator[Figure]:
         for axes, (measure, label) in zip(canvas.axes, _measures(content).items(), strict=True):
             if has_lines:
                 for position, level in enumerate(levels):
-                    own = [row for row in rows if row["level"] == level]
-                    axes.plot(*by_year(own, measure), **series_style(position), linewidth=0.9, markersize=2.2)
+                    of_level = [row for row in rows if row["level"] == level]
+                    axes.plot(*by_year(of_level, measure), **series_style(position), linewidth=0.9, markersize=2.2)
                 year_axis(axes, label)
             else:
                 _heat_map(canvas, axes, rows, levels, measure, label)
@@ -77,6 +79,7 @@ def factor_figures(content: Content, names: list[str]) -> Iterator[Figure]:
 
 
 def share_figures(content: Content) -> Iterator[Figure]:
+    """Draw the share of trips and nominal CPUE by level, for the factors that the analysis asks for."""
     totals = {row["time"]: row["trips"] for row in content.tables["indices"]}
     for number, name in enumerate(content.settings["diagnostics"]["factor_figures"], 1):
         rows = content.rows("sample_sizes", factor=name)
@@ -88,16 +91,16 @@ def share_figures(content: Content) -> Iterator[Figure]:
         )
         rates, lines = [], []
         for position, level in enumerate(levels):
-            own = [
+            of_level = [
                 row | {"share": totals[row["time"]] and row["trips"] / totals[row["time"]]}
                 for row in rows
                 if row["level"] == level
             ]
-            known = [row for row in own if row["nominal_cpue"] is not None]
+            known = [row for row in of_level if row["nominal_cpue"] is not None]
             rates.append(np.average(column(known, "nominal_cpue"), weights=column(known, "trips")) if known else np.nan)
             if has_lines:
                 lines += canvas.axes[0].plot(
-                    *by_year(own, "share"), **series_style(position), linewidth=0.9, markersize=2.2
+                    *by_year(of_level, "share"), **series_style(position), linewidth=0.9, markersize=2.2
                 )
         if has_lines:
             year_axis(canvas.axes[0], "Share of trips")
@@ -129,6 +132,7 @@ def _heat_map(canvas: Canvas, axes: Axes, rows: list[Record], levels: list[str],
 
 
 def regulation_figure(content: Content) -> Iterator[Figure]:
+    """Draw catch, harvest, releases and stated targeting by year."""
     annual = content.tables["annual_catch"]
     panels = [
         name for name in ("stated_target_share", "harvest", "released") if any(row[name] is not None for row in annual)
@@ -157,6 +161,7 @@ def regulation_figure(content: Content) -> Iterator[Figure]:
 
 
 def landings_figure(content: Content) -> Iterator[Figure]:
+    """Draw the landings before and after apportioning."""
     kinds = content.groups("apportioned_landings", "category")
     if not kinds:
         return

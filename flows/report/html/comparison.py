@@ -23,6 +23,7 @@ _PAIR_COLUMNS = {
 
 
 def comparison_page(releases: list[Release]) -> str:
+    """Return the HTML that sets these indices side by side."""
     indices = {release.published.name: release.tables["indices"] for release in releases}
     is_confidential = releases[0].is_confidential
     frames = {name: pd.DataFrame(rows).astype({"index_value": float, "cv": float}) for name, rows in indices.items()}

@@ -24,6 +24,7 @@ _NOT_MEASURES = ("month", "day", "quarter", "vessel_id")
 
 
 def exploration_page(exploration: Exploration) -> str:
+    """Return the HTML of the findings and the figures."""
     tables = {}
     for name, rows in exploration.tables.items():
         tables[name] = [{"period": 1} | row for row in rows if row.get("year", True)]
@@ -205,7 +206,7 @@ class _Page:
             for name, rows in columns.items()
             if name not in (*self.exploration.efforts, "day", "vessel_id") and len({row["level"] for row in rows}) > 1
         }
-        names = sorted(shares, key=lambda name: -sum(np.std(own) for own in shares[name].values()))
+        names = sorted(shares, key=lambda name: -sum(np.std(share) for share in shares[name].values()))
         if names:
             canvas = Canvas(len(names[:_MOST_PANELS]), min(len(names), 2), height=1.3, above=0.3)
             for axes, name in zip(canvas.axes, names, strict=False):
@@ -239,7 +240,7 @@ class _Page:
         box, years = axes.get_position(), column(self.tables["source_years"], "year")
         axes.set_position((box.x0, box.y0, box.width * 0.66, box.height))
         edges = np.column_stack([years - 0.5, years - 0.5, years + 0.5, years + 0.5]).ravel()
-        heights = [np.outer(own, [0, 1, 1, 0]).ravel() for own in shares.values()]
+        heights = [np.outer(share, [0, 1, 1, 0]).ravel() for share in shares.values()]
         areas = axes.stackplot(edges, *heights, colors=[*COLOURS[:_MOST_LEVELS], "#bbbbbb"], linewidth=0)
         labels = [short(name, 13) for name in shares]
         axes.legend(areas[::-1], labels[::-1], loc="upper left", bbox_to_anchor=(1, 1.05), fontsize=7, handlelength=0.8)

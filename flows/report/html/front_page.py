@@ -15,7 +15,7 @@ WIDTH, HEIGHT = 240, 80
 
 
 def write_front_page(gate: Gate, folder: Path, reported: list[str]) -> None:
-    """`reported` have a report of their latest index."""
+    """Write index.html, with links for the analyses `reported`, whose reports are of their latest index."""
     rows = gate.runs()
     for row in rows:
         name, row["plot"] = row["analysis"], None
@@ -39,7 +39,7 @@ def write_front_page(gate: Gate, folder: Path, reported: list[str]) -> None:
 
 
 def _warnings(folder: Path) -> list[str]:
-    """From the report's own table, so that this page says no more than that one."""
+    """Read the warnings from a report's table, so that this page says no more than that one."""
     if not (path := folder / "tables" / "checks.csv").is_file():
         return []
     with path.open(encoding="utf-8-sig", newline="") as file:
@@ -47,7 +47,7 @@ def _warnings(folder: Path) -> list[str]:
 
 
 def _plot(index: list[Record], time: Record) -> Record | None:
-    """Points in pixels for each unbroken run of steps. The scale starts at zero, and has no numbers."""
+    """Return points in pixels for each unbroken run of steps. The scale starts at zero, and has no numbers."""
     shown = {TimeStep.of(row, time): row for row in index if row["relative_index"] is not None}
     if len(shown) < 2:
         return None
@@ -58,17 +58,17 @@ def _plot(index: list[Record], time: Record) -> Record | None:
         across = (step.position - first.position) / (last.position - first.position)
         return f"{3 + (WIDTH - 6) * across:.1f},{HEIGHT - 1 - (HEIGHT - 4) * min(shown[step][column] / top, 1):.1f}"
 
-    runs = [list(own) for is_shown, own in groupby(first.through(last), shown.__contains__) if is_shown]
+    runs = [list(run) for is_shown, run in groupby(first.through(last), shown.__contains__) if is_shown]
     return {
-        "lines": [" ".join(point(step, "relative_index") for step in own + own[-1:]) for own in runs],
+        "lines": [" ".join(point(step, "relative_index") for step in run + run[-1:]) for run in runs],
         "bands": [
             " ".join(
                 [
-                    *(point(step, "relative_upper") for step in own),
-                    *(point(step, "relative_lower") for step in own[::-1]),
+                    *(point(step, "relative_upper") for step in run),
+                    *(point(step, "relative_lower") for step in run[::-1]),
                 ]
             )
-            for own in runs
+            for run in runs
         ],
         "trend": yearly_trend(list(shown), values),
     }

@@ -21,4 +21,5 @@ _ENVIRONMENT.filters["markdown"] = html_of
 
 
 def render(template: str, is_confidential: bool, **context: Any) -> str:
+    """Fill a template, with a banner if the page is confidential."""
     return _ENVIRONMENT.get_template(template).render(confidential=CONFIDENTIAL * is_confidential, **context)

@@ -13,12 +13,15 @@ from flows.report.outline.paper import byline, report_sections, summary_line
 
 
 def write_paper(content: Content, folder: Path) -> None:
+    """Write NAME.html, and the folder NAME of its figures and tables."""
     run, name = content.published.run, content.published.name
     sections = report_sections(content)
     for kind in ("figures", "tables"):  # so that nothing now withheld, or no longer fitted, stays behind
         shutil.rmtree(folder / name / kind, ignore_errors=True)
         (folder / name / kind).mkdir(parents=True, exist_ok=True)
-    svgs = {block.name: block.image("svg") for own in sections for block in own.blocks if isinstance(block, Figure)}
+    svgs = {
+        block.name: block.image("svg") for section in sections for block in section.blocks if isinstance(block, Figure)
+    }
     for figure, svg in svgs.items():
         (folder / name / "figures" / f"{figure}.svg").write_bytes(svg)
     marks = {"marking": ", ".join(content.marks)} if content.marks else {}

@@ -10,6 +10,7 @@ from flows.report.figures.maps import density_maps, residual_maps
 
 
 def field_blocks(content: Content) -> Iterator[Iterable[Figure] | Table | None]:
+    """Yield the table and figures of any random fields."""
     if "space" not in content.settings["model"]:
         return
     yield result_table(

@@ -43,7 +43,7 @@ from models_py.notes import mohns_rho
 
 
 def report_sections(content: Content) -> list[Section]:
-    """The author's text stands round the results. With an introduction, the methods come before the index."""
+    """Return the sections in order, with the author's text round the results."""
     index = section_of("The index", index_figure(content), index_table(content))
     checks = section_of("Checks", check_table(content))
     methods = section_of("Methods", definition_table(content), paragraphs=methods_paragraphs(content))
@@ -60,7 +60,9 @@ def report_sections(content: Content) -> list[Section]:
         for heading, text in content.text.back
         if kind_of_heading(heading) != "references"
     ]
-    cited = " ".join(text for own in body for text in (*own.paragraphs, *(block.caption for block in own.blocks)))
+    cited = " ".join(
+        text for section in body for text in (*section.paragraphs, *(block.caption for block in section.blocks))
+    )
     listed = "\n\n".join(text for heading, text in content.text.back if kind_of_heading(heading) == "references")
     body += [Section("References", [], prose=reference_list(cited, listed))]
     body += [changes_section(content), section_of("Sample sizes", sample_tables(content)), provenance(content)]
@@ -82,12 +84,14 @@ def _withheld_remark(content: Content, block: Figure | Table) -> str:
 
 
 def byline(content: Content) -> list[str]:
+    """Return the lines that stand under the title."""
     return [
         text for key in ("authors", "affiliation", "report_number", "date") if (text := content.text.fields.get(key))
     ]
 
 
 def summary_line(content: Content) -> str:
+    """Return the line that says which run this is."""
     run, warnings = content.published.run, len(content.rows("checks", status="warn"))
     return (
         f"Analysis {run['analysis']} · run {run['run_id']} · {run['finished_at']:%Y-%m-%d %H:%M} UTC · "

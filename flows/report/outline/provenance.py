@@ -8,6 +8,7 @@ from flows.report.figures.index import change_figure
 
 
 def provenance(content: Content) -> Section:
+    """Return the section on what is withheld, the software and the inputs."""
     run, withheld = content.published.run, {table: count for table, count in sorted(content.withheld.items()) if count}
     if not content.has_vessels:
         shared = "These trips have no vessel_id, so nothing could be checked against the number of vessels behind it."
@@ -24,12 +25,13 @@ def provenance(content: Content) -> Section:
     is_sampled = any(row["observations"] > 50_000 for row in content.tables["models"])
     sources = "The numbers come from the results and marts schemas of the warehouse. "
     sources += "Residuals are those of a seeded sample of 50,000 rows. " * is_sampled
-    hashes = [[name, own] for name, own in json.loads(run["input_hashes"]).items()]
+    hashes = [[name, digest] for name, digest in json.loads(run["input_hashes"]).items()]
     inputs = Table("The inputs.", ["Input", "SHA-256"], hashes, [False, False])
     return section_of("Provenance", inputs, paragraphs=filter(None, [shared, f"{sources}Software: {software}."]))
 
 
 def changes_section(content: Content) -> Section:
+    """Return the section on what differs from the previous published run."""
     changes, years = content.tables["changes"], content.tables["index_changes"]
     title = "Changes since the previous run"
     if not changes and not years:

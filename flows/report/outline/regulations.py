@@ -8,6 +8,7 @@ from flows.report.figures.trips import landings_figure, regulation_figure
 
 
 def regulation_blocks(content: Content) -> Iterator[Iterable[Figure] | Table | None]:
+    """Yield the tables and figures of whichever regulations and landings the analysis describes."""
     regulations, unit = content.settings["regulations"], catch_unit(content)
     if (
         regulations["harvest"]

@@ -8,6 +8,7 @@ from flows.report.figures.targeting import cluster_year_figure, species_figure
 
 
 def targeting_blocks(content: Content) -> Iterator[Iterator[Figure] | Table | None]:
+    """Yield the table and figures of any clusters or components."""
     yield result_table(
         content,
         "clusters",

@@ -10,7 +10,7 @@ _IN_TIME = {
 
 
 def field_sentences(content: Content) -> list[str]:
-    """In place of those on year means."""
+    """Describe the fields, the mesh and the grid, in place of the sentences on year means."""
     model, step = content.settings["model"], content.step
     space, kinds = model["space"], []
     if space["spatial"]:

@@ -6,6 +6,8 @@ from flows.report.content.released import Content, catch_unit
 
 
 def fishery_description(content: Content, rows: list[Record]) -> str:
+    """Describe the fleet, its effort and its catch, from the years that are shown."""
+
     def known(*columns: str) -> list[Record]:
         return [row for row in rows if all(row[column] is not None for column in columns)]
 

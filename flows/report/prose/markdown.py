@@ -21,7 +21,7 @@ def _parser() -> "MarkdownIt":
 
 
 def tokens_of(markdown: str) -> list["Token"]:
-    """Its headings start one level under that of its section."""
+    """Parse Markdown, so that its headings start one level under that of its section."""
     tokens = _parser().parse(markdown)
     headings = [token for token in tokens if token.type.startswith("heading")]
     highest = min((int(token.tag[1]) for token in headings), default=0)

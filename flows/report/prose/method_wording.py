@@ -113,7 +113,7 @@ def _row_noun(model: Record) -> str:
 
 
 def _delta_sentences(model: Record, parts: list[Record], kind: str, fits: tuple[str, str]) -> list[str]:
-    """`fits` says how each part was fitted."""
+    """Describe a delta model. `fits` says how each part was fitted."""
     presence, positive = parts
     of_positives = f"Positive CPUE was {positive['family']}{fits[1]}, with the terms {' + '.join(positive['terms'])}."
     if not presence["is_fitted"]:

@@ -24,6 +24,7 @@ def _joined(items: list[str]) -> str:
 
 
 def methods_paragraphs(content: Content) -> list[str]:
+    """Return the paragraphs on the data, the models and the uncertainty."""
     if not content.tables["models"]:
         return []
     return [

@@ -48,7 +48,7 @@ _WORKS = {
 
 
 def reference_list(text: str, authors_own: str) -> str:
-    """As Markdown: the author's entries with those of the works that `text` cites, in alphabetical order."""
+    """Return Markdown of the author's entries and the works that `text` cites, in alphabetical order."""
     is_listed = re.search(r"(?m)^\s*([-*+]|\d+[.)])\s", authors_own)
     entries = re.split(r"(?m)^(?:[-*+]|\d+[.)])\s+" if is_listed else r"\n\s*\n", authors_own)
     entries = [" ".join(entry.split()) for entry in entries if entry.strip()]

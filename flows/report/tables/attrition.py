@@ -29,12 +29,14 @@ def _total(content: Content, table: str, column: str) -> int | None:
 
 
 def fitted_trips(content: Content) -> int | None:
+    """Return the number of trips fitted, or None if it is withheld."""
     if not content.settings["model"]["aggregate"] and content.tables["models"]:
         return int(content.tables["models"][0]["observations"])
     return _total(content, "indices", "trips")
 
 
 def attrition_table(content: Content) -> Table | None:
+    """Tabulate the trips left after each rule that dropped any."""
     if not (rules := content.tables["filter_summary"]):
         return None
     read = _row("Trips read", None, rules[0]["trips_before"])

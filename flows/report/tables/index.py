@@ -7,6 +7,7 @@ from flows.report.content.released import Content, has_adjusted_cvs
 
 
 def index_table(content: Content, stratum: str | None = None) -> Table | None:
+    """Tabulate the index, or one stratum's."""
     where = "" if stratum is None else f" for {content.settings['model']['index_by']} {stratum}"
     rows = content.rows("stratum_indices", stratum=stratum) if where else content.tables["indices"]
     scale = "relative series have a mean of 1"
@@ -14,11 +15,11 @@ def index_table(content: Content, stratum: str | None = None) -> Table | None:
         scale = (
             f"the relative index has a mean of 1 over the {content.step}s shown, and relative nominal is scaled to it"
         )
-    unit, own = content.settings["unit"], content.tables["indices"][0]["unit"]
+    unit, index_unit = content.settings["unit"], content.tables["indices"][0]["unit"]
     measures = (
         f"Nominal CPUE and the index are in {unit}"
-        if own == unit
-        else f"The index is in {own}, and nominal CPUE in {unit}"
+        if index_unit == unit
+        else f"The index is in {index_unit}, and nominal CPUE in {unit}"
     )
     if content.is_of_presence:
         measures = f"The index is a probability, and nominal CPUE is in {unit}"
@@ -44,6 +45,7 @@ def index_table(content: Content, stratum: str | None = None) -> Table | None:
 
 
 def check_table(content: Content) -> Table:
+    """Tabulate the checks, with the warnings first."""
     rows = [
         [
             row["status"],
@@ -64,6 +66,7 @@ def _answer(check: Record) -> str | None:
 
 
 def definition_table(content: Content) -> Table | None:
+    """Tabulate the definitions of catch, effort, the filters and the factors."""
     if not content.tables["models"]:
         return None
     columns = {"kind": ("Kind", ""), "name": ("Name", ""), "definition": ("Definition", "")}

@@ -7,6 +7,7 @@ from flows.report.content.released import Content
 
 
 def model_tables(content: Content) -> Iterator[Table | None]:
+    """Yield the tables of the final models, their deviance and their selection."""
     criteria = {"neg2_reml": ("−2 REML", ",.1f"), "aic": ("AIC", ",.1f"), "bic": ("BIC", ",.1f")}
     test = {"chi_square": ("χ²", ",.2f"), "p_value": ("p", "p")}
     yield result_table(
@@ -68,7 +69,7 @@ def model_tables(content: Content) -> Iterator[Table | None]:
                 aic=criteria["aic"],
                 df=("df", "d"),
                 deviance_per_df=("Deviance per df", ".4f"),
-                deviance_reduction=("Fall" if any(own["deviance_per_df"] for own in steps) else "Explained", ".2%"),
+                deviance_reduction=("Fall" if any(step["deviance_per_df"] for step in steps) else "Explained", ".2%"),
                 **test,
                 decision=("Decision", ""),
                 reason=("Reason", ""),

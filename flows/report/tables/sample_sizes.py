@@ -9,8 +9,9 @@ _LEVELS_A_TABLE = 7
 
 
 def sample_tables(content: Content) -> Iterator[Table]:
+    """Yield the trips by year and level of each factor, a few levels to a table."""
     for factor, rows in content.groups("sample_sizes", "factor").items():
-        cells = {(step, level): WITHHELD for own, level, step in content.gaps if own == factor}
+        cells = {(step, level): WITHHELD for name, level, step in content.gaps if name == factor}
         for row in rows:
             cells[row["time"], row["level"]] = f"{row['trips']:,} ({shown_value(row, 'positive_trips', ',d')})"
         levels, years = levels_of(rows), sorted({step for step, _ in cells})

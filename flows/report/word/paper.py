@@ -37,6 +37,7 @@ _STYLES = {
 
 
 def word_bytes(content: Content) -> bytes:
+    """Return the paper as a .docx file."""
     document, numbers = _blank(content), Counter[str]()
     document.add_paragraph(clean(content.title), "Title")
     for line in byline(content):
@@ -99,7 +100,7 @@ def _add_figure(document: WordDocument, figure: Figure) -> None:
 
 
 def _add_caption(document: WordDocument, block: Figure | Table, number: int) -> None:
-    """Its number is a field, so that Word can refer to it, list it and number it again."""
+    """Add a caption whose number is a field, so that Word can refer to it, list it and number it again."""
     caption, word = document.add_paragraph(style="Caption"), block.kind.capitalize()
     caption.add_run(f"{word} ")
     add_field(caption, f"SEQ {word} \\* ARABIC", str(number))

@@ -23,10 +23,12 @@ _LINE = '<w:{} w:val="single" w:sz="{}" w:space="0" w:color="000000"/>'
 
 
 def clean(text: str) -> str:
+    """Replace the characters that XML cannot hold."""
     return _NOT_XML.sub(" ", text)
 
 
 def add_field(paragraph: Paragraph, code: str, value: str) -> None:
+    """Add a Word field, which shows `value` until Word updates it."""
     marks = {kind: f'<w:fldChar {nsdecls("w")} w:fldCharType="{kind}"/>' for kind in ("begin", "separate", "end")}
     instruction = f'<w:instrText {nsdecls("w")} xml:space="preserve"> {code} </w:instrText>'
     for part in (marks["begin"], instruction, marks["separate"], f"<w:t {nsdecls('w')}>{value}</w:t>", marks["end"]):
@@ -36,7 +38,7 @@ def add_field(paragraph: Paragraph, code: str, value: str) -> None:
 def _layout(
     headings: Sequence[str], rows: Sequence[Sequence[str]], is_numeric: Sequence[bool]
 ) -> tuple[list[int], float]:
-    """The widths, and a size of type at which each column's longest word fits even in a wide font."""
+    """Return the widths, and a size of type at which each column's longest word fits even in a wide font."""
     shortest, longest = [], []
     for heading, is_number, *cells in zip(headings, is_numeric, *rows, strict=True):
         words = [f"{word} " for word in heading.split()] + (cells if is_number else " ".join(cells).split())
@@ -52,7 +54,7 @@ def _layout(
 def add_table(
     document: Document, headings: Sequence[str], rows: Sequence[Sequence[str]], is_numeric: Sequence[bool]
 ) -> None:
-    """It is written as XML, which is many times quicker than cell by cell. Its heading repeats on each page."""
+    """Add a table whose heading repeats on each page. XML is many times quicker than setting each cell."""
     (widths, points), is_short = _layout(headings, rows, is_numeric), len(rows) <= _UNBROKEN_ROWS
     size = f'<w:sz w:val="{2 * points:.0f}"/>' * (points < _POINTS)
 

@@ -14,6 +14,7 @@ _FIXED_WIDTH = "Courier New"
 
 
 def add_prose(document: Document, markdown: str, style: str) -> None:
+    """Add Markdown to the document, with its plain paragraphs in this style."""
     _add_blocks(document, SyntaxTreeNode(tokens_of(markdown)).children, style, 0)
 
 
@@ -38,7 +39,7 @@ def _add_blocks(document: Document, nodes: Iterable[SyntaxTreeNode], style: str,
 
 
 def _add_list(document: Document, node: SyntaxTreeNode, depth: int) -> None:
-    """Numbers are written out, since Word would number all of a document's lists as one."""
+    """Add a list. Numbers are written out, since Word would number all the lists of a document as one."""
     is_ordered = node.type == "ordered_list"
     for number, item in enumerate(node.children, int(node.attrs.get("start", 1))):
         paragraph, blocks = (
@@ -52,7 +53,7 @@ def _add_list(document: Document, node: SyntaxTreeNode, depth: int) -> None:
 
 
 def _text(node: SyntaxTreeNode) -> str:
-    return "".join(own.content for own in node.walk() if own.type in ("text", "code_inline"))
+    return "".join(child.content for child in node.walk() if child.type in ("text", "code_inline"))
 
 
 def _add_runs(paragraph: Paragraph, node: SyntaxTreeNode, marks: frozenset[str] = frozenset()) -> None:
