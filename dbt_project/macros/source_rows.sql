@@ -3,11 +3,15 @@
 {% macro sources_being_summarised() %}
     {% do after_workspace_models('trips') %}{% do after_workspace_models('catches') %}
     {% set sources = [] %}
-    {% set query = "select name, key, to_json(efforts)::varchar, amount from raw.sources where summary = 'building'" %}
-    {% for name, key, efforts, amount in (run_query(query).rows if execute else []) %}
+    {% set query %}
+        select name, key, to_json(efforts)::varchar, amount, len(json_keys(profile, '$.species_columns')) > 0
+        from raw.sources where summary = 'building'
+    {% endset %}
+    {% for name, key, efforts, amount, is_wide in (run_query(query).rows if execute else []) %}
         {% set trips, catch = 'staging.trips_in_' ~ key, 'staging.catch_in_' ~ key %}
         {% do sources.append({
             'name': literal(name), 'trips': trips, 'catch': catch, 'efforts': fromjson(efforts), 'amount': amount,
+            'is_wide': is_wide,
             'trip_columns': dict(columns_of(trips) | map('list')), 'catch_columns': dict(columns_of(catch) | map('list')),
             'dated_catch': '(select records.*, _year from ' ~ catch ~ ' as records inner join (select trip_id, '
                 ~ 'cast(min(year) as integer) as _year from ' ~ trips ~ ' group by trip_id) using (trip_id))'
@@ -43,12 +47,12 @@
     {%- endfor %}
 {%- endmacro %}
 
-{# A row for each value of each column of these tables, 'trips' and 'catch'. #}
+{# A row for each value of each column of these tables, 'trips' and 'catch'. Wide catch is stored without its zeros. #}
 {% macro source_values(sources, tables) -%}
     select
         cast(null as varchar) as source, cast(null as varchar) as table_name, cast(null as varchar) as column_name,
         cast(null as integer) as year, cast(null as varchar) as species, cast(null as varchar) as text,
-        cast(null as double) as number
+        cast(null as double) as number, cast(null as varchar) as trip_id, cast(null as boolean) as has_zeros
     where false
     {%- for source in sources %}{% for table in tables %}
     {%- for name, type in (source.trip_columns if table == 'trips' else source.catch_columns).items()
@@ -56,7 +60,9 @@
     union all
     select
         {{ source.name }}, '{{ table }}', {{ literal(name) }}, {{ 'year, null' if table == 'trips' else '_year, species' }},
-        cast({{ quoted(name) }} as varchar), {{ finite(quoted(name) ~ '::double') if type in ('BIGINT', 'DOUBLE') else 'null' }}
+        cast({{ quoted(name) }} as varchar), {{ finite(quoted(name) ~ '::double') if type in ('BIGINT', 'DOUBLE') else 'null' }},
+        trip_id, {{ not (source.is_wide and table == 'catch') }}
     from {{ source.trips if table == 'trips' else source.dated_catch }}
+    {{ 'where amount is distinct from 0' if source.is_wide and table == 'catch' }}
     {%- endfor %}{% endfor %}{% endfor %}
 {%- endmacro %}

@@ -9,7 +9,7 @@ from flows.common.sql import Connection, Record, identifier, records, values
 from flows.disclosure import indices
 from flows.disclosure.bases import BASES, MART_BASES, RESULT_BASES, Tables
 from flows.disclosure.definitions import Definitions, shareable_settings
-from flows.disclosure.ids import IdFinder, hide_changed_ids
+from flows.disclosure.ids import IdFinder, hide_answered_ids, hide_changed_ids
 from flows.disclosure.ledger import Overlap
 from flows.disclosure.messages import plain_reason, share_findings
 from flows.disclosure.primary import HIDDEN, WHOLE_ROW, Step, blanked, hides_catch, step_of
@@ -121,8 +121,7 @@ class Gate:
             share_findings(tables["checks"])
             query = "select distinct vessel_id from intermediate.int_screened_trips where analysis = ?"
             finder = IdFinder.of(published.resolved, values(self.db, f"{query} and vessel_id > ''", [name]))
-            for check in (check for check in tables["checks"] if check.get("accepted")):
-                check["accepted"] = finder.without_ids(check["accepted"])
+            hide_answered_ids(self.db, name, tables["checks"], finder)
             hide_changed_ids(tables["changes"], release.has_vessels, finder)
         policy = self.policy if self._withholds(release) else None
         definitions = Definitions(published.resolved, tables["filter_summary"], finder, policy)

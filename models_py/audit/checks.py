@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from models_py.arrays import Floats
 from models_py.audit.coverage import coverage
 from models_py.audit.effort_jumps import effort_jumps
 from models_py.audit.effort_values import default_effort, mixed_units
@@ -25,7 +26,7 @@ def effort_findings(book: CheckedTrips, with_slope: bool = True) -> tuple[list[F
         return [], book
     if findings := list(rates(book)):
         return findings, book
-    for check in (default_effort, mixed_units, effort_jumps):
+    for check in (default_effort, _units_unless_a_jump, effort_jumps):
         more, effort = check(book)
         if more:
             findings, book = findings + more, replace(book, effort=effort)
@@ -33,6 +34,14 @@ def effort_findings(book: CheckedTrips, with_slope: bool = True) -> tuple[list[F
             break  # the effort of those years is then a guess
     is_sound = all(finding.is_minor for finding in findings)
     return [*findings, *(disproportion(book) if is_sound and with_slope else ())], book
+
+
+def _units_unless_a_jump(book: CheckedTrips) -> tuple[list[Finding], Floats]:
+    """Find mixed units, unless a jump in a part of the fleet explains them, and so says more of their cause."""
+    findings, effort = mixed_units(book)
+    if findings and not mixed_units(replace(book, effort=effort_jumps(book)[1]))[0]:
+        return [], book.effort
+    return findings, effort
 
 
 def catch_findings(book: CheckedTrips) -> list[Finding]:
@@ -51,7 +60,8 @@ def audit(book: CheckedTrips, is_fitted: bool = True) -> list[Finding]:
     if len(book.years) < 2 or not book.catch.any():
         return []
     findings, mended = effort_findings(book)
-    return [*findings, *catch_findings(mended), *trip_findings(mended), *(() if is_fitted else rough_findings(mended))]
+    of_catch = [] if any("catch" in finding.mended for finding in findings) else catch_findings(mended)
+    return [*findings, *of_catch, *trip_findings(mended), *(() if is_fitted else rough_findings(mended))]
 
 
 def checks_of(book: CheckedTrips, is_fitted: bool = True) -> list[str]:

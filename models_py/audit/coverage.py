@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from models_py.arrays import Booleans, Floats
-from models_py.audit.findings import Change, Finding, longest_run, spans, years_where
-from models_py.audit.trips import CheckedTrips, Column, ratio
+from models_py.audit.findings import Change, Finding, longest_run, number, spans, years_where
+from models_py.audit.trips import CheckedTrips, Column, ratio, sums_by
 from models_py.errors import listed
 
 _LEAST_SHIFT = 0.15  # in the share of a year's trips
@@ -15,6 +15,8 @@ _FEWEST_EXPECTED = 8
 _LARGE_CHANGE = 0.15
 _DEVIATIONS = 4
 _SWEEPS = 30
+_GROUPS = 5
+_MOST_CORRELATION = 0.6
 
 
 def coverage(book: CheckedTrips) -> Iterator[Finding]:
@@ -24,24 +26,58 @@ def coverage(book: CheckedTrips) -> Iterator[Finding]:
     if partial:
         yield partial
     is_explained = bool(partial and not partial.is_minor)
-    findings = [
-        scored
-        for column in book.factors
-        if column.name not in book.reading.modelled and (scored := _unmodelled(book, column, is_explained))
+    outside = [column for column in book.columns if column.name not in book.reading.modelled]
+    coarse = [column for column in outside if column in book.factors and not (is_explained and column is month)]
+    fine = [column for column in outside if not column.labels and column not in book.reading.effort_columns]
+    findings = [_unmodelled(book, column, is_explained) for column in coarse]
+    findings += [
+        _unmodelled(book, groups, is_explained, column) for column in fine if (groups := _grouped(book, column))
     ]
-    if findings:
-        yield max(findings, key=lambda pair: pair[0])[1]
+    if any(findings):
+        yield max(filter(None, findings), key=lambda pair: pair[0])[1]
 
 
-def _effect_of_adding(book: CheckedTrips, column: Column) -> tuple[Change, Floats, float]:
-    """Return what a term for the column does to the index, its levels' effects, and its test as a normal deviate."""
+def _grouped(book: CheckedTrips, column: Column) -> Column | None:
+    """Sort a column of many values into a few groups: numbers by their size, and others by when they were fished."""
+    if (column.codes < 0).mean() > _LEAST_SHIFT:
+        return None
+    if column.numbers is None:
+        trips = sums_by(column.codes + 1)
+        if np.count_nonzero(trips) > len(book.year) / 10:
+            return None
+        values = ratio(sums_by(column.codes + 1, book.step * 1.0), trips)[column.codes + 1]
+    else:
+        values = np.where(column.codes < 0, np.nanmedian(column.numbers), column.numbers)
+    limits = np.unique(np.quantile(values, np.arange(1, _GROUPS) / _GROUPS, method="lower"))
+    codes = np.searchsorted(limits, values)
+    groups = [codes == code for code in range(codes.max() + 1)]
+    if column.numbers is None:
+        labels = [f"one of {len(np.unique(column.codes[rows]))} of its levels" for rows in groups]
+    else:
+        labels = [f"{number(values[rows].min(), 4)} to {number(values[rows].max(), 4)}" for rows in groups]
+    return Column(column.name, column.heading, codes, tuple(labels)) if len(groups) > 1 else None
+
+
+def _follows_the_catch(book: CheckedTrips, column: Column) -> bool:
+    """Say whether a column of numbers is an outcome of the trip, as the value of its catch is."""
+    ranks = [np.unique(amounts, return_inverse=True)[1] for amounts in (book.catch, book.total_catch)]
+    return any(np.ptp(rank) and abs(np.corrcoef(column.codes, rank)[0, 1]) > _MOST_CORRELATION for rank in ranks)
+
+
+def _effect_of_adding(book: CheckedTrips, column: Column, fine: Column | None = None) -> tuple[Change, Floats, float]:
+    """Return what a term for the column does to the index, its levels' effects, and its test as a normal deviate.
+
+    Where its levels are groups of the values of a `fine` column, the trips of one value count as one in the test.
+    """
     cpue, expected = book.capped_catch / book.effort, book.expected_cpue
     observed, due = book.by_level(column.codes, cpue), book.by_level(column.codes, expected)
     years: Floats = np.ones(len(book.years))
     for _ in range(_SWEEPS):
         levels = ratio(observed.sum(axis=1), due @ years)
         years = ratio(observed.sum(axis=0), levels @ due)
-    variance = book.by_level(column.codes, (cpue - expected) ** 2).sum(axis=1)
+    residuals = cpue - expected
+    shared = residuals if fine is None else sums_by(fine.codes + 1, residuals)[fine.codes + 1]
+    variance = book.by_level(column.codes, residuals * shared).sum(axis=1)
     chi_square, df = (
         ratio((observed - due).sum(axis=1) ** 2, variance).sum(),
         max(int(np.count_nonzero(variance)) - 1, 1),
@@ -75,7 +111,10 @@ def _partial_year(book: CheckedTrips, month: Column) -> Finding | None:
     )
 
 
-def _unmodelled(book: CheckedTrips, column: Column, leaves_out_last: bool) -> tuple[float, Finding] | None:
+def _unmodelled(
+    book: CheckedTrips, column: Column, leaves_out_last: bool, fine: Column | None = None
+) -> tuple[float, Finding] | None:
+    """Return the size of any finding, and the finding. `column` may hold groups of the values of a `fine` one."""
     counts = book.by_level(column.codes)
     shares = counts / book.trips
     # The share of a level where it is present, by years that have enough of its trips to tell.
@@ -84,9 +123,10 @@ def _unmodelled(book: CheckedTrips, column: Column, leaves_out_last: bool) -> tu
     lost = (is_absent * usual).sum(axis=0)
     is_year = (lost > _LEAST_SHIFT) & (lost * book.trips > _FEWEST_EXPECTED)
     is_year[-1] &= not leaves_out_last
-    if not is_year.any():
+    is_numeric = fine is not None and fine.numbers is not None
+    if not is_year.any() or (fine and is_numeric and _follows_the_catch(book, fine)):
         return None
-    change, effects, deviate = _effect_of_adding(book, column)
+    change, effects, deviate = _effect_of_adding(book, column, fine)
     caught = book.by_level(column.codes, book.catch > 0).sum(axis=1)
     is_outcome = ((caught == 0) & (counts.sum(axis=1) > 0.1 * len(book.year))).any()  # as a mean length is
     if deviate < _DEVIATIONS or is_outcome or not change.exceeds(_LARGE_CHANGE / 2):
@@ -98,6 +138,11 @@ def _unmodelled(book: CheckedTrips, column: Column, leaves_out_last: bool) -> tu
     others = np.average(effects[rest], weights=counts[rest].sum(axis=1) + 1e-9)
     low, high = (counts[code, years].sum() / book.trips[years].sum() for years in (is_absent[code], ~is_absent[code]))
     more = [column.labels[other] for other in np.flatnonzero(weights[:-1] > weights[code] / 3) if other != code]
+    advice = f"Keep to the levels that all years have, or add {column.name} to the model's formula, with"
+    lines = f"factors:\n  {column.name}: {{column: {column.name}{', unknown: unknown' * bool(counts[-1].any())}}}"
+    if fine:
+        advice, more = "Keep to the values that all years have, or add it to the model:", []
+        lines = f"model: {{formula: ... + {f'ns({column.name}, 3)' if is_numeric else f'(1|{column.name})'}}}"
     finding = Finding(
         "unmodelled_levels",
         f"{column.heading} is not in the model, and its levels come and go. It is {label} on "
@@ -106,10 +151,10 @@ def _unmodelled(book: CheckedTrips, column: Column, leaves_out_last: bool) -> tu
         f"{spans(years_where(book, ~is_absent[code]))}; its CPUE is {effects[code] / max(others, 1e-9):.2f} times the "
         f"others'.{f' So do {listed(more, 5)}.' * bool(more)}",
         str(change),
-        f"Keep to the levels that all years have, or add {column.name} to the model's formula, with",
+        advice,
         [int(year) for year in book.years[1:][np.diff(is_absent[code])]],
         # A subset takes out much of a mere shift between habitats.
         not change.exceeds(_LARGE_CHANGE) or (book.reading.is_subsetted and low > high / 20),
-        lines=f"factors:\n  {column.name}: {{column: {column.name}{', unknown: unknown' * bool(counts[-1].any())}}}",
+        lines=lines,
     )
     return abs(np.log1p(change.share)), finding

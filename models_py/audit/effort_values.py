@@ -100,7 +100,7 @@ def _units_finding(
     values = numbers[0] if len(numbers) == 1 else book.effort
     low, high = sorted((book.effort[is_odd], book.effort[~is_odd]), key=np.median)
     condition = f"{bracketed(reading.effort)} {'<' if factor > 1 else '>'} {np.sqrt(low.max() * high.min()):.3g}"
-    told = " No column tells them apart."
+    told = " No one column tells them apart."
     for other in [column] if column else book.factors:
         levels = np.flatnonzero(
             sums_by(other.codes + 1, is_odd)[1:] > (0.5 if column else 0) * sums_by(other.codes + 1)[1:]

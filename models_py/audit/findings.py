@@ -83,7 +83,7 @@ def edges(book: CheckedTrips, is_chosen: Booleans) -> list[int]:
 def longest_run(book: CheckedTrips, is_chosen: Booleans) -> str:
     """Return the YAML that keeps the longest unbroken run of the chosen years."""
     runs = [list(run) for is_run, run in groupby(range(len(is_chosen)), is_chosen.__getitem__) if is_run]
-    first, *_ = run = max(runs, key=len)
+    first, *_ = run = max(runs, key=len, default=[len(is_chosen) - 1])
     return f"years: [{book.years[first]}, {book.years[run[-1]]}]"
 
 

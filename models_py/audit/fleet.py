@@ -10,7 +10,7 @@ from models_py.audit.findings import Finding, longest_run, quoted, spans, years_
 from models_py.audit.trips import CheckedTrips, sums_by
 from models_py.errors import listed
 
-_PREFIX = re.compile(r"^(f/?v|m/?f?/?v|r/?v|the)\b[ .]*")
+_PREFIX = re.compile(r"^(\w\w?(/\w)+|fv|mf?v|ms|rv|the)\b[ .]*")
 _NUMBERED = re.compile(r"\d|\b([ivx]+|[a-z]|jr|sr)$")  # a name that ends so has sisters
 _SHORTEST_NAME = 7  # of letters, in which one slip is more likely than another boat
 _LARGE_SHARE = 0.05
@@ -66,7 +66,7 @@ def vessel_spellings(book: CheckedTrips) -> Iterator[Finding]:
     names = [[vessels.labels[code] for code in codes] for codes in groups]
     by_hand = [spellings for spellings in names if len(set(map(_plain, spellings))) > 1]
     lines = ["vessel_names:", "  ignore: [case, punctuation]", *["  same:"] * bool(by_hand)]
-    lines += [f"    {quoted(first)}: [{', '.join(map(quoted, others))}]" for first, *others in by_hand[:20]]
+    lines += [f"    {quoted(first)}: [{', '.join(map(quoted, others))}]" for first, *others in by_hand]
     years = years_where(book, counts[[code for codes in groups for code in codes[1:]]].sum(axis=0) > 0)
     yield Finding(
         "vessel_spellings",

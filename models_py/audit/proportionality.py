@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from models_py.arrays import Floats
-from models_py.audit.findings import Change, Finding, bracketed, headings, number, quoted, years_where
+from models_py.audit.findings import Change, Finding, bracketed, headings, number, quoted, spans, years_where
 from models_py.audit.trips import CheckedTrips, capped, proportional_fit, ratio, sums_by
 
 _FEWEST_POSITIVES = 20
@@ -57,22 +57,35 @@ def _share_made_whole(rates: Floats, efforts: Floats) -> float:
 
 def rates(book: CheckedTrips) -> Iterator[Finding]:
     """Find a catch with fractions that becomes whole when it is multiplied by its own effort, and not by another's."""
-    reading, fractions = book.reading, (book.catch[book.catch > 0] % 1 > 1e-9).mean()
+    reading, positives = book.reading, book.by_year(book.catch > 0)
+    fractions = book.by_year(book.catch % 1 > 1e-9)
+    is_year = (fractions > 0) | (positives < _FEWEST_ROWS)
+    is_rate, share = is_year[book.step], fractions.sum() / max(positives[is_year].sum(), 1)
     efforts = {reading.effort: book.effort}
     efforts |= {column.sql: column.numbers for column in reading.effort_columns if column.numbers is not None}
-    for sql, effort in efforts.items() if fractions > _FEWEST_FRACTIONS else ():
+    for sql, effort in efforts.items() if share > _FEWEST_FRACTIONS else ():
         if evidence := rate_scale(book.catch, effort):
             caught, fished = headings(reading.catch_columns, reading.catch), headings(reading.effort_columns, sql)
             product = scaled(f"{bracketed(reading.catch)} * {bracketed(sql)}", evidence[0])
+            years = years_where(book, is_year)
+            counts = np.where(is_rate, book.catch * np.nan_to_num(effort) * evidence[0], book.catch)
+            advice = f"Turn it back into a count, with `catch: round({product})`, or do not divide it:"
+            mended = {"effort": "1"}
+            if not is_year.all():
+                advice, condition = (
+                    "Turn it back into a count in those years:",
+                    f"year in ({', '.join(map(str, years))})",
+                )
+                mended = {"catch": f"case when {condition} then round({product}) else {reading.catch} end"}
             yield Finding(
                 "catch_is_rate",
                 f"{caught} seems to be a rate already, and is divided by {fished} again. It has a fraction on "
-                f"{fractions:.0%} of the positive trips of {book.years[0]}-{book.years[-1]}, and on {evidence[1]:.0%} "
+                f"{share:.0%} of the positive trips of {spans(years)}, and on {evidence[1]:.0%} "
                 f"of those, {product} is a whole number.",
-                str(Change.of(book, effort=np.ones(len(book.year)))),
-                f"Turn it back into a count, with `catch: round({product})`, or do not divide it:",
-                [],
-                mended={"effort": "1"},
+                str(Change.of(book, counts)),
+                advice,
+                [] if is_year.all() else years,
+                mended=mended,
             )
             return
 

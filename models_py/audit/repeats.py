@@ -1,11 +1,13 @@
 """Rows that are not what they were taken for: repeated totals, repeated trips, and parts that come and go."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from models_py.arrays import Booleans, Floats, Integers
 from models_py.audit.findings import Change, Finding, bracketed, edges, headings, longest_run, spans, years_where
+from models_py.audit.proportionality import effort_slope
 from models_py.audit.trips import CatchRecords, CheckedTrips, ratio, sums_by
 from models_py.errors import listed
 
@@ -68,7 +70,7 @@ def repeated_totals(book: CheckedTrips) -> Iterator[Finding]:
         differing = [
             column
             for column in records.columns
-            if (is_repeat & _is_repeat(_keys(keys, column.codes))).sum() < is_repeat.sum() / 2
+            if (is_repeat & _is_repeat(_keys(keys, column.codes))).sum() < _NEARLY_ALL * is_repeat.sum()
         ]
         extra = sums_by(records.trip, records.amount * is_repeat, trips)
         change, years = Change.of(book, np.maximum(book.catch - extra, 0)), years_where(book, is_year)
@@ -76,25 +78,30 @@ def repeated_totals(book: CheckedTrips) -> Iterator[Finding]:
         cause = (
             f"which differ in {listed((column.heading for column in differing), 3)}. It looks like a total"
             if differing
-            else "which are alike in the other columns too. They may have been loaded twice"
+            else "which are alike in the other columns too. It may have been loaded twice"
         )
-        kept = ", ".join(column.sql for column in records.columns if column not in differing)
+        spared = ", ".join(replace(column, name=column.heading.lower()).sql for column in differing)
         yield Finding(
             "repeated_totals",
             f"{headings(reading.catch_columns, reading.catch)} repeats on the {_species(records)} records of "
             f"{np.count_nonzero(extra):,} of the {((book.catch > 0) & is_year[book.step]).sum():,} positive trips of "
             f"{spans(years)}, {cause}, and is counted {times:.1f} times.",
             str(change),
-            "Take it once for each trip. In sources.yml, list the catch's file under `tables` as records, set "
-            "`catch: {model: catch_once}`, and write models/catch_once.sql:",
+            "Take it once for each trip. In sources.yml, write `tables: {records: {path: ...}}` with the catch's file, "
+            "put `model: catch_once` in place of `path` under `catch`, and write models/catch_once.sql:",
             [] if is_year.all() else years,
             times < 1.1 and not change.exceeds(),
-            lines=f"select distinct trip_id, species, {kept} from {{{{ source('{reading.source}', 'records') }}}}",
+            lines=f"select distinct *{f' exclude ({spared})' * bool(spared)} "
+            f"from {{{{ source('{reading.source}', 'records') }}}}",
         )
     if (parts := book.effort_parts) and (repeated := _repeated(book, parts, _NEARLY_ALL)):
         (is_repeat, is_year), [column] = repeated, parts.columns
         whole, once = (sums_by(parts.trip, parts.amount * rows, len(book.year)) for rows in (1, ~is_repeat))
-        change = Change.of(book, effort=book.effort * np.where(whole > 0, ratio(once, whole), 1))
+        times_over = np.where(whole > 0, ratio(whole, once), 1)
+        slope, error = effort_slope(replace(book, effort=times_over))
+        if slope - 2 * error > 0.5:  # the catch follows the sum, as with skates of equal length
+            return
+        change = Change.of(book, effort=book.effort / times_over)
         years = years_where(book, is_year)
         yield Finding(
             "repeated_totals",
@@ -135,7 +142,6 @@ def repeated_trips(book: CheckedTrips) -> Iterator[Finding]:
         _is_repeat(_keys(circumstances, catches, book.step[trip]))[is_counted].sum() > repeats[is_year].sum() / 2
     )
     share = repeats[is_year].sum() / positives[is_year].sum()
-    kept = ", ".join(["year", *(column.sql for column in described)])
     yield Finding(
         "repeated_trips",
         f"{share:.0%} of the trips with a catch in {spans(years)} equal "
@@ -144,13 +150,9 @@ def repeated_trips(book: CheckedTrips) -> Iterator[Finding]:
         f"Their cv is too small, by a factor of about {np.sqrt(1 / max(1 - share, 0.1)):.1f}."
         if is_within
         else "The index of those years may be another year's.",
-        "Take the second copy out of the source's `path`"
-        + (", or keep one of each in a model of your own:" if is_within else ", or leave those years out:"),
+        "Take the second copy, and its catch, out of the source's files. Or leave those years out:",
         years,
-        lines=f"select * from {{{{ source('{book.reading.source}', 'trips') }}}} "
-        f"qualify row_number() over (partition by {kept}) = 1"
-        if is_within
-        else longest_run(book, ~is_year),
+        lines=longest_run(book, ~is_year),
     )
 
 
@@ -167,6 +169,8 @@ def catch_categories(book: CheckedTrips) -> Iterator[Finding]:
         parts = {code: years for code in range(len(amounts)) if (years := _recorded(amounts, counts, code)) is not None}
         is_renamed = len({bool(years[0]) for years in parts.values()}) > 1  # one level stops as another starts
         if parts and not is_renamed and (code := max(parts, key=lambda code: amounts[code].sum())) < len(column.labels):
+            if column is records.species and _is_other_name(book, column.codes == code):
+                continue
             condition = column.condition(np.array([code]))
             mended = f"case when {condition} then 0 else {reading.catch} end"
             part = records.amount * (column.codes == code)
@@ -183,6 +187,13 @@ def catch_categories(book: CheckedTrips) -> Iterator[Finding]:
                 others = " + ".join(bracketed(other.sql) for other in summed if other is not column)
                 yield _category(book, column.heading, columns[code], years, others)
                 return
+
+
+def _is_other_name(book: CheckedTrips, is_theirs: Booleans) -> bool:
+    """Say whether some of the target's records are hardly ever on a trip with the rest, as under another name."""
+    trip = book.target_records.trip
+    theirs, others = (sums_by(trip, rows, len(book.year)) > 0 for rows in (is_theirs, ~is_theirs))
+    return bool((theirs & others).sum() < book.by_year(theirs) @ (book.by_year(others) / book.trips) / 8)
 
 
 def _recorded(amounts: Floats, counts: Floats, code: int) -> Booleans | None:

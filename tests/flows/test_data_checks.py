@@ -4,13 +4,16 @@ import re
 import shutil
 import zipfile
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
 
+from flows.disclosure.gate import Gate
 from flows.disclosure.ids import IdFinder
 from flows.workspace.analysis import CHECK_NAMES
+from flows.workspace.confidentiality import Policy
 from tests.flows.cases import CASES, merged
 from tests.flows.helpers import ANALYSIS, QUICK, SOURCES, existing, logbooks
 
@@ -133,7 +136,7 @@ def test_strict_publishes_nothing_with_a_warning_until_it_is_answered(copy):
 
 def test_an_answer_is_printed_and_lapses_when_the_finding_spreads(copy):
     name, reason = "not-yet-counted.a", "The larvae were late: see tow 177."
-    checks = ["uncounted_catch", "zero_fit"]
+    checks = ["uncounted_catch", "zero_fit", "spread_fit"]
     copy.write("analyses/new.yml", {"extends": name, "accepted": dict.fromkeys(checks, reason)} | QUICK)
     assert copy.cpue("run", "--direct", "--strict", "new").code == 0
     assert copy.cpue("export", "new", "--format", "docx", "-o", str(copy.root / "new.docx")).code == 0
@@ -174,6 +177,25 @@ def test_an_answer_needs_a_check_and_a_reason(tmp_path, answers, message):
 )
 def test_an_answer_loses_the_ids_that_it_holds(reason, shared):
     assert IdFinder(frozenset(), frozenset({"seahawkii", "boat7", "fl123456", "12"})).without_ids(reason) == shared
+
+
+def test_an_answer_loses_the_id_of_a_trip(copy):
+    reason = "T00017 agrees with its receipt, as T99999 does."
+    copy.write(
+        "analyses/new.yml",
+        {"extends": "sound", "model": {"variance": "pre_2013"}, "accepted": dict.fromkeys(CHECK_NAMES, reason)},
+    )
+    copy.run("new")
+    with duckdb.connect(str(copy.root / "warehouse.duckdb"), read_only=True) as db:
+        reasons = {check["accepted"] for check in Gate(db, Policy()).everything("new").tables["checks"]}
+    assert reasons == {None, reason.replace("T00017", "(withheld)")}
+
+
+def test_a_draft_checks_years_that_are_labels(tmp_path):
+    tows, space = pd.read_csv(CASES / "audit" / UNITS / "tows.csv"), existing(tmp_path / "new")
+    tows.assign(year="Spring " + tows["year"].astype(str)).to_csv(tmp_path / "tows.csv", index=False)
+    finished = space.cpue("init", str(space.root), "--from", str(tmp_path / "tows.csv"), "--species", "haddock")
+    assert "CHOOSE effort: duration falls by a factor of 60 in 2015" in finished.out
 
 
 def test_a_fault_in_a_check_costs_no_index_and_does_not_pass_for_sound_data(copy, monkeypatch):

@@ -61,7 +61,7 @@ def test_a_source_gets_one_confidential_page_with_its_findings_first(space):
     page = (space.root / "reports" / "confidential" / "explore" / "log.html").read_text(encoding="utf-8")
     headings = [re.sub("<.*?>", "", heading) for heading in re.findall("<h2.*?>(.*?)</h2>", page)]
     assert ("Findings" in headings[0], "Maps" in headings[-1], "CONFIDENTIAL" in page) == (True, True, True)
-    assert page.count("<figure") == page.count("data:image/svg") == 7
+    assert page.count("<figure") == page.count("data:image/svg") == 8
     assert not re.search(r"(src|href)=\"https?:", page)
     assert "Warning" not in space.explored.out
     assert "Checking log" in space.explored.err
@@ -85,6 +85,7 @@ def test_the_marts_of_a_source_equal_those_of_pandas(space):
     assert north["trips"].tolist() == TRIPS.query("area == 'North'").groupby("year").size().tolist()
     gag = by_year(space, "source_species", "source = 'log' and species = 'GAG' and column_name = 'kept'")
     assert gag["total"].tolist() == records.query("species == 'GAG'").groupby("year")["kept"].sum().tolist()
+    assert gag["trips"].tolist() == records.query("species == 'GAG'").groupby("year").size().tolist()
     bins = space.query("from marts.source_catch_by_effort where source = 'log' and column_name = 'hours'")
     np.testing.assert_allclose(bins["trips"] @ bins[["effort", "catch"]], [TRIPS["hours"].sum(), CATCH["kept"].sum()])
     squares = space.query("from marts.source_map where source = 'log'")
@@ -94,7 +95,7 @@ def test_the_marts_of_a_source_equal_those_of_pandas(space):
 def test_an_analysis_is_explored_without_a_fit(space, tmp_path):
     finished = space.cpue("explore", "cobia", "-o", str(tmp_path / "a page.html"))
     assert finished.code == 0, finished.err
-    assert (tmp_path / "a page.html").read_text(encoding="utf-8").count("<figure") == 10
+    assert (tmp_path / "a page.html").read_text(encoding="utf-8").count("<figure") == 11
     years = by_year(space, "fishery_years", "analysis = 'cobia'")
     assert [years[column].tolist() for column in ("entering_vessels", "leaving_vessels")] == turnover(TRIPS)
     for column, share in {"effort_p25": 0.25, "effort_median": 0.5, "effort_p75": 0.75}.items():
@@ -109,6 +110,14 @@ def test_an_analysis_is_explored_without_a_fit(space, tmp_path):
 def test_a_fault_is_found_in_a_source_without_being_told_the_effort_or_the_catch(space, case):
     finished = space.cpue("explore", f"{case}.s")
     assert re.search(f"Warning: [^\n]*{CASES[case]}", finished.out), finished.out + finished.err
+
+
+def test_the_zeros_of_a_wide_file_are_counted_by_species(space):
+    space.cpue("explore", "skates-taken-for-trips.s")
+    where, skates = "source = 'skates-taken-for-trips.s'", pd.read_csv(space.root / "skates-taken-for-trips/skates.csv")
+    assert by_year(space, "source_columns", f"{where} and table_name = 'catch'")["zeros"].isna().all()
+    positives = (skates["halibut"] > 0).groupby(skates["year"]).sum()
+    assert by_year(space, "source_species", where)["trips"].tolist() == positives.tolist()
 
 
 def test_a_name_that_is_neither_is_refused_with_the_nearest(space):

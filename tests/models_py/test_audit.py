@@ -11,7 +11,8 @@ from statsmodels.genmod.families import Poisson
 from models_py.audit.checks import audit, check_rows, checks_of
 from models_py.audit.names import CHECKS
 from models_py.audit.proportionality import effort_slope
-from models_py.audit.trips import capped
+from models_py.audit.repeats import repeated_totals
+from models_py.audit.trips import CatchRecords, Column, capped
 from tests.benchmarks import planted
 from tests.benchmarks.faults import logbook
 
@@ -164,3 +165,53 @@ def test_tiny_logbooks_raise_nothing(years, trips):
     is_kept = TRIPS.index.isin(TRIPS[TRIPS.year < 2000 + years].groupby("year").head(trips).index)
     with np.errstate(divide="raise", invalid="raise"):
         assert {finding.check for finding in audit(logbook(planted._kept(SOUND, is_kept)), False)} <= set(CHECKS)
+
+
+@pytest.mark.parametrize("kind", ["depth", "rectangle", "value"])
+def test_a_column_of_many_values_that_shifts_is_found_unless_it_is_an_outcome(kind):
+    place = (NOISE * 120).astype(int)
+    book = without(pd.Series(place < 45), IS_LATER)
+    caught = book.catch[book.catch.species == planted.TARGET].groupby("trip_id").amount.sum()
+    values = {
+        "depth": place[book.trips.index],
+        "rectangle": [f"{number}F" for number in place[book.trips.index]],
+        "value": caught.reindex(book.trips.trip_id, fill_value=0).to_numpy() * (1 + NOISE[book.trips.index] / 9),
+    }
+    finding = warnings(replace(book, trips=book.trips.assign(x=values[kind]))).get("unmodelled_levels")
+    assert (finding and finding.years) == (None if kind == "value" else [2005])
+
+
+def test_a_rate_in_some_years_is_mended_in_those_alone():
+    counts = CATCH.assign(amount=np.ceil(CATCH.amount))
+    is_rate, hours = IS_LATER.to_numpy()[OF_TRIP], TRIPS.hours.to_numpy()[OF_TRIP]
+    book = replace(
+        SOUND, catch=counts.assign(amount=np.where(is_rate, (counts.amount / hours).round(4), counts.amount))
+    )
+    [finding] = warnings(book).values()
+    assert finding.years == list(range(2005, 2010))
+    assert finding.mended == {
+        "catch": "case when year in (2005, 2006, 2007, 2008, 2009) then round(amount * hours) else amount end"
+    }
+
+
+def test_a_large_jump_in_one_gear_is_not_taken_for_mixed_units():
+    [finding] = warnings(with_hours(IS_LATER & (TRIPS.gear == "reel"), TRIPS.hours * 60)).values()
+    assert "rises by a factor of 60 in 2005 where gear is reel" in finding.message
+
+
+def test_two_names_of_one_species_that_are_summed_are_no_fault():
+    book, named = logbook(renamed()), logbook(SOUND)
+    is_target = np.isin(
+        book.records.species.codes, [book.records.species.labels.index(name) for name in ("LUTJANUS", planted.TARGET)]
+    )
+    assert audit(replace(book, catch=named.catch, target_records=book.records.take(is_target))) == []
+
+
+@pytest.mark.parametrize("power", [0, 1])
+def test_an_effort_that_repeats_on_rows_is_a_fault_unless_the_catch_follows_their_sum(power):
+    book, rows = logbook(SOUND), 1 + ((TRIPS.year - 1999) / 12 > NOISE).to_numpy()
+    trip = np.repeat(np.arange(len(TRIPS)), rows)
+    hours = book.reading.effort_columns[0]
+    parts = CatchRecords(trip, Column("", "", np.zeros(len(trip), int), ("",)), book.effort[trip], [hours])
+    book = replace(book, effort=book.effort * rows, catch=book.catch * rows**power, effort_parts=parts)
+    assert [finding.is_minor for finding in repeated_totals(book)] == [False] * (power == 0)

@@ -14,9 +14,9 @@ from flows.intake.profiles import DATE_TYPES, ColumnProfile
 from flows.intake.sources import WIDE_AMOUNT
 from flows.workspace.open_choices import OPEN
 
-# The key whose meaning each check puts in doubt, where its remedy does not name one.
+# The key whose meaning each check puts in doubt, where its remedy does not name column.
 _DOUBTED = {"effort_default": "effort", "repeated_totals": "catch"}
-_MOST_JUMPS = 2  # with more, there is no one mended effort to offer
+_MOST_JUMPS = 2  # with more, there is no column mended effort to offer
 
 
 def with_doubts(
@@ -50,12 +50,18 @@ def _rows(source: str, book: Logbook, identity: Identity, target: Target, effort
     """Return the files as a source would hold them, or None if the draft cannot yet tell their trips or years."""
     roles, db = book.roles.columns, book.trips.db
     date = f"{roles['date'].sql}" if "date" in roles and roles["date"].profile.type in DATE_TYPES else None
-    year = roles["year"].number if "year" in roles else date and f"year({date})"
+    year = date and f"year({date})"
+    if "year" in roles:  # which may be a label, such as Spring 2018
+        year = (
+            f"coalesce({roles['year'].number}, try_cast(regexp_extract({roles['year'].text}, '[12]\\d{{3}}') as int))"
+        )
     if identity.is_open or not year or not (book.is_one_table or identity.of_trips):
         return None
     of_catch = [*target.amounts, *target.species_columns, *filter(None, [book.species])]
     if book.species and book.is_one_table and identity.of_trips:
-        of_catch += [one for one in book.trips.columns.values() if not book.trips.is_fixed_by(one, identity.of_trips)]
+        of_catch += [
+            column for column in book.trips.columns.values() if not book.trips.is_fixed_by(column, identity.of_trips)
+        ]
     taken = [*identity.of_trips[: len(identity.of_trips) == 1], *(of_catch if book.is_one_table else ())]
     columns = {name: column for name, column in book.trips.columns.items() if column not in [*taken, *roles.values()]}
     columns = {name: column for name, column in (columns | roles).items() if name not in ("year", "trip_id")}
@@ -71,15 +77,16 @@ def _rows(source: str, book: Logbook, identity: Identity, target: Target, effort
     trips = _query(book.trips, identity.of_trips, columns, made)
     chosen = tuple(() if target.species.is_open else (str(name).upper() for name in target.species.value))
     if book.species:
-        details = {one.name: one for one in (of_catch if book.is_one_table else book.catch.columns.values())}
-        details = {name: one for name, one in details.items() if one not in (book.species, *identity.of_catch)}
-        details = {name: one for name, one in details.items() if name not in ("trip_id", "species")}
+        details = {column.name: column for column in (of_catch if book.is_one_table else book.catch.columns.values())}
+        details = {name: column for name, column in details.items() if column not in (book.species, *identity.of_catch)}
+        details = {name: column for name, column in details.items() if name not in ("trip_id", "species")}
         catch = _query(book.catch, identity.of_catch, details, f"upper({book.species.text}) as species")
         catch_profiles = {name: column.profile for name, column in details.items()}
         amount, headings = next((name for name in details if as_sql(db, name) == target.catch.value), None), {}
     else:
         pairs = ", ".join(
-            f"{{'species': {literal(one.name.upper())}, 'amount': {one.number}}}" for one in target.species_columns
+            f"{{'species': {literal(column.name.upper())}, 'amount': {column.number}}}"
+            for column in target.species_columns
         )
         catch = _query(book.catch, identity.of_catch, {}, f"unnest([{pairs}], max_depth := 2)")
         catch_profiles, amount = {WIDE_AMOUNT: ColumnProfile(type="DOUBLE", heading=WIDE_AMOUNT)}, WIDE_AMOUNT

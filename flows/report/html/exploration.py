@@ -11,7 +11,18 @@ from flows.common.sql import Record
 from flows.disclosure.primary import grouped
 from flows.report.content.blocks import TRIPS, YEAR, Figure, Section, Table, section_of, table_of
 from flows.report.content.released import Exploration, add_time_steps
-from flows.report.figures.canvas import BLUE, COLOURS, GREY, Canvas, by_year, column, short, year_axis
+from flows.report.figures.canvas import (
+    BLUE,
+    COLOURS,
+    GREY,
+    Canvas,
+    by_year,
+    column,
+    legend_room,
+    series_style,
+    short,
+    year_axis,
+)
 from flows.report.figures.fishery import draw_spread, fishery_figure, joined
 from flows.report.figures.maps import square_maps
 from flows.report.html.pages import render
@@ -56,13 +67,13 @@ class _Page:
     def findings(self) -> Section:
         checks = self.exploration.checks
         rows = [
-            [status, check["check_name"], " ".join(filter(None, [check["message"], check.get("detail")])), _next(check)]
+            [status, f"{check['message']} {check.get('detail') or ''} [{check['check_name']}]\n{_next(check)}"]
             for status in ("warn", "note")
             for check in checks
             if check["status"] == status
         ]
         caption = "A warning could change the conclusion, and a note is for the record."
-        table = Table(caption, ["Verdict", "Check", "Finding", "Next"], rows, [False] * 4, has_verdicts=True)
+        table = Table(caption, ["Verdict", "Finding, and next step"], rows, [False] * 2, has_verdicts=True)
         faults = [CHECKS[check["check_name"]].fault for check in checks if check["status"] == "pass"]
         passed = f"No sign was found of {'; '.join(faults)}." * bool(faults)
         guess = "No analysis says which columns are the effort and the catch, so each that may be was tried."
@@ -168,7 +179,8 @@ class _Page:
         )
         totals = [
             {"name": name, "worst": worst["year"] if worst["missing"] else None, "worst_share": worst["share"] or None}
-            | {count: sum(row[count] for row in rows) for count in ("row_count", "missing", "zeros")}
+            | {count: sum(row[count] for row in rows) for count in ("row_count", "missing")}
+            | {"zeros": None if worst["zeros"] is None else sum(row["zeros"] for row in rows)}
             for name, rows in columns.items()
             for worst in [max(rows, key=lambda row: row["share"])]
         ]
@@ -220,6 +232,19 @@ class _Page:
             for axes, measure, title in zip(canvas.axes, ("total", "records"), (self.amount, "records"), strict=True):
                 self._stack(axes, self._shares(rows, "species", measure), f"Species, by {title}", "Share")
             yield canvas.finish("species", "The mix of species.", self.marks)
+            yield self._zeros(grouped(rows, "species"))
+
+    def _zeros(self, species: dict[str, list[Record]]) -> Figure:
+        names = sorted(species, key=lambda name: -sum(row["trips"] for row in species[name]))[: len(COLOURS)]
+        canvas, years = Canvas(height=1.6, above=legend_room(names)), self.tables["source_years"]
+        [axes] = canvas.axes
+        for number, name in enumerate(names):
+            positives = {row["year"]: row["trips"] for row in species[name]}
+            shares = [row | {"share": 1 - positives.get(row["year"], 0) / row["trips"]} for row in years]
+            axes.plot(*by_year(shares, "share"), **series_style(number), linewidth=1)
+        year_axis(axes, "Share of trips without it")
+        canvas.legend(axes.lines, names)
+        return canvas.finish("zeros", "The share of zeros of each of the commonest species.", self.marks)
 
     def _shares(self, rows: list[Record], level: str, measure: str) -> dict[str, np.ndarray]:
         """Return each level's share of each year. The smallest are summed, and months go by quarter."""

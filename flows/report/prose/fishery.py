@@ -32,7 +32,7 @@ def fishery_description(content: Content, rows: list[Record]) -> str:
         )
         sentences.append(
             f"The species was caught on {between(shares, '.0%')} of a {step}'s trips, and its catch was largest in "
-            f"{most['time']}, at {formatted(most['catch'], 'g')} {catch_unit(content)}."
+            f"{most['time']}, at {formatted(most['catch'], 'g')}{f' {catch_unit(content)}'.removesuffix(' catch')}."
         )
     is_partial = any(content.withheld.get(table) for table in ("annual_catch", "fishery_years"))
     return " ".join(

@@ -6,7 +6,7 @@ with summaries as (
         year,
         count(*) as row_count,
         count(*) - count(text) as missing,
-        count(*) filter (where number = 0) as zeros,
+        case when bool_and(has_zeros) then count(*) filter (where number = 0) end as zeros,
         quantile_cont(number, [0.05, 0.25, 0.5, 0.75, 0.95]) as quantiles
     from ({{ source_values(sources_being_summarised(), ['trips', 'catch']) }})
     group by source, table_name, column_name, year

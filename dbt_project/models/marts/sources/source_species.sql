@@ -4,6 +4,7 @@ select
     column_name,
     year,
     count(*) as records,
+    count(distinct trip_id) as trips,
     sum(number) as total
 from ({{ source_values(sources_being_summarised(), ['catch']) }})
 where number > 0

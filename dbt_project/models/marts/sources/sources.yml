@@ -47,6 +47,7 @@ models:
       - {name: column_name, description: "The column, by the name that YAML and SQL use."}
       - {name: year, description: "{{ doc('year') }}"}
       - {name: records, description: "How many catch records have a value above zero."}
+      - {name: trips, description: "On how many trips those are."}
       - {name: total, description: "Their sum."}
 
   - name: source_catch_by_effort
