@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from flows.common.errors import InputError
+from flows.common.garbage import collect_garbage_seldom
 from flows.common.interrupts import watching_for_interrupts
 from flows.terminal.printing import write_utf8
 
@@ -258,8 +259,7 @@ def main() -> None:
     write_utf8()
     # BLAS threads only slow our small matrices down. DuckDB and the jackknife use the cores themselves.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make a million objects that live to the end. Looking for garbage among them takes a fifth of a short run.
-    gc.set_threshold(100_000)
+    collect_garbage_seldom()
     atexit.register(gc.freeze)
     try:
         with watching_for_interrupts():

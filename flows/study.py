@@ -16,17 +16,7 @@ from models_py.simulation.scenarios import SCENARIOS
 from models_py.simulation.study import Performance, run_replicates, summarise
 
 _BATCH = 25
-_HEADINGS = [
-    "Simulated case",
-    "Failed",
-    "Bias",
-    "Worst year",
-    "RMSE",
-    "Nominal RMSE",
-    "Level",
-    "Published",
-    "Trend",
-]
+_HEADINGS = ["Simulated case", "Failed", "Bias", "Worst year", "RMSE", "Nominal RMSE", "Level", "Published", "Trend"]
 
 Job = tuple[str, range, int]
 

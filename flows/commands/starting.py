@@ -1,5 +1,6 @@
 """`cpue init` and `cpue simulate`."""
 
+import re
 from pathlib import Path
 
 from flows.terminal.bars import showing_progress
@@ -10,11 +11,7 @@ from flows.workspace.creating import create_workspace, example_files, example_se
 def _create(root: Path, files: dict[str, bytes], remark: str, command: str) -> None:
     remarks = "\n".join([remark, *create_workspace(root, files)])
     folder = shown_path(root)
-    quoted = (
-        folder
-        if folder.replace("/", "").replace("\\", "").replace("_", "").replace("-", "").isalnum()
-        else f'"{folder}"'
-    )
+    quoted = folder if re.sub(r"[/\\_-]", "", folder).isalnum() else f'"{folder}"'
     print(f"Made the workspace {folder}\n{remarks}\nNext: cpue {command} -w {quoted}")
 
 
@@ -39,12 +36,8 @@ def init_command(
             draft = draft_workspace(root, files, Wishes(species, catch, effort, sheets), stages)
         _create(root, draft.files, draft.remarks, "check")
     else:
-        _create(
-            root,
-            template_files(),
-            "Describe your files in sources.yml, and your index in analyses/my_index.yml.",
-            "check",
-        )
+        remark = "Describe your files in sources.yml, and your index in analyses/my_index.yml."
+        _create(root, template_files(), remark, "check")
 
 
 def simulate_command(folder: Path, programmes: list[str], scale: float, seed: int) -> None:

@@ -3,7 +3,6 @@
 multiprocessing would run a user's script again in each of them, and leave them behind after a kill.
 """
 
-import gc
 import json
 import os
 import pickle
@@ -15,6 +14,8 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from importlib import import_module
 from typing import IO, Any, TypeVar, cast
+
+from flows.common.garbage import collect_garbage_seldom
 
 Result = TypeVar("Result")
 
@@ -88,7 +89,7 @@ def serve() -> None:
     """In a worker. Whatever a library prints goes to stderr, and not among the replies."""
     replies, waiting = os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[bytes]()
     os.dup2(2, 1)
-    gc.set_threshold(100_000)  # as in the command itself
+    collect_garbage_seldom()
     import_module(sys.argv[2])  # before a thread reads stdin, which on Windows would hold up the loading of DLLs
 
     def listen() -> None:

@@ -113,11 +113,9 @@ class _Ledger:
     ) -> dict[Step, list[Cell]]:
         """Returns what is left over in each step. What the dropped levels leave is as secret as they are."""
         is_secret = is_of_dropped and any(cell.is_secret for cell in self.cells("dropped_levels"))
-        return (
-            {step: self.sums.within(parts.get(step, []), own, is_secret=is_secret) for step, own in whole.items()}
-            if parts
-            else {}
-        )
+        if not parts:
+            return {}
+        return {step: self.sums.within(parts.get(step, []), own, is_secret=is_secret) for step, own in whole.items()}
 
     def known(self, cells: list[Cell]) -> None:
         self.sums.equal(cells, [])

@@ -137,12 +137,8 @@ class Withholding:
         for region in self.hidden_rows("subsets"):
             digits = 2 - math.ceil(math.log10(max(region["trips"], 1000)))
             for row in (row for row in tables["subset_curves"] if row["region"] == region["region"]):
-                row.update(
-                    {
-                        name: round(row[name], digits)
-                        for name in ("selected_trips", "false_positives", "false_negatives")
-                    }
-                )
+                for name in ("selected_trips", "false_positives", "false_negatives"):
+                    row[name] = round(row[name], digits)
         if len(tables["subsets"]) < len(self.whole["subsets"]):
             tables["refits"] = [blanked(row, {"thresholds"}) for row in tables["refits"]]
 

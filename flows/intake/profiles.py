@@ -18,11 +18,8 @@ def offset_column(name: str) -> str:
 
 def bad_value(file: str, row: int, heading: str, value: object, problem: str, count: int) -> str:
     """The message for the first of `count` rows with the same fault."""
-    what = (
-        problem
-        if value is None
-        else f"'{str(value).removesuffix('.0') if isinstance(value, float) else value}' {problem}"
-    )
+    shown = str(value).removesuffix(".0") if isinstance(value, float) else value
+    what = problem if value is None else f"'{shown}' {problem}"
     others = {1: "", 2: " (1 more row is like it)"}.get(count, f" ({count - 1:,} more rows are like it)")
     return f"{file}, row {row}, column {heading}: {what}{others}."
 

@@ -46,9 +46,8 @@ class _Loader:
             self.trip_files, self.catch_files, self.is_one_file = exchange.hauls, exchange.catch, False
         if self.is_one_file:  # a setting given for either table holds for both
             shared = set(type(self.catch).model_fields) & set(type(self.trips).model_fields) - {"database"}
-            both = self.catch.model_dump(include=shared, exclude_unset=True) | self.trips.model_dump(
-                include=shared, exclude_unset=True
-            )
+            both = self.catch.model_dump(include=shared, exclude_unset=True)
+            both |= self.trips.model_dump(include=shared, exclude_unset=True)
             both |= {"columns": self.catch.columns | self.trips.columns, "types": self.catch.types | self.trips.types}
             if "missing" in self.trips.model_fields_set & self.catch.model_fields_set:
                 both["missing"] = self.trips.missing + self.catch.missing

@@ -67,10 +67,8 @@ class _Tasks(Executor):
                     raise
                 return Outcome(
                     "failed",
-                    (
-                        f"The Dask cluster did not finish the fit ({error!r}). Check its workers, "
-                        "and that they have this version of cpue."
-                    ),
+                    f"The Dask cluster did not finish the fit ({error!r}). Check its workers, "
+                    "and that they have this version of cpue.",
                 )
 
         return wait

@@ -144,6 +144,7 @@ def _local_server(home: Path, serving_port: int | None, meanwhile: Callable[[], 
         tempfile.TemporaryDirectory(dir=home, ignore_cleanup_errors=True) as folder,
         FileLock(Path(folder) / "alive") as alive,
     ):
+        command = [sys.executable, "-P", "-m", "flows.orchestration.server_process", str(port), alive.lock_file]
         process = None
         try:
             with FileLock(home / "startup.lock"):
@@ -153,21 +154,8 @@ def _local_server(home: Path, serving_port: int | None, meanwhile: Callable[[], 
                 elif marker.read_text() == version("prefect"):
                     settings["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
                 with log.open("wb") as output:
-                    command = [
-                        sys.executable,
-                        "-P",
-                        "-m",
-                        "flows.orchestration.server_process",
-                        str(port),
-                        alive.lock_file,
-                    ]
                     process = subprocess.Popen(
-                        command,
-                        stdin=subprocess.DEVNULL,
-                        stdout=output,
-                        stderr=output,
-                        env=settings,
-                        **OWN_GROUP,
+                        command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, env=settings, **OWN_GROUP
                     )
                 meanwhile()
                 _await_port(process, port, log)

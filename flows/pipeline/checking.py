@@ -11,7 +11,7 @@ from flows.terminal.findings import finding_text
 from flows.warehouse.building import Marts
 from flows.warehouse.connections import run_lock, writing
 from flows.warehouse.findings import data_checks, with_answers
-from flows.warehouse.samples import read_sample, require_fittable
+from flows.warehouse.samples import read_planned_sample, require_fittable
 from flows.workspace.author_text import read_author_text
 from flows.workspace.contents import Analysis
 from flows.workspace.layout import Layout
@@ -93,7 +93,7 @@ def _require_a_domain(marts: Marts, analysis: Analysis) -> None:
 
     plan, settings = marts.plans[analysis.name], analysis.settings.fit_settings
     try:
-        select(replace(read_sample(marts.db, plan.settings, settings), given=plan.given), settings)
+        select(read_planned_sample(marts.db, plan, settings), settings)
     except InsufficientDataError:
         pass
     except EstimationError as error:

@@ -156,17 +156,17 @@ class _Run:
         }
 
     def _start(self, name: str) -> Callable[[], Outcome]:
-        from flows.warehouse.samples import read_logbook, read_sample, require_fittable
+        from flows.warehouse.samples import read_logbook, read_planned_sample, require_fittable
 
         analysis, plans, alternatives = self.workspace.analyses[name], self.marts.plans, {}
         settings = analysis.settings.fit_settings
         try:
-            sample = replace(read_sample(self.db, plans[name].settings, settings), given=plans[name].given)
-            for label, other in analysis.alternatives.items():
-                own, plan = other.settings.fit_settings, plans[other.name]
-                require_fittable(self.db, plan.settings, own)
-                trips = sample if other.name == name else read_sample(self.db, plan.settings, own)
-                alternatives[label] = replace(trips, given=plan.given), own
+            sample = read_planned_sample(self.db, plans[name], settings)
+            for label, alternative in analysis.alternatives.items():
+                changed_settings, plan = alternative.settings.fit_settings, plans[alternative.name]
+                require_fittable(self.db, plan.settings, changed_settings)
+                trips = sample if alternative.name == name else read_planned_sample(self.db, plan, changed_settings)
+                alternatives[label] = trips, changed_settings
         except InputError as error:
             refusal = self._refused(error.problems)
             return lambda: refusal
@@ -204,7 +204,7 @@ class _Run:
         unused = [] if self.options.names else self.workspace.model_problems.values()
         summary.model_problems = list(dict.fromkeys(one for own in unused for one in own if one not in told))
         summary.has_bad_models = self.workspace.is_bad_input(summary.model_problems)
-        current = [name for name, outcome in summary.outcomes.items() if outcome.status in ("published", "unchanged")]
+        current = [name for name, outcome in summary.outcomes.items() if outcome.is_current]
         tables: list[tuple[dict[str, Any], str]] = [
             (summary.indices, "indices where true"),
             (summary.warnings, "checks where status <> 'pass'"),
@@ -216,10 +216,10 @@ class _Run:
     def _report(self, names: list[str]) -> None:
         """Of those whose index is current, since their text or what may be shared can change without a fit."""
         summary, gate = self.summary, Gate(self.db, self.workspace.policy, self.options.is_confidential)
-        current = {name for name, outcome in self._settled(names).items() if outcome.status == "unchanged"}
-        failed = {name for name, outcome in summary.outcomes.items() if outcome.status == "failed"}
+        outcomes = self._settled([name for name in names if name not in summary.outcomes]) | summary.outcomes
+        current = [name for name in names if name in outcomes and outcomes[name].is_current]
         reports = Reports(gate, self.layout)
-        summary.has_new_reports = reports.write([name for name in names if name in current - failed], self.progress)
+        summary.has_new_reports = reports.write(current, self.progress)
         summary.text_problems, summary.report_problems = reports.text_problems, reports.faults
         summary.reports = reports.folder
         summary.cautions = gate.differencing_warnings(list(reports.runs)) if summary.has_new_reports else []

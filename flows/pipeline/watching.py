@@ -11,7 +11,7 @@ from flows.workspace.layout import Layout
 from flows.workspace.reading import read_workspace
 
 _QUIET_MILLISECONDS = 25  # an editor may save in several steps
-_OUR_OWN = ("reports", ".cpue", ".git", "schemas", "target")
+_UNWATCHED = ("reports", ".cpue", ".git", "schemas", "target")
 
 
 def saved_changes(layout: Layout) -> Iterator[None]:
@@ -19,15 +19,10 @@ def saved_changes(layout: Layout) -> Iterator[None]:
 
     def matters(_: watchfiles.Change, changed: str) -> bool:
         path = Path(changed)
-        if (
-            path.name.startswith(("warehouse.duckdb", "dbt.log", ".", "~"))
-            or path.name.endswith("~")
-            or path == layout.root
-        ):
+        if path == layout.root or path.name.startswith(("warehouse.duckdb", "dbt.log", ".", "~")):
             return False
-        return not path.is_relative_to(layout.root) or not any(
-            part in _OUR_OWN or part.startswith("warehouse.duckdb") for part in path.relative_to(layout.root).parts[:1]
-        )
+        top = path.relative_to(layout.root).parts[0] if path.is_relative_to(layout.root) else ""
+        return not (path.name.endswith("~") or top in _UNWATCHED or top.startswith("warehouse.duckdb"))
 
     while True:
         folders = _folders(layout)

@@ -96,9 +96,8 @@ def load_for_bare_build(db: Connection) -> None:
     direct = [source for source in workspace.sources.values() if not source.models]
     inputs = [*workspace.tables.values(), *(own for source in direct for own in source.inputs)]
     names = [name for name, analysis in workspace.analyses.items() if not analysis.source.models]
-    with extracts_of(
-        workspace, inputs + [own for one in workspace.chosen(names) for own in one.closures.values()], print
-    ):
+    inputs += [table for analysis in workspace.chosen(names) for table in analysis.closures.values()]
+    with extracts_of(workspace, inputs, print):
         loader.load_tables(list(workspace.models.values()))
         loader.load_sources([source.name for source in direct])
         _plan(db, loader, names)

@@ -54,9 +54,8 @@ def dbt_build(
 
     def follow(event: Any) -> None:
         if event.info.name in ("LogModelResult", "LogTestResult"):
-            advance(
-                event.data.index, event.data.total if event.info.name == "LogModelResult" else event.data.num_models
-            )
+            total = event.data.total if event.info.name == "LogModelResult" else event.data.num_models
+            advance(event.data.index, total)
 
     write_package(folder / "packages", package)
     arguments = ["build", "--project-dir", str(DBT_PROJECT), "--profiles-dir", str(ROOT), "--no-write-json"]

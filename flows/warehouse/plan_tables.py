@@ -79,15 +79,10 @@ def write_plans(db: Connection, plans: list[tuple[Analysis, Plan]]) -> None:
                 "is_nominal_pooled": settings.nominal_cpue == "ratio_of_sums",
             }
         )
-        rows["rules"] += [
-            {"analysis": name, "step": rule["step"], "rule": rule["name"], "kind": rule["kind"]}
-            | {
-                "percentile_of": rule.get("of")
-                if rule.get("lower_percentile") or rule.get("upper_percentile")
-                else None
-            }
-            for rule in plan.settings["rules"]
-        ]
+        for rule in plan.settings["rules"]:
+            has_percentiles = rule.get("lower_percentile") or rule.get("upper_percentile")
+            row = {"analysis": name, "step": rule["step"], "rule": rule["name"], "kind": rule["kind"]}
+            rows["rules"].append(row | {"percentile_of": rule.get("of") if has_percentiles else None})
         rows["species_roles"] += [{"analysis": name, **role} for role in plan.species]
         rows["closures"] += [{"analysis": name, **closure} for closure in plan.closures]
     for table, own in rows.items():

@@ -26,6 +26,11 @@ class Outcome:
     is_bad_input: bool = False
     fault: str = ""  # the traceback of an error that is not the user's
 
+    @property
+    def is_current(self) -> bool:
+        """Say whether the published index is that of the present inputs, settings and code."""
+        return self.status in ("published", "unchanged")
+
 
 class Recorder:
     """Of one run."""

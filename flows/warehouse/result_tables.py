@@ -11,14 +11,6 @@ from flows.common.sql import Connection, has_table, values
 
 FORMAT_VERSION = 3
 
-# Columns that were added after `period` and `largest_share`, by view.
-_LATER_COLUMNS = dict.fromkeys(("indices", "stratum_indices"), ", adjusted_cv double, adjusted_relative_cv double")
-_LATER_COLUMNS |= dict.fromkeys(
-    ("refits", "refit_indices", "alternatives", "alternative_indices", "index_changes"),
-    ", differing_vessels integer, differing_share double",
-)
-_LATER_COLUMNS["checks"] = ", years integer[], shared_message text, accepted text"
-
 
 def _fill_adjusted_cvs(db: Connection) -> None:
     """Give earlier runs the CVs that their limits were drawn from."""
@@ -28,80 +20,78 @@ def _fill_adjusted_cvs(db: Connection) -> None:
 
 MIGRATIONS: dict[int, Callable[[Connection], None]] = {2: _fill_adjusted_cvs}  # by the version that each starts from
 
-_INDEX = """year integer, trips bigint, positive_trips bigint, proportion_positive double, nominal_cpue double,
+_PERIOD = "period integer default 1"  # which the rows of format 1 get
+_COUNTS = "vessels integer, positive_vessels integer, largest_share double"
+_COUNTS_BY_STEP = f"vessels integer, positive_vessels integer, {_PERIOD}, largest_share double"
+_DIFFERING = "differing_vessels integer, differing_share double"
+_INDEX = f"""year integer, trips bigint, positive_trips bigint, proportion_positive double, nominal_cpue double,
     relative_nominal_cpue double, index_value double, se double, cv double, relative_index double,
     relative_cv double, relative_lower double, relative_upper double, unit text, is_simulated boolean,
-    vessels integer, positive_vessels integer"""
+    {_COUNTS_BY_STEP}, adjusted_cv double, adjusted_relative_cv double"""
 
-# view: (history table, columns besides analysis and run_id). One that has a year gains `period`, and one that
-# counts vessels then `largest_share`.
+# view: (history table, its columns after analysis and run_id, in their stored order)
 RESULT_TABLES = {
     "indices": ("index_history", _INDEX),
     "stratum_indices": ("stratum_index_history", f"stratum text, {_INDEX}"),
-    "index_covariances": ("index_covariance_history", "stratum text, year integer, covariances double[]"),
-    "vessel_years": ("vessel_year_history", "vessel_id text, year integer, trips bigint, catch double, effort double"),
+    "index_covariances": ("index_covariance_history", f"stratum text, year integer, covariances double[], {_PERIOD}"),
+    "vessel_years": (
+        "vessel_year_history",
+        f"vessel_id text, year integer, trips bigint, catch double, effort double, {_PERIOD}",
+    ),
     "trip_fits": (
         "trip_fit_history",
-        "trip_id text, year integer, fitted double, residual double, index_change double",
+        f"trip_id text, year integer, fitted double, residual double, index_change double, {_PERIOD}",
     ),
     "group_effects": ("group_effect_history", "part text, term text, level text, estimate double, se double"),
     "subsets": (
         "subset_history",
-        """region text, trips bigint, target_trips bigint, predictors integer, threshold double,
-        selected_trips bigint, vessels integer, positive_vessels integer""",
+        f"""region text, trips bigint, target_trips bigint, predictors integer, threshold double, selected_trips bigint,
+        {_COUNTS}""",
     ),
     "subset_coefficients": (
         "subset_coefficient_history",
-        """region text, species text, status text, trips bigint, coefficient double, se double, vessels integer,
-        positive_vessels integer""",
+        f"region text, species text, status text, trips bigint, coefficient double, se double, {_COUNTS}",
     ),
     "subset_curves": (
         "subset_curve_history",
-        """region text, threshold double, selected_trips bigint, false_positives bigint, false_negatives bigint,
-        vessels integer, positive_vessels integer""",
+        f"""region text, threshold double, selected_trips bigint, false_positives bigint, false_negatives bigint,
+        {_COUNTS}""",
     ),
     "subset_years": (
         "subset_year_history",
-        """year integer, trips bigint, target_trips bigint, selected_trips bigint, vessels integer,
-        positive_vessels integer""",
+        f"year integer, trips bigint, target_trips bigint, selected_trips bigint, {_COUNTS_BY_STEP}",
     ),
     "clusters": (
         "cluster_history",
-        """cluster text, trips bigint, proportion_positive double, nominal_cpue double, is_kept boolean,
-        vessels integer, positive_vessels integer""",
+        f"cluster text, trips bigint, proportion_positive double, nominal_cpue double, is_kept boolean, {_COUNTS}",
     ),
-    "cluster_species": (
-        "cluster_species_history",
-        "cluster text, species text, share double, vessels integer, positive_vessels integer",
-    ),
+    "cluster_species": ("cluster_species_history", f"cluster text, species text, share double, {_COUNTS}"),
     "cluster_years": (
         "cluster_year_history",
-        "cluster text, year integer, trips bigint, share double, vessels integer",
+        f"cluster text, year integer, trips bigint, share double, vessels integer, {_PERIOD}",
     ),
     "component_loadings": (
         "component_loading_history",
-        """component text, variance_share double, species text, loading double, vessels integer,
-        positive_vessels integer""",
+        f"component text, variance_share double, species text, loading double, {_COUNTS}",
     ),
     "dropped_levels": (
         "dropped_level_history",
-        "factor text, level text, positive_rows bigint, trips bigint, vessels integer, positive_vessels integer",
+        f"factor text, level text, positive_rows bigint, trips bigint, {_COUNTS}",
     ),
     "sample_sizes": (
         "sample_size_history",
-        """factor text, level text, position integer, year integer, trips bigint, positive_trips bigint,
-        proportion_positive double, nominal_cpue double, vessels integer, positive_vessels integer""",
+        f"""factor text, level text, position integer, year integer, trips bigint, positive_trips bigint,
+        proportion_positive double, nominal_cpue double, {_COUNTS_BY_STEP}""",
     ),
     "group_shares": (
         "group_share_history",
-        """year integer, trips bigint, trips_with_landings bigint, trips_below bigint, share_below double,
-        positive_trips bigint, positive_trips_below bigint, vessels integer, positive_vessels integer""",
+        f"""year integer, trips bigint, trips_with_landings bigint, trips_below bigint, share_below double,
+        positive_trips bigint, positive_trips_below bigint, {_COUNTS_BY_STEP}""",
     ),
     "models": (
         "model_history",
-        """part text, family text, terms text[], aic double, bic double, neg2_reml double, observations bigint,
-        dispersion double, power double, theta double, is_firth boolean, covariates text[], vessels integer,
-        positive_vessels integer""",
+        f"""part text, family text, terms text[], aic double, bic double, neg2_reml double, observations bigint,
+        dispersion double, power double, theta double, is_firth boolean, covariates text[], {_COUNTS}""",
     ),
     "family_comparison": ("family_comparison_history", "family text, terms text[], aic double, is_chosen boolean"),
     "selection_steps": (
@@ -110,10 +100,7 @@ RESULT_TABLES = {
         df integer, deviance double, residual_df bigint, deviance_per_df double, deviance_reduction double,
         chi_square double, p_value double""",
     ),
-    "coefficients": (
-        "coefficient_history",
-        "part text, term text, level text, estimate double, se double, vessels integer, positive_vessels integer",
-    ),
+    "coefficients": ("coefficient_history", f"part text, term text, level text, estimate double, se double, {_COUNTS}"),
     "variance_components": ("variance_component_history", "part text, term text, variance double, levels integer"),
     "smooths": ("smooth_history", "part text, term text, knots integer, effective_df double"),
     "fields": (
@@ -128,17 +115,16 @@ RESULT_TABLES = {
     ),
     "centres_of_gravity": (
         "centre_of_gravity_history",
-        "year integer, x double, y double, x_se_km double, y_se_km double, vessels integer, positive_vessels integer",
+        f"year integer, x double, y double, x_se_km double, y_se_km double, {_COUNTS_BY_STEP}",
     ),
     "density_maps": (
         "density_map_history",
-        """year integer, west double, south double, side double, area double, density double, trips bigint,
-        vessels integer, positive_vessels integer""",
+        f"""year integer, west double, south double, side double, area double, density double, trips bigint,
+        {_COUNTS_BY_STEP}""",
     ),
     "residual_maps": (
         "residual_map_history",
-        """part text, west double, south double, side double, observations bigint, residual double, vessels integer,
-        positive_vessels integer""",
+        f"part text, west double, south double, side double, observations bigint, residual double, {_COUNTS}",
     ),
     "deviance_explained": (
         "deviance_history",
@@ -157,67 +143,62 @@ RESULT_TABLES = {
     ),
     "effects": (
         "effect_history",
-        """part text, term text, position integer, level text, value double, effect double, se double, vessels integer,
-        positive_vessels integer""",
+        f"part text, term text, position integer, level text, value double, effect double, se double, {_COUNTS}",
     ),
     "influence": ("influence_history", "part text, term text, overall double, trend double"),
     "influence_years": (
         "influence_year_history",
-        "part text, term text, year integer, influence double, vessels integer, positive_vessels integer",
+        f"part text, term text, year integer, influence double, {_COUNTS_BY_STEP}",
     ),
     "residual_summaries": (
         "residual_summary_history",
-        """part text, kind text, variable text, position integer, level text, value double, observations bigint,
-        p05 double, p25 double, median double, p75 double, p95 double, vessels integer, positive_vessels integer""",
+        f"""part text, kind text, variable text, position integer, level text, value double, observations bigint,
+        p05 double, p25 double, median double, p75 double, p95 double, {_COUNTS}""",
     ),
     "residual_quantiles": (
         "residual_quantile_history",
-        """part text, kind text, expected double, observed double, observations bigint, vessels integer,
-        positive_vessels integer""",
+        f"part text, kind text, expected double, observed double, observations bigint, {_COUNTS}",
     ),
     "log_cpue_histogram": (
         "log_cpue_histogram_history",
-        """lower double, upper double, observations bigint, normal_observations double, vessels integer,
-        positive_vessels integer""",
+        f"lower double, upper double, observations bigint, normal_observations double, {_COUNTS}",
     ),
-    "proportion_histogram": (
-        "proportion_histogram_history",
-        "lower double, upper double, cells bigint, vessels integer, positive_vessels integer",
-    ),
+    "proportion_histogram": ("proportion_histogram_history", f"lower double, upper double, cells bigint, {_COUNTS}"),
     "bootstraps": ("bootstrap_history", "replicates integer, failures integer"),
     "zero_shares": (
         "zero_share_history",
-        """year integer, observed double, simulated double, lower double, upper double, vessels integer,
-        positive_vessels integer""",
+        f"year integer, observed double, simulated double, lower double, upper double, {_COUNTS_BY_STEP}",
     ),
     "refits": (
         "refit_history",
-        """kind text, number integer, label text, thresholds double[], trips bigint, largest_change double,
-        last_year_change double, failure text""",
+        f"""kind text, number integer, label text, thresholds double[], trips bigint, largest_change double,
+        last_year_change double, failure text, {_DIFFERING}""",
     ),
     "refit_indices": (
         "refit_index_history",
-        "kind text, number integer, label text, year integer, relative_index double, vessels integer",
+        f"""kind text, number integer, label text, year integer, relative_index double, vessels integer, {_PERIOD},
+        largest_share double, {_DIFFERING}""",
     ),
     "alternatives": (
         "alternative_history",
-        """alternative text, trips bigint, largest_change double, year integer, trend double, trend_change double,
-        years_shared integer, years_outside integer, warnings text[], failure text""",
+        f"""alternative text, trips bigint, largest_change double, year integer, trend double, trend_change double,
+        years_shared integer, years_outside integer, warnings text[], failure text, {_PERIOD}, {_DIFFERING}""",
     ),
     "alternative_indices": (
         "alternative_index_history",
-        "alternative text, year integer, relative_index double, change double, is_outside boolean, vessels integer",
+        f"""alternative text, year integer, relative_index double, change double, is_outside boolean, vessels integer,
+        {_PERIOD}, largest_share double, {_DIFFERING}""",
     ),
     "checks": (
         "check_history",
-        """check_name text, status text, message text, detail text, next_step text, vessels integer,
-        positive_vessels integer""",
+        f"""check_name text, status text, message text, detail text, next_step text, {_COUNTS}, years integer[],
+        shared_message text, accepted text""",
     ),
     "changes": ("change_history", "previous_run_id text, kind text, item text, previous text, current text"),
     "index_changes": (
         "index_change_history",
-        """previous_run_id text, year integer, previous_relative_index double, relative_index double,
-        change double, vessels integer""",
+        f"""previous_run_id text, year integer, previous_relative_index double, relative_index double, change double,
+        vessels integer, {_PERIOD}, largest_share double, {_DIFFERING}""",
     ),
 }
 
@@ -267,9 +248,6 @@ def ensure_results(db: Connection) -> None:
 
 
 def _declare(db: Connection, view: str, history: str, columns: str) -> None:
-    columns += ", period integer default 1" * ("year integer" in columns)
-    columns += ", largest_share double" * ("vessels integer" in columns and view != "cluster_years")
-    columns += _LATER_COLUMNS.get(view, "")
     if has_table(db, "results", history):
         for column in columns.split(","):
             db.execute(f"alter table results.{history} add column if not exists {column}")

@@ -1,7 +1,8 @@
 """Pull one analysis's trips out of the marts, as arrays of numbers and codes."""
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +21,9 @@ from models_py.settings.formula import variables_in
 from models_py.settings.variables import Variable
 from models_py.times import TimeStep
 from models_py.trips.sample import MIN_GROUPS, Composition, Grouping, Logbook, Patterns, Sample
+
+if TYPE_CHECKING:
+    from flows.intake.planning.plans import Plan
 
 _TRIPS = "(select * from intermediate.{model} where dropped_at is null)"  # its own part of marts.analysis_trips
 
@@ -58,12 +62,10 @@ def _require_known_amounts(db: Connection, name: str, key: str, relation: str) -
 
 
 def _require_defined(db: Connection, plan: Record, variable: Variable, only_positive: bool) -> None:
-    column, trips = (
-        identifier(f"covariate_{variable.name}"),
-        _TRIPS.format(**plan) + " where is_positive" * only_positive,
-    )
-    [found] = db.execute(f"select {column} from {trips}").fetchnumpy().values()
-    if len(undefined := np.asarray(found)[np.isnan(unchecked(variable, np.asarray(found)))]):
+    column = identifier(f"covariate_{variable.name}")
+    trips = _TRIPS.format(**plan) + " where is_positive" * only_positive
+    [covariate] = map(np.asarray, db.execute(f"select {column} from {trips}").fetchnumpy().values())
+    if len(undefined := covariate[np.isnan(unchecked(variable, covariate))]):
         query = f"select min(trip_id) from (from {trips}) where {column} = ?"
         example = f", such as {values(db, query, [float(undefined.min())])[0]}"
         raise InputError(f"{plan['name']}: {undefined_message(variable, undefined, 'trip', example)}")
@@ -80,17 +82,16 @@ def read_sample(db: Connection, plan: Record, settings: FitSettings) -> Sample:
     covariates = {name: reader.numbers(f"covariate_{name}") for name in plan["covariates"]}
     vessels = reader.factor("vessel_id", [], is_number=False) if "vessel_id" in plan["has"] else None
     is_reported = reader.numbers("reported_catch") != 0 if "apportion_area" in plan else None
-    trips = Rows(
-        factors,
-        reader.numbers("catch"),
-        reader.numbers("effort"),
-        covariates,
-        vessels.codes if vessels else None,
-        is_reported,
-    )
+    catch, effort = reader.numbers("catch"), reader.numbers("effort")
+    trips = Rows(factors, catch, effort, covariates, vessels.codes if vessels else None, is_reported)
     patterns = reader.patterns() if settings.subset else None
     composition = reader.composition() if settings.targeting else None
     return Sample(trips, patterns, reader.group_verdicts(), composition, vessel_ids=vessels.labels if vessels else ())
+
+
+def read_planned_sample(db: Connection, plan: "Plan", settings: FitSettings) -> Sample:
+    """Read the trips of a plan that was made in this run, with any mesh or grid that the user gave."""
+    return replace(read_sample(db, plan.settings, settings), given=plan.given)
 
 
 def read_logbook(db: Connection, plan: Record, headings: dict[str, str]) -> Logbook:
@@ -105,7 +106,7 @@ def read_logbook(db: Connection, plan: Record, headings: dict[str, str]) -> Logb
 class _Reader:
     def __init__(self, db: Connection, plan: Record) -> None:
         self.db, self.trips = db, _TRIPS.format(**plan)
-        self.own_rows = f"where analysis = {literal(plan['name'])}"
+        self.of_analysis = f"where analysis = {literal(plan['name'])}"
         [self.count] = values(db, f"select count(*) from {self.trips}")
 
     def _fetch(self, query: str, **parameters: Any) -> list[Any]:
@@ -120,7 +121,7 @@ class _Reader:
         return ordered
 
     def group_verdicts(self) -> np.ndarray | None:
-        query = f"select coalesce(cast(is_below as double), 'nan') from marts.trip_group_shares {self.own_rows}"
+        query = f"select coalesce(cast(is_below as double), 'nan') from marts.trip_group_shares {self.of_analysis}"
         [verdicts] = self._fetch(f"{query} order by trip_number")
         return verdicts if len(verdicts) else None
 
@@ -201,13 +202,13 @@ class _Reader:
         return Factor(codes, tuple(TimeStep.of(step, time).level for step in steps))
 
     def patterns(self) -> Patterns:
-        relation = f"(select * from marts.trip_species {self.own_rows})"
+        relation = f"(select * from marts.trip_species {self.of_analysis})"
         species, positions, codes = self._coded(relation, "species", [], is_number=False)
         presence = sparse.csr_array((np.ones(len(codes), np.int8), (positions, codes)), (self.count, len(species)))
         return Patterns.of(presence, species)
 
     def composition(self) -> Composition:
-        query = f"from marts.trip_composition {self.own_rows}"
+        query = f"from marts.trip_composition {self.of_analysis}"
         species = values(self.db, f"select distinct species {query} order by all")
         positions, codes, amounts = self._fetch(
             f"select trip_number - 1, list_position(cast($species as text[]), species) - 1, amount {query}",

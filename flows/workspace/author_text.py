@@ -46,25 +46,19 @@ def read_author_text(layout: Layout, name: str) -> AuthorText:
     for heading, body in _parts(lines[start:], fields):
         if (key := _key(heading)) in _KEYS:
             fields[key] = ", ".join(line.strip().lstrip("-* ") for line in body.splitlines() if line.strip())
+        elif (kind := kind_of_heading(heading)) in _BACK or (back and kind not in _FRONT):
+            back.append((heading, body))
         else:
-            (
-                back
-                if kind_of_heading(heading) in _BACK or (back and kind_of_heading(heading) not in _FRONT)
-                else front
-            ).append((heading, body))
+            front.append((heading, body))
     return AuthorText({key: value for key, value in fields.items() if value}, front, back)
 
 
 def kind_of_heading(heading: str) -> str:
     """Without any number, and under one name for each usual section."""
     plain = re.sub(r"^[\d.]+\s+", "", heading).strip(" :*").lower()
-    return (
-        "references"
-        if plain in _REFERENCES
-        else "methods"
-        if re.fullmatch(r"(\w+ (and|&) )?methods?", plain)
-        else plain
-    )
+    if plain in _REFERENCES:
+        return "references"
+    return "methods" if re.fullmatch(r"(\w+ (and|&) )?methods?", plain) else plain
 
 
 def _key(written: str) -> str:
@@ -116,13 +110,13 @@ def _parts(lines: list[str], fields: dict[str, str]) -> list[Part]:
         if token.type == "heading_open" and not token.level and token.map
     ]
     known = [level for level, text, *_ in headings if kind_of_heading(text) in (*_FRONT, *_BACK) or _key(text) in _KEYS]
-    level, start = min(known or [own[0] for own in headings] or [1]), 0
+    level, start = min(known or [depth for depth, *_ in headings] or [1]), 0
     if headings and headings[0][0] < level and not "".join(lines[: headings[0][2]]).strip():
         _, title, _, start = headings.pop(0)
         more, length = _fields([*lines[start:], ""], "") if "---" not in map(str.strip, lines[start:]) else ({}, 0)
         fields |= {"title": title} | more | fields
         start += length
-    cuts = [("", 0, start), *(own[1:] for own in headings if own[0] <= level)]
-    ends = [own[1] for own in cuts[1:]] + [len(lines)]
+    cuts = [("", 0, start), *(heading[1:] for heading in headings if heading[0] <= level)]
+    ends = [first_line for _, first_line, _ in cuts[1:]] + [len(lines)]
     parts = [(text, "\n".join(lines[after:end]).strip("\n")) for (text, _, after), end in zip(cuts, ends, strict=True)]
     return [(heading, body) for heading, body in parts if body.strip()]

@@ -26,9 +26,8 @@ class Policy(Settings):
 
 
 def read_policy(layout: Layout) -> Policy:
-    found = [
-        path for path in layout.root.iterdir() if path.name.lower() in ("confidentiality.yml", "confidentiality.yaml")
-    ]
+    names = ("confidentiality.yml", "confidentiality.yaml")
+    found = [path for path in layout.root.iterdir() if path.name.lower() in names]
     if len(found) > 1:
         raise InputError(f"There are both {found[0].name} and {found[1].name}. Keep one.")
     return read_document(found[0], found[0].name).validate(Policy) if found else Policy()

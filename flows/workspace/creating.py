@@ -53,9 +53,8 @@ def require_room(root: Path, names: list[str]) -> None:
 def create_workspace(root: Path, files: dict[str, bytes]) -> list[str]:
     """Write these files, the schemas and the dbt project. Return what the user has to know."""
     require_room(root, list(files))
-    extras = {f"schemas/{name}": text.encode() for name, text in json_schemas().items()} | {
-        ".gitignore": _IGNORED.encode()
-    }
+    extras = {f"schemas/{name}": text.encode() for name, text in json_schemas().items()}
+    extras[".gitignore"] = _IGNORED.encode()
     for name, content in (files | extras).items():
         if not (path := root / name).exists():
             path.parent.mkdir(parents=True, exist_ok=True)

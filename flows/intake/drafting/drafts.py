@@ -26,6 +26,7 @@ from flows.intake.drafting.targets import Target, find_target
 from flows.intake.drafting.writing import terminal_text, yaml_text
 from flows.intake.formats.datras import is_exchange
 from flows.intake.sources import WIDE_AMOUNT
+from flows.workspace.layout import Layout
 
 _SOURCE = "logbook"
 
@@ -94,8 +95,6 @@ def _draft(
         doubted.catch,
         doubted_effort,
         *_unit(doubted, doubted_effort),
-    ]
-    analysis += [
         *book.roles.of_analysis,
         *filter(None, [blanks.of_analysis]),
         *draft_model(book, identity, target, effort, blanks),
@@ -114,7 +113,7 @@ def _draft(
 
 
 def _files(root: Path, table: Table, mapped: dict[str, Column], of_sheets: list[Entry]) -> list[Entry]:
-    paths = [(path.relative_to(root) if path.is_relative_to(root) else path).as_posix() for path in table.paths]
+    paths = [Layout(root).label(path) for path in table.paths]
     entries = [Entry("path", paths if len(paths) > 1 else paths[0]), *of_sheets, Entry("sheet", table.sheet)]
     if renamed := {ours: own.name for ours, own in mapped.items() if ours != own.name}:
         doubt = ", ".join(f"{ours} is their {theirs}" for ours, theirs in renamed.items())

@@ -87,9 +87,8 @@ def _is_value_of(table: Table, column: Column, weight: Column) -> bool:
 def _may_be_amount(table: Table, column: Column) -> bool:
     if not _is_quantity(column) or column.high < _SMALLEST_CATCH or column.profile.number_type:
         return False
-    if column.says(names.CODE, names.MEASUREMENT, names.RATE, "ffdays") or table.count(f"{column.number} < 0") > (
-        column.filled / 2
-    ):
+    is_something_else = column.says(names.CODE, names.MEASUREMENT, names.RATE, "ffdays")
+    if is_something_else or table.count(f"{column.number} < 0") > column.filled / 2:
         return False
     if column.says(names.EFFORT):  # skates are fish too
         return column.says("catch|caught|kept|retained|landed", names.WEIGHT)

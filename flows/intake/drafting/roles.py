@@ -175,7 +175,9 @@ def _position(table: Table, axis: str, patterns: tuple[str, ...]) -> Column | No
             ):
                 return column
             continue
-        query = f"select distinct {column.text} as own from {table.relation} where own is not null order by 1 limit 500"
+        query = (
+            f"select distinct {column.text} from {table.relation} where {column.sql} is not null order by 1 limit 500"
+        )
         if all(degrees(text, axis) is not None for text in values(table.db, query)):
             return column
     return None

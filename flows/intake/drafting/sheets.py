@@ -11,18 +11,10 @@ from flows.intake.drafting.entries import Entry
 from flows.intake.drafting.layouts import are_trips_and_catch
 from flows.intake.drafting.tables import Table, counted, load_table
 from flows.intake.formats.grids import Request
-from flows.intake.formats.r_frames import r_rows
-from flows.intake.formats.sas import sas_rows
-from flows.intake.formats.workbooks import workbook_rows
+from flows.intake.tables.text_tables import ROW_READERS
 from flows.workspace.sources import FileSettings
-from flows.workspace.surroundings import R_FILES, SAS_FILES, WORKBOOKS
 
 _FEWEST_HEADINGS = 5
-_READERS = {
-    **dict.fromkeys(WORKBOOKS, workbook_rows),
-    **dict.fromkeys(R_FILES, r_rows),
-    **dict.fromkeys(SAS_FILES, sas_rows),
-}
 
 
 class _ListedError(Exception):
@@ -38,7 +30,7 @@ class _Listing(Request):
 
 def _sheet_names(path: Path, scratch: Path) -> list[str]:
     try:
-        next(_READERS[path.suffix.lower()](_Listing(path, path.name, FileSettings(path=[path.name]), [], scratch)))
+        next(ROW_READERS[path.suffix.lower()](_Listing(path, path.name, FileSettings(path=[path.name]), [], scratch)))
     except _ListedError as listed:
         return list(listed.args)
     except Exception:  # it has no sheets, or is damaged, which reading it will explain

@@ -48,9 +48,8 @@ def _described(book: Logbook, column: Column, condition: str = "true") -> str:
         from (select {column.number} as own from {book.catch.relation} where {condition})
     """
     [(low, high, positive, blanks)] = book.catch.db.execute(query).fetchall()
-    return f"{span(low or 0, high or 0)}, positive in {counted(positive or 0, 'row')}" + f", {blanks:,} blank" * (
-        blanks > 0
-    )
+    extent = f"{span(low or 0, high or 0)}, positive in {counted(positive or 0, 'row')}"
+    return extent + f", {blanks:,} blank" * (blanks > 0)
 
 
 def _wide(

@@ -115,9 +115,8 @@ def _survey(path: Path, label: str, declared: str | None) -> _Survey:
     accents, strays, is_untidy, tail = 0, 0, False, b""
     with _open_bytes(path) as file:
         chunk = file.read(_CHUNK_BYTES)
-        encoding = next((name for mark, name in _MARKS.items() if chunk.startswith(mark)), declared) or _wide_encoding(
-            chunk
-        )
+        marked = (name for mark, name in _MARKS.items() if chunk.startswith(mark))
+        encoding = next(marked, declared) or _wide_encoding(chunk)
         is_wide = codecs.lookup(encoding or "utf-8").name.startswith(("utf-16", "utf-32"))
         has_binary_start = b"\0" in re.split(b"[\r\n]", chunk, maxsplit=1)[0]
         while chunk:

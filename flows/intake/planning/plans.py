@@ -56,12 +56,7 @@ class Plan:
 
 class Planner:
     def __init__(
-        self,
-        db: Connection,
-        analysis: Analysis,
-        source: SourceProfile,
-        forbidden: set[str],
-        scratch: Path,
+        self, db: Connection, analysis: Analysis, source: SourceProfile, forbidden: set[str], scratch: Path
     ) -> None:
         self.db, self.analysis, self.source, self.scratch = db, analysis, source, scratch
         self.settings = analysis.settings

@@ -164,13 +164,11 @@ def _grid(reader: _Reader, origin: Input, names: list[str], model: ModelSettings
     if not found["area"].any():
         raise InputError(f"{table.label}: every area is 0. Give each cell's size.")
     times = [found[name] for name in ("year", "period") if name in found]
+    coded = {name: np.unique(found[name], return_inverse=True) for name in labelled}
     table.refuse(
-        _repeats(
-            np.column_stack([points, *times, *(np.unique(found[name], return_inverse=True)[1] for name in labelled)])
-        ),
+        _repeats(np.column_stack([points, *times, *(codes for _, codes in coded.values())])),
         "this cell is given twice, and would count twice. Keep one, or tell them apart by a column year.",
     )
-    coded = {name: np.unique(found[name], return_inverse=True) for name in labelled}
     return Grid(
         points,
         found["area"],

@@ -62,10 +62,8 @@ class SpeciesRoles:
     def add_apportioning(self, apportion: Apportion) -> None:
         unclassified = self.add("unclassified", apportion.unclassified)
         identified = self.add("identified", [*apportion.identified, *apportion.into])
-        group, given = (
-            self.named(apportion.into),
-            {self.spelled(name): share for name, share in apportion.shares.items()},
-        )
+        group = self.named(apportion.into)
+        given = {self.spelled(name): share for name, share in apportion.shares.items()}
         if outside := [name for name in given if name not in group]:
             raise InputError(f"shares names {outside[0]}, which is not in `into`. {nearest(outside[0], group)}")
         if both := set(unclassified) & set(identified):

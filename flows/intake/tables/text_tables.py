@@ -164,7 +164,7 @@ def _r_rows(request: Request) -> Iterator[NumberedRow]:
     return r_rows(request)
 
 
-_ROW_READERS: dict[str, Callable[[Request], Iterator[NumberedRow]]] = {
+ROW_READERS: dict[str, Callable[[Request], Iterator[NumberedRow]]] = {
     **dict.fromkeys(WORKBOOKS, workbook_rows),
     **dict.fromkeys(SAS_FILES, sas_rows),
     **dict.fromkeys(R_FILES, _r_rows),
@@ -175,7 +175,7 @@ def _read_grid(db: Connection, request: Request, is_careful: bool) -> TextGrid:
     label, suffix = request.label, request.path.suffix.lower()
     if not request.path.stat().st_size:
         raise InputError(f"{label} is empty. Export it again, or take it out of the path.")
-    if suffix not in (*_ROW_READERS, *PARQUET_FILES, EXTRACT):
+    if suffix not in (*ROW_READERS, *PARQUET_FILES, EXTRACT):
         return read_delimited(request, is_careful)
     try:
         if suffix in PARQUET_FILES:
@@ -183,7 +183,7 @@ def _read_grid(db: Connection, request: Request, is_careful: bool) -> TextGrid:
         elif suffix == EXTRACT:
             grid = read_extract(request)
         else:
-            grid = rewritten_grid(label, _ROW_READERS[suffix](request), request.key_names, request.scratch, "point")
+            grid = rewritten_grid(label, ROW_READERS[suffix](request), request.key_names, request.scratch, "point")
         return replace(
             grid,
             notes=request.notes,
