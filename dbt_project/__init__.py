@@ -4,6 +4,8 @@ from dbt.plugins.manager import dbtPlugin
 
 
 class WorkspacePackages(dbtPlugin):
+    """A dbt plugin that writes the workspace's package before dbt parses the project."""
+
     def initialize(self) -> None:
         if self.project_name in ("cpue", "cpue_workspace"):  # other projects are spared the imports
             from flows.warehouse.bare_dbt import write_bare_packages

@@ -256,6 +256,7 @@ def simulate(
 
 
 def main() -> None:
+    """Run the command line. An error that the user can mend is printed without a traceback."""
     write_utf8()
     # BLAS threads only slow our small matrices down. DuckDB and the jackknife use the cores themselves.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

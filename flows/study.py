@@ -36,13 +36,14 @@ def _on_dask(jobs: list[Job], address: str) -> list[Any]:
         return map_on_dask("cpue simulation study", run_replicates, jobs, address)
 
 
-def _row(description: str, found: Performance) -> list[str]:
+def _row(description: str, performance: Performance) -> list[str]:
     def percent(value: float | None, form: str = ".1%") -> str:
         return "–" if value is None else format(value, form)
 
-    biases = [percent(value, "+.1%") for value in (found.bias, found.worst_relative_bias)]
-    coverages = [percent(value) for value in (found.coverage, found.published_coverage, found.relative_coverage)]
-    return [description, str(found.failures), *biases, f"{found.rmse:.3f}", f"{found.nominal_rmse:.3f}", *coverages]
+    biases = [percent(value, "+.1%") for value in (performance.bias, performance.worst_relative_bias)]
+    coverages = performance.coverage, performance.published_coverage, performance.relative_coverage
+    errors = [f"{rmse:.3f}" for rmse in (performance.rmse, performance.nominal_rmse)]
+    return [description, str(performance.failures), *biases, *errors, *map(percent, coverages)]
 
 
 def study(

@@ -37,18 +37,18 @@ def _read(db: Connection, names: list[str]) -> list[Published]:
 
 def _shared_step(results: list[Published]) -> str:
     first = results[0]
-    for other in (result for result in results if result.time != first.time):
-        if (first.time["step"], other.time["step"]) != ("year", "year"):
-            raise InputError(
-                f"{first.name} and {other.name} differ in `time`, so their steps cannot be paired. Make it alike."
-            )
-        progress(f"The years of {first.name} and {other.name} do not cover the same months, and are paired by name.")
+    for result in (result for result in results if result.time != first.time):
+        pair = f"{first.name} and {result.name}"
+        if (first.time["step"], result.time["step"]) != ("year", "year"):
+            raise InputError(f"{pair} differ in `time`, so their steps cannot be paired. Make it alike.")
+        progress(f"The years of {pair} do not cover the same months, and are paired by name.")
     return str(first.time["step"])
 
 
 def compare_command(
     workspace: Path, names: list[str], form: str, is_pairs_only: bool, with_report: bool, is_confidential: bool
 ) -> None:
+    """Print published indices on one scale with the statistics of each pair, and write their overlay."""
     layout = Layout.open(workspace)
     with reading(layout, progress) as db:
         results = _read(db, names)
@@ -71,6 +71,7 @@ def compare_command(
 
 
 def cross_validate_command(workspace: Path, names: list[str], folds: int, form: str) -> None:
+    """Cross-validate the models of analyses that share their trips, and print their errors."""
     with reading(Layout.open(workspace), progress) as db:
         results = _read(db, names)
         candidates, identities = zip(*(_candidate(db, result) for result in results), strict=True)
@@ -90,7 +91,7 @@ def cross_validate_command(workspace: Path, names: list[str], folds: int, form: 
 
 
 def _candidate(db: Connection, result: Published) -> tuple[Candidate, pd.DataFrame]:
-    """An analysis's trips after subsetting, and their ids and CPUE."""
+    """Return an analysis's trips after subsetting, and their ids and CPUE."""
     plan = plan_of(db, result)
     settings = AnalysisSettings.model_validate(result.settings).fit_settings
     sample, targeting = targeted(read_sample(db, plan, settings), settings.targeting)

@@ -44,6 +44,7 @@ def _print_settings(run: Record, form: str) -> None:
 def show_command(
     workspace: Path, name: str, form: str, run_id: str | None, wants_settings: bool, wants_strata: bool
 ) -> None:
+    """Print a published index, its strata, or the settings of its run."""
     with reading(Layout.open(workspace), progress) as db:
         if wants_settings:
             _print_settings(find_run(db, name, run_id) if run_id else read_published(db, name, progress).run, form)
@@ -73,6 +74,7 @@ def _print_index(rows: list[Record], step: str) -> None:
 
 
 def sql_command(workspace: Path, query: str, form: str) -> None:
+    """Print the rows of a query, which is read from stdin if it is `-`."""
     query = decoded(sys.stdin.buffer.read()) if query == "-" else query
     with reading(Layout.open(workspace), progress) as db:
         simulated = db.execute(
@@ -89,6 +91,7 @@ def sql_command(workspace: Path, query: str, form: str) -> None:
 def export_command(
     workspace: Path, names: list[str], form: str, output: Path | None, options: ExportOptions, is_confidential: bool
 ) -> None:
+    """Write what the disclosure gate releases of these analyses, to files or to stdout."""
     if form in ("xlsx", "docx") and not output:
         raise InputError(f"That format cannot go to the terminal. Name a file with -o, such as -o {names[0]}.{form}.")
     layout, names = Layout.open(workspace), list(dict.fromkeys(names))

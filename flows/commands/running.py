@@ -17,6 +17,7 @@ from flows.workspace.reading import read_workspace
 
 
 def run_command(options: RunOptions, is_direct: bool, dask_address: str | None) -> int:
+    """Run the pipeline once, directly or as a Prefect flow, and return the exit code."""
     if is_direct and dask_address:
         raise InputError("--dask uses Prefect's Dask task runner, so it cannot go with --direct. Leave one out.")
     if is_direct:
@@ -37,7 +38,7 @@ def run_command(options: RunOptions, is_direct: bool, dask_address: str | None) 
 
 
 def watch_command(options: RunOptions, dask_address: str | None) -> None:
-    """Until Ctrl+C. A mistake is shown, and the next save is awaited."""
+    """Run again after each saved change, until Ctrl+C. A mistake is shown, and the next save is awaited."""
     from flows.pipeline.failures import explain
     from flows.pipeline.watching import saved_changes
 
@@ -67,6 +68,7 @@ def watch_command(options: RunOptions, dask_address: str | None) -> None:
 
 
 def explain_command(workspace: Path, name: str) -> None:
+    """Print the SQL that chooses an analysis's trips."""
     from flows.pipeline.explaining import analysis_query
 
     with showing_progress() as shown:
@@ -75,12 +77,13 @@ def explain_command(workspace: Path, name: str) -> None:
 
 
 def _import_engines() -> None:
-    """The server takes seconds to start, on the other core."""
+    """Import the slow libraries while the server takes seconds to start, on the other core."""
     for module in ("flows.orchestration.flow", "dbt.cli.main", STATISTICS):
         importlib.import_module(module)
 
 
 def check_command(workspace: Path, names: list[str]) -> None:
+    """Print what a check of the workspace finds, and raise its problems as one error."""
     from flows.pipeline.checking import check_workspace
 
     with showing_progress() as shown:
@@ -103,6 +106,7 @@ def check_command(workspace: Path, names: list[str]) -> None:
 
 
 def explore_command(workspace: Path, name: str, output: Path | None) -> None:
+    """Write the page that describes a source or an analysis, and print what the checks of its data find."""
     from flows.pipeline.exploring import explore
 
     with showing_progress() as shown:

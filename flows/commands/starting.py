@@ -24,6 +24,7 @@ def init_command(
     effort: str | None,
     sheets: list[str],
 ) -> None:
+    """Make a workspace from the example, from a draft for the user's files, or else from the templates."""
     root = folder.resolve()
     require_room(root, ["sources.yml"])
     if wants_example:
@@ -41,6 +42,7 @@ def init_command(
 
 
 def simulate_command(folder: Path, programmes: list[str], scale: float, seed: int) -> None:
+    """Make a workspace with the example's analyses and newly simulated logbooks."""
     from flows.simulation.logbooks import PROGRAMMES, write_logbooks
 
     root, settings = folder.resolve(), example_settings(programmes)

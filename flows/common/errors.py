@@ -7,7 +7,7 @@ from flows.common.interrupts import stop_if_interrupted
 
 
 class InputError(Exception):
-    """Bad input or usage. Each problem gives its place, cause and remedy."""
+    """An error in the input or the usage. Each problem gives its place, cause and remedy."""
 
     def __init__(self, *problems: str) -> None:
         stop_if_interrupted()  # a file whose reading was cut short is not at fault
@@ -19,14 +19,14 @@ class InputError(Exception):
 
 
 class RunError(Exception):
-    """The machine is in the way: a lock, a full disk, a server that does not answer."""
+    """An error that comes of the machine: a lock, a full disk, a server that does not answer."""
 
 
 def nearest(name: str, choices: Iterable[str], most: int = 3) -> str:
-    """A sentence that offers the closest choices."""
+    """Return a sentence that offers the closest choices."""
     by_key = {choice.lower(): choice for choice in choices}
     key = name.lower()
-    close = difflib.get_close_matches(key, by_key, most, 0.6) + [other for other in by_key if key in other]
+    close = difflib.get_close_matches(key, by_key, most, 0.6) + [choice for choice in by_key if key in choice]
     if close:
         return f"Did you mean {' or '.join(by_key[match] for match in list(dict.fromkeys(close))[:most])}?"
     ranked = difflib.get_close_matches(key, by_key, 8, 0)

@@ -9,7 +9,10 @@ _PAUSES = (0.05, 0.15, 0.4)  # seconds
 
 
 def _replace(partial: Path, path: Path) -> None:
-    """Windows refuses while either file is open, as a new one briefly is in a virus scanner."""
+    """Rename the file, with retries.
+
+    Windows refuses while either file is open, as a new one briefly is in a virus scanner.
+    """
     for pause in _PAUSES:
         with suppress(PermissionError):
             partial.replace(path)
@@ -20,7 +23,7 @@ def _replace(partial: Path, path: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yields a path to write to, which takes the place of `path` if all goes well."""
+    """Yield a path to write to, which takes the place of `path` if all goes well."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".partial-{path.name}")
     partial.unlink(missing_ok=True)
@@ -32,6 +35,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 with Unix line endings, in place of any older file and all at once."""
     with replacing(path) as partial:
         partial.write_text(text, encoding="utf-8", newline="\n")
 

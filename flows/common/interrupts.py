@@ -19,15 +19,16 @@ def _note(*_: object) -> None:
 
 
 def stop_if_interrupted() -> None:
+    """Raise KeyboardInterrupt if Ctrl+C has been pressed within `watching_for_interrupts`."""
     if _pressed.is_set():
         raise KeyboardInterrupt from None
 
 
 @contextmanager
 def watching_for_interrupts() -> Iterator[None]:
-    """After Ctrl+C the block ends in KeyboardInterrupt, whatever a library has made of it."""
-    is_ours = _can_take_over()
-    if is_ours:
+    """End the block in KeyboardInterrupt after Ctrl+C, whatever a library has made of it."""
+    has_taken_over = _can_take_over()
+    if has_taken_over:
         signal.signal(signal.SIGINT, _note)
     try:
         yield
@@ -35,6 +36,6 @@ def watching_for_interrupts() -> Iterator[None]:
         try:
             stop_if_interrupted()
         finally:
-            if is_ours:
+            if has_taken_over:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
                 _pressed.clear()

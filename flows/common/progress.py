@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 
 class Progress:
-    """Called with the name of each stage as it starts."""
+    """A callback that is given the name of each stage as it starts."""
 
     def __init__(self, say: Callable[[str], None]) -> None:
         self.say = say
@@ -13,4 +13,4 @@ class Progress:
         self.say(stage)
 
     def advance(self, done: int, total: int) -> None:
-        """Within the latest stage. Only a terminal shows it."""
+        """Say how much of the latest stage is done. Only a terminal shows it."""

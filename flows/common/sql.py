@@ -19,20 +19,24 @@ OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
 
 
 def identifier(name: str) -> str:
+    """Quote a name for SQL."""
     return '"' + name.replace('"', '""') + '"'
 
 
 def literal(value: object) -> str:
+    """Quote a value as an SQL string."""
     return "'" + str(value).replace("'", "''") + "'"
 
 
 def records(db: Connection, query: str, parameters: Sequence[Any] = ()) -> list[Record]:
+    """Run a query, and return its rows as dictionaries."""
     cursor = db.execute(query, parameters)
     names = [column[0] for column in cursor.description]
     return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
 
 
 def values(db: Connection, query: str, parameters: Sequence[Any] = ()) -> list[Any]:
+    """Run a query, and return its first column."""
     return [row[0] for row in db.execute(query, parameters).fetchall()]
 
 
@@ -54,7 +58,7 @@ def drop_relations(db: Connection, condition: str, parameters: Sequence[Any] = (
 
 
 def insert_records(db: Connection, table: str, rows: Sequence[Record]) -> None:
-    """Columns that a row lacks are NULL. A key that the table lacks is an error."""
+    """Insert rows. Columns that a row lacks are NULL. A key that the table lacks is an error."""
     if not rows:
         return
     types = {row[0]: row[1] for row in db.execute(f"describe {table}").fetchall()}
@@ -90,5 +94,5 @@ def first_line(error: Exception) -> str:
 
 
 def frame_records(frame: "pd.DataFrame") -> list[Record]:
-    """With None for what is missing."""
+    """Return a frame's rows as dictionaries, with None for what is missing."""
     return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))

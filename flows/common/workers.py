@@ -31,18 +31,18 @@ _threads: list[threading.Thread] = []
 
 
 class WorkerLostError(Exception):
-    """Its process ended during the job, as it does when the machine runs out of memory."""
+    """A worker's process ended during the job, as it does when the machine runs out of memory."""
 
 
 def start_workers(count: int, module: str) -> None:
-    """Have this many, or one for each core. Those that are new import `module` while the parent does other things."""
+    """Start workers up to this many, and at most one a core. New ones import `module` while the parent goes on."""
     while len(_threads) < min(count, CORES):
         _threads.append(threading.Thread(target=_drive, args=[module], daemon=True))
         _threads[-1].start()
 
 
 def submit(job: Callable[[], Result]) -> "Future[Result]":
-    """`job` and its result are pickled. Workers must have been started."""
+    """Queue a job for the workers, which must have been started. The job and its result are pickled."""
     future: Future[Result] = Future()
     _jobs.put((job, future))
     return future
@@ -86,7 +86,7 @@ def _exchange(process: "subprocess.Popen[bytes]", job: Callable[[], Any]) -> tup
 
 
 def serve() -> None:
-    """In a worker. Whatever a library prints goes to stderr, and not among the replies."""
+    """Do a worker's jobs until its parent ends. Whatever a library prints goes to stderr, not among the replies."""
     replies, waiting = os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[bytes]()
     os.dup2(2, 1)
     collect_garbage_seldom()

@@ -16,7 +16,9 @@ FOR_THE_ANALYST = ("vessel_years", "index_covariances", "trip_fits", "group_effe
 
 @dataclass(frozen=True)
 class Basis:
-    """A row is shown if enough vessels fished, and its catch columns if enough also reported a catch.
+    """The vessels that a table's columns rest on.
+
+    A row is shown if enough vessels fished, and its catch columns if enough also reported a catch.
 
     Columns are given as words. A table without effort columns loses the whole row with its catch.
     """
@@ -30,6 +32,7 @@ class Basis:
 
     @cached_property
     def columns(self) -> frozenset[str]:
+        """Return every column that may pass the gate."""
         return frozenset([*NAMES_A_RUN, *self.effort.split(), *self.catch.split()])
 
 
@@ -42,7 +45,10 @@ def _of_the_fit(columns: str, **narrower: str) -> Basis:
 
 
 def _another_series(columns: str) -> Basis:
-    """Its `vessels` are only those that caught. It also rests on the vessels by which it differs from the others."""
+    """Return the basis of a series beside the index.
+
+    Its `vessels` are only those that caught. It also rests on the vessels by which it differs from the others.
+    """
     return Basis(f"{columns} year period vessels", catching="vessels", narrower={"differing_vessels": "*"})
 
 

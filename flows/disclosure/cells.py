@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 @dataclass(eq=False)
 class Cell:
+    """A count in one or more sums, with what it costs to hide and the means to hide it."""
+
     value: float
     least: float = 0  # that a reader who sees it withheld knows it to be
     cost: float = 0  # of hiding it

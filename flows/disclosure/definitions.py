@@ -28,7 +28,10 @@ _LISTS = {
 
 
 class Definitions:
-    """With a `finder`, those that hold ids are withheld, and such a filter loses its name in `rules` too."""
+    """An analysis's definitions in words.
+
+    With a `finder`, those that hold ids are withheld, and such a filter loses its name in `rules` too.
+    """
 
     def __init__(self, resolved: Record, rules: list[Record], finder: IdFinder | None, policy: Policy | None) -> None:
         self.settings, self.groups = resolved["analysis"], resolved["species_groups"]
@@ -36,23 +39,24 @@ class Definitions:
         self.filters = list(self._filters())
 
     def rows(self, unnamed: Collection[tuple[str, str]] = ()) -> list[Record]:
-        """`unnamed` are the factors and levels of which nothing may be shown."""
+        """Return a row for each definition. `unnamed` are the factors and levels of which nothing may be shown."""
         settings = self.settings
-        found = [
+        definitions = [
             ("species", "", self.species(settings["species"])),
             ("catch", "", self._sql(settings["catch"])),
             ("effort", "", self._sql(settings["effort"])),
-            *(("derived column", name, self._derived(own)) for name, own in settings["derived"].items()),
+            *(("derived column", name, self._derived(derived)) for name, derived in settings["derived"].items()),
             *self.filters,
             *(
-                ("factor", name, self._factor(own, {level for factor, level in unnamed if factor == name}))
-                for name, own in settings["factors"].items()
+                ("factor", name, self._factor(written, {level for factor, level in unnamed if factor == name}))
+                for name, written in settings["factors"].items()
             ),
             *self._lists(),
         ]
-        return [{"kind": kind, "name": name, "definition": text} for kind, name, text in found]
+        return [{"kind": kind, "name": name, "definition": text} for kind, name, text in definitions]
 
     def species(self, items: list[Any]) -> str:
+        """Return a list of species and groups as text."""
         return ", ".join(species_names(items, self.groups))
 
     def _sql(self, sql: str) -> str:
@@ -77,8 +81,8 @@ class Definitions:
     def _factor(self, written: Record, unnamed: set[str]) -> str:
         factor, values = FactorSettings(**written), list[str]()
         if factor.groups:
-            items = [f"{label}: {', '.join(own)}" for label, own in factor.groups.items()]
-            values = [value for label, own in factor.groups.items() for value in (label, *own)]
+            items = [f"{label}: {', '.join(members)}" for label, members in factor.groups.items()]
+            values = [value for label, members in factor.groups.items() for value in (label, *members)]
         elif factor.ranges:
             items = [
                 f"{label}: {', '.join(f'{low:g}' + f' to {high:g}' * (high > low) for low, high in spans)}"
@@ -86,9 +90,7 @@ class Definitions:
             ]
         elif factor.breaks:
             bins = factor.model_copy(update={"labels": None}).levels
-            items = [
-                f"{label}: {own}" if factor.labels else own for label, own in zip(factor.levels, bins, strict=True)
-            ]
+            items = list(map(": ".join, zip(factor.levels, bins, strict=True))) if factor.labels else bins
         else:
             return f"Each value of {factor.column}" + f"; {factor.unknown}: no value" * bool(factor.unknown)
         if not factor.breaks:
@@ -108,7 +110,7 @@ class Definitions:
             yield "filter", row["rule"], text
 
     def _condition(self, sql: str, counts: Record) -> str:
-        """A name that singles out a vessel or two is theirs, whatever its column."""
+        """Return a filter's SQL, unless it has a name that singles out a vessel or two, whatever its column."""
         few = [counts["vessels"], counts["dropped_vessels"] or None]
         if self.policy and "'" in without_comments(sql) and any(is_too_few(count, self.policy) for count in few):
             return _HOLDS_IDS
@@ -151,12 +153,13 @@ class Definitions:
 
 
 def species_names(items: list[Any], groups: dict[str, list[str]]) -> list[str]:
+    """Return the species of a list of names and groups, each once, and capitalized unless it is a code."""
     names = (name for item in items for name in ([item] if isinstance(item, str) else groups[item["group"]]))
     return [name.capitalize() if name.isalpha() or " " in name else name for name in dict.fromkeys(names)]
 
 
 def shareable_settings(resolved: Record, is_withholding: bool, is_index_withheld: bool) -> Record:
-    """A run's settings, without the SQL and the values that only `Definitions` may put into words.
+    """Return a run's settings, without the SQL and the values that only `Definitions` may put into words.
 
     A level of `at` becomes None if it may be a vessel, or a place where too few of them fish.
     """

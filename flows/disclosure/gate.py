@@ -32,7 +32,7 @@ _LATEST_RUNS = """
 
 @dataclass
 class Release:
-    """What may be shared of one analysis. Each row has the key HIDDEN, with the columns that were taken from it."""
+    """The part of one analysis that may be shared. Each row's key HIDDEN has the columns that were taken from it."""
 
     published: Published  # its run, without the settings that may hold ids
     tables: Tables
@@ -46,13 +46,16 @@ class Release:
     uneven: set[str] = field(default_factory=set)  # the factors of which any cell is withheld
 
     def withheld_values(self, table: str = "indices") -> int:
-        """How many standardized values of the index, or of its strata, are withheld."""
+        """Count the standardized values of the index, or of its strata, that are withheld."""
         return self.lengths[table] - sum(row["index_value"] is not None for row in self.tables[table])
 
 
 @dataclass(frozen=True)
 class Gate:
-    """One that `is_confidential` withholds nothing, and whatever is made from it must say so."""
+    """A reader of the warehouse that releases only what the policy allows.
+
+    One that `is_confidential` withholds nothing, and whatever is made from it must say so.
+    """
 
     db: Connection
     policy: Policy
@@ -60,7 +63,7 @@ class Gate:
     warn: Callable[[str], None] = lambda _: None
 
     def runs(self) -> list[Record]:
-        """Each analysis's latest run, with the reason if it gave no index."""
+        """Return each analysis's latest run, with the reason if it gave no index."""
         runs = records(self.db, _LATEST_RUNS)
         query = "select analysis, count(*) from results.checks where status = 'warn' group by all"
         warnings = dict(self.db.execute(query).fetchall())
@@ -71,7 +74,7 @@ class Gate:
         return runs
 
     def index(self, name: str) -> Release:
-        """The tables `indices` and `stratum_indices`, just as `everything` gives them. This needs no marts."""
+        """Release `indices` and `stratum_indices`, just as `everything` gives them. This needs no marts."""
         published = read_published(self.db, name, self.warn)
         release = self._opened(published, {})
         if self._withholds(release):
@@ -81,7 +84,10 @@ class Gate:
         return self._passed(release)
 
     def side_by_side(self, names: list[str]) -> list[Release]:
-        """An index also loses the steps in which its trips differ from an earlier one's by too few vessels."""
+        """Release indices together.
+
+        Each also loses the steps in which its trips differ from an earlier one's by too few vessels.
+        """
         releases = {name: self.index(name) for name in names}
         for _, name, steps in self._telling_pairs(names):
             releases[name].tables["indices"] = [
@@ -91,7 +97,10 @@ class Gate:
         return list(releases.values())
 
     def differencing_warnings(self, names: list[str]) -> list[str]:
-        """For the analyst. Each analysis is guarded alone, since it is not known which of them will be released."""
+        """Warn the analyst of pairs that must not both be released.
+
+        Each analysis is guarded alone, since it is not known which of them will be released.
+        """
         return [
             f"Confidentiality: the trips of {first} and {second} differ by those of {self.policy.phrase}, in "
             f"{listed(sorted({year for year, _ in steps}), 12)}. Their catch may follow from the two indices, so "
@@ -100,7 +109,7 @@ class Gate:
         ]
 
     def _telling_pairs(self, names: list[str]) -> Iterator[tuple[str, str, set[Step]]]:
-        """Analyses of one source and species, and the steps in which their difference rests on too few vessels."""
+        """Yield analyses of one source and species, and the steps where their difference rests on too few vessels."""
         runs = records(self.db, "from results.published where list_contains(?, analysis)", [names])
         results = sorted((Published(run, []) for run in runs), key=lambda result: names.index(result.name))
         subjects = {result.name: [result.time, *map(result.settings.get, ("source", "species"))] for result in results}
@@ -111,7 +120,7 @@ class Gate:
                     yield first.name, second.name, steps
 
     def everything(self, name: str) -> Release:
-        """All the tables of a report, which needs the marts to be those that the index was published from."""
+        """Release all the tables of a report. The marts must be those that the index was published from."""
         published = read_published(self.db, name, self.warn)
         plan_of(self.db, published)
         release = self._opened(published, self._read(name, BASES.keys() - set(indices.READS[:2])))
@@ -140,7 +149,7 @@ class Gate:
         )
 
     def _read(self, name: str, tables: Iterable[str]) -> Tables:
-        """A warehouse of an earlier format lacks some tables, and in format 1 the column `period`."""
+        """Read an analysis's rows. A warehouse of an earlier format lacks some tables, and in format 1 `period`."""
         stored = set(values(self.db, "select table_schema || '.' || table_name from information_schema.tables"))
         read: Tables = {}
         for table in sorted(tables):
@@ -150,7 +159,7 @@ class Gate:
         return read
 
     def _withhold(self, release: Release) -> set[tuple[str, str]]:
-        """Returns the factors and levels of which nothing may be shown."""
+        """Apply the policy to a release, and return the factors and levels of which nothing may be shown."""
         name, time, tables = release.published.name, release.published.time, release.tables
         tables |= self._read(name, set(indices.READS) - tables.keys())
         if not tables["index_covariances"]:
@@ -171,7 +180,7 @@ class Gate:
         return every - shown
 
     def _overlaps(self, name: str, sample_sizes: list[Record]) -> Iterator[Overlap]:
-        """Where two factors' levels fall into groups that share no trip, as areas and regions do."""
+        """Yield the groups of two factors' levels that share no trip with the rest, as a region and its areas do."""
         stored = set(values(self.db, "select column_name from (describe marts.analysis_trips)"))
         factors = [
             factor for factor in dict.fromkeys(row["factor"] for row in sample_sizes) if f"factor_{factor}" in stored
@@ -194,7 +203,7 @@ class Gate:
             yield from (((first, left), (second, right)) for left, right in known if len(known) > 1)
 
     def _passed(self, release: Release) -> Release:
-        """Every release ends here, and leaves behind whatever has not declared its basis."""
+        """Drop whatever has not declared its basis. Every release ends here."""
         tables = {table: release.tables[table] for table in BASES if table in release.tables}
         for table, rows in tables.items():
             declared = BASES[table].columns
@@ -210,7 +219,7 @@ class Gate:
 
 
 def _assume_few_differ(tables: Tables) -> None:
-    """Formats 1 and 2 did not count the vessels by which one series differs from another."""
+    """Assume that few vessels set one series apart from another, since formats 1 and 2 did not count them."""
     for table in (table for table, basis in RESULT_BASES.items() if "differing_vessels" in basis.narrower):
         for row in tables[table]:
             row["differing_vessels"] = 0 if row.get("kind", "threshold") == "threshold" else None

@@ -37,7 +37,10 @@ _LEAST_COVER = 0.25  # of the withheld strata's part in the whole index. A small
 
 @dataclass(frozen=True)
 class ReleasedIndex:
-    """A withheld step keeps a blank row. A stratum of which no step may be shown has none, and so no name."""
+    """An index and its strata as they may be shown.
+
+    A withheld step keeps a blank row. A stratum of which no step may be shown has none, and so no name.
+    """
 
     index: list[Record]
     strata: list[Record]
@@ -46,7 +49,10 @@ class ReleasedIndex:
 
 
 def release_index(tables: Tables, model: Record, policy: Policy) -> ReleasedIndex:
-    """The rows of `tables` are marked with what they lose. `model` is that key of the analysis's settings."""
+    """Decide what is shown of the index and its strata.
+
+    The rows of `tables` are marked with what they lose. `model` is that key of the analysis's settings.
+    """
     guarded = _guard_crossed_cells(tables, model, policy)
     has_covers = _cover_strata(tables, model, policy)
     uneven = {
@@ -78,9 +84,10 @@ def _crossed_with_year(models: list[Record], is_random: bool) -> set[str]:
 
 
 def _guard_crossed_cells(tables: Tables, model: Record, policy: Policy) -> set[Step]:
-    """With a fixed interaction with year, a step's index is one mean of its cells' CPUE, and its nominal CPUE another.
+    """Guard the steps in which a cell of a fixed interaction with year is secret, and return them.
 
-    So where one cell is secret, the step's other cells and its nominal CPUE go too. Returns those steps.
+    Such a step's index is one mean of its cells' CPUE, and its nominal CPUE another. So the step's other cells and its
+    nominal CPUE go too.
     """
     crossed = _crossed_with_year(tables["models"], is_random=False) - model.get("at", {}).keys()
     cells = [row for row in tables["sample_sizes"] if row["factor"] in crossed]
@@ -97,9 +104,10 @@ def _guard_crossed_cells(tables: Tables, model: Record, policy: Policy) -> set[S
 
 
 def _cover_strata(tables: Tables, model: Record, policy: Policy) -> bool:
-    """The whole index is a sum or a mean of the strata, so a secret stratum takes the smallest that can hide it along.
+    """Hide with each secret stratum the smallest that can cover it, and say whether any was needed.
 
-    Strata without trends of their own tell only of their means over all steps, so those are what is judged.
+    The whole index is a sum or a mean of the strata. Strata without trends of their own tell only of their means over
+    all steps, so those are what is judged.
     """
     strata, models = tables["stratum_indices"], tables["models"]
     secret = {id(row) for row in strata if secrets_of("stratum_indices", row, {}, policy)}
@@ -128,9 +136,9 @@ def _cover_strata(tables: Tables, model: Record, policy: Policy) -> bool:
     for parts in sums:
         is_secret = [all(id(row) in secret for row in rows) for rows in parts]
         needed = _LEAST_COVER * sum(size(rows) for rows, hidden in zip(parts, is_secret, strict=True) if hidden)
-        others = [rows for rows, hidden in zip(parts, is_secret, strict=True) if not hidden and size(rows)]
+        covers = [rows for rows, hidden in zip(parts, is_secret, strict=True) if not hidden and size(rows)]
         lacks_trips = any(is_too_few(row["vessels"], policy) for rows in parts for row in rows)
-        for rows in sorted(others, key=lambda rows: size(rows) < needed):
+        for rows in sorted(covers, key=lambda rows: size(rows) < needed):
             if needed > 0:
                 needed, has_covers = needed - size(rows), True
                 for row in rows:
@@ -142,7 +150,7 @@ def _cover_strata(tables: Tables, model: Record, policy: Policy) -> bool:
 
 
 def _weights(model: Record) -> dict[str, float]:
-    """Those of the strata in the whole index, by name in lower case. Empty where they count equally."""
+    """Return the strata's weights in the whole index, by name in lower case, or none where they count equally."""
     areas = model.get("area_weights", {})
     if areas.get("factor") != model["index_by"]:
         return {}
@@ -152,7 +160,10 @@ def _weights(model: Record) -> dict[str, float]:
 def _series(
     table: str, rows: list[Record], covariances: dict[tuple[str | None, Step], list[float]], policy: Policy
 ) -> list[Record]:
-    """One index or stratum. With a mean of 1 over all steps, those shown would give the rest, so it is scaled again."""
+    """Release one index or stratum.
+
+    With a mean of 1 over all steps, those shown would give the rest, so it is scaled again.
+    """
     released = []
     for row in rows:
         hidden = hidden_in(table, row, {}, policy)
@@ -172,7 +183,7 @@ def _series(
 
 
 def _restate_relative_cv(shown: list[Record], places: list[int], covariances: list[list[float]]) -> None:
-    """As the CV of the index over its mean of the steps shown, by the delta method.
+    """Restate the relative CV as that of the index over its mean of the steps shown, by the delta method.
 
     `covariances` are those of ln relative index, for each step shown. Formats 1 and 2 did not store them, so their
     CVs are rounded until the withheld steps cannot be seen in them.

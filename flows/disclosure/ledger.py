@@ -42,7 +42,7 @@ def hide_index_complements(tables: Tables, policy: Policy) -> None:
 
 
 def hide_complements(tables: Tables, settings: Record, fit: Record, policy: Policy, overlaps: list[Overlap]) -> None:
-    """Mark those that the other tables lose. What is still shown of the index and its strata stays shown."""
+    """Mark the counts that the other tables lose. What is still shown of the index and its strata stays shown."""
     for is_of_catch in (False, True):
         if is_of_catch:
             _Ledger(tables, settings, fit, policy, is_of_catch).protect_from_the_index("sample_sizes")
@@ -53,7 +53,10 @@ def hide_complements(tables: Tables, settings: Record, fit: Record, policy: Poli
 
 @dataclass
 class _Ledger:
-    """Of trips, or else of positive trips. Catch and summed CPUE are in the same sums, and are hidden with those."""
+    """The sums of trips, or else of positive trips.
+
+    Catch and summed CPUE share the latter, and are hidden with them.
+    """
 
     tables: Tables
     settings: Record
@@ -91,7 +94,10 @@ class _Ledger:
         )
 
     def _hidden_with(self, table: str, row: Record, column: str) -> set[str]:
-        """A year of an index keeps its standardized value, and a region its threshold."""
+        """Return what a count takes along.
+
+        A year of an index keeps its standardized value, and a region its threshold.
+        """
         if table in _INDEX_TABLES:
             return OF_POSITIVES | (set() if self.is_of_catch else {"trips", "vessels"})
         if table in ("subsets", "filter_summary"):
@@ -102,20 +108,25 @@ class _Ledger:
         return [self.cell(table, row, column) for row in self.tables[table] if where(row)]
 
     def by_step(self, table: str, column: str = "", **levels: str) -> dict[Step, list[Cell]]:
-        found: dict[Step, list[Cell]] = {}
+        cells: dict[Step, list[Cell]] = {}
         for row in self.tables[table]:
             if all(row[name] == level for name, level in levels.items()):
-                found.setdefault(step_of(row), []).append(self.cell(table, row, column))
-        return found
+                cells.setdefault(step_of(row), []).append(self.cell(table, row, column))
+        return cells
 
     def nest(
         self, parts: dict[Step, list[Cell]], whole: dict[Step, list[Cell]], is_of_dropped: bool = False
     ) -> dict[Step, list[Cell]]:
-        """Returns what is left over in each step. What the dropped levels leave is as secret as they are."""
+        """Enter parts within their whole, and return each step's rest.
+
+        What dropped levels leave is as secret as they are.
+        """
         is_secret = is_of_dropped and any(cell.is_secret for cell in self.cells("dropped_levels"))
         if not parts:
             return {}
-        return {step: self.sums.within(parts.get(step, []), own, is_secret=is_secret) for step, own in whole.items()}
+        return {
+            step: self.sums.within(parts.get(step, []), cells, is_secret=is_secret) for step, cells in whole.items()
+        }
 
     def known(self, cells: list[Cell]) -> None:
         self.sums.equal(cells, [])
@@ -126,11 +137,15 @@ class _Ledger:
         self._split("stratum_indices", self.by_step("indices"))
 
     def protect_from_the_index(self, table: str) -> None:
-        """A step's standardized value is a mean of its cells' CPUE, so hiding its nominal CPUE protects none."""
+        """Hide more of a table's cells where the index would give one away.
+
+        A step's standardized value is a mean of its cells' CPUE, so hiding its nominal CPUE protects none.
+        """
         shown = [row for row in self.tables["indices"] if not secrets_of("indices", row, self.fit, self.policy)]
         for factor in dict.fromkeys(row.get("factor") for row in self.tables[table]):
             parts = self.by_step(table, **({"factor": factor} if factor else {}))
-            for cells in ([one for one in parts.get(step_of(row), []) if one.value or one.is_secret] for row in shown):
+            for row in shown:
+                cells = [cell for cell in parts.get(step_of(row), []) if cell.value or cell.is_secret]
                 if len(cells) > 1:
                     self.sums.equal(cells, [])
         self.sums.protect()
@@ -174,19 +189,19 @@ class _Ledger:
         self.sums.guard_together(dropped)
         for row in (row for row in self.tables["dropped_levels"] if row["factor"] == "year"):
             step, cell = TimeStep.parse(row["level"]), self.cell("dropped_levels", row)
-            if total(own := lost.get((step.year, step.period), [])) == cell.value:
-                self.sums.equal([cell], own)
+            if total(of_step := lost.get((step.year, step.period), [])) == cell.value:
+                self.sums.equal([cell], of_step)
 
     def _left_by_clusters(self, left: dict[Step, list[Cell]]) -> None:
         if left_out := self.cells("clusters", where=lambda row: not row["is_kept"]):
             self.sums.equal(left_out, _all(left))
 
     def _levels(self, factor: str, levels: Iterable[str]) -> dict[Step, list[Cell]]:
-        found: dict[Step, list[Cell]] = {}
+        by_step: dict[Step, list[Cell]] = {}
         for level in levels:
-            for step, own in self.by_step("sample_sizes", factor=factor, level=level).items():
-                found.setdefault(step, []).extend(own)
-        return found
+            for step, cells in self.by_step("sample_sizes", factor=factor, level=level).items():
+                by_step.setdefault(step, []).extend(cells)
+        return by_step
 
     def _overlaps(self, overlaps: list[Overlap]) -> None:
         for (first, of_first), (second, of_second) in overlaps:
@@ -195,7 +210,7 @@ class _Ledger:
                 self.sums.equal(left[step], right[step])
 
     def _regions(self, passed: dict[Step, list[Cell]]) -> None:
-        """Other tables by the levels of a factor, each of which holds that factor's fitted trips."""
+        """Enter the other tables that are by the levels of a factor, each of which holds that factor's fitted trips."""
         model, regulations = self.settings["model"], self.settings["regulations"]
         splits = [("stratum_indices", "stratum", model.get("index_by"))]
         splits += [("bag_limits", "region", regulations.get("bag_limit", {}).get("by"))]
@@ -209,12 +224,12 @@ class _Ledger:
                 )
         self.sums.within(self.cells("clusters"), _all(passed) * bool(self.tables["clusters"]))
         for row in self.tables["clusters"]:
-            own = (
+            by_step = (
                 self._levels(CLUSTER, [row["cluster"]])
                 if self.is_of_catch
                 else self.by_step("cluster_years", cluster=row["cluster"])
             )
-            self.sums.within(_all(own), [self.cell("clusters", row)])
+            self.sums.within(_all(by_step), [self.cell("clusters", row)])
         for row in self.tables["subsets"]:
             if parts := _all(self._levels(self.settings["subset"].get("by", ""), [row["region"]])):
                 self.sums.within(parts, [self.cell("subsets", row, "" if self.is_of_catch else "selected_trips")])
@@ -228,9 +243,9 @@ class _Ledger:
         whole, mapped = (sum(row[amount] or 0 for row in rows) for rows in (years, squares))
         rest = (whole - mapped > 1e-9 * whole) * max(whole - mapped, 1)
         parts, totals = self.cells("catch_map"), [cell for row in years for cell in passed[step_of(row)]]
-        others = self.sums.within(parts, totals, rest)
+        unmapped = self.sums.within(parts, totals, rest)
         # A secret square is no cover for a secret year: what the shown ones leave would be nearly all that year's.
-        if not others and 0 < len(secrets := [cell for cell in totals if cell.is_secret]) < len(totals):
+        if not unmapped and 0 < len(secrets := [cell for cell in totals if cell.is_secret]) < len(totals):
             self.sums.equal(
                 secrets, [*(cell for cell in parts if cell.is_secret), Cell(total(secrets), is_secret=True)]
             )
@@ -250,11 +265,14 @@ class _Ledger:
 
 
 def _all(by_step: dict[Step, list[Cell]]) -> list[Cell]:
-    return [cell for own in by_step.values() for cell in own]
+    return [cell for cells in by_step.values() for cell in cells]
 
 
 def _value(table: str, row: Record, column: str) -> float:
-    """Some tables give their positive trips only as a share or an amount. It matters only how far they can fall."""
+    """Return a cell's count.
+
+    Some tables give their positive trips only as a share or an amount. It matters only how far they can fall.
+    """
     if column in row:
         return row[column] or 0
     if table == "clusters":

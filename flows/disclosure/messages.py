@@ -29,7 +29,7 @@ _NO_REASON = "The reason may tell of single vessels or trips, so it is only in r
 
 
 def plain_reason(message: str) -> str:
-    """As much as may be shared of why a run gave no index."""
+    """Return as much as may be shared of why a run gave no index."""
     line = message.partition("\n")[0]
     reasons = (match.expand(form) for pattern, form in _PLAIN_REASONS if (match := re.fullmatch(pattern, line)))
     return next(reasons, _NO_REASON)
@@ -43,7 +43,7 @@ def share_findings(checks: list[Record]) -> None:
 
 
 def shorten_free_text(tables: Tables) -> None:
-    """Those that do not count their vessels are cut."""
+    """Cut the details and reasons that do not count their vessels."""
     for row in tables["checks"]:
         if row["detail"] and row["vessels"] is None and row["check_name"] != _NAMES_ONLY_YEARS:
             row["detail"] = _NO_DETAILS

@@ -15,7 +15,10 @@ _SUMMED_UP = "largest_change last_year_change year period trend trend_change yea
 
 
 def follow_the_index(tables: Tables, whole: Tables, time: Record, z: float) -> None:
-    """`tables` are those shown, and `whole` as they were. `time` is the analysis's, and `z` that of the limits."""
+    """Rescale the other series, and sum them up again, on the steps that are shown.
+
+    `tables` are those shown, and `whole` as they were. `time` is the analysis's, and `z` that of the limits.
+    """
     published = {step_of(row): row for row in tables["indices"] if row["relative_index"] is not None}
     is_whole = len(published) == len(tables["indices"])
     for summaries, series, keys in _SERIES:
@@ -39,7 +42,7 @@ def follow_the_index(tables: Tables, whole: Tables, time: Record, z: float) -> N
 
 
 def _scaled(rows: list[Record], column: str, published: dict[Step, Record]) -> list[tuple[Record, Record]]:
-    """Scale another series on the steps that both show. Returns those steps' rows of each."""
+    """Scale another series on the steps that both show, and return those steps' rows of each."""
     pairs = [(row, published[step_of(row)]) for row in rows if step_of(row) in published]
     if pairs:
         scale = sum(index["relative_index"] for _, index in pairs) / sum(row[column] for row, _ in pairs)

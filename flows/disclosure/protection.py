@@ -16,6 +16,8 @@ _CHANGES_A_ROUND = 4
 
 
 class Protection:
+    """A search for the cells to hide. Each equation is two lists of cells with equal sums."""
+
     def __init__(self, cells: list[Cell], equations: list[list[list[Cell]]]) -> None:
         place = {cell: number for number, cell in enumerate(cells)}
         entries = [
@@ -30,6 +32,7 @@ class Protection:
         self.costs = np.array([cell.cost for cell in cells])
 
     def run(self) -> None:
+        """Hide cells until each secret and cover can move, or no change is found that would move it."""
         unsafe = [number for number, cell in enumerate(self.cells) if cell.is_secret or cell.is_cover]
         while True:
             is_safe = self._can_move()
@@ -45,7 +48,7 @@ class Protection:
                     unsafe = [number for number in unsafe if number not in moved]
 
     def _can_move(self) -> np.ndarray:
-        """Which of the hidden cells can, as things stand."""
+        """Return which of the hidden cells can move, as things stand."""
         free = np.flatnonzero([cell.is_hidden() for cell in self.cells])
         if len(tight := np.flatnonzero(self.room[free] == 0)):
             # A cell at its least can only rise. Each is the sum of a rise of up to 1, which is sought, and any more.
@@ -62,14 +65,17 @@ class Protection:
         return can_move
 
     def _cheapest_change(self, secret: int) -> set[int]:
-        """The cells that it moves. If counts of 1 leave no room, it is enough that their amounts can move."""
+        """Return the cells of the cheapest change that moves a secret.
+
+        If counts of 1 leave no room, it is enough that their amounts can move.
+        """
         count, matrix = len(self.cells), sparse.hstack([self.matrix, -self.matrix])
         costs = np.tile(np.where([cell.is_hidden() for cell in self.cells], 1e-4, self.costs), 2)
         for room, sign in ((self.room, 0), (self.room, 1), (self.room + 1, 0)):
             bounds = np.column_stack([np.zeros(2 * count), np.append(np.full(count, np.inf), room)])
             if bounds[secret + sign * count, 1] >= 1:
                 bounds[[secret, secret + count]] = [[1 - sign], [sign]]
-                found = linprog(costs, A_eq=matrix, b_eq=np.zeros(matrix.shape[0]), bounds=bounds)
-                if found.success:
-                    return set(np.flatnonzero(np.abs(found.x[:count] - found.x[count:]) > _MOVED).tolist())
+                solution = linprog(costs, A_eq=matrix, b_eq=np.zeros(matrix.shape[0]), bounds=bounds)
+                if solution.success:
+                    return set(np.flatnonzero(np.abs(solution.x[:count] - solution.x[count:]) > _MOVED).tolist())
         return set()

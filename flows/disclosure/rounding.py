@@ -20,7 +20,10 @@ _OTHER_SERIES = ("refit_indices", "alternative_indices", "index_changes")
 
 
 def round_what_tells(tables: Tables, whole: Tables, withheld: dict[str, int], cells: list[Record]) -> None:
-    """`withheld` counts each table's rows, and `cells` are those of sample sizes and strata that lost anything."""
+    """Round the numbers that would help to work out what is withheld.
+
+    `withheld` counts each table's rows, and `cells` are those of sample sizes and strata that lost anything.
+    """
     round_columns(tables["fishery_years"], "effort_p25 effort_median effort_p75", 2)  # each may be one trip's own
     if not any(withheld[table] for table in _OF_THE_INDEX):
         return
@@ -40,7 +43,7 @@ def _round_decimals(rows: list[Record], columns: str, decimals: int) -> None:
 
 
 def _round_steps(tables: Tables, cells: list[Record]) -> None:
-    """A step's total catch, and its value in any other series, are further means of its cells."""
+    """Round a step's total catch and its value in any other series, which are further means of its cells."""
     uneven = set(map(step_of, cells))
     steps = uneven | {step_of(row) for row in tables["indices"] if row["nominal_cpue"] is None}
     totals = [row for row in tables["annual_catch"] if step_of(row) in uneven]
@@ -55,7 +58,10 @@ def _round_steps(tables: Tables, cells: list[Record]) -> None:
 
 
 def _round_factors(tables: Tables, whole: Tables, cells: list[Record]) -> None:
-    """A year's cells, each over its level's effect, sum to what the index says. Other years give the effects so."""
+    """Round what is told of factors with a withheld cell.
+
+    A year's cells, each over its level's effect, sum to what the index says. Other years give the effects so.
+    """
     factors = {row["factor"] for row in cells}
     round_columns([row for row in tables["sample_sizes"] if row["factor"] in factors], "nominal_cpue", 2)
     for table, column in (("effects", "effect"), ("coefficients", "estimate"), ("influence_years", "influence")):
@@ -64,9 +70,8 @@ def _round_factors(tables: Tables, whole: Tables, cells: list[Record]) -> None:
     positives = {step_of(row): row["positive_trips"] for row in whole["indices"]}
     for row in tables["influence_years"]:  # the mean of the effects over a year's trips is a sum of its counts
         if any((name, step_of(row)) in uneven for name in _names(row)):
-            effects = [
-                one["effect"] for one in whole["effects"] if one["part"] == row["part"] and one["term"] in _names(row)
-            ]
+            of_part = [effect for effect in whole["effects"] if effect["part"] == row["part"]]
+            effects = [effect["effect"] for effect in of_part if effect["term"] in _names(row)]
             reach = 4 * max(max(effects, default=0) - min(effects, default=0), 0.5) / positives[step_of(row)]
             width = 2.0 ** math.ceil(math.log2(reach))
             rounded = row["influence"] and math.exp(width * round(math.log(row["influence"]) / width))
@@ -81,7 +86,7 @@ def _names(row: Record) -> set[str]:
 
 
 def _round_the_year_term(tables: Tables) -> None:
-    """What year explains is a sum over the years' means, from which a withheld one would follow."""
+    """Round what year explains, which is a sum over the years' means, from which a withheld one would follow."""
     round_columns(tables["deviance_explained"], "share_explained total_share_explained", 2)
     round_columns([row for row in tables["deviance_explained"] if not row["step"]], "residual_deviance", 2)
     round_columns(tables["selection_steps"], "deviance_reduction", 3)

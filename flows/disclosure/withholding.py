@@ -35,7 +35,7 @@ _STAGES = ("indices", "annual_catch", "subset_years", "subsets", "dropped_levels
 
 
 class Withholding:
-    """After `apply`, `tables` holds what may be shared, and `whole` what there was."""
+    """The policy at work on a report. After `apply`, `tables` has what may be shared, and `whole` what there was."""
 
     def __init__(self, tables: Tables, settings: Record, policy: Policy) -> None:
         self.tables, self.whole, self.settings, self.policy = tables, dict(tables), settings, policy
@@ -45,13 +45,15 @@ class Withholding:
         self.fit["largest_share"] = max(row["largest_share"] or 0 for row in tables["models"])
 
     def hidden(self, table: str, row: Record) -> set[str]:
+        """Return the columns that a row loses."""
         return hidden_in(table, row, self.fit, self.policy)
 
     def hidden_rows(self, table: str) -> list[Record]:
+        """Return the rows of a table that lose anything, as they were."""
         return [row for row in self.whole[table] if self.hidden(table, row)]
 
     def apply(self, overlaps: Callable[[], list[Overlap]]) -> dict[str, int]:
-        """Returns how many rows of each table were withheld in whole or in part."""
+        """Withhold, and return how many rows of each table were withheld in whole or in part."""
         tables, whole, policy = self.tables, self.whole, self.policy
         shorten_free_text(tables)
         released = release_index(whole, self.settings["model"], policy)
@@ -85,7 +87,7 @@ class Withholding:
         return withheld
 
     def _follow_hidden_landings(self) -> None:
-        """A group's landings may be the analysis's own catch."""
+        """Hide a group's landings where the annual catch is hidden, since they may be the analysis's own catch."""
         years = {step_of(row) for row in self.whole["annual_catch"] if ALSO_HIDDEN in row}
         for row in self.whole["apportioned_landings"]:
             if row["category"] == "group" and step_of(row) in years:
@@ -95,7 +97,10 @@ class Withholding:
         return {(row["part"], row["term"]) for row in self.hidden_rows(table) if row["level"] is not None}
 
     def _follow_hidden_levels(self) -> None:
-        """Effects are centred on the trips of all levels, and the intercept is offset from their mean."""
+        """Centre the effects again on the levels shown.
+
+        Effects are centred on the trips of all levels, and the intercept is offset from their mean.
+        """
         tables, lacking = self.tables, self._hidden_terms("effects")
         uneven = {row["factor"] for row in self.hidden_rows("sample_sizes")}
         for part, term in lacking | {(row["part"], row["term"]) for row in tables["effects"] if row["term"] in uneven}:
@@ -110,7 +115,7 @@ class Withholding:
         tables["coefficients"] = [row for row in tables["coefficients"] if (row["part"], row["term"]) not in offset]
 
     def _follow_hidden_cells(self, has_covers: bool) -> None:
-        """A factor's effect and the index are averaged over the cells of interactions, so they tell of a hidden one.
+        """Drop what tells of an interaction's hidden cell. A factor's effect and the index are averaged over the cells.
 
         With the index, the coefficients of the other cells would give it, as they would a stratum that covers another.
         """
@@ -128,7 +133,7 @@ class Withholding:
         ]
 
     def _follow_hidden_counts(self) -> None:
-        """Other numbers that are sums of the same counts are left out, or rounded until one trip cannot be seen."""
+        """Leave out other numbers that are sums of the same counts, or round them until one trip cannot be seen."""
         tables, spare = self.tables, dict(_SPARE_COUNTS)
         if any(self.hidden_rows(table) for table in (*_STAGES, "filter_summary", "sample_sizes")):
             spare |= dict.fromkeys(("refits", "alternatives", "catch_map"), "trips")  # squares may make up an area

@@ -18,47 +18,50 @@ _KEEPS_ITS_MONTH = 1000  # added to a month, it stops Stock Synthesis from movin
 
 
 def log_se(cv: float) -> float:
+    """Return the standard error of the logarithm of a lognormal value with this CV."""
     return math.sqrt(math.log1p(cv**2))
 
 
 def export_files(
     releases: list[Release], form: str, options: ExportOptions, warn: Callable[[str], None]
 ) -> dict[str, bytes]:
-    """The content of each file, by what its name adds to the one that the user gave."""
+    """Return the content of each file, by what its name adds to the one that the user gave."""
     if options.years and not 1000 <= options.years[0] <= options.years[1] <= 3000:
         raise InputError("--years takes the first year and then the last, such as --years 1990 2023.")
-    series = [series for release in releases for series in series_of(release, options, warn)]
+    all_series = [series for release in releases for series in series_of(release, options, warn)]
     is_confidential = releases[0].is_confidential
-    for own in (own for own in series if own.time["step"] != "year"):
+    for series in (series for series in all_series if series.time["step"] != "year"):
+        name, step = series.name, series.time["step"]
         if form in ("bam", "jabba"):
             raise InputError(
-                f"{own.name} is by {own.time['step']}, and {form.upper()} takes one value a year. "
+                f"{name} is by {step}, and {form.upper()} takes one value a year. "
                 "Export it for ss3 or as csv, or fit a yearly index."
             )
         if options.month is not None:
-            raise InputError(f"{own.name} is by {own.time['step']}, which gives each row its month. Leave out --month.")
+            raise InputError(f"{name} is by {step}, which gives each row its month. Leave out --month.")
         if form == "ss3" and not options.is_fishing_fleet:
             warn(
-                f"{own.name}: Stock Synthesis moves a fishing fleet's observations to the middle of their season. "
-                f"Unless this is a survey fleet, or the model has a season for each {own.time['step']}, "
-                "add --fishing-fleet."
+                f"{name}: Stock Synthesis moves a fishing fleet's observations to the middle of their season. "
+                f"Unless this is a survey fleet, or the model has a season for each {step}, add --fishing-fleet."
             )
     if options.is_fishing_fleet and form != "ss3":
         raise InputError("--fishing-fleet goes with --format ss3. Leave it out.")
     if is_confidential:
         warn(CONFIDENTIAL)
     if form == "jabba":
-        return {suffix: text.encode() for suffix, text in _jabba(series, is_confidential).items()}
+        return {suffix: text.encode() for suffix, text in _jabba(all_series, is_confidential).items()}
     if form in ("ss3", "bam"):
-        lines = [f"# {CONFIDENTIAL}"] * is_confidential + (_ss3(series, options) if form == "ss3" else _bam(series))
+        lines = [f"# {CONFIDENTIAL}"] * is_confidential
+        lines += _ss3(all_series, options) if form == "ss3" else _bam(all_series)
         return {"": "".join(f"{line}\n" for line in lines).encode()}
     marks = {"confidential": "CONFIDENTIAL"} if is_confidential else {}
-    rows = [row | marks for own in series for row in _table_rows(own, is_padded=options.years is not None)]
+    rows = [row | marks for series in all_series for row in _table_rows(series, is_padded=options.years is not None)]
     columns = list(dict.fromkeys(name for row in rows for name in row))
     table: list[list[Any]] = [columns, *([row.get(name) for name in columns] for row in rows)]
     if form == "csv":
         return {"": csv_text(table).encode()}
-    notes = ["Notes", *[CONFIDENTIAL] * is_confidential, *(remark for own in series for remark in own.remarks)]
+    notes = ["Notes", *[CONFIDENTIAL] * is_confidential]
+    notes += [remark for series in all_series for remark in series.remarks]
     return {"": xlsx_bytes({"indices": [*table], "notes": [[note] for note in notes]})}
 
 
@@ -74,52 +77,56 @@ def _table_rows(series: Series, is_padded: bool) -> list[Record]:
 
 
 def _month(step: TimeStep, series: Series, options: ExportOptions) -> float:
-    """The middle month of the period, counted from the start of its year, as the assessment's months are."""
+    """Return the middle month of the period, counted from the start of its year, as the assessment's months are."""
     months = {"year": options.month or _MIDDLE_OF_THE_YEAR, "quarter": 3 * step.period - 1, "month": step.period}
     month = series.season_months[step.period - 1] if step.seasons else months[step.kind]
     return month + _KEEPS_ITS_MONTH * options.is_fishing_fleet
 
 
-def _ss3(series: list[Series], options: ExportOptions) -> list[str]:
+def _ss3(all_series: list[Series], options: ExportOptions) -> list[str]:
     fleets = options.fleets
     if len(fleets) == 1:
-        fleets = tuple(range(fleets[0], fleets[0] + len(series)))
-    if len(set(fleets)) != len(series) or len(fleets) != len(series):
-        raise InputError(f"Give --fleet once, for the first fleet, or {len(series)} times with different numbers.")
+        fleets = tuple(range(fleets[0], fleets[0] + len(all_series)))
+    if len(set(fleets)) != len(all_series) or len(fleets) != len(all_series):
+        raise InputError(f"Give --fleet once, for the first fleet, or {len(all_series)} times with different numbers.")
     lines = ["#_year month fleet obs se_log"]
-    for fleet, own in zip(fleets, series, strict=True):
-        lines += [f"# {remark}" for remark in own.remarks]
+    for fleet, series in zip(fleets, all_series, strict=True):
+        lines += [f"# {remark}" for remark in series.remarks]
         lines += [
-            f"{step.year} {_month(step, own, options):.8g} {fleet} {value:.8g} {log_se(cv):.8g}"
-            for step, (value, cv) in own.points.items()
+            f"{step.year} {_month(step, series, options):.8g} {fleet} {value:.8g} {log_se(cv):.8g}"
+            for step, (value, cv) in series.points.items()
         ]
     return [*lines, "-9999 0 0 0 0"]
 
 
-def _bam(series: list[Series]) -> list[str]:
+def _bam(all_series: list[Series]) -> list[str]:
     lines = []
-    for own in series:
-        first, last = min(own.points), max(own.points)
-        if gaps := [step.year for step in first.through(last) if step not in own.points]:
-            is_withheld = any(row["year"] in gaps for row in own.rows)
+    for series in all_series:
+        first, last = min(series.points), max(series.points)
+        if gaps := [step.year for step in first.through(last) if step not in series.points]:
+            is_withheld = any(row["year"] in gaps for row in series.rows)
             remedy = (
                 "They are withheld: use --confidential" if is_withheld else "Narrow --years, or export for ss3 or jabba"
             )
-            raise InputError(f"BAM needs consecutive years, and {own.name} has a gap at {listed(gaps, 20)}. {remedy}.")
-        rows = [" ".join(f"{point[column]:.8g}" for point in own.points.values()) for column in (0, 1)]
-        lines += [f"# {remark}" for remark in own.remarks]
+            raise InputError(
+                f"BAM needs consecutive years, and {series.name} has a gap at {listed(gaps, 20)}. {remedy}."
+            )
+        rows = [" ".join(f"{point[column]:.8g}" for point in series.points.values()) for column in (0, 1)]
+        lines += [f"# {remark}" for remark in series.remarks]
         lines += ["# first year, last year", str(first), str(last), "# index", rows[0], "# CV", rows[1]]
     return lines
 
 
-def _jabba(series: list[Series], is_confidential: bool) -> dict[str, str]:
-    """R's read.csv takes no comments, so the marks go in the names of the columns."""
-    years = [year for own in series for year in own.span]
-    names = [own.name + "_simulated" * own.is_simulated + "_CONFIDENTIAL" * is_confidential for own in series]
+def _jabba(all_series: list[Series], is_confidential: bool) -> dict[str, str]:
+    """Return the tables of indices and of SEs. R's read.csv takes no comments, so the marks go in the headings."""
+    years = [year for series in all_series for year in series.span]
+    mark = "_CONFIDENTIAL" * is_confidential
+    names = [series.name + "_simulated" * series.is_simulated + mark for series in all_series]
+    columns = [series.points for series in all_series]
 
     def table(number: Callable[[float, float], float]) -> str:
         rows = [
-            [step.year, *(f"{number(*own.points[step]):.8g}" if step in own.points else "NA" for own in series)]
+            [step.year, *(f"{number(*points[step]):.8g}" if step in points else "NA" for points in columns)]
             for step in TimeStep(min(years)).through(TimeStep(max(years)))
         ]
         return csv_text([["year", *names], *rows])

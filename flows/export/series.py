@@ -14,6 +14,8 @@ from models_py.times import TimeStep
 
 @dataclass(frozen=True)
 class ExportOptions:
+    """The choices that a user makes for an export."""
+
     fleets: tuple[int, ...] = (1,)
     month: float | None = None
     value: str = "relative_index"
@@ -25,6 +27,8 @@ class ExportOptions:
 
 @dataclass(frozen=True)
 class Series:
+    """An index or a stratum as it is exported."""
+
     name: str
     rows: list[Record]  # withheld years are blank
     points: dict[TimeStep, tuple[float, float]]  # value and CV
@@ -36,6 +40,7 @@ class Series:
 
 
 def series_of(release: Release, options: ExportOptions, warn: Callable[[str], None]) -> Iterator[Series]:
+    """Yield a release's index, or each of its strata, and warn of what its reader must know."""
     result, index = release.published, release.tables["indices"]
     name, is_simulated, time = " ".join(result.name.split()), bool(result.run["is_simulated"]), result.time
     has_strata = bool(release.lengths["stratum_indices"]) and options.with_strata

@@ -10,7 +10,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 
 
 def as_text_cell(value: Any) -> Any:
-    """A spreadsheet that opens a CSV runs text that starts like a formula, unless an apostrophe comes first."""
+    """Put an apostrophe before text that starts like a formula, which a spreadsheet would run on opening a CSV."""
     if isinstance(value, list):
         value = " + ".join(map(str, value))
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(value):
@@ -19,13 +19,14 @@ def as_text_cell(value: Any) -> Any:
 
 
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+    """Return rows as CSV in which no text can run as a formula."""
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows([as_text_cell(value) for value in row] for row in rows)
     return buffer.getvalue()
 
 
 def xlsx_bytes(sheets: dict[str, list[Sequence[Any]]]) -> bytes:
-    """The first row of each sheet is its header."""
+    """Return a workbook of these sheets. The first row of each is its header."""
     import xlsxwriter
 
     buffer = io.BytesIO()

@@ -14,7 +14,10 @@ _NAMES_A_SEASON = re.compile(r"fish|season|fiscal|financial|quota|\bfy|\bf_?y(ea
 
 
 def complete_calendar(db: Connection, trips: TableProfile) -> None:
-    """Every analysis needs the year. A bad month or date stops only those that use it, and is empty in the marts."""
+    """Fill in the trips' date, year and month from one another.
+
+    Every analysis needs the year. A bad month or date stops only those that use it, and is empty in the marts.
+    """
     columns = trips.columns
     if "year" in columns and columns["year"].type == "VARCHAR" and columns["year"].flaw:
         _split_labels(db, trips)
@@ -77,9 +80,10 @@ def _split_labels(db: Connection, trips: TableProfile) -> None:
 
 
 def calendar_year(db: Connection, trips: TableProfile) -> str:
-    """The column that goes with the month: the file's own `year`, if a fishing year has been mapped in its place."""
-    own, month = trips.columns.get("year_original"), trips.columns.get("month")
-    if not own or not own.is_numeric or own.flaw or own.lacking or (month and month.heading.lower() != "month"):
+    """Name the year column that goes with the month: the file's own, if a fishing year was mapped in its place."""
+    original, month = trips.columns.get("year_original"), trips.columns.get("month")
+    is_usable = original and original.is_numeric and not original.flaw and not original.lacking
+    if not is_usable or (month and month.heading.lower() != "month"):
         return "year"
     is_near = f"select bool_and(abs(cast(year_original as double) - year) <= 1) from {trips.relation}"
     return "year_original" if trips.columns["year"].is_numeric and values(db, is_near)[0] else "year"

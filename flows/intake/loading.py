@@ -34,13 +34,13 @@ RECORDS = {
 
 @contextmanager
 def extracts_of(workspace: Workspace, inputs: Iterable[Input], report: Callable[[str], None]) -> Iterator[None]:
-    """Fetch the rows of those that are queries. Only then is it known whether they have changed."""
+    """Fetch the rows of the inputs that are queries. Only then is it known whether they have changed."""
     folder, fetched = workspace.layout.extracts, dict[str, str | InputError]()
     shutil.rmtree(folder, ignore_errors=True)
     try:
-        for own in list(inputs):
-            if database := own.settings.database:
-                [(label, path)] = own.files.items()
+        for origin in list(inputs):
+            if database := origin.settings.database:
+                [(label, path)] = origin.files.items()
                 if label not in fetched:
                     report(f"Reading the {label}")
                     try:
@@ -51,31 +51,31 @@ def extracts_of(workspace: Workspace, inputs: Iterable[Input], report: Callable[
                         fetched[label] = InputError(str(outage))
                         workspace.outages.add(str(outage))
                 if isinstance(outcome := fetched[label], InputError):
-                    workspace.reject_input(own, outcome.problems)
+                    workspace.reject_input(origin, outcome.problems)
                 else:
-                    own.hashes[label] = outcome
+                    origin.hashes[label] = outcome
         yield
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 
 
 class Loader:
-    """Reads what has changed. What cannot be read is rejected in the workspace, with all that rests on it."""
+    """A reader of what has changed. What cannot be read is rejected in the workspace, with all that rests on it."""
 
     def __init__(self, db: Connection, workspace: Workspace, report: Callable[[str], None]) -> None:
         self.db, self.workspace, self.report = db, workspace, report
         self.profiles: dict[str, SourceProfile] = {}
 
     def load_tables(self, models: Iterable[UserModel]) -> None:
-        """Those that these models read."""
-        for table, origin in {table: own for model in models for table, own in model.tables.items()}.items():
+        """Load the tables that these models read."""
+        for table, origin in {table: origin for model in models for table, origin in model.tables.items()}.items():
             try:
                 self._load_table(table, origin)
             except InputError as error:
                 self.workspace.reject_input(origin, error.problems)
 
     def load_sources(self, names: Iterable[str]) -> None:
-        """Any models that they name must have been built."""
+        """Load these sources. Any models that they name must have been built."""
         for name in dict.fromkeys(names):
             if name in self.workspace.sources and name not in self.profiles:
                 try:
@@ -112,11 +112,11 @@ class Loader:
                 db.execute(f"drop table raw.{identifier(table)}")
 
     def doubts(self, model: UserModel) -> list[str]:
-        """What is doubtful in the tables behind a model: in their files, and in the columns that its SQL names."""
+        """Return the doubts about the tables behind a model: about their files, and the columns that its SQL names."""
         return [doubt for column, doubt in self._doubts_by_column(model) if column is None]
 
     def _doubts_by_column(self, model: UserModel) -> Iterator[tuple[str | None, str]]:
-        """Each doubt, after the column if the model only passes that on, so that it concerns only what uses it."""
+        """Yield each doubt, after its column if the model only passes that on, so that it concerns only its users."""
         query = "select profile, notes from raw.tables where relation = ?"
         for table in model.tables:
             use = column_use(self.workspace.model_files, model.ancestry, table)
@@ -130,7 +130,7 @@ class Loader:
 
     @contextmanager
     def _scratch(self) -> Iterator[Path]:
-        """A folder for tidied copies. It is in the workspace, because the data are confidential."""
+        """Yield a folder for tidied copies. It is in the workspace, because the data are confidential."""
         folder = self.workspace.layout.state / "scratch"
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(parents=True)
@@ -191,8 +191,11 @@ class Loader:
         return profile
 
     def _extract_models(self, source: SourceFiles) -> None:
-        """A model's rows are read as a file's are. They are sorted, so that a row's number is the same in each run."""
-        files = {label: path for own in source.inputs for label, path in own.files.items()}
+        """Write each model's rows to a file, to be read as any is.
+
+        They are sorted, so that a row's number is the same in each run.
+        """
+        files = {label: path for origin in source.inputs for label, path in origin.files.items()}
         for model in {model.name: model for model in source.models}.values():
             table = f"models.{identifier(model.name)}"
             query = "select 1 from information_schema.tables where table_schema = 'models' and table_name = ?"

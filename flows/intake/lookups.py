@@ -15,7 +15,7 @@ from flows.workspace.inputs import Input
 def join_lookup(
     db: Connection, trips: TableProfile, name: str, origin: Input, by: list[str], scratch: Path
 ) -> list[str]:
-    """Adds the columns to `trips` and to its table, and returns what the user should be told."""
+    """Add a lookup's columns to `trips` and to its table, and return what the user should be told."""
     for key in (key for key in by if key not in trips.columns):
         raise InputError(f"The lookup {name} is by {key}, which the trips lack. {nearest(key, trips.columns)}")
 
@@ -29,8 +29,8 @@ def join_lookup(
         raise InputError(*flaws)
     db.execute(f"create or replace temp table lookup as {table.labelled}")
     keys = [_compared(trips.columns[key], table.columns[key]).replace("{}", "{side}." + identifier(key)) for key in by]
-    ours, theirs = ([key.replace("{side}", side) for key in keys] for side in ("trips", "lookup"))
-    _require_unique(db, name, by, theirs)
+    trip_keys, lookup_keys = ([key.replace("{side}", side) for key in keys] for side in ("trips", "lookup"))
+    _require_unique(db, name, by, lookup_keys)
 
     added = {}
     for column in (column for column in table.columns if column not in by):
@@ -44,14 +44,14 @@ def join_lookup(
                 f"The lookup {name} has a column {column}, and so have the trips. Rename it under `columns`."
             )
         trips.columns[added[column]] = table.columns[column]
-    is_match = " and ".join(f"{left} = {right}" for left, right in zip(ours, theirs, strict=True))
+    is_match = " and ".join(f"{left} = {right}" for left, right in zip(trip_keys, lookup_keys, strict=True))
     joined = f"from {trips.relation} as trips left join lookup on {is_match}"
     [(unmatched, total, first)] = db.execute(f"""
         select count(distinct trips.trip_id) filter (lookup._row is null), count(distinct trips.trip_id),
             min((trips._file, trips._row)) filter (lookup._row is null)
         {joined}
     """).fetchall()
-    columns = "".join(f", lookup.{identifier(column)} as {identifier(own)}" for column, own in added.items())
+    columns = "".join(f", lookup.{identifier(column)} as {identifier(alias)}" for column, alias in added.items())
     db.execute(f"create or replace table {trips.relation} as select trips.* {columns} {joined}; drop table temp.lookup")
     if not unmatched:
         return table.notes
@@ -59,16 +59,16 @@ def join_lookup(
     return [*table.notes, f"{count}. The first is {first[0]}, row {first[1]}."]
 
 
-def _compared(ours: ColumnProfile, theirs: ColumnProfile) -> str:
-    """SQL for a key, with {} for its column. Ids are text; elsewhere 07 is 7."""
-    if ours.type in DATE_TYPES and theirs.type in DATE_TYPES:
+def _compared(of_trips: ColumnProfile, of_lookup: ColumnProfile) -> str:
+    """Return SQL for a key, with {} for its column. Ids are text; elsewhere 07 is 7."""
+    if of_trips.type in DATE_TYPES and of_lookup.type in DATE_TYPES:
         return "cast({} as date)"
     text = FOLDED_SQL.format("cast({} as varchar)")
-    return text if ours.is_text_by_choice else CODE_KEY_SQL.replace("{}", text)
+    return text if of_trips.is_text_by_choice else CODE_KEY_SQL.replace("{}", text)
 
 
 def _require_unique(db: Connection, name: str, by: list[str], keys: list[str]) -> None:
-    """A repeated key would repeat its trips."""
+    """Refuse a lookup with a repeated key, which would repeat its trips."""
     values = ", ".join(f"cast({identifier(key)} as varchar)" for key in by)
     query = f"""
         select list(_file || ', row ' || _row order by _file, _row), first([{values}] order by _file, _row),
@@ -76,10 +76,10 @@ def _require_unique(db: Connection, name: str, by: list[str], keys: list[str]) -
         from lookup where {" and ".join(f"{key} is not null" for key in keys)}
         group by {", ".join(keys)} having count(*) > 1 order by min((_file, _row)) limit 1
     """
-    for places, found, count in db.execute(query).fetchall():
-        key = " and ".join(f"{column} {value}" for column, value in zip(by, found, strict=True))
-        others = f" {count - 1:,} more keys repeat too." * (count > 1)
+    for places, repeated, count in db.execute(query).fetchall():
+        key = " and ".join(f"{column} {value}" for column, value in zip(by, repeated, strict=True))
+        more = f" {count - 1:,} more keys repeat too." * (count > 1)
         raise InputError(
-            f"{places[1]}: the lookup {name} has {key} again, after {places[0]}.{others} "
+            f"{places[1]}: the lookup {name} has {key} again, after {places[0]}.{more} "
             "Remove the repeats, or add a column such as year to `by`."
         )

@@ -84,6 +84,6 @@ CIRCUMSTANCE = (
 
 
 def words_of(heading: str) -> str:
-    """HoursFished, hours_fished and Hours (fished) are alike."""
+    """Return a heading's words in lower case, so that HoursFished, hours_fished and Hours (fished) are alike."""
     parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
     return " ".join(re.findall(r"[^\W\d_]+|\d+", parted.lower()))

@@ -21,20 +21,22 @@ LONG_CODE_PATTERN = r"\d{16,}"
 
 
 def number_sql(text: str, decimal: str) -> str:
-    """SQL for the value of text that matches PATTERNS[decimal]."""
+    """Return SQL for the value of text that matches PATTERNS[decimal]."""
     dropped = "." if decimal == "comma" else ","
     tidy = f"translate({text}, '−{',' if decimal == 'comma' else '.'}{dropped} ''’\u00a0\u202f', '-.')"
     return f"cast({tidy} as double)"
 
 
 def marker_number(marker: str) -> float | None:
-    """The number that a marker of missing values stands for, if any."""
+    """Return the number that a marker of missing values stands for, if any."""
     is_number = re.fullmatch(r"[-+]?\d*[.,]?\d+([eE][-+]?\d{1,2})?", marker.strip())
     return float(marker.replace(",", ".")) if is_number else None
 
 
 @dataclass(frozen=True)
 class MarkChoice:
+    """The decimal mark of one column of one file, with any assumption or problem in choosing it."""
+
     mark: str | None
     assumption: str = ""
     problem: str = ""
@@ -42,7 +44,10 @@ class MarkChoice:
 
 
 class DecimalMarks:
-    """Decides from the setting, or one column of one file, or the other columns and files, or the file's format."""
+    """A chooser of decimal marks.
+
+    It goes by the setting, or one column of one file, or the other columns and files, or the file's format.
+    """
 
     def __init__(self, setting: str | None, summaries: dict[str, list[Record]]) -> None:
         self.setting = setting
@@ -50,6 +55,7 @@ class DecimalMarks:
         self.evidence = {mark for file in numeric for mark in PATTERNS if file[f"only_{mark}"]}
 
     def choose(self, summary: Record, grid: TextGrid) -> MarkChoice:
+        """Choose the mark for one column of one file, from the summary of its values."""
         doubtful = summary["either_with_comma"] or summary["either_with_point"]
         if mark := self.setting or next((mark for mark in PATTERNS if summary[f"only_{mark}"]), None):
             if summary["only_comma" if mark == "point" else "only_point"]:

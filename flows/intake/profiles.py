@@ -12,25 +12,28 @@ KEEPING_A_MARKER = "keep it by giving `missing` in sources.yml a list without it
 
 
 def offset_column(name: str) -> str:
-    """The column beside one of instants, with how far each one's clock was ahead of UTC."""
+    """Name the column beside one of instants, which has how far each one's clock was ahead of UTC."""
     return f"{name} (utc offset)"
 
 
 def bad_value(file: str, row: int, heading: str, value: object, problem: str, count: int) -> str:
-    """The message for the first of `count` rows with the same fault."""
+    """Return the message for the first of `count` rows with the same fault."""
     shown = str(value).removesuffix(".0") if isinstance(value, float) else value
     what = problem if value is None else f"'{shown}' {problem}"
-    others = {1: "", 2: " (1 more row is like it)"}.get(count, f" ({count - 1:,} more rows are like it)")
-    return f"{file}, row {row}, column {heading}: {what}{others}."
+    more = {1: "", 2: " (1 more row is like it)"}.get(count, f" ({count - 1:,} more rows are like it)")
+    return f"{file}, row {row}, column {heading}: {what}{more}."
 
 
 def first_bad_row(db: Connection, relation: str, name: str, heading: str, condition: str, problem: str) -> str | None:
+    """Return the message for the first row that meets a condition, or None if none does."""
     query = f"select _file, _row, {identifier(name)}, count(*) over () from {relation} where {condition}"
-    found = db.execute(f"{query} order by 1, 2 limit 1").fetchall()
-    return next((bad_value(file, row, heading, value, problem, count) for file, row, value, count in found), None)
+    rows = db.execute(f"{query} order by 1, 2 limit 1").fetchall()
+    return next((bad_value(file, row, heading, value, problem, count) for file, row, value, count in rows), None)
 
 
 class ColumnProfile(BaseModel):
+    """The type of a loaded column, and what is wrong or doubtful in it."""
+
     type: str
     heading: str  # as the file writes it
     number_type: str | None = None  # of codes such as 007, which are text but can be used as numbers
@@ -46,28 +49,33 @@ class ColumnProfile(BaseModel):
 
     @property
     def is_numeric(self) -> bool:
+        """Say whether it holds numbers, or codes that can be used as numbers."""
         return (self.number_type or self.type) in NUMERIC_TYPES
 
 
 class TableProfile(BaseModel):
+    """A loaded table's place in the warehouse, and its columns."""
+
     relation: str
     role: str  # trips or catch
     columns: dict[str, ColumnProfile]
     set_aside: list[str] = []  # in one file of trips and catch: columns that vary within a trip
 
     def unknown_column(self, name: str, more: list[str]) -> str:
+        """Return the message for a column that the table lacks. `more` are further names to suggest."""
         if name in self.set_aside:
             return (
                 f"{name} varies within a trip, so it was read as catch. If it should not, list the catch's `amounts`."
             )
-        known = [own for own in self.columns if not own.endswith(offset_column(""))]
+        known = [column for column in self.columns if not column.endswith(offset_column(""))]
         return f"the {self.role} table has no column {name}. {nearest(name, [*known, *more])}"
 
     def first_bad_row(self, db: Connection, name: str, condition: str, problem: str) -> str | None:
+        """Return the message for the first row that meets a condition, or None if none does."""
         return first_bad_row(db, self.relation, name, self.columns[name].heading, condition, problem)
 
     def misfit_message(self, db: Connection, name: str) -> str | None:
-        """The place of the first value that keeps a text column from being numbers."""
+        """Return the place of the first value that keeps a text column from being numbers."""
         column = self.columns.get(name)
         if not column or column.type != "VARCHAR" or column.is_numeric or column.is_text_by_choice:
             return None
@@ -77,6 +85,8 @@ class TableProfile(BaseModel):
 
 
 class SourceProfile(BaseModel):
+    """A loaded source's trips, catch and species, with what the user should be told of them."""
+
     trips: TableProfile
     catch: TableProfile
     species: list[str]

@@ -31,6 +31,7 @@ WIDE_AMOUNT = "amount"
 
 
 def load_source(db: Connection, source: SourceFiles, scratch: Path) -> SourceProfile:
+    """Read a source's trips and catch into `raw`, and return their profile."""
     return _Loader(db, source, scratch).load()
 
 
@@ -88,7 +89,7 @@ class _Loader:
         )
 
     def _require_catch_throughout(self, trips: TableProfile, catch: TableProfile) -> None:
-        """Trips whose catch belongs in a file without rows would pass for trips that caught nothing."""
+        """Refuse trips whose catch belongs in a file without rows. They would pass for trips that caught nothing."""
         query = f"""
             select _file, year from {trips.relation} group by all
             having not bool_or(trip_id in (select trip_id from {catch.relation})) order by all limit 1
@@ -102,9 +103,9 @@ class _Loader:
     def _read(
         self, files: Files, settings: KeyedSettings, required: Callable[[TextTable], dict[str, str]]
     ) -> TypedTable:
-        """With a trip_id: the file's own, or one made from the key, or else from the row's place."""
-        theirs = {column_name(name): ours for ours, names in settings.columns.items() for name in names}
-        key = [name if name in settings.columns else theirs.get(name, column_name(name)) for name in settings.key]
+        """Read a table with a trip_id: the file's own, or one made from the key, or else from the row's place."""
+        our_names = {column_name(name): our_name for our_name, names in settings.columns.items() for name in names}
+        key = [name if name in settings.columns else our_names.get(name, column_name(name)) for name in settings.key]
         names = key[:1] or ["trip_id"]
         species_columns = self.catch.species_columns if settings is self.catch else []
         # Where a row is a whole trip, its catch must be read from the same rows.
@@ -187,10 +188,10 @@ class _Loader:
             of_catch = ["species", *self.catch.amounts]
         else:
             calendar = ("date", "vessel_id", *DATE_PARTS, *offsets, *_key_of(table))
-            others = [
+            undecided = [
                 name for name in profile.columns if name not in ("trip_id", "species", *calendar, *self.trips.row_per)
             ]
-            profile.set_aside = [name for name in others if self._varies(profile, key, name)]
+            profile.set_aside = [name for name in undecided if self._varies(profile, key, name)]
             of_catch = ["species", *profile.set_aside]
         of_catch += map(offset_column, list(of_catch))
         profile.columns = {name: column for name, column in profile.columns.items() if name not in of_catch}
@@ -232,7 +233,8 @@ class _Loader:
             _note_marked_zeros(table)
         if self.catch.layout == "wide":
             return self._store_wide(table)
-        table = replace(table, columns={name: own for name, own in table.columns.items() if name not in _key_of(table)})
+        unkeyed = {name: column for name, column in table.columns.items() if name not in _key_of(table)}
+        table = replace(table, columns=unkeyed)
         amounts = [identifier(name) for name, column in table.columns.items() if column.is_numeric]
         query = f"select _file, _row, {', '.join(map(identifier, table.columns))} from ({table.labelled})"
         if self.catch.blank_is_zero and amounts:
@@ -249,7 +251,10 @@ class _Loader:
         return profile
 
     def _note_repeats(self, catch: TableProfile) -> None:
-        """Two anglers may each report one fish, so a repeated record is not an error. It may be a doubled export."""
+        """Note repeated records, which may be a doubled export.
+
+        They are no error: two anglers may each report a fish.
+        """
         query = (
             f"select count(*) - count(distinct hash({', '.join(map(identifier, catch.columns))})) from {catch.relation}"
         )
@@ -257,7 +262,10 @@ class _Loader:
             self.notes.append(f"{repeats:,} catch records repeat another in every column, and are added to it.")
 
     def _store_wide(self, table: TypedTable) -> TableProfile:
-        """A column with a bad value is left out, and stops only the analyses that use its species."""
+        """Store wide catch as long.
+
+        A column with a bad value is left out, and stops only the analyses that use its species.
+        """
         names, pairs = self._species_columns(table.text), []
         codes = one_spelling(map(species_key, names))
         self.notes += [f"{table.text.grids[0].label} {note}." for note in merged_note(codes)]
@@ -315,7 +323,7 @@ class _Loader:
 
 
 def _key_of(table: TypedTable) -> list[str]:
-    """The columns of the key, under the names that they have once the id is made."""
+    """Return the columns of the key, under the names that they have once the id is made."""
     return ["trip_id_original" if name == "trip_id" else name for name in table.text.key]
 
 
@@ -324,7 +332,7 @@ def _to_the_day(table: TableProfile, name: str) -> str:
 
 
 def _note_marked_zeros(table: TypedTable) -> None:
-    """NA often stands for none. A code such as -9, or a failed lookup, does not."""
+    """Note the markers that blank_is_zero makes 0. NA often stands for none, but -9 or a failed lookup does not."""
     for row in table.marked:
         if row["name"] in table.columns and (row["value"].startswith("#") or marker_number(row["value"])):
             column = table.columns[row["name"]]

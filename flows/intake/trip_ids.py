@@ -13,14 +13,17 @@ IS_REPEATED = "has_repeated_id"
 
 
 def with_row_ids(table: TypedTable) -> TypedTable:
-    """Each row is a trip, which is named after its place."""
+    """Make each row a trip, which is named after its place."""
     labels = ", ".join(literal(grid.label) for grid in table.text.grids)
     place = "cast(_row as varchar)" if len(table.text.grids) == 1 else f"[{labels}][_file + 1] || ':' || _row"
     return _with_ids(table, place, "its row")
 
 
 def with_key_ids(db: Connection, table: TypedTable, key: list[str]) -> TypedTable:
-    """Spelled so that two files agree: in capitals, and with 07 as 7 unless it is an id or set as text."""
+    """Make ids from the key's columns.
+
+    So that two files agree, they are in capitals, with 07 as 7 unless it is an id or set as text.
+    """
     parts = []
     for name in key:
         column, text = table.columns[name], f"upper({FOLDED_SQL.format(f'cast({identifier(name)} as varchar)')})"
@@ -34,13 +37,13 @@ def with_key_ids(db: Connection, table: TypedTable, key: list[str]) -> TypedTabl
 
 def _with_ids(table: TypedTable, sql: str, heading: str) -> TypedTable:
     columns = {"trip_id": ColumnProfile(type="VARCHAR", heading=heading, is_text_by_choice=True)}
-    columns |= {"trip_id_original" if name == "trip_id" else name: own for name, own in table.columns.items()}
-    others = "* rename (trip_id as trip_id_original)" if "trip_id" in table.columns else "*"
-    return replace(table, columns=columns, query=f"select {others}, {sql} as trip_id from ({table.query})")
+    columns |= {"trip_id_original" if name == "trip_id" else name: column for name, column in table.columns.items()}
+    kept = "* rename (trip_id as trip_id_original)" if "trip_id" in table.columns else "*"
+    return replace(table, columns=columns, query=f"select {kept}, {sql} as trip_id from ({table.query})")
 
 
 def apart(rows: str, row_per: list[str]) -> str:
-    """A query in which each row that repeats an earlier one has an id of its own. Every row of such an id is marked."""
+    """Return a query in which each row that repeats an earlier one gets a new id. All rows of such an id are marked."""
     same = ", ".join(map(identifier, ["trip_id", *row_per]))
     return f"""
         select * exclude (_copy) replace (if(_copy = 1, trip_id, trip_id || ' (' || _copy || ')') as trip_id),
@@ -50,7 +53,7 @@ def apart(rows: str, row_per: list[str]) -> str:
 
 
 def set_repeats_apart(db: Connection, trips: TableProfile, row_per: list[str], are_kept: bool) -> list[str]:
-    """Returns what the user should be told."""
+    """Give each repeated trip an id of its own, and return what the user should be told."""
     db.execute(f"create or replace table {trips.relation} as {apart(trips.relation, row_per)}")
     trips.columns[IS_REPEATED] = ColumnProfile(type="BOOLEAN", heading=IS_REPEATED)
     query = f"select _file || ', row ' || _row from {trips.relation} where {IS_REPEATED} order by _file, _row"

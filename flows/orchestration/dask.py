@@ -10,7 +10,7 @@ from flows.orchestration.privacy import FLOW_OPTIONS, TASK_OPTIONS
 
 
 def dask_runner(address: str) -> tuple[Any, int]:
-    """The runner, and how many tasks keep the cluster busy."""
+    """Return the runner, and how many tasks keep the cluster busy."""
     try:
         from distributed import Client
         from prefect_dask import DaskTaskRunner
@@ -25,7 +25,7 @@ def dask_runner(address: str) -> tuple[Any, int]:
 
 
 def map_on_dask(name: str, work: Callable[..., Any], jobs: Sequence[tuple[Any, ...]], address: str) -> list[Any]:
-    """A flow with a task for each job's arguments. The results are in the order of the jobs."""
+    """Run a flow with a task for each job's arguments. The results are in the order of the jobs."""
     unit = task(**TASK_OPTIONS)(work)
 
     @flow(name=name, task_runner=dask_runner(address)[0], **FLOW_OPTIONS)

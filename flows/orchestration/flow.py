@@ -84,7 +84,10 @@ class _Tasks(Executor):
 
 
 def _attempt(options: RunOptions, fits_at_once: int | None, shown: Progress) -> RunSummary | Exception:
-    """No error may leave a flow: Prefect would pickle it, reason and all, into the user's result storage."""
+    """Run the pipeline, and return its summary or its error.
+
+    No error may leave a flow: Prefect would pickle it, reason and all, into the user's result storage.
+    """
     try:
         with without_api_logs(), watching_for_interrupts():
             return run_pipeline(options, _Tasks(fits_at_once), shown)
@@ -95,7 +98,7 @@ def _attempt(options: RunOptions, fits_at_once: int | None, shown: Progress) -> 
 
 
 def _state(ending: RunSummary | Exception) -> Any:
-    """How a flow ends, in words that a server may see."""
+    """Return how a flow ends, in words that a server may see."""
     if isinstance(ending, Exception):
         message = "The run could not start or finish. See the output of the process that ran it."
     elif ending.exit_code:
@@ -106,6 +109,7 @@ def _state(ending: RunSummary | Exception) -> Any:
 
 
 def run_as_flow(options: RunOptions, dask_address: str | None, shown: Progress) -> RunSummary:
+    """Run the pipeline as a Prefect flow, and raise any error only once the flow has ended."""
     runner, fits_at_once = dask_runner(dask_address) if dask_address else (None, None)
     endings: list[RunSummary | Exception] = []
 

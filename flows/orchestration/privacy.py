@@ -17,7 +17,10 @@ TASK_OPTIONS: dict[str, Any] = FLOW_OPTIONS | {"cache_policy": NO_CACHE}
 
 
 class FailedStepError(Exception):
-    """Marks a run as failed in Prefect. The reason may quote confidential rows, so the server is not told it."""
+    """An error that marks a run as failed in Prefect.
+
+    Its reason may quote confidential rows, so the server is not told it.
+    """
 
     def __str__(self) -> str:
         return "See the terminal, or results.runs in the warehouse."
@@ -27,6 +30,7 @@ class FailedStepError(Exception):
 
 
 def privately(work: Callable[[], Result]) -> Result:
+    """Do the work, and hide any error inside a FailedStepError."""
     try:
         return work()
     except FailedStepError:
@@ -38,5 +42,5 @@ def privately(work: Callable[[], Result]) -> Result:
 
 
 def without_api_logs() -> AbstractContextManager[object]:
-    """Settings can send any library's log to the server. Tasks inherit this, on Dask workers too."""
+    """Keep every library's log from the server, whatever the settings. Tasks inherit this, on Dask workers too."""
     return temporary_settings({PREFECT_LOGGING_TO_API_ENABLED: False})

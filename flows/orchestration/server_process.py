@@ -13,6 +13,7 @@ def _end_with_parent(lock: str) -> None:
 
 
 def main(port: int, lock: str) -> None:
+    """Serve Prefect's API on this port until the lock is free."""
     os.chdir(os.environ["PREFECT_HOME"])  # away from the user's .env, prefect.toml and pyproject.toml
     threading.Thread(target=_end_with_parent, args=[lock], daemon=True).start()
     import uvicorn

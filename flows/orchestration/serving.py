@@ -48,6 +48,7 @@ def _schedule(cron: str, zone: str) -> Any:
 def serve_workspace(
     workspace: Path, names: list[str], cron: str, timezone: str | None, port: int, is_strict: bool = False
 ) -> None:
+    """Run these analyses on a cron schedule until the process is stopped."""
     layout, zone = Layout.open(workspace), _zone(timezone)
     read_workspace(layout, with_hashes=False).choose(names)
     configure_prefect(layout.state)

@@ -35,7 +35,10 @@ _GUARDS = ("PREFECT_API_AUTH_", "PREFECT_SERVER_API_AUTH_", "PREFECT_SERVER_API_
 
 
 def configure_prefect(state: Path) -> Path:
-    """Must come before Prefect is imported. The user's profiles are read, and nothing is written beside them."""
+    """Set Prefect's environment, before it is imported, and return its home in the workspace.
+
+    The user's profiles are read, and nothing is written beside them.
+    """
     home = state / "prefect"
     users_home = Path(os.environ.get("PREFECT_HOME", Path.home() / ".prefect")).expanduser()
     home.mkdir(parents=True, exist_ok=True)
@@ -55,7 +58,7 @@ def prefect_session(
     port: int | None = None,
     meanwhile: Callable[[], object] = lambda: None,
 ) -> Iterator[str]:
-    """Yields the API's URL. With a `port` (0 for any), a local server also fires schedules and has the UI."""
+    """Yield the API's URL. With a `port` (0 for any), a local server also fires schedules and has the UI."""
     home = configure_prefect(state)
     from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
@@ -63,10 +66,8 @@ def prefect_session(
         _require_answer(url)
         yield url
         return
-    if (
-        dask_address
-        and urlsplit(dask_address if "//" in dask_address else f"//{dask_address}").hostname not in _LOOPBACK
-    ):
+    scheduler = dask_address and urlsplit(dask_address if "//" in dask_address else f"//{dask_address}").hostname
+    if dask_address and scheduler not in _LOOPBACK:
         raise InputError(
             "Dask workers on other machines must report to a Prefect server that they can reach. Set PREFECT_API_URL."
         )
@@ -104,7 +105,9 @@ def _answers(port: int) -> bool:
 
 
 def _free_port(wanted: int) -> int:
-    """`create_server` ignores a stopped server's last connections, without SO_REUSEADDR on Windows, where it steals.
+    """Return the wanted port if it is free, or any free one for 0.
+
+    `create_server` ignores a stopped server's last connections, without SO_REUSEADDR on Windows, where it steals.
 
     Windows and macOS let it bind beside a program that listens on all addresses, so the port is also tried.
     """
@@ -115,7 +118,10 @@ def _free_port(wanted: int) -> int:
 
 
 def _server_environment(home: Path, url: str, is_serving: bool) -> dict[str, str]:
-    """Our server is given no way to the user's settings, which may name their database, queues and folders."""
+    """Return the environment for our server.
+
+    Our server is given no way to the user's settings, which may name their database, queues and folders.
+    """
     from prefect.settings import get_current_settings
 
     users = get_current_settings().to_environment_variables(exclude_unset=True)

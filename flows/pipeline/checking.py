@@ -21,6 +21,8 @@ from models_py.errors import EstimationError, InsufficientDataError
 
 @dataclass(frozen=True)
 class Verdict:
+    """The problems, warnings and counts of trips that `cpue check` reports."""
+
     problems: list[str]
     warnings: list[str]
     trips: dict[str, tuple[int, int]]  # by sound analysis: trips read, and trips kept
@@ -29,14 +31,15 @@ class Verdict:
 
 
 def check_workspace(layout: Layout, chosen: list[str], progress: Progress) -> Verdict:
-    """Of these analyses and what they rest on, or, without any, of the whole workspace."""
+    """Check these analyses and what they rest on, or, without any, the whole workspace."""
     layout = replace(layout, is_check=True)
     with run_lock(layout, 600, progress):
         workspace = read_workspace(layout)
         names = workspace.choose(chosen) if chosen else workspace.names
-        inputs = [own for analysis in workspace.chosen(names) for own in analysis.inputs]
+        inputs = [origin for analysis in workspace.chosen(names) for origin in analysis.inputs]
         if not chosen:
-            inputs += [*workspace.tables.values(), *(own for one in workspace.sources.values() for own in one.inputs)]
+            inputs += workspace.tables.values()
+            inputs += [origin for source in workspace.sources.values() for origin in source.inputs]
         _discard(layout.warehouse)
         try:
             with writing(layout.warehouse, 0, progress) as db, extracts_of(workspace, inputs, progress):
@@ -46,7 +49,8 @@ def check_workspace(layout: Layout, chosen: list[str], progress: Progress) -> Ve
                 trips, warnings, checks = _findings(marts, names)
         finally:
             _discard(layout.warehouse)
-    problems = [one for name in names for one in workspace.problems.get(name, [])] if chosen else workspace.all_problems
+    of_analyses = [problem for name in names for problem in workspace.problems.get(name, [])]
+    problems = of_analyses if chosen else workspace.all_problems
     for name in names:
         try:
             read_author_text(layout, name)
@@ -73,8 +77,8 @@ def _findings(marts: Marts, names: list[str]) -> tuple[dict[str, tuple[int, int]
         marts.progress(f"Checking {name}")
         checks += (findings := data_checks(db.cursor(), marts, name, is_fitted=False))
         try:
-            for own in (analysis, *analysis.alternatives.values()):
-                require_fittable(db, marts.plans[own.name].settings, own.settings.fit_settings)
+            for variant in (analysis, *analysis.alternatives.values()):
+                require_fittable(db, marts.plans[variant.name].settings, variant.settings.fit_settings)
             if analysis.settings.model.space:
                 _require_a_domain(marts, analysis)
             trips[name] = counts["read"], counts["kept"]
@@ -88,7 +92,7 @@ def _findings(marts: Marts, names: list[str]) -> tuple[dict[str, tuple[int, int]
 
 
 def _require_a_domain(marts: Marts, analysis: Analysis) -> None:
-    """Its mesh and grid, which are made for the trips that are fitted."""
+    """Raise InputError if the mesh and grid cannot be made for the trips that are fitted."""
     from models_py.standardization import select
 
     plan, settings = marts.plans[analysis.name], analysis.settings.fit_settings
@@ -101,7 +105,7 @@ def _require_a_domain(marts: Marts, analysis: Analysis) -> None:
 
 
 def _unused_flaws(marts: Marts, problems: str, nobody: str) -> list[str]:
-    """Bad values that stop nothing today, and would stop the first analysis to use their column."""
+    """Describe the bad values that stop nothing today, and would stop the first analysis to use their column."""
     return [
         f"{column.flaw} {nobody} uses this column."
         for source in marts.loader.profiles.values()

@@ -8,7 +8,10 @@ from flows.workspace.layout import Layout
 
 
 def analysis_query(layout: Layout, name: str, progress: Progress) -> str:
-    """If the analysis has changed, its marts are built first. Nothing is fitted. NAME/LABEL is an alternative."""
+    """Return an analysis's SQL.
+
+    If the analysis has changed, its marts are built first. Nothing is fitted. NAME/LABEL is an alternative.
+    """
     name, _slash, label = name.partition("/")
     with opened(layout, [name], 30, progress) as (marts, _):
         marts.load([name, *marts.unfinished()], is_whole=False, is_forced=False)

@@ -8,6 +8,7 @@ from models_py.errors import EstimationError
 
 
 def explain(error: Exception) -> InputError | RunError | None:
+    """Return an error in the form that the user is shown, or None if it is a fault in cpue."""
     if isinstance(error, InputError | RunError):
         return error
     if isinstance(error, EstimationError):

@@ -22,7 +22,7 @@ _NO_MEMORY = "The fit ran out of memory. Use fewer levels or covariates, or a la
 
 
 class FitJob:
-    """All that a fit needs, so that it can run on a machine without the warehouse."""
+    """A fit with all that it needs, so that it can run on a machine without the warehouse."""
 
     def __init__(self, sample: "Sample", settings: FitSettings, alternatives: "Alternatives | None" = None) -> None:
         self.sample, self.settings, self.alternatives = sample, settings, alternatives
@@ -44,19 +44,20 @@ class FitJob:
 
 
 class Executor:
-    """Runs each step at once, and fits side by side on the machine's cores."""
+    """A runner that does each step at once, and fits side by side on the machine's cores."""
 
     fits_at_once = 1
     has_workers = False
 
     def step(self, name: str, work: Callable[[], Result]) -> Result:
+        """Do one named step of the run, and return its result."""
         return work()
 
     def share(self, gate: Gate, names: list[str]) -> None:
         """Hand the published indices to whatever watches the run. Nothing watches a direct one."""
 
     def expect(self, fits: int, is_after_dbt: bool) -> None:
-        """Workers are worth their start for several fits, or if they can load their libraries while dbt runs."""
+        """Start workers if they pay: for several fits, or if they can load their libraries while dbt runs."""
         is_worth_it = fits > 1 or (fits and is_after_dbt and STATISTICS not in sys.modules)
         self.has_workers = bool(is_worth_it) and workers.CORES > 1
         if self.has_workers:

@@ -32,6 +32,8 @@ from flows.workspace.reading import read_workspace
 
 @dataclass(frozen=True)
 class RunOptions:
+    """The choices that a user makes for one run."""
+
     workspace: Path
     names: list[str] = field(default_factory=list)
     force: bool = False
@@ -46,7 +48,7 @@ class RunOptions:
 def opened(
     layout: Layout, chosen: list[str], wait: float, progress: Progress, may_be_source: bool = False
 ) -> Iterator[tuple[Marts, list[str]]]:
-    """The marts of a locked workspace, and the analyses that are meant, whose queries have been fetched.
+    """Lock a workspace, and yield its marts and the analyses that are meant, whose queries have been fetched.
 
     If the one name `may_be_source` and is no analysis's, then no analysis is meant.
     """
@@ -57,13 +59,15 @@ def opened(
         with writing(layout.warehouse, wait, progress) as db:
             refresh_snapshot(db, layout)
             marts = Marts(db, workspace, progress)
-            inputs = [own for analysis in workspace.chosen(names + marts.unfinished()) for own in analysis.inputs]
-            inputs += [] if chosen else [own for model in workspace.models.values() for own in model.tables.values()]
+            inputs = [origin for analysis in workspace.chosen(names + marts.unfinished()) for origin in analysis.inputs]
+            if not chosen:
+                inputs += [table for model in workspace.models.values() for table in model.tables.values()]
             with extracts_of(workspace, inputs + (source.inputs if source else []), progress):
                 yield marts, names
 
 
 def run_pipeline(options: RunOptions, executor: Executor, progress: Progress) -> RunSummary:
+    """Load, build, fit, publish and report, and return how each analysis ended."""
     with opened(Layout.open(options.workspace), options.names, options.wait, progress) as (marts, names):
         for remark in add_dbt_files(marts.workspace.layout.root):
             progress(remark)
@@ -140,7 +144,7 @@ class _Run:
         return [name for name in names if name not in latest or has_changed(name)]
 
     def _settled(self, names: list[str]) -> dict[str, Outcome]:
-        """The outcomes of the analyses that need no fit, since nothing has changed."""
+        """Return the outcomes of the analyses that need no fit, since nothing has changed."""
         query = """
             select analysis, fingerprint, run_id, status, message from results.runs
             where status = 'insufficient_data' or sequence in (select sequence from results.published)
@@ -202,19 +206,20 @@ class _Run:
         summary.outcomes = {name: summary.outcomes[name] for name in names}
         told = "\n".join(problem for problems in self.workspace.problems.values() for problem in problems)
         unused = [] if self.options.names else self.workspace.model_problems.values()
-        summary.model_problems = list(dict.fromkeys(one for own in unused for one in own if one not in told))
+        untold = [problem for problems in unused for problem in problems if problem not in told]
+        summary.model_problems = list(dict.fromkeys(untold))
         summary.has_bad_models = self.workspace.is_bad_input(summary.model_problems)
         current = [name for name, outcome in summary.outcomes.items() if outcome.is_current]
         tables: list[tuple[dict[str, Any], str]] = [
             (summary.indices, "indices where true"),
             (summary.warnings, "checks where status <> 'pass'"),
         ]
-        for found, source in tables:
+        for by_analysis, source in tables:
             for row in records(self.db, f"select * from results.{source} and list_contains(?, analysis)", [current]):
-                found.setdefault(row["analysis"], []).append(row)
+                by_analysis.setdefault(row["analysis"], []).append(row)
 
     def _report(self, names: list[str]) -> None:
-        """Of those whose index is current, since their text or what may be shared can change without a fit."""
+        """Write the report of each current index, since its text or what may be shared can change without a fit."""
         summary, gate = self.summary, Gate(self.db, self.workspace.policy, self.options.is_confidential)
         outcomes = self._settled([name for name in names if name not in summary.outcomes]) | summary.outcomes
         current = [name for name in names if name in outcomes and outcomes[name].is_current]

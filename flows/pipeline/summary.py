@@ -17,6 +17,8 @@ _KINDS = {"warn": "warning", "note": "note"}
 
 @dataclass
 class RunSummary:
+    """The outcomes, indices, warnings and problems of one run."""
+
     run_id: str
     layout: Layout
     outcomes: dict[str, Outcome] = field(default_factory=dict)
@@ -32,6 +34,7 @@ class RunSummary:
 
     @property
     def exit_code(self) -> int:
+        """Return 2 for bad input, 1 for any other failure, and otherwise 0."""
         failed = [outcome for outcome in self.outcomes.values() if outcome.status == "failed"]
         if self.has_bad_models or self.text_problems or any(outcome.is_bad_input for outcome in failed):
             return 2
@@ -39,6 +42,7 @@ class RunSummary:
 
 
 def print_summary(summary: RunSummary) -> None:
+    """Print the table of analyses and their warnings to stdout, and the failures to stderr."""
     rows = []
     for name, outcome in summary.outcomes.items():
         row: list[Any] = [name, outcome.status, *[None] * 5]
@@ -81,8 +85,8 @@ def print_summary(summary: RunSummary) -> None:
 
 
 def _warning_lines(findings: dict[str, list[dict[str, Any]]]) -> list[str]:
-    """In full where they fit on a screen, with the notes if those do too, and otherwise by name."""
-    checks = [check for own in findings.values() for check in own]
+    """Return the warnings in full if they fit on a screen, with the notes if those do too, or else by name."""
+    checks = [check for of_analysis in findings.values() for check in of_analysis]
     warnings, notes = ([check for check in checks if check["status"] == status] for status in ("warn", "note"))
     shown = warnings + notes * (len(checks) <= _MAX_WARNING_LINES)
     if len(shown) <= _MAX_WARNING_LINES:
@@ -92,5 +96,5 @@ def _warning_lines(findings: dict[str, list[dict[str, Any]]]) -> list[str]:
     names: dict[str, dict[str, None]] = {}
     for check in warnings:
         names.setdefault(check["analysis"], {})[check["check_name"].replace("_", " ")] = None
-    lines = [f"  {name}: {', '.join(own)}" for name, own in names.items()]
+    lines = [f"  {name}: {', '.join(check_names)}" for name, check_names in names.items()]
     return ["Warnings, which are given in full in results.checks:", *lines]

@@ -15,7 +15,7 @@ _UNWATCHED = ("reports", ".cpue", ".git", "schemas", "target")
 
 
 def saved_changes(layout: Layout) -> Iterator[None]:
-    """Yields at once, and then after each change. One that is saved while the caller works is not missed."""
+    """Yield at once, and then after each change. One that is saved while the caller works is not missed."""
 
     def matters(_: watchfiles.Change, changed: str) -> bool:
         path = Path(changed)
@@ -43,10 +43,11 @@ def saved_changes(layout: Layout) -> Iterator[None]:
 
 
 def _folders(layout: Layout) -> list[Path]:
-    """The workspace, and any other folder that holds a file of it."""
+    """Return the workspace, and any other folder that holds a file of it."""
     outside: set[Path] = set()
     with suppress(InputError):
         workspace = read_workspace(layout, with_hashes=False)
-        inputs = [*workspace.tables.values(), *(own for one in workspace.analyses.values() for own in one.inputs)]
-        outside = {path.resolve().parent for own in inputs for path in own.files.values()}
+        inputs = list(workspace.tables.values())
+        inputs += [origin for analysis in workspace.analyses.values() for origin in analysis.inputs]
+        outside = {path.resolve().parent for origin in inputs for path in origin.files.values()}
     return [layout.root, *sorted(folder for folder in outside if not folder.is_relative_to(layout.root))]

@@ -26,6 +26,7 @@ PROGRAMMES: dict[str, Callable[[], Programme]] = {
 def write_logbooks(
     root: Path, programmes: dict[str, Programme], scale: float, seed: int, progress: Callable[[str], None]
 ) -> None:
+    """Simulate each programme's trips and catch into logbooks/, with the true abundance beside them."""
     folder = root / "logbooks"
     folder.mkdir(parents=True, exist_ok=True)
     for name, programme in programmes.items():
@@ -38,10 +39,8 @@ def write_logbooks(
                     # A small first year may leave a column of text without any value to show its type.
                     empty = [column for column in frame if frame[column].dtype == object and frame[column].isna().all()]
                     db.register("frame", frame.astype(dict.fromkeys(empty, "string")))
-                    db.execute(
-                        f"{'insert into' if number else 'create table'} {table} {'' if number else 'as'} select "
-                        "* from frame"
-                    )
+                    statement = f"insert into {table}" if number else f"create table {table} as"
+                    db.execute(f"{statement} select * from frame")
             for table in ("trips", "catch"):
                 with replacing(folder / f"simulated_{name}_{table}.csv.gz") as partial:
                     db.execute(f"copy {table} to {literal(partial)} (format csv, compression gzip)")

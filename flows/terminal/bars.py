@@ -13,7 +13,7 @@ _STAGES = ("Reading", "Drafting", "Building", "Checking", "Fitting", "Writing")
 
 
 class _Bar(Progress):
-    """A stage takes the place of the one before. Anything else that is said stays on the screen."""
+    """A bar on which each stage takes the place of the one before. Anything else that is said stays on the screen."""
 
     def __init__(self, display: Any) -> None:
         self.display, self.task = display, None
@@ -34,6 +34,7 @@ class _Bar(Progress):
 
 @contextmanager
 def showing_progress() -> Iterator[Progress]:
+    """Yield a bar if stderr is an interactive terminal, and otherwise a printer of plain lines."""
     if not sys.stderr.isatty():
         yield Progress(progress)
         return

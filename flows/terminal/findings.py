@@ -5,7 +5,7 @@ from typing import Any
 
 
 def finding_text(check: dict[str, Any]) -> str:
-    """Return its name, its words, and for a warning the next step, whose lines of YAML or SQL can be pasted."""
+    """Return a check's name and words, and for a warning the next step, whose lines of YAML or SQL can be pasted."""
     words = " ".join(filter(None, [check["message"], check.get("detail"), f"[{check['check_name']}]"]))
     step = (check.get("next_step") or "") * (check["status"] == "warn")
     return "\n".join(filter(None, [words, textwrap.indent(step, "    ")]))

@@ -23,14 +23,17 @@ def _streams() -> list[io.TextIOWrapper]:
 
 
 def write_utf8() -> None:
-    """For a process of our own. A redirected stream on Windows is not UTF-8."""
+    """Make the output UTF-8, in a process of our own. A redirected stream on Windows is not."""
     for stream in _streams():
         stream.reconfigure(encoding="utf-8", errors="replace")
 
 
 @contextmanager
 def escaping_narrow_output() -> Iterator[None]:
-    """For another's process. A worker copies our output to a stream as narrow as ours, and fails on all but ASCII."""
+    """Escape all but ASCII on streams that are not UTF-8, in another's process.
+
+    A worker copies our output to a stream as narrow as ours, and fails on all but ASCII.
+    """
     narrow = [(stream, stream.encoding, stream.errors) for stream in _streams() if stream.encoding.lower() != "utf-8"]
     for stream, _, _ in narrow:
         stream.reconfigure(encoding="ascii", errors="backslashreplace")
@@ -42,7 +45,10 @@ def escaping_narrow_output() -> Iterator[None]:
 
 
 def progress(message: str) -> None:
-    """Each stage starts here. So none starts after Ctrl+C, and none can fail on a letter that the output lacks."""
+    """Print a line to stderr.
+
+    Each stage starts here. So none starts after Ctrl+C, and none can fail on a letter that the output lacks.
+    """
     stop_if_interrupted()
     for stream in _streams():
         if stream.errors in ("strict", "surrogateescape"):
@@ -51,12 +57,13 @@ def progress(message: str) -> None:
 
 
 def shown_path(path: Path) -> str:
+    """Return a path relative to the working folder, if it is inside."""
     here = Path.cwd().resolve()
     return os.fspath(path.relative_to(here) if path.is_relative_to(here) else path)
 
 
 def _number_format(column: Iterable[Any]) -> str:
-    """One format for a column, so that its decimal points line up and its smallest number shows three digits."""
+    """Return one format for a column, so that its decimal points line up and its smallest number has three digits."""
     sizes = [abs(value) for value in column if isinstance(value, float) and value and math.isfinite(value)]
     smallest = min(sizes, default=1)
     if smallest >= 1000:
@@ -74,7 +81,10 @@ def _cell(value: Any, number_format: str) -> str:
 
 
 def print_table(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Nothing is wrapped or cut, so a wide table can be piped or scrolled and no digit is lost."""
+    """Print aligned columns.
+
+    Nothing is wrapped or cut, so a wide table can be piped or scrolled and no digit is lost.
+    """
     rows = list(rows)
     formats = [_number_format(column) for column in zip(*rows, strict=True)]
     cells = [list(names), *(list(map(_cell, row, formats)) for row in rows)]
@@ -90,6 +100,7 @@ def print_table(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 
 
 def print_rows(names: Sequence[str], rows: Iterable[Sequence[Any]], form: str) -> None:
+    """Print rows as a table, CSV or JSON."""
     if form == "table":
         print_table(names, rows)
     elif form == "csv":

@@ -25,6 +25,7 @@ _loaded: list[Workspace] = []  # for read_modelled_source, later in the same bui
 
 
 def is_bare() -> bool:
+    """Say whether the user started dbt, and not `cpue`."""
     return "CPUE_DBT_WAREHOUSE" not in os.environ
 
 
@@ -37,18 +38,19 @@ def _named_workspace() -> str:
 
 
 def bare_layout() -> Layout:
-    """The workspace is the dbt project itself, or, for a clone's project, the folder that CPUE_WORKSPACE names."""
+    """Return the workspace: the dbt project itself, or, for a clone's project, the folder in CPUE_WORKSPACE."""
     project = _project_folder()
     return Layout.open(_named_workspace() if _is_our_project(project) else project)
 
 
 def _is_our_project(folder: Path) -> bool:
-    """Whether this is cpue's own dbt_project/, from any clone or install."""
+    """Say whether this is cpue's own dbt_project/, from any clone or install."""
     return (folder / "macros" / "analysis_query").is_dir()
 
 
 @contextmanager
 def as_dbt_errors() -> Iterator[None]:
+    """Turn cpue's errors into dbt's, which it shows without a traceback."""
     try:
         yield
     except (InputError, RunError) as error:
@@ -75,7 +77,7 @@ def write_bare_packages(project_name: str) -> None:
 
 
 def _installed(*patterns: str) -> dict[str, str]:
-    """The texts of these files of the installed dbt project, by their paths in it."""
+    """Return the texts of these files of the installed dbt project, by their paths in it."""
     paths = [path for pattern in patterns for path in DBT_PROJECT.glob(pattern)]
     return {
         path.relative_to(DBT_PROJECT).as_posix(): path.read_text(encoding="utf-8")
@@ -85,7 +87,7 @@ def _installed(*patterns: str) -> dict[str, str]:
 
 
 def load_for_bare_build(db: Connection) -> None:
-    """Once dbt has connected: read all that needs no model, and mark every analysis as being built."""
+    """Read all that needs no model, and mark every analysis as being built. dbt must have connected."""
     workspace = read_workspace(bare_layout())
     _loaded[:] = [workspace]
     prepare_raw(db)
@@ -94,7 +96,7 @@ def load_for_bare_build(db: Connection) -> None:
     db.execute("update raw.software set has_fixed_views = false")  # a clone's SQL may not be the installed SQL
     loader = Loader(db, workspace, lambda _: None)
     direct = [source for source in workspace.sources.values() if not source.models]
-    inputs = [*workspace.tables.values(), *(own for source in direct for own in source.inputs)]
+    inputs = [*workspace.tables.values(), *(origin for source in direct for origin in source.inputs)]
     names = [name for name, analysis in workspace.analyses.items() if not analysis.source.models]
     inputs += [table for analysis in workspace.chosen(names) for table in analysis.closures.values()]
     with extracts_of(workspace, inputs, print):
@@ -106,12 +108,12 @@ def load_for_bare_build(db: Connection) -> None:
 
 
 def read_modelled_source(session: Connection, key: str) -> Any:
-    """The body of a dbt Python model, which runs once the source's own models are built."""
+    """Read a source and plan its analyses. A dbt Python model calls this once the source's models are built."""
     [workspace] = _loaded
-    [source] = [own for own in workspace.sources.values() if own.key == key]
-    analyses = [own for own in workspace.analyses.values() if own.source is source]
+    [source] = [source for source in workspace.sources.values() if source.key == key]
+    analyses = [analysis for analysis in workspace.analyses.values() if analysis.source is source]
     inputs = [source.trips, source.catch, *source.lookups.values()]
-    inputs += [own for analysis in analyses for own in analysis.closures.values()]
+    inputs += [table for analysis in analyses for table in analysis.closures.values()]
     with session.cursor() as db, extracts_of(workspace, inputs, print):  # outside dbt's transaction
         db.execute("delete from raw.sources where name = ?", [source.name])
         loader = Loader(db, workspace, lambda _: None)

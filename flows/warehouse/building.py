@@ -22,6 +22,8 @@ _SHARED += [f"package:cpue,fqn:{name}" for name in ("int_catch", "int_screened_t
 
 
 class Marts:
+    """The marts of an open warehouse, which `load` and then `build` bring up to date."""
+
     def __init__(self, db: Connection, workspace: Workspace, progress: Progress) -> None:
         self.db, self.workspace, self.progress = db, workspace, progress
         self.loader = Loader(db, workspace, progress)
@@ -30,14 +32,14 @@ class Marts:
         prepare_raw(db)
 
     def unfinished(self) -> list[str]:
-        """The analyses that were in the marts and are not now, after a run that was cut short or an upgrade."""
+        """Return the analyses that were in the marts and are not now, after an upgrade or a run that was cut short."""
         return [name for name, row in stored_plans(self.db).items() if row["status"] in _UNFINISHED]
 
     def behind(self, names: list[str]) -> list[str]:
-        """Those of these analyses that have changed since they were last planned."""
-        stored = stored_plans(self.db)
+        """Return those of these analyses that have changed since they were last planned."""
+        planned = {name: row["fingerprint"] for name, row in stored_plans(self.db).items()}
         chosen = self.workspace.chosen(names)
-        return [own.name for own in chosen if stored.get(own.name, {}).get("fingerprint") != own.fingerprint]
+        return [analysis.name for analysis in chosen if planned.get(analysis.name) != analysis.fingerprint]
 
     def load(self, names: list[str], is_whole: bool, is_forced: bool, explored: str | None = None) -> None:
         """Read what these analyses need, and plan them. With `is_whole`, models that no source names are built too.
@@ -49,7 +51,7 @@ class Marts:
             db.execute("update raw.plans set marts_fingerprint = null where list_contains(?, analysis)", [names])
         sources = [analysis.source for analysis in workspace.chosen(names)]
         sources += [source for name, source in workspace.sources.items() if name == explored]
-        models = list(workspace.models) if is_whole else [model.name for own in sources for model in own.models]
+        models = list(workspace.models) if is_whole else [model.name for source in sources for model in source.models]
         build_models(db, self.loader, models, is_forced, self.progress)
         self.loader.load_sources([source.name for source in sources])
         self.plans = self.loader.plan(names)
@@ -62,7 +64,7 @@ class Marts:
         self._ask_for_summaries(explored)
 
     def _ask_for_summaries(self, explored: str | None) -> None:
-        """The summaries of a source that has changed or gone are removed, so that none is ever out of date."""
+        """Ask for the explored source's summaries. Those of one that has changed or gone are removed."""
         db, summarised = self.db, "select name from raw.sources where summary is not null"
         if explored:
             is_due = "summary is distinct from 'built'"
@@ -93,23 +95,30 @@ class Marts:
                 workspace.reject(name, row["problems"])
 
     def _untested_sources(self) -> list[str]:
-        """Of those in hand. One that has failed is not tested again until an analysis of it changes."""
+        """Return the sources in hand that are due for tests.
+
+        One that has failed is not tested again until an analysis of it changes.
+        """
         untested = values(self.db, "select name from raw.sources where is_tested is not true")
         idle = values(self.db, "select source from raw.plans group by source having bool_and(status <> 'building')")
         due = [name for name in untested if name in self.loader.profiles and name not in idle]
         return [name for name in dict.fromkeys(due + self.to_summarise) if name in self.workspace.sources]
 
     def _run_dbt(self, analyses: list[Analysis], removed: list[str]) -> None:
-        """dbt stops short of the shared marts if anything fails. Those alone are then run again, for the rest."""
+        """Run dbt, which stops short of the shared marts if anything fails.
+
+        Those alone are then run again, for the rest.
+        """
         db, layout = self.db, self.workspace.layout
         package, untested = analysis_files(self.workspace), self._untested_sources()
         sources = [self.workspace.sources[name] for name in untested]
-        own = [staging_model(source, role) for source in sources for role in ("trips", "catch")]
-        own += [*(test for source in sources for test in source_tests(source)), *(one.model for one in analyses)]
+        nodes = [staging_model(source, role) for source in sources for role in ("trips", "catch")]
+        nodes += [test for source in sources for test in source_tests(source)]
+        nodes += [analysis.model for analysis in analyses]
         fixed = [] if values(db, "select has_fixed_views from raw.software")[0] else ["tag:fixed"]
         shared = [*fixed, *_SHARED] if analyses or removed or not self.to_summarise else []
         summaries = ["package:cpue,config.materialized:by_source"] * bool(self.to_summarise)
-        selection = [*shared, *summaries, *(f"package:{NAME},fqn:{name}" for name in own)]
+        selection = [*shared, *summaries, *(f"package:{NAME},fqn:{name}" for name in nodes)]
         while selection:
             results = dbt_build(layout.warehouse, layout.state / "dbt", package, selection, self.progress.advance)
             for result in (result for result in results if result.status == "success"):
@@ -131,29 +140,29 @@ class Marts:
         problems: dict[str, list[str]] = {}
         for result in failures:
             node = result.node
-            source = next((own for own in sources if node.name in source_tests(own)), None)
-            analysis = next((own for own in analyses if own.model == node.name), None)
+            source = next((source for source in sources if node.name in source_tests(source)), None)
+            analysis = next((analysis for analysis in analyses if analysis.model == node.name), None)
             if analysis:
                 message = f"{analysis.document.name}: dbt could not build its trips: {reason_of(result)}."
                 problems[analysis.name] = [f"{message} Check its SQL expressions."]
             elif result.status == "error":
                 raise RunError(f"dbt could not build {node.name}: {reason_of(result)}. Please report this fault.")
             elif source:
-                found = offenders(self.db, node)[None]
-                self.workspace.reject_source(source.name, [found])
-                for name in (own.name for own in analyses if own.source.name == source.name):
-                    problems.setdefault(name, []).append(found)
+                problem = offenders(self.db, node)[None]
+                self.workspace.reject_source(source.name, [problem])
+                for name in (analysis.name for analysis in analyses if analysis.source.name == source.name):
+                    problems.setdefault(name, []).append(problem)
             else:
                 building = values(self.db, "select analysis from raw.plans where status = 'building'")
-                for owner, found in offenders(self.db, node).items():
+                for owner, problem in offenders(self.db, node).items():
                     if owner not in building:
-                        raise RunError(found)
-                    problems.setdefault(str(owner), []).append(found)
-        for name, own in problems.items():
-            set_status(self.db, [name], "failed", own)
+                        raise RunError(problem)
+                    problems.setdefault(str(owner), []).append(problem)
+        for name, reasons in problems.items():
+            set_status(self.db, [name], "failed", reasons)
 
     def _drop_leftovers(self) -> None:
-        """The tables of analyses that failed or are gone, and the views of sources that are gone."""
+        """Drop the tables of analyses that failed or are gone, and the views of sources that are gone."""
         is_leftover = """
             table_schema = 'intermediate' and starts_with(table_name, 'trips_of_')
                 and table_name not in (select settings ->> 'model' from raw.plans where status = 'built')

@@ -33,10 +33,10 @@ Differences = dict[tuple[int, int], tuple[int, float]]
 
 
 def differing_vessels(db: Connection, first: Record, second: Record) -> Differences | None:
-    """For each step in which two runs' trips differ: by how many vessels, and the largest one's share of the change.
+    """Return, for each step where two runs' trips differ, by how many vessels, and the largest's share of the change.
 
-    Where any catch differs, only the vessels whose catch does are counted. None if either run has no record of its
-    vessels, as in formats 1 and 2.
+    Where any catch differs, only the vessels whose catch does are counted. Return None if either run has no record
+    of its vessels, as in formats 1 and 2.
     """
     keys = [[run["analysis"], run["run_id"]] for run in (first, second)]
     query = "select 1 from results.vessel_year_history where analysis = ? and run_id = ? limit 1"
@@ -47,7 +47,7 @@ def differing_vessels(db: Connection, first: Record, second: Record) -> Differen
 
 
 def change_tables(db: Connection, run: Record, index: list[Record]) -> dict[str, list[Record]]:
-    """The run's own tables must be stored first."""
+    """Return the rows of `changes` and `index_changes` for a run, whose other tables must be stored first."""
     earlier = records(db, "select * from results.published where analysis = ?", [run["analysis"]])
     if not earlier:
         return {}
@@ -78,7 +78,7 @@ def _differences(old: Any, new: Any, path: str) -> Iterator[tuple[str, str | Non
 
 
 def _index_changes(old_rows: list[Record], new_rows: list[Record], differences: Differences | None) -> Iterator[Record]:
-    """The previous index is rescaled to the new one's mean over the years that they share."""
+    """Yield each step's change. The previous index is rescaled to the new one's mean over the years that they share."""
     old, new = ({(row["year"], row["period"]): row for row in rows} for rows in (old_rows, new_rows))
     shared = old.keys() & new.keys()
     means = [fmean(rows[step]["relative_index"] for step in shared) if shared else 1 for rows in (old, new)]
@@ -103,5 +103,5 @@ def _index_changes(old_rows: list[Record], new_rows: list[Record], differences: 
 
 
 def _is_alike(old: Record | None, new: Record | None) -> bool:
-    """Whether nothing can be learnt from a step's two rows, as far as their counts tell."""
+    """Say whether nothing can be learnt from a step's two rows, as far as their counts tell."""
     return not (old and new) or (old["trips"] == new["trips"] and isclose(old["nominal_cpue"], new["nominal_cpue"]))

@@ -27,7 +27,7 @@ def _memory_limit() -> str:
 
 
 def limit_memory(db: Connection) -> None:
-    """Beyond this, DuckDB works on disk beside the warehouse."""
+    """Set the memory beyond which DuckDB works on disk, beside the warehouse."""
     limit = _memory_limit()
     try:
         db.execute(f"set memory_limit = {literal(limit)}")
@@ -36,7 +36,7 @@ def limit_memory(db: Connection) -> None:
 
 
 def machine_error(message: str) -> RunError | None:
-    """The error to give if this message means that the disk or the memory ran out."""
+    """Return the error to give if this message means that the disk or the memory ran out."""
     if _IS_FULL.search(message):
         return RunError(
             "The disk is full, or refuses to be written. Published results are safe: free some space, and run again."
@@ -50,7 +50,7 @@ def machine_error(message: str) -> RunError | None:
 
 @contextmanager
 def run_lock(layout: Layout, wait: float, report: Callable[[str], None]) -> Iterator[None]:
-    """The operating system frees the lock when its process ends, however it ends."""
+    """Hold the workspace's lock. The operating system frees it when the process ends, however it ends."""
     layout.state.mkdir(parents=True, exist_ok=True)
     lock = FileLock(layout.state / "run.lock")
     try:
@@ -73,7 +73,7 @@ def _holder(error: Exception) -> str:
 
 
 def _connect(path: Path, is_read_only: bool) -> Connection | str:
-    """A connection, or who holds the file."""
+    """Return a connection, or the name of what holds the file."""
     try:
         return duckdb.connect(str(path), read_only=is_read_only, config=OFFLINE)
     except (duckdb.IOException, duckdb.ConnectionException, duckdb.SerializationException) as error:
@@ -106,7 +106,7 @@ def _held(path: Path, wait: float, report: Callable[[str], None]) -> Iterator[Co
 
 @contextmanager
 def writing(path: Path, wait: float, report: Callable[[str], None]) -> Iterator[Connection]:
-    """The warehouse, made or brought up to date first."""
+    """Open the warehouse for writing, after making it or bringing it up to date."""
     storage.require_writable_path(path)
     if not path.exists():
         storage.create(path)
@@ -129,7 +129,7 @@ def writing(path: Path, wait: float, report: Callable[[str], None]) -> Iterator[
 
 @contextmanager
 def reading(layout: Layout, report: Callable[[str], None]) -> Iterator[Connection]:
-    """The warehouse, or, while something else holds it, the last published results."""
+    """Open the warehouse for reading, or, while something else holds it, the last published results."""
     if not layout.warehouse.exists():
         raise InputError(f"{layout.root} has no results yet. Run `cpue run` first.")
     deadline = time.monotonic() + 10

@@ -17,12 +17,12 @@ _SHOWN_ROWS = 5
 
 
 class ParsingError(RunError):
-    """dbt did not get as far as running anything."""
+    """An error that stopped dbt before it ran anything."""
 
 
 @contextmanager
 def _environment(variables: dict[str, str]) -> Iterator[None]:
-    """The settings of dbt itself that the user keeps for other projects must not reach ours. Other variables do."""
+    """Set these variables, and hide the dbt settings that the user keeps for other projects. Other variables stay."""
     from dbt.env_vars import KNOWN_ENGINE_ENV_VARS
 
     settings = {*variables, *(setting.old_name for setting in KNOWN_ENGINE_ENV_VARS)}
@@ -45,7 +45,7 @@ def dbt_build(
     advance: Callable[[int, int], None],
     indirect_tests: str = "empty",
 ) -> list[Any]:
-    """dbt's result for each node. `folder` keeps the package, the log, and what dbt has parsed.
+    """Run dbt, and return each node's result. `folder` keeps the package, the log, and what dbt has parsed.
 
     Unit tests and tests of grain are left to a bare `dbt build`: they test our SQL, not the user's data.
     """
@@ -84,31 +84,31 @@ def dbt_build(
 
 
 def reason_of(result: Any) -> str:
-    """DuckDB's own words, without dbt's heading."""
+    """Return why a node failed in DuckDB's own words, without dbt's heading."""
     lines = [line.strip() for line in (result.message or "").splitlines() if line.strip()]
     hints = [line for line in lines[2:] if line.startswith(("Did you mean", "Candidate"))]
     return " ".join((lines[1:2] or lines) + hints).rstrip(".")
 
 
 def offenders(db: Connection, test: Any) -> dict[str | None, str]:
-    """What a failed test found, with its first rows: by analysis where it names one, and otherwise under None."""
+    """Describe what a failed test found, with its first rows: by analysis where it names one, or else under None."""
     db.execute(f"create or replace temp table offenders as {test.compiled_code}\n")
     columns = [row[0] for row in db.execute("describe offenders").fetchall()]
-    is_ours = "problem" in test.config.meta
-    owner = "analysis" if is_ours and "analysis" in columns else "null"
+    is_built_in = "problem" in test.config.meta
+    owner = "analysis" if is_built_in and "analysis" in columns else "null"
     order = ", ".join(identifier(name) for name in ("trip_id", "file_name", "file_row") if name in columns) or "all"
-    found: dict[str | None, str] = {}
+    messages: dict[str | None, str] = {}
     for name, count in db.execute(f"select {owner}, count(*) from offenders group by all order by all").fetchall():
         query = f"select * from offenders where {owner} is not distinct from ? order by {order} limit {_SHOWN_ROWS}"
         size = f"{count:,} row{'s' * (count > 1)}"
         heading = (
             f"{test.config.meta['problem']} ({size}; dbt test {test.name}). {test.config.meta['remedy']}"
-            if is_ours
+            if is_built_in
             else f"the test {test.name} finds {size}. Correct the data, the model or the test."
         )
-        found[name] = "\n".join([heading, *(f"    {_described(row, owner)}" for row in records(db, query, [name]))])
+        messages[name] = "\n".join([heading, *(f"    {_described(row, owner)}" for row in records(db, query, [name]))])
     db.execute("drop table offenders")
-    return found
+    return messages
 
 
 def _described(row: Record, owner: str) -> str:

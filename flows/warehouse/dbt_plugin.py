@@ -14,8 +14,13 @@ from flows.warehouse.result_tables import ensure_results
 
 
 class Plugin(BasePlugin):
+    """A dbt-duckdb plugin, which profiles.yml names."""
+
     def update_connection_config(self, creds: DuckDBCredentials, config: dict[str, Any]) -> None:
-        """dbt has by now named the database after the profile's path, and uses this one only to connect."""
+        """Point dbt at the warehouse.
+
+        By now it has named the database after the profile's path, and uses this one only to connect.
+        """
         if not is_bare():
             creds.path = os.environ["CPUE_DBT_WAREHOUSE"]
             return
@@ -27,6 +32,7 @@ class Plugin(BasePlugin):
         creds.path = str(path)
 
     def configure_connection(self, conn: Connection) -> None:
+        """Prepare the warehouse and read the workspace, if this is a bare build."""
         if is_bare():  # or else `cpue` started dbt, and has loaded the workspace itself
             with as_dbt_errors():
                 limit_memory(conn)

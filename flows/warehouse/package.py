@@ -16,7 +16,7 @@ from flows.intake.relations import relation_of, staging_model, table_relation
 from flows.workspace.contents import SourceFiles, Workspace
 
 NAME = "workspace"
-OURS = "models/_cpue"
+_GENERATED = "models/_cpue"
 _PROJECT = {
     "name": NAME,
     "version": "1.0.0",
@@ -26,9 +26,9 @@ _KEEP_DROPPED = "set variable with_dropped_trips = true"
 
 
 def write_package(folder: Path, files: dict[str, str]) -> None:
-    """`folder` is dbt's packages-install-path."""
+    """Write the package into `folder`, which is dbt's packages-install-path."""
     lists: dict[str, list[str]] = {
-        kind: [Path(name).stem for name in files if name.startswith(f"{OURS}/{start}")]
+        kind: [Path(name).stem for name in files if name.startswith(f"{_GENERATED}/{start}")]
         for kind, start in (("analyses", "trips_of_"), ("trips", "trips_in_"), ("catches", "catch_in_"))
     }
     files = files | {
@@ -39,12 +39,15 @@ def write_package(folder: Path, files: dict[str, str]) -> None:
 
 
 def analysis_files(workspace: Workspace, loads_models: bool = False) -> dict[str, str]:
-    """With `loads_models`, a source that is made from the user's models is read within the build, after them."""
+    """Return the files for the sources and analyses, by path.
+
+    With `loads_models`, a source that is made from the user's models is read within the build, after them.
+    """
     files, described, raw = {}, list[dict[str, Any]](), []
     for source in workspace.sources.values():
         is_late = loads_models and bool(source.models)
         if is_late:
-            files[f"{OURS}/read_{source.key}.py"] = _loading_model(source)
+            files[f"{_GENERATED}/read_{source.key}.py"] = _loading_model(source)
             described.append(
                 {"name": f"read_{source.key}", "description": "Reads the models into `raw`, as files are."}
             )
@@ -52,7 +55,7 @@ def analysis_files(workspace: Workspace, loads_models: bool = False) -> dict[str
             model, relation = staging_model(source, role), relation_of(source.name, role)
             origin = f"ref('{NAME}', 'read_{source.key}')" if is_late else f"source('_files', '{model}')"
             raw += [] if is_late else [{"name": model, "identifier": relation.removeprefix("raw.")}]
-            files[f"{OURS}/{model}.sql"] = (
+            files[f"{_GENERATED}/{model}.sql"] = (
                 f"{{{{ config(materialized='view', schema='staging') }}}}\n-- depends_on: {{{{ {origin} }}}}\n"
                 f"{{{{ staged('{relation}') }}}}\n"
             )
@@ -63,17 +66,18 @@ def analysis_files(workspace: Workspace, loads_models: bool = False) -> dict[str
             files[f"tests/_cpue/{test}.sql"] = f"{{{{ {call} }}}}\n"
     for analysis in workspace.analyses.values():
         trips, catch = (f"ref('{NAME}', '{staging_model(analysis.source, role)}')" for role in ("trips", "catch"))
-        files[f"{OURS}/{analysis.model}.sql"] = (
+        files[f"{_GENERATED}/{analysis.model}.sql"] = (
             f"{{{{ config(pre_hook='{_KEEP_DROPPED}') -}}}}\n"
             f"{{% set inputs = [{trips}, {catch}, ref('cpue', 'int_closed_days')] -%}}\n"
             f"{{{{ analysis_query(plan_of('{analysis.model}'), *inputs) }}}}\n"
         )
         described.append({"name": analysis.model, "description": "Each trip, and the step that drops it, if any."})
     sources = [{"name": "_files", "schema": "raw", "tables": raw}] * bool(raw)
-    return files | {f"{OURS}/models.yml": yaml.safe_dump({"version": 2, "sources": sources, "models": described})}
+    return files | {f"{_GENERATED}/models.yml": yaml.safe_dump({"version": 2, "sources": sources, "models": described})}
 
 
 def source_tests(source: SourceFiles) -> list[str]:
+    """Return the names of a source's dbt tests."""
     return [f"trips_are_unique_in_{source.key}", f"catch_has_a_trip_in_{source.key}"]
 
 
@@ -87,7 +91,7 @@ def _loading_model(source: SourceFiles) -> str:
 
 
 def user_files(workspace: Workspace, left_out: Iterable[str] = ()) -> dict[str, str]:
-    """The user's files under their own names, so that dbt's errors name them, and the `tables` as dbt sources."""
+    """Return the user's files under their own names, so that dbt's errors name them, and `tables` as dbt sources."""
     files = {label: text for label, text in workspace.model_files.texts.items() if label not in left_out}
     undeclared = dict.fromkeys([*workspace.tables, *workspace.table_problems])
     for label in (label for label in files if label.endswith((".yml", ".yaml"))):
@@ -96,11 +100,14 @@ def user_files(workspace: Workspace, left_out: Iterable[str] = ()) -> dict[str, 
     for table in undeclared:
         sources.setdefault(table[0], []).append({"name": table[1], "identifier": table_relation(table)[len("raw.") :]})
     declared = [{"name": name, "schema": "raw", "tables": tables} for name, tables in sources.items()]
-    return files | {f"{OURS}/tables.yml": yaml.safe_dump({"version": 2, "sources": declared})}
+    return files | {f"{_GENERATED}/tables.yml": yaml.safe_dump({"version": 2, "sources": declared})}
 
 
 def _pointing_at_raw(text: str, undeclared: dict[tuple[str, str], None]) -> str:
-    """A user may declare a table as a dbt source, to describe or test it. Those are taken out of `undeclared`."""
+    """Point the dbt sources of a YAML file at `raw`.
+
+    A user may declare a table as a dbt source, to describe or test it. Those are taken out of `undeclared`.
+    """
     try:
         content, count = yaml.safe_load(text), len(undeclared)
         for source in content["sources"]:

@@ -42,6 +42,7 @@ def prepare_raw(db: Connection) -> None:
 
 
 def stored_plans(db: Connection) -> dict[str, Record]:
+    """Return the rows of raw.plans by analysis, without their settings and queries."""
     return {row["analysis"]: row for row in records(db, "select * exclude (settings, query) from raw.plans")}
 
 
@@ -85,19 +86,21 @@ def write_plans(db: Connection, plans: list[tuple[Analysis, Plan]]) -> None:
             rows["rules"].append(row | {"percentile_of": rule.get("of") if has_percentiles else None})
         rows["species_roles"] += [{"analysis": name, **role} for role in plan.species]
         rows["closures"] += [{"analysis": name, **closure} for closure in plan.closures]
-    for table, own in rows.items():
-        replaced = [row["analysis"] for row in own] if table == "plans" else [analysis.name for analysis, _ in plans]
+    for table, new_rows in rows.items():
+        replaced = [row["analysis"] for row in rows["plans" if table == "plans" else "analyses"]]
         db.execute(f"delete from raw.{table} where list_contains(?, analysis)", [replaced])
-        insert_records(db, f"raw.{table}", own)
+        insert_records(db, f"raw.{table}", new_rows)
     db.commit()
 
 
 def set_status(db: Connection, names: list[str], status: str, problems: list[str] | None = None) -> None:
+    """Set the status and the problems of these analyses in raw.plans."""
     query = "update raw.plans set status = ?, problems = ? where list_contains(?, analysis)"
     db.execute(query, [status, problems, names])
 
 
 def forget_plans(db: Connection, names: list[str]) -> None:
+    """Delete these analyses from raw.plans and the tables of settings."""
     db.begin()
     for table in ("plans", *_SETTINGS):
         db.execute(f"delete from raw.{table} where list_contains(?, analysis)", [names])

@@ -16,6 +16,8 @@ _READING_STATEMENTS = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN
 
 @dataclass(frozen=True)
 class Published:
+    """A published run of one analysis, with its index and strata."""
+
     run: Record  # a row of results.runs
     index: list[Record]
     strata: list[Record] = field(default_factory=list)
@@ -26,10 +28,12 @@ class Published:
 
     @property
     def resolved(self) -> Record:
+        """Return all that the run stored of its settings, as `Analysis.resolved` gave it."""
         return dict(json.loads(self.run["settings"]))
 
     @property
     def settings(self) -> Record:
+        """Return the analysis's own keys, with `extends` merged."""
         return dict(self.resolved["analysis"])
 
     @property
@@ -38,7 +42,7 @@ class Published:
 
 
 def time_of(settings: Record) -> Record:
-    """An analysis's `time`, so written that two are equal if their steps are."""
+    """Return an analysis's `time`, so written that two are equal if their steps are."""
     time = {"step": "year", "year_starts": 1, **settings.get("time", {})}
     if "seasons" in time:
         time["seasons"] = list(season_names(time["seasons"]).values())
@@ -46,7 +50,7 @@ def time_of(settings: Record) -> Record:
 
 
 def find_run(db: Connection, name: str, run_id: str | None) -> Record:
-    """The latest run of an analysis, or the one with this id, whatever its status."""
+    """Return the latest run of an analysis, or the one with this id, whatever its status."""
     runs = records(db, "select * from results.runs where analysis = ? order by sequence desc", [name])
     if not runs:
         known = values(db, "select distinct analysis from results.runs")
@@ -62,6 +66,7 @@ def find_run(db: Connection, name: str, run_id: str | None) -> Record:
 
 
 def read_published(db: Connection, name: str, warn: Callable[[str], None], run_id: str | None = None) -> Published:
+    """Read the index of the latest run or of this one. If the latest gave none, warn and read the one before."""
     run = find_run(db, name, run_id)
     query = (
         "select * from results.runs where analysis = ? and status = 'published' and sequence <= ? order by "
@@ -78,16 +83,16 @@ def read_published(db: Connection, name: str, warn: Callable[[str], None], run_i
         )
 
     def rows(table: str) -> list[Record]:
-        """A warehouse of format 1 has neither strata nor periods."""
+        """Read the run's rows of a table. A warehouse of format 1 has neither strata nor periods."""
         query = f"select * from results.{table} where analysis = ? and run_id = ? order by rowid"
-        found = records(db, query, [name, earlier[0]["run_id"]]) if has_table(db, "results", table) else []
-        return [row | {"period": row.get("period", 1)} for row in found]
+        stored = records(db, query, [name, earlier[0]["run_id"]]) if has_table(db, "results", table) else []
+        return [row | {"period": row.get("period", 1)} for row in stored]
 
     return Published(earlier[0], rows("index_history"), rows("stratum_index_history"))
 
 
 def plan_of(db: Connection, result: Published) -> Record:
-    """The plan of its trips, if the marts still hold those that it was published from."""
+    """Return the plan of a result's trips, or raise InputError if the marts are not those it was published from."""
     if not has_table(db, "raw", "analyses"):
         raise InputError("This needs the marts, which are in use. Try again when the run has ended.")
     query = "select settings from raw.plans where analysis = ? and fingerprint = ? and status = 'built'"
@@ -98,6 +103,7 @@ def plan_of(db: Connection, result: Published) -> Record:
 
 
 def run_query(db: Connection, query: str) -> tuple[list[str], list[tuple[object, ...]]]:
+    """Run a user's query, which may only read, and return its column names and rows."""
     try:
         statements = db.extract_statements(query)
         if not statements or any(statement.type not in _READING_STATEMENTS for statement in statements):

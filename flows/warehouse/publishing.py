@@ -15,11 +15,14 @@ from flows.workspace.contents import Analysis
 
 
 def now() -> datetime:
+    """Return the time in UTC, without a zone."""
     return datetime.now(UTC).replace(tzinfo=None)
 
 
 @dataclass
 class Outcome:
+    """The end of one analysis in a run, with any tables to publish."""
+
     status: str  # published, unchanged, insufficient_data or failed
     message: str = ""
     tables: dict[str, Any] = field(default_factory=dict)  # each a list of rows, or else arrays by column
@@ -33,14 +36,14 @@ class Outcome:
 
 
 class Recorder:
-    """Of one run."""
+    """A writer of one run's outcomes to the `results` schema."""
 
     def __init__(self, db: Connection) -> None:
         self.db, self.started_at = db, now()
         self.run_id = f"{self.started_at:%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
 
     def record(self, outcomes: dict[str, Outcome], analyses: dict[str, Analysis]) -> None:
-        """`analyses` lacks any whose YAML could not be read."""
+        """Store these outcomes in one transaction. `analyses` lacks any whose YAML could not be read."""
         if not outcomes:
             return
         db, runs = self.db, list[Record]()
@@ -70,7 +73,7 @@ class Recorder:
         return run
 
     def _settings(self, analysis: Analysis) -> Record:
-        """Seasons may come from the data and not the YAML, and are stored so that a result keeps its labels."""
+        """Return the settings to store, with any seasons that came from the data, so that a result keeps its labels."""
         query = (
             "select settings -> 'time' from raw.plans where analysis = ? and (settings ->> '$.time.step') = 'season'"
         )

@@ -217,6 +217,7 @@ _RUNS = """
 
 
 def stored_version(db: Connection) -> int | None:
+    """Return the warehouse's format version, or None if it has no results. A newer one raises InputError."""
     if not has_table(db, "results", "format"):
         return None
     [version] = values(db, "select version from results.format")

@@ -29,7 +29,7 @@ _TRIPS = "(select * from intermediate.{model} where dropped_at is null)"  # its 
 
 
 def require_fittable(db: Connection, plan: Record, settings: FitSettings) -> None:
-    """The tests of an analysis's trips that depend on its model or subset, and so are not dbt's."""
+    """Make the tests of an analysis's trips that depend on its model or subset, and so are not dbt's."""
     for factor in (factor for factor in plan["factors"] if not factor["levels"]):
         query = f"select count(distinct {identifier('factor_' + factor['name'])}) from {_TRIPS.format(**plan)}"
         limit = MAX_FIXED_LEVELS if factor["name"] in settings.model.fixed_names else MAX_RANDOM_LEVELS
@@ -72,7 +72,7 @@ def _require_defined(db: Connection, plan: Record, variable: Variable, only_posi
 
 
 def read_sample(db: Connection, plan: Record, settings: FitSettings) -> Sample:
-    """In the order of trip ids, so that nothing seeded depends on the order of the files."""
+    """Read an analysis's trips in the order of their ids, so that nothing seeded depends on the order of files."""
     require_fittable(db, plan, settings)
     reader = _Reader(db, plan)
     factors = {"year": reader.time_steps(time_of({"time": plan["time"]} if plan.get("time") else {}))}
@@ -113,11 +113,11 @@ class _Reader:
         return [np.asarray(column) for column in self.db.execute(query, parameters).fetchnumpy().values()]
 
     def numbers(self, column: str) -> np.ndarray:
-        """NaN where it is unknown."""
+        """Return a column as numbers, with NaN where it is unknown."""
         number = f"coalesce(cast({identifier(column)} as double), 'nan')"
-        positions, found = self._fetch(f"select cast(trip_number - 1 as integer), {number} from {self.trips}")
+        positions, unordered = self._fetch(f"select cast(trip_number - 1 as integer), {number} from {self.trips}")
         ordered = np.empty(self.count)
-        ordered[positions] = found
+        ordered[positions] = unordered
         return ordered
 
     def group_verdicts(self) -> np.ndarray | None:

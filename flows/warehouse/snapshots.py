@@ -10,11 +10,12 @@ from flows.workspace.layout import Layout
 
 
 def snapshot_path(layout: Layout) -> Path:
+    """Return the path of the copy of the published results."""
     return layout.state / "published.duckdb"
 
 
 def _snapshot_marker(layout: Layout) -> Path:
-    """It exists only while the snapshot is current, and says of what."""
+    """Return the path of a file that exists only while the snapshot is current, and says of what."""
     return layout.state / "published.txt"
 
 
@@ -23,6 +24,7 @@ def mark_snapshot_stale(layout: Layout) -> None:
 
 
 def refresh_snapshot(db: Connection, layout: Layout) -> None:
+    """Copy the published results again, unless the snapshot already has them."""
     marker = _snapshot_marker(layout)
     runs = values(db, "select run_id || ' ' || sequence from results.published order by sequence")
     published = "\n".join([f"format {stored_version(db)}", *runs])
@@ -37,7 +39,10 @@ def refresh_snapshot(db: Connection, layout: Layout) -> None:
 
 
 def _copy_results(db: Connection, path: Path) -> None:
-    """Every edit waits for this. It takes half as long without the views' joins and sorts, and without compression."""
+    """Copy the published results to a new file.
+
+    Every edit waits for this. It takes half as long without the views' joins and sorts, and without compression.
+    """
     db.execute(f"attach {literal(path)} as snapshot (block_size 16384)")
     db.execute("set variable latest_runs = (select map(list(analysis), list(run_id)) from results.published)")
     db.begin()
@@ -56,6 +61,7 @@ def _copy_results(db: Connection, path: Path) -> None:
 
 
 def snapshot_notice(snapshot: Connection, layout: Layout, holder: str) -> str:
+    """Return the words that tell a reader why they have the snapshot, and whether it is stale."""
     [run_id] = values(snapshot, "select arg_max(run_id, sequence) from results.published")
     age = f" (up to run {run_id})" if run_id else ""
     if _snapshot_marker(layout).exists():

@@ -17,12 +17,16 @@ STORAGE_VERSION = "v1.0.0"  # a file keeps the version that it was made with, wh
 
 
 def require_writable_path(path: Path) -> None:
-    """DuckDB takes a `?` for the start of a URL's query, and then looks for its log in a folder that is not there."""
+    """Refuse a path with a `?`.
+
+    DuckDB takes it for the start of a URL's query, and then looks for its log in a folder that is not there.
+    """
     if marked := [part for part in path.resolve().parts[1:] if "?" in part]:
         raise InputError(f"DuckDB cannot write inside the folder '{marked[0]}'. Rename it without the question mark.")
 
 
 def is_portable(db: Connection) -> bool:
+    """Say whether the file has the storage version that DuckDB 1.x reads."""
     query = "select tags['storage_version'] from duckdb_databases() where database_name = current_database()"
     return bool(values(db, query)[0] == f"{STORAGE_VERSION}+")
 
@@ -33,7 +37,7 @@ def _log(path: Path) -> Path:
 
 @contextmanager
 def _attached_anew(db: Connection, path: Path) -> Iterator[None]:
-    """An empty database named `fresh`, which is whole in its one file afterwards."""
+    """Attach an empty database named `fresh`, which is whole in its one file afterwards."""
     _log(path).unlink(missing_ok=True)
     try:
         db.execute(f"attach {literal(path)} as fresh (storage_version {literal(STORAGE_VERSION)})")
@@ -46,7 +50,7 @@ def _attached_anew(db: Connection, path: Path) -> Iterator[None]:
 
 
 def create(path: Path) -> None:
-    """Made under another name, so that a crash cannot leave half a header."""
+    """Make an empty warehouse, under another name at first, so that a crash cannot leave half a header."""
     with replacing(path) as partial, duckdb.connect(config=OFFLINE) as db:
         with _attached_anew(db, partial):
             db.execute("use fresh")

@@ -12,7 +12,7 @@ from flows.workspace.contents import Workspace
 
 
 def build_models(db: Connection, loader: Loader, names: list[str], is_forced: bool, progress: Progress) -> None:
-    """These, and those that they read."""
+    """Build these models and those that they read, where they have changed."""
     workspace = loader.workspace
     wanted = {model for name in names if name in workspace.models for model in workspace.models[name].ancestry}
     stored = {row["name"]: row for row in records(db, "from raw.models")}
@@ -29,7 +29,7 @@ def build_models(db: Connection, loader: Loader, names: list[str], is_forced: bo
     if stale := [model for model in stale if model.name in workspace.models]:
         progress("Building your models with dbt")
         # Whatever a model's config says, nothing of an earlier build may pass for its rows.
-        readers = [own.name for own in workspace.sources.values() if any(model in stale for model in own.models)]
+        readers = [name for name, source in workspace.sources.items() if any(model in stale for model in source.models)]
         db.execute("delete from raw.sources where list_contains(?, name)", [readers])
         _drop(db, [model.name for model in stale])
         warnings = _build(db, loader, [model.name for model in stale], progress)
@@ -42,7 +42,7 @@ def build_models(db: Connection, loader: Loader, names: list[str], is_forced: bo
 
 
 def model_warnings(db: Connection, names: list[str]) -> list[str]:
-    """From tests of these models whose severity is warn."""
+    """Return the warnings from those tests of these models whose severity is warn."""
     rows = records(db, "select unnest(warnings) as text from raw.models where list_contains(?, name)", [names])
     return [row["text"] for row in rows]
 
@@ -54,7 +54,7 @@ def _drop(db: Connection, names: list[str]) -> None:
 
 
 def _build(db: Connection, loader: Loader, names: list[str], progress: Progress) -> dict[str, list[str]]:
-    """Rejects the models that fail. Returns each one's warnings."""
+    """Build these models, reject those that fail, and return each one's warnings."""
     workspace, warnings = loader.workspace, dict[str, list[str]]()
     labels = workspace.model_files.labels
     for name in names:
@@ -68,11 +68,14 @@ def _build(db: Connection, loader: Loader, names: list[str], progress: Progress)
             hints += ["The fault may be in an ephemeral model that it reads."] * bool(node.extra_ctes)
             workspace.reject_model(node.name, [" ".join([f"{label}: {reason_of(result)}.", *hints, *doubts])])
         elif result.status in ("error", "fail", "warn"):
-            is_data_test = node.resource_type == "test" and result.status != "error"
-            found = offenders(db, node)[None] if is_data_test else f"the test {node.name} failed: {reason_of(result)}."
+            if node.resource_type == "test" and result.status != "error":
+                finding = offenders(db, node)[None]
+            else:
+                finding = f"the test {node.name} failed: {reason_of(result)}."
             for name in _tested(workspace, node):
-                is_own = f"model.{NAME}.{name}" in node.depends_on.nodes  # or else it tests a table
-                message = f"{labels[name]}: {found}\n    The test is in {label}." if is_own else f"{label}: {found}"
+                message = f"{label}: {finding}"
+                if f"model.{NAME}.{name}" in node.depends_on.nodes:  # or else it tests a table
+                    message = f"{labels[name]}: {finding}\n    The test is in {label}."
                 if result.status == "warn":
                     warnings.setdefault(name, []).append(message.split("\n")[0])
                 else:
@@ -83,31 +86,38 @@ def _build(db: Connection, loader: Loader, names: list[str], progress: Progress)
 
 
 def _reads_our_models(workspace: Workspace, name: str) -> str | None:
-    """The marts are built after the user's models, so one that read them would see those of the run before."""
+    """Return the problem if a model refers to one that is not the user's.
+
+    The marts are built after the user's models, so one that read them would see those of the run before.
+    """
     label = workspace.model_files.labels[name]
-    for other in workspace.model_files.referred_by(name):
-        if other not in workspace.model_files.labels:
-            return f"{label}: ref('{other}') is not a file in models/. A model can read only your tables and models."
+    for parent in workspace.model_files.referred_by(name):
+        if parent not in workspace.model_files.labels:
+            return f"{label}: ref('{parent}') is not a file in models/. A model can read only your tables and models."
     return None
 
 
 def _tested(workspace: Workspace, test: Any) -> list[str]:
-    """The model that a test belongs to, or else all that it reads. A test of a table belongs to the table's readers."""
+    """Return the model that a test belongs to, or else all that it reads. A table's test belongs to its readers."""
     parents = [test.attached_node] if getattr(test, "attached_node", None) else test.depends_on.nodes
     return [
         name
         for name, model in workspace.models.items()
-        if f"model.{NAME}.{name}" in parents or any(f"source.{NAME}.{'.'.join(own)}" in parents for own in model.tables)
+        if f"model.{NAME}.{name}" in parents
+        or any(f"source.{NAME}.{'.'.join(table)}" in parents for table in model.tables)
     ]
 
 
 def _results(workspace: Workspace, names: list[str], progress: Progress) -> list[Any]:
-    """One file that dbt cannot parse stops it altogether, so each such file is taken out in turn."""
+    """Run dbt on these models.
+
+    One file that dbt cannot parse stops it altogether, so each such file is taken out in turn.
+    """
     layout, files, broken = workspace.layout, workspace.model_files, list[str]()
     while names := [name for name in names if name in workspace.models]:
         left_out = [*broken, *(label for name, label in files.labels.items() if name not in workspace.models)]
         selection = [f"package:{NAME},fqn:{name}" for name in names]
-        selection += [f"source:{NAME}.{'.'.join(own)}" for name in names for own in workspace.models[name].tables]
+        selection += [f"source:{NAME}.{'.'.join(table)}" for name in names for table in workspace.models[name].tables]
         try:
             package = user_files(workspace, left_out)
             return dbt_build(
@@ -115,14 +125,14 @@ def _results(workspace: Workspace, names: list[str], progress: Progress) -> list
             )
         except ParsingError as error:
             text = " ".join(str(error).removeprefix("dbt could not run: ").replace("\\", "/").split())
-            label = next((own for own in package if own in files.texts and own.split("/", 1)[1] in text), None)
+            label = next((file for file in package if file in files.texts and file.split("/", 1)[1] in text), None)
             named = [
                 name
                 for name in files.labels
                 if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", files.texts.get(label or "", text))
             ]
             is_model = label in files.labels.values()
-            at_fault = [name for name, own in files.labels.items() if own == label] if is_model else named
+            at_fault = [name for name, file in files.labels.items() if file == label] if is_model else named
             at_fault = [name for name in at_fault if name in workspace.models]
             broken += [label] if label else []
             label = label or _unreadable_macro(files.texts)
@@ -132,7 +142,7 @@ def _results(workspace: Workspace, names: list[str], progress: Progress) -> list
 
 
 def _unreadable_macro(texts: dict[str, str]) -> str | None:
-    """dbt does not say which file has a block that it cannot close."""
+    """Return the file of macros that has a block which dbt cannot close, since dbt does not say which."""
     from dbt_common.clients.jinja import extract_toplevel_blocks
     from dbt_common.exceptions import DbtRuntimeError
 

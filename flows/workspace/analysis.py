@@ -189,10 +189,12 @@ class AnalysisSettings(Settings):
 
     @property
     def made_by_targeting(self) -> set[str]:
+        """Return the names of the variables that targeting adds to the trips."""
         return set(self.targeting.names if self.targeting else ())
 
     @property
     def fit_settings(self) -> FitSettings:
+        """Return the part of the settings that models_py needs."""
         subset = SubsetOptions(**self.subset.model_dump(exclude={"candidates", "exclude"})) if self.subset else None
         targeting = self.targeting and TargetingOptions(**self.targeting.model_dump(exclude={"species", "exclude"}))
         return FitSettings(

@@ -21,18 +21,22 @@ Part = tuple[str, str]  # a heading, and the Markdown under it
 
 @dataclass(frozen=True)
 class AuthorText:
+    """The fields and sections that an author has written for one analysis's paper."""
+
     fields: dict[str, str] = field(default_factory=dict)
     front: list[Part] = field(default_factory=list)  # what stands before the results
     back: list[Part] = field(default_factory=list)
 
 
 def text_path(layout: Layout, name: str) -> Path | None:
+    """Return the path of analyses/NAME.md, in any letter case, or None if there is none."""
     folder = layout.root / "analyses"
     paths = sorted(folder.iterdir()) if folder.is_dir() else []
     return next((path for path in paths if path.name.lower() == f"{name.lower()}.md"), None)
 
 
 def read_author_text(layout: Layout, name: str) -> AuthorText:
+    """Read analyses/NAME.md. Without that file the text is empty."""
     if not (path := text_path(layout, name)):
         return AuthorText()
     label = layout.label(path)
@@ -54,7 +58,7 @@ def read_author_text(layout: Layout, name: str) -> AuthorText:
 
 
 def kind_of_heading(heading: str) -> str:
-    """Without any number, and under one name for each usual section."""
+    """Return a heading in lower case, without any number, and under one name for each usual section."""
     plain = re.sub(r"^[\d.]+\s+", "", heading).strip(" :*").lower()
     if plain in _REFERENCES:
         return "references"
@@ -67,7 +71,7 @@ def _key(written: str) -> str:
 
 
 def _fields(lines: list[str], label: str) -> tuple[dict[str, str], int]:
-    """Lines of `key: value` at the top, between --- or not, and where they end. A value may be a list."""
+    """Return the `key: value` lines at the top, between --- or not, and where they end. A value may be a list."""
     first = next((number for number, line in enumerate(lines) if line.strip()), 0)
     is_fenced, items = lines[first].strip() == "---", dict[str, list[str]]()
     for end, line in enumerate([*lines[first + is_fenced :], None], first + is_fenced):
@@ -85,7 +89,7 @@ def _fields(lines: list[str], label: str) -> tuple[dict[str, str], int]:
         elif line.strip() and not line.startswith("#"):
             hint = f"the key {match[1]} is unknown. {nearest(_key(match[1]), _KEYS)}" if match else "write key: value."
             raise InputError(f"{label}, line {end + 1}: {hint}")
-    return {key: _joined(own) for key, own in items.items()}, end + is_fenced
+    return {key: _joined(item_lines) for key, item_lines in items.items()}, end + is_fenced
 
 
 def _joined(lines: list[str]) -> str:

@@ -15,15 +15,18 @@ _ALL_COLUMNS = re.compile(r"(\bselect|\bdistinct|\ball|[,.]|\bon\s*\([^)]*\))\s*
 
 @dataclass(frozen=True)
 class ColumnUse:
+    """The SQL through which some of the user's models may use the columns of one table."""
+
     sql: str  # in lower case: all in which a column's name may mean a column of the table
     carriers: set[str]  # in lower case: the table, and the models that may have its columns without naming them
 
     def names(self, column: str) -> bool:
+        """Say whether the SQL names this column."""
         return bool(re.search(rf"(?<!\w){re.escape(column)}(?!\w)", self.sql))
 
 
 def column_use(files: UserModels, models: list[str], table: Table) -> ColumnUse:
-    """How these models use a table, which they read themselves or through a model that passes its columns on."""
+    """Work out how these models use a table, which they read directly or through one that passes its columns on."""
     texts = {name: _COMMENT.sub(r"\1", files.texts[files.labels[name]]).lower() for name in models}
     macros = [text.lower() for label, text in files.texts.items() if label.startswith("macros/")]
     carriers, readers = {".".join(table).lower()}, dict[str, str]()
@@ -36,8 +39,8 @@ def column_use(files: UserModels, models: list[str], table: Table) -> ColumnUse:
             has_other_jinja = bool(re.search(r"\{[{%]", _CONFIG.sub("", _RELATION.sub("", text))))
             if not has_other_jinja and not any(relation in carriers for relation, _ in aliases):
                 continue
-            ours = {alias for relation, alias in aliases if relation in carriers}
-            for alias in {alias for _, alias in aliases if alias} - ours:
+            carrier_aliases = {alias for relation, alias in aliases if relation in carriers}
+            for alias in {alias for _, alias in aliases if alias} - carrier_aliases:
                 text = re.sub(rf'\b{alias}\.(\w+|"[^"]*"|\*)', "_", text)
             readers[name] = "\n".join([text, *macros * has_other_jinja])
             if has_other_jinja or _passes_columns_on(text):
@@ -46,6 +49,6 @@ def column_use(files: UserModels, models: list[str], table: Table) -> ColumnUse:
 
 
 def _passes_columns_on(sql: str) -> bool:
-    """In DuckDB a `from` without a `select` means `select *`."""
+    """Say whether a query may give columns unnamed. In DuckDB a `from` without a `select` means `select *`."""
     selects, froms = (len(re.findall(rf"\b{word}\b", sql)) for word in ("select", "from"))
     return bool(_ALL_COLUMNS.search(sql)) or selects < max(froms, 1)

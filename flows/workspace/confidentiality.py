@@ -20,14 +20,15 @@ class Policy(Settings):
 
     @property
     def phrase(self) -> str:
-        """It follows "rests on"."""
+        """Return what is withheld, in words that follow "rests on"."""
         few, share = f"fewer than {_WORDS.get(self.min_vessels, self.min_vessels)} vessels", self.max_vessel_share
         return f"{few}, or on one with over {100 * share:g}% of the catch" if share else few
 
 
 def read_policy(layout: Layout) -> Policy:
+    """Read confidentiality.yml. Without that file the defaults hold."""
     names = ("confidentiality.yml", "confidentiality.yaml")
-    found = [path for path in layout.root.iterdir() if path.name.lower() in names]
-    if len(found) > 1:
-        raise InputError(f"There are both {found[0].name} and {found[1].name}. Keep one.")
-    return read_document(found[0], found[0].name).validate(Policy) if found else Policy()
+    paths = [path for path in layout.root.iterdir() if path.name.lower() in names]
+    if len(paths) > 1:
+        raise InputError(f"There are both {paths[0].name} and {paths[1].name}. Keep one.")
+    return read_document(paths[0], paths[0].name).validate(Policy) if paths else Policy()

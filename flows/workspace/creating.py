@@ -15,6 +15,7 @@ _IGNORED = "# Results may be as confidential as the logbooks.\nwarehouse.duckdb*
 
 
 def template_files() -> dict[str, bytes]:
+    """Return the commented templates, by their paths in a workspace."""
     return {
         "sources.yml": (_TEMPLATES / "sources.yml").read_bytes(),
         "analyses/my_index.yml": (_TEMPLATES / "analysis.yml").read_bytes(),
@@ -22,6 +23,7 @@ def template_files() -> dict[str, bytes]:
 
 
 def example_files() -> dict[str, bytes]:
+    """Return the files of the shipped example, by their paths in a workspace."""
     patterns = ("*.yml", "*.md", "*.csv", "analyses/*", "models/*", "logbooks/*")
     paths = [path for pattern in patterns for path in sorted(EXAMPLE.glob(pattern))]
     paths = [path for path in paths if path.name not in (PROJECT_FILE, PROFILES_FILE)]
@@ -29,7 +31,10 @@ def example_files() -> dict[str, bytes]:
 
 
 def example_settings(sources: list[str]) -> dict[str, bytes]:
-    """All but the logbooks, for these sources alone. A source's lookups and models have its name before theirs."""
+    """Return the example without its logbooks, for these sources alone.
+
+    A source's lookups and models have its name before theirs.
+    """
     files = {name: content for name, content in example_files().items() if not name.startswith("logbooks/")}
     header, *blocks = re.split(r"^(?=\w+:$)", files["sources.yml"].decode(), flags=re.MULTILINE)
     files["sources.yml"] = "".join([header, *(block for block in blocks if block.split(":")[0] in sources)]).encode()
@@ -44,6 +49,7 @@ def example_settings(sources: list[str]) -> dict[str, bytes]:
 
 
 def require_room(root: Path, names: list[str]) -> None:
+    """Raise InputError if the folder is a file, or already has any of these names."""
     if root.is_file():
         raise InputError(f"{root} is a file. Name the folder for the workspace first.")
     if taken := [name for name in names if (root / name).exists()]:

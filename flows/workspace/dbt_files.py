@@ -10,7 +10,7 @@ _IGNORED = ("/target/", "/logs/dbt.log*")  # not all of logs/, which may hold lo
 
 
 def add_dbt_files(root: Path, is_first_time: bool = False) -> list[str]:
-    """Write those that the workspace lacks, and return what its user has to know.
+    """Write the dbt files that the workspace lacks, and return what its user has to know.
 
     A user's own project gets no profiles.yml, because that would hide the one in their home folder.
     """
@@ -30,7 +30,7 @@ def add_dbt_files(root: Path, is_first_time: bool = False) -> list[str]:
 
 
 def _ignore_dbt_output(gitignore: Path) -> None:
-    """dbt's log and compiled SQL may quote confidential values."""
+    """Have git ignore dbt's log and compiled SQL, which may quote confidential values."""
     written = gitignore.read_bytes() if gitignore.is_file() else b""
     if missing := [pattern for pattern in _IGNORED if pattern.encode() not in written.split()]:
         with gitignore.open("ab") as file:

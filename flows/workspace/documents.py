@@ -26,17 +26,20 @@ _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 
 @dataclass
 class Document:
+    """The content of a YAML file, with the place of each key."""
+
     name: str
     content: Any = None
     places: dict[Key, str] = field(default_factory=dict)
 
     def place(self, *key: str | int) -> str:
-        """The file and line of a key, or of its nearest parent."""
+        """Return the file and line of a key, or of its nearest parent."""
         while key and key not in self.places:
             key = key[:-1]
         return self.places.get(key, self.name)
 
     def validate(self, model: type[Model]) -> Model:
+        """Return the content as this model, or raise InputError with the file and line of every problem."""
         if unchosen := [self._problem(key, [remedy]) for key, remedy in open_choices(self.content)]:
             raise InputError(*unchosen)
         try:
@@ -48,11 +51,11 @@ class Document:
                 key = self._written_key(detail["loc"], keep_last=detail["type"] == "missing")
                 problems.setdefault(key, []).append(_explain(model, key, detail))
             # A value that may take several forms fails in each. The deepest failure is the one that was meant.
-            meant = [key for key in problems if not any(other[:-1] == key != () for other in problems)]
+            meant = [key for key in problems if not any(deeper[:-1] == key != () for deeper in problems)]
             raise InputError(*(self._problem(key, problems[key]) for key in meant)) from None
 
     def _written_key(self, location: Key, keep_last: bool) -> Key:
-        """Pydantic's location without its names for the members of a union."""
+        """Return pydantic's location without its names for the members of a union."""
         key: Key = ()
         for position, part in enumerate(location):
             if (*key, part) in self.places or (keep_last and position == len(location) - 1):
@@ -74,12 +77,12 @@ def _explain(model: type[BaseModel], key: Key, detail: Any) -> str:
         return str(detail["ctx"]["error"])
     if detail["type"] in ("model_type", "dict_type"):
         return "this should hold keys with values, as in `key: value`"
-    found = "" if isinstance(detail["input"], dict | list) else f", not {detail['input']!r}"
-    return f"{detail['msg'].replace('Input', 'it').replace(' after validation', '')}{found}"
+    given = "" if isinstance(detail["input"], dict | list) else f", not {detail['input']!r}"
+    return f"{detail['msg'].replace('Input', 'it').replace(' after validation', '')}{given}"
 
 
 def _keys_at(annotation: Any, key: Key) -> list[str]:
-    """The keys that a schema allows below `key`."""
+    """Return the keys that a schema allows below `key`."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         if "root" in annotation.model_fields:
             return _keys_at(annotation.model_fields["root"].annotation, key)
@@ -94,7 +97,7 @@ def _keys_at(annotation: Any, key: Key) -> list[str]:
 
 
 def decoded(data: bytes) -> str:
-    """Text as any editor saves it."""
+    """Decode text as any editor saves it."""
     try:
         return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
@@ -102,6 +105,7 @@ def decoded(data: bytes) -> str:
 
 
 def read_document(path: Path, name: str) -> Document:
+    """Read a YAML file, within limits on its size and depth. Messages call it `name`."""
     if not path.is_file():
         raise InputError(f"{name} is missing. Create it; `cpue init` writes a template.")
     if path.stat().st_size > MAX_YAML_BYTES:
@@ -157,23 +161,23 @@ def _build(node: yaml.Node, key: Key, document: Document) -> Any:
 
 
 def _entries(node: yaml.Node, name: str, depth: int) -> list[tuple[str | int, yaml.Node, yaml.Node]]:
-    merged, own = {}, {}
+    merged, written = {}, {}
     for marker, child in node.value:
         place = f"{name}, line {marker.start_mark.line + 1}"
         if not isinstance(marker, yaml.ScalarNode):
             raise InputError(f"{place}: a key must be plain text. Put quotes round text that has braces.")
-        if marker.value in own:
+        if marker.value in written:
             raise InputError(f"{place}: the key {marker.value} appears twice. Remove one.")
         if marker.value == "<<" and isinstance(child, yaml.MappingNode):
             if depth > MAX_YAML_DEPTH:
                 raise _too_complex(name)
             merged = {entry[0]: entry for entry in _entries(child, name, depth + 1)}
-        own[marker.value] = (marker.value, marker, child)
-    return [entry for text, entry in (merged | own).items() if text != "<<" or not merged]
+        written[marker.value] = (marker.value, marker, child)
+    return [entry for text, entry in (merged | written).items() if text != "<<" or not merged]
 
 
 def _scalar(text: str) -> Any:
-    """Only plain numbers and true, false and null are not text: NO, 010 and 1:30 stay as they are written."""
+    """Read a plain number, true, false or null. All else is text: NO, 010 and 1:30 stay as they are written."""
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
     if re.fullmatch(r"-?(0|[1-9][0-9]{0,17})", text):

@@ -67,12 +67,13 @@ class FactorSettings(Settings):
 
     @property
     def sides(self) -> list[str]:
+        """Return the side on which each break is closed."""
         count = len(self.breaks or [])
         return [str(side) for side in (self.closed or ["left"]) * count][:count]
 
     @property
     def levels(self) -> list[str]:
-        """The levels in their order, or none where the column is taken as it is."""
+        """Return the levels in their order, or none where the column is taken as it is."""
         if not self.breaks:
             return list(self.groups or self.ranges or {})
         cuts = [(f"{value:.10g}", side == "left") for value, side in zip(self.breaks, self.sides, strict=True)]

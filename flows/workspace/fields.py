@@ -34,12 +34,12 @@ def _as_text(value: Any) -> Any:
 
 
 def _upper(text: str) -> str:
-    """Letter for letter, as DuckDB does it."""
+    """Return the text in capitals, letter for letter, as DuckDB does."""
     return "".join(capital if len(capital := letter.upper()) == 1 else letter for letter in text)
 
 
 def fold_case(text: str) -> str:
-    """The form in which text is compared. FOLDED_SQL gives the same."""
+    """Return the form in which text is compared. FOLDED_SQL gives the same."""
     return "".join(letter.lower()[0] for letter in _upper(unicodedata.normalize("NFC", text))).replace("ß", "ss")
 
 
@@ -47,6 +47,7 @@ FOLDED_SQL = "replace(lower(upper(nfc_normalize({}))), 'ß', 'ss')"
 
 
 def species_key(name: str) -> str:
+    """Return a species' name as it is stored: in capitals, with single spaces."""
     return _upper(fold_case(" ".join(name.split())))
 
 
@@ -54,7 +55,10 @@ EXPONENT_PATTERN = r"[1-9](\.\d+)?e\+(0\d|1[0-5])"
 
 
 def code_key(text: str) -> str:
-    """What spellings of one code share: 073, 73 and 73.0 are one, as are 1e+05 and 100000. 27.1 and 27.10 are two."""
+    """Return what spellings of one code share. 073, 73 and 73.0 are one, as are 1e+05 and 100000.
+
+    But 27.1 and 27.10 are two.
+    """
     if re.fullmatch(EXPONENT_PATTERN, text.strip().lower()) and float(text).is_integer():
         return str(int(float(text)))
     number = re.fullmatch(r"(-?)0*(\d+)(?:\.0+|(\.\d+))?", text.strip())
@@ -75,6 +79,7 @@ SpeciesList = OneOrMore[SpeciesName | GroupReference]
 
 
 def require_one_of(settings: Settings, *keys: str, or_none: bool = False) -> None:
+    """Raise ValueError unless exactly one of these keys is set, or with `or_none` at most one."""
     given = [key for key in keys if getattr(settings, key) is not None]
     if len(given) > 1:
         raise ValueError(f"{' and '.join(given)} do not go together. Keep one")

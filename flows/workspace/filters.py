@@ -124,8 +124,9 @@ class Filter(Settings):
 
     @property
     def kind(self) -> str:
+        """Return the key of the one rule that is set."""
         return next(kind for kind in _KINDS if getattr(self, kind) is not None)
 
     def label(self, number: int) -> str:
-        """An unnamed condition is not quoted, since reports show the label and the SQL may hold an id."""
+        """Return the rule's name in reports. An unnamed condition is not quoted, since its SQL may hold an id."""
         return self.name or (f"filter {number}" if self.keep else getattr(self, self.kind).describe())

@@ -16,6 +16,8 @@ EXTRACT = ".extract"  # a query's rows, fetched to a file
 
 @dataclass(frozen=True)
 class Input:
+    """The files, query or model that one table comes from, with their hashes."""
+
     settings: FileSettings
     files: dict[str, Path]  # by label. A query's or a model's is written when it is needed
     hashes: dict[str, str]  # by label. A query's is filled in when its rows are fetched
@@ -23,11 +25,12 @@ class Input:
 
     @property
     def fingerprint(self) -> str:
+        """Return a hash of its settings, its content and its surroundings."""
         return hash_value([self.settings.model_dump(mode="json"), self.hashes, self.surroundings])
 
 
 def locate(layout: Layout, settings: FileSettings, place: str, hash_of: Callable[[Path], str]) -> Input:
-    """For files or a query. `place` is where the YAML names them."""
+    """Find and hash a table's files, or name its query. `place` is where the YAML gives them."""
     if database := settings.database:
         key = hash_value([database.url_env, database.query])[:8]
         table = "".join(f" of {name}" for name in re.findall(r"(?i)\bfrom\s+([\w.]+)", database.query)[:1])

@@ -24,15 +24,13 @@ def _or_null(schema: dict[str, Any]) -> dict[str, Any]:
 
 
 def _analysis_schema() -> dict[str, Any]:
-    """A file that extends another may leave out any key, or remove one with null."""
+    """Return the schema of an analysis. A file that extends another may leave out any key, or remove one with null."""
     schema = AnalysisSettings.model_json_schema()
     schema |= {"if": {"required": ["extends"]}, "else": {"required": schema.pop("required")}}
     for name in ("ModelSettings", "SubsetSettings", "TargetingSettings", "Apportion"):
         del schema["$defs"][name]["required"]
-    for name in ("factors", "derived"):
-        schema["properties"][name]["additionalProperties"] = _or_null(
-            schema["properties"][name]["additionalProperties"]
-        )
+    for mapping in (schema["properties"]["factors"], schema["properties"]["derived"]):
+        mapping["additionalProperties"] = _or_null(mapping["additionalProperties"])
     for owner in (schema, *(schema["$defs"][f"{name}Settings"] for name in ("Model", "Subset", "Targeting"))):
         owner["properties"] = {key: _or_null(value) for key, value in owner["properties"].items()}
     keys = {key: {"$ref": f"#/properties/{key}"} for key in schema["properties"] if key not in FIXED_KEYS}
@@ -44,6 +42,7 @@ def _analysis_schema() -> dict[str, Any]:
 
 
 def json_schemas() -> dict[str, str]:
+    """Return the text of each schema, by its file's name."""
     schemas = {
         "analysis": _analysis_schema(),
         "confidentiality": Policy.model_json_schema(),

@@ -9,11 +9,14 @@ from flows.common.errors import InputError, nearest
 
 @dataclass(frozen=True)
 class Layout:
+    """A workspace's folder, and where cpue keeps things in it."""
+
     root: Path
     is_check: bool = False  # `cpue check` has a warehouse and caches of its own, so that it may go on beside a run
 
     @classmethod
     def open(cls, folder: Path | str) -> "Layout":
+        """Return the layout of a folder, or raise InputError if it is not a workspace."""
         root = Path(folder).resolve()
         if not (root / "sources.yml").is_file() and not (root / "warehouse.duckdb").is_file():
             raise InputError(
@@ -27,23 +30,24 @@ class Layout:
 
     @property
     def state(self) -> Path:
-        """Logs, locks and caches. It can be deleted whenever nothing is running."""
+        """Return the folder of logs, locks and caches. It can be deleted whenever nothing is running."""
         return self.root / ".cpue" / "check" if self.is_check else self.root / ".cpue"
 
     @property
     def extracts(self) -> Path:
-        """The rows of queries and models, on their way into `raw`."""
+        """Return the folder that holds the rows of queries and models, on their way into `raw`."""
         return self.state / "extracts"
 
     def reports(self, is_confidential: bool = False) -> Path:
         return self.root / "reports" / "confidential" if is_confidential else self.root / "reports"
 
     def label(self, path: Path) -> str:
+        """Return a path as messages give it: relative to the workspace, if it is inside."""
         return (path.relative_to(self.root) if path.is_relative_to(self.root) else path).as_posix()
 
     def find(self, patterns: list[str]) -> list[Path]:
-        """The files that these paths or globs name, each once, without Excel's lock files."""
-        found: dict[Path, None] = {}
+        """Return the files that these paths or globs name, each once, without Excel's lock files."""
+        paths: dict[Path, None] = {}
         for written in patterns:
             pattern = written.replace("\\", "/")
             literal = self.root / pattern
@@ -52,8 +56,8 @@ class Layout:
                 neighbours = [path.name for path in literal.parent.iterdir()] if literal.parent.is_dir() else []
                 hint = nearest(literal.name, neighbours) if neighbours else "Paths are relative to the workspace."
                 raise InputError(f"no file matches {written}. {hint}")
-            found |= dict.fromkeys(matches)
-        return list(found)
+            paths |= dict.fromkeys(matches)
+        return list(paths)
 
     def _glob(self, pattern: str) -> list[Path]:
         names = sorted(glob.glob(pattern, root_dir=self.root, recursive=True))  # noqa: PTH207 (it may be absolute)

@@ -15,7 +15,7 @@ _WANTED = {
 
 
 def open_choices(content: Any, key: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], str]]:
-    """Each key that still has the marker, with what to do about it."""
+    """Yield each key that still has the marker, with what to do about it."""
     for name, value in content.items() if isinstance(content, dict) else ():
         if name in _WANTED and OPEN in (value if isinstance(value, list) else [value]):
             yield (*key, name), f"this is still to be chosen. Replace {OPEN} with {_WANTED[name]}"

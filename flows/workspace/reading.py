@@ -25,7 +25,7 @@ _RESERVED_NAMES = ("index", "confidential")  # both are taken in reports/
 
 
 def read_workspace(layout: Layout, with_hashes: bool = True) -> Workspace:
-    """Raises InputError only for a mistake that affects every analysis."""
+    """Read the YAML, and find the files. InputError is raised only for a mistake that affects every analysis."""
     return _Reader(layout, with_hashes).read()
 
 
@@ -49,7 +49,7 @@ class _Reader:
         for name in self.paths:
             try:
                 analysis = self._with_alternatives(name)
-                workspace.analyses |= {own.name: own for own in (analysis, *analysis.with_own_trips)}
+                workspace.analyses |= {variant.name: variant for variant in (analysis, *analysis.with_own_trips)}
             except InputError as error:
                 workspace.problems[name] = error.problems
         return workspace
@@ -90,7 +90,7 @@ class _Reader:
                 workspace.source_problems[name] = error.problems
                 tables = content.get("tables") if isinstance(content, dict) else None
                 workspace.table_problems |= {
-                    (name, own): error.problems for own in tables or () if isinstance(tables, dict)
+                    (name, table): error.problems for table in tables or () if isinstance(tables, dict)
                 }
         for name, source in sources.items():
             for table, settings in source.tables.items():
@@ -110,7 +110,7 @@ class _Reader:
     def _models(self) -> None:
         workspace = self.workspace
         files = workspace.model_files = UserModels.read(self.layout)
-        ours = {path.stem for path in (DBT_PROJECT / "models").rglob("*.sql")} if files.labels else set()
+        built_in = {path.stem for path in (DBT_PROJECT / "models").rglob("*.sql")} if files.labels else set()
         for label, name, _ in files.described:
             if name and name not in files.labels:
                 problem = f"{label} describes a model {name}, and there is none, so its tests do not run."
@@ -121,14 +121,14 @@ class _Reader:
             problems += [
                 f"{files.labels[model]}: cpue has a model named {model}. Rename the file."
                 for model in ancestry
-                if model in ours
+                if model in built_in
             ]
             if problems:
                 workspace.model_problems[name] = problems
                 continue
             hashes = files.hashes_of(ancestry)
             workspace.models[name] = UserModel(
-                name, label, ancestry, {own: workspace.tables[own] for own in tables}, hashes
+                name, label, ancestry, {table: workspace.tables[table] for table in tables}, hashes
             )
 
     def _source(self, name: str, source: Source, document: Document) -> SourceFiles:
@@ -158,14 +158,13 @@ class _Reader:
         analysis, alternatives = self._analysis(name, document), {}
         for label in document.content.get("alternatives", {}):
             try:
-                other = self._analysis(f"{name}/{label}", alternative_document(document, label))
+                alternative = self._analysis(f"{name}/{label}", alternative_document(document, label))
             except InputError as error:
                 raise InputError(
                     *(f"{problem} (In the alternative '{label}'.)" for problem in error.problems)
                 ) from None
-            alternatives[label] = (
-                replace(other, name=name) if has_same_trips(analysis.settings, other.settings) else other
-            )
+            shares_trips = has_same_trips(analysis.settings, alternative.settings)
+            alternatives[label] = replace(alternative, name=name) if shares_trips else alternative
         return replace(analysis, alternatives=alternatives)
 
     def _analysis(self, name: str, document: Document) -> Analysis:

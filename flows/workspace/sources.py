@@ -50,16 +50,17 @@ class FileSettings(Settings):
 
     @property
     def shared_markers(self) -> list[str]:
-        """Markers for single columns leave the usual ones in place."""
+        """Return the missing-value markers of all columns. Those for single columns leave the usual ones in place."""
         shared = [marker for marker in self.missing if isinstance(marker, str)]
         return shared if shared or not self.missing else list(USUAL_MARKERS)
 
     @property
     def column_markers(self) -> dict[str, list[str]]:
-        found: dict[str, list[str]] = {}
+        """Return the further missing-value markers of single columns, by column."""
+        by_column: dict[str, list[str]] = {}
         for name, markers in (pair for item in self.missing if isinstance(item, dict) for pair in item.items()):
-            found.setdefault(name, []).extend(markers)
-        return found
+            by_column.setdefault(name, []).extend(markers)
+        return by_column
 
     @field_validator("timezone")
     @classmethod

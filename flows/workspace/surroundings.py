@@ -18,7 +18,7 @@ _version = cache(version)
 
 
 def zone_named(name: str) -> tzinfo | None:
-    """From a name such as Europe/Oslo, or an offset such as +01:00."""
+    """Return the zone of a name such as Europe/Oslo or an offset such as +01:00, or None if there is none."""
     if offset := re.fullmatch(r"([+-])([01]\d):([0-5]\d)", name):
         return timezone(timedelta(hours=int(offset[1] + offset[2]), minutes=int(offset[1] + offset[3])))
     try:
@@ -28,7 +28,7 @@ def zone_named(name: str) -> tzinfo | None:
 
 
 def machine_zone() -> str:
-    """As R finds it: from TZ, or else from the system."""
+    """Return this machine's time zone as R finds it: from TZ, or else from the system."""
     if zone_named(name := os.environ.get("TZ", "").removeprefix(":")):
         return name
     import tzlocal
@@ -40,16 +40,16 @@ def machine_zone() -> str:
 
 
 def latest_year() -> int:
-    """No logbook is later than this, which settles two-digit years and serial numbers."""
+    """Return the latest year that a logbook can have, which settles two-digit years and serial numbers."""
     return date.today().year + 1
 
 
 def surroundings(tables: Iterable[tuple[list[Path], str | None]]) -> dict[str, str]:
-    """`tables` gives each table's files, and its `timezone` setting."""
-    found = {"latest_year": str(latest_year())}
+    """Return the year, libraries and zone that the reading rests on. Each table is its files and its `timezone`."""
+    facts = {"latest_year": str(latest_year())}
     for paths, zone in tables:
         for suffix in (path.suffix.lower() for path in paths):
-            found |= {library: _version(library) for suffixes, library in _LIBRARIES.items() if suffix in suffixes}
+            facts |= {library: _version(library) for suffixes, library in _LIBRARIES.items() if suffix in suffixes}
             if suffix in R_FILES and not zone:
-                found["machine_timezone"] = machine_zone()
-    return found
+                facts["machine_timezone"] = machine_zone()
+    return facts

@@ -22,10 +22,13 @@ _PLAIN_CALL = re.compile(r"""\b(ref|source)\s*\(\s*['"]([^'"]*)['"]\s*(?:,\s*['"
 
 @dataclass
 class UserModels:
+    """The files of the user's dbt models, macros and tests."""
+
     texts: dict[str, str] = field(default_factory=dict)  # of every file that dbt is to see, by label
 
     @classmethod
     def read(cls, layout: Layout) -> "UserModels":
+        """Read models/, macros/ and tests/. Without models/, nothing is read."""
         paths = [
             path
             for folder, suffixes in (_FOLDERS.items() if (layout.root / "models").is_dir() else ())
@@ -36,33 +39,34 @@ class UserModels:
 
     @property
     def labels(self) -> dict[str, str]:
-        """Each model's file, by its name."""
+        """Return each model's file, by its name."""
         return {
             Path(label).stem: label for label in self.texts if label.startswith("models/") and label.endswith(".sql")
         }
 
     def referred_by(self, name: str) -> list[str]:
+        """Return the names that a model gives to ref()."""
         return _models_in(_jinja_in(self.texts[self.labels[name]]))
 
     @cached_property
     def described(self) -> list[tuple[str, str, str]]:
-        """Each entry of the YAML files: its file, the model that it describes (none for a source), and its text."""
-        found = []
+        """Return each entry of the YAML files: its file, the model that it describes (none for a source), its text."""
+        entries = []
         for label in (label for label in self.texts if label.endswith((".yml", ".yaml"))):
             with suppress(yaml.YAMLError, AttributeError, TypeError, KeyError):  # dbt will say what is wrong
                 content = yaml.safe_load(self.texts[label])
-                found += [(label, str(own["name"]), _strings_in(own)) for own in content.get("models") or []]
-                found += [(label, "", _strings_in(own)) for own in content.get("sources") or []]
-        return found
+                entries += [(label, str(model["name"]), _strings_in(model)) for model in content.get("models") or []]
+                entries += [(label, "", _strings_in(source)) for source in content.get("sources") or []]
+        return entries
 
     def _tests_of(self, name: str) -> str:
-        """The Jinja of its tests, which may read other models and tables."""
-        own = [text for _, model, text in self.described if model in (name, "")]
+        """Return the Jinja of a model's tests, which may read other models and tables."""
+        generic = [text for _, model, text in self.described if model in (name, "")]
         singular = [_jinja_in(text) for label, text in self.texts.items() if label.startswith("tests/")]
-        return " ".join(own + [text for text in singular if name in _models_in(text)])
+        return " ".join(generic + [text for text in singular if name in _models_in(text)])
 
     def ancestry(self, name: str, all_tables: list[Table]) -> tuple[list[str], list[Table]]:
-        """The model with those that it or its tests read, however remotely, and the tables that any of them reads."""
+        """Return the model with all that it or its tests read, however remotely, and the tables that those read."""
         labels, models, tables = self.labels, [name], list[Table]()
         macros = "".join(_jinja_in(text) for label, text in self.texts.items() if label.startswith("macros/"))
         for model in models:
@@ -72,17 +76,17 @@ class UserModels:
             if not is_plain and _is_valid_jinja(text):
                 return list(dict.fromkeys([name, *labels])), all_tables
             code = f"{_jinja_in(text)} {self._tests_of(model)}"
-            models += [other for other in _models_in(code) if other in labels and other not in models]
+            models += [parent for parent in _models_in(code) if parent in labels and parent not in models]
             tables += [(first, second) for kind, first, second in _PLAIN_CALL.findall(code) if kind == "source"]
         return models, [table for table in all_tables if table in tables]
 
     def files_of(self, models: list[str]) -> dict[str, str]:
-        """The texts that decide these models: their own, and all tests and macros."""
-        others = {label for name, label in self.labels.items() if name not in models}
-        return {label: text for label, text in self.texts.items() if label not in others and not label.endswith(".md")}
+        """Return the texts that decide these models: their own, and all tests and macros."""
+        unused = {label for name, label in self.labels.items() if name not in models}
+        return {label: text for label, text in self.texts.items() if label not in unused and not label.endswith(".md")}
 
     def hashes_of(self, models: list[str]) -> dict[str, str]:
-        """A hash of each file that decides these models, together with the environment variables that it may read.
+        """Hash each file that decides these models, together with the environment variables that it may read.
 
         A variable has no hash of its own, from which a short value could be found by trial.
         """
@@ -92,7 +96,7 @@ class UserModels:
 
 
 def _variables_in(text: str) -> str:
-    """The value of each variable whose name is quoted in the Jinja, since a macro may be handed the name."""
+    """Return the value of each variable whose name is quoted in the Jinja, since a macro may be handed the name."""
     names = re.findall(r"""(?<=['"])\w+(?=['"])""", _jinja_in(text))
     return "".join(f"\0{name}={os.environ[name]}" for name in names if name in os.environ)
 
@@ -102,14 +106,14 @@ def _models_in(code: str) -> list[str]:
 
 
 def _strings_in(value: object) -> str:
-    """Descriptions are left out, since they run nothing."""
+    """Join the values of a YAML entry. Descriptions are left out, since they run nothing."""
     if isinstance(value, dict):
         value = [item for key, item in value.items() if key != "description"]
     return " ".join(map(_strings_in, value)) if isinstance(value, list) else str(value)
 
 
 def _jinja_in(text: str) -> str:
-    """Without the SQL around it, or its comments."""
+    """Return a file's Jinja, without its comments or the SQL around it."""
     return " ".join(re.findall(r"(?s)\{#.*?#\}|(\{\{.*?\}\}|\{%.*?%\})", text))
 
 

@@ -14,42 +14,48 @@ _OF_THE_FIT = {"model", "subset", "targeting", "bootstrap", "min_trips", "diagno
 _OF_THE_FIT |= {"title", "unit", "nominal_cpue", "accepted"}
 
 
-def merge(base: Document, own: Document) -> Document:
-    """Keys, and the keys directly under them, replace the base's; null removes one; more_filters adds to filters."""
+def merge(base: Document, changes: Document) -> Document:
+    """Lay changes over a base.
+
+    Keys, and the keys directly under them, replace the base's; null removes one; more_filters adds to filters.
+    """
     content = dict(base.content) if isinstance(base.content, dict) else {}
     content = {key: value for key, value in content.items() if key not in ("title", "alternatives", "accepted")}
-    for key, value in own.content.items():
+    for key, value in changes.content.items():
         if isinstance(value, dict) and isinstance(content.get(key), dict):
             inherited = _inherited_model(content[key], value) if key == "model" else content[key]
             if key == "targeting" and value.get("method", inherited.get("method")) != inherited.get("method"):
-                inherited = {own: item for own, item in inherited.items() if own not in _TARGETING_METHOD_KEYS}
+                inherited = {inner: item for inner, item in inherited.items() if inner not in _TARGETING_METHOD_KEYS}
             value = {inner: item for inner, item in (inherited | value).items() if item is not None}
         content[key] = value
     content = {key: value for key, value in content.items() if value is not None}
-    places = base.places | own.places
+    places = base.places | changes.places
     filters, more = content.get("filters", []), content.get("more_filters")
     if isinstance(more, list) and isinstance(filters, list):
         content["filters"] = filters + content.pop("more_filters")
-        places.setdefault(("filters",), own.place("more_filters"))
-        for key, place in own.places.items():
+        places.setdefault(("filters",), changes.place("more_filters"))
+        for key, place in changes.places.items():
             if key[0] == "more_filters" and len(key) > 1:
                 places[("filters", len(filters) + int(key[1]), *key[2:])] = place
-    return Document(own.name, content, places)
+    return Document(changes.name, content, places)
 
 
-def _inherited_model(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
-    """Another method or family leaves the base's own settings behind, and new terms replace the old."""
-    left = set(METHOD_KEYS) if own.get("method", base.get("method")) != base.get("method") else set()
-    if own.get("family", base.get("family")) != base.get("family"):
-        left |= {"link"} if not str(own["family"]).startswith("delta_") else set()
+def _inherited_model(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Return what is kept of the base's `model`.
+
+    Another method or family leaves the base's own settings behind, and new terms replace the old.
+    """
+    left = set(METHOD_KEYS) if changes.get("method", base.get("method")) != base.get("method") else set()
+    if changes.get("family", base.get("family")) != base.get("family"):
+        left |= {"link"} if not str(changes["family"]).startswith("delta_") else set()
         left |= {"offset"}
-    if own.get("formula"):
+    if changes.get("formula"):
         left |= {"presence", "positive"}
-    if own.get("presence") and own.get("positive"):
+    if changes.get("presence") and changes.get("positive"):
         left.add("formula")
     kept = {key: value for key, value in base.items() if key not in left}
-    method = METHODS.get(str(own.get("method", base.get("method"))))
-    parts = method.parts(str(own.get("family", kept.get("family")))) if method else ()
+    method = METHODS.get(str(changes.get("method", base.get("method"))))
+    parts = method.parts(str(changes.get("family", kept.get("family")))) if method else ()
     if len(parts) == 1 and {"presence", "positive"} & kept.keys():  # one part takes the terms of both
         whole = kept.pop("formula", None)
         presence, positive = (str(kept.pop(part, whole)).lstrip("~ ") for part in ("presence", "positive"))
@@ -58,21 +64,21 @@ def _inherited_model(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any
 
 
 def alternative_document(whole: Document, name: str) -> Document:
-    """The analysis under one of its alternatives, with the lines on which each key was written."""
-    own = whole.content["alternatives"][name]
-    for key in (key for key in FIXED_KEYS if key in own):
+    """Return the analysis under one of its alternatives, with the lines on which each key was written."""
+    changes = whole.content["alternatives"][name]
+    for key in (key for key in FIXED_KEYS if key in changes):
         place = whole.place("alternatives", name, key)
         raise InputError(f"{place}: an alternative cannot change {key}. Make it an analysis of its own.")
-    for key in (key for key in own if key in ModelSettings.model_fields):
+    for key in (key for key in changes if key in ModelSettings.model_fields):
         raise InputError(
             f"{whole.place('alternatives', name, key)}: {key} belongs under `model`. Write model: {{{key}: ...}}."
         )
     places = {key[2:]: place for key, place in whole.places.items() if key[:2] == ("alternatives", name) and key[2:]}
-    return merge(whole, Document(whole.place("alternatives", name), own, places))
+    return merge(whole, Document(whole.place("alternatives", name), changes, places))
 
 
-def has_same_trips(base: AnalysisSettings, other: AnalysisSettings) -> bool:
-    """Whether the marts of one hold all that a fit of the other needs, for exactly its trips."""
+def has_same_trips(base: AnalysisSettings, alternative: AnalysisSettings) -> bool:
+    """Say whether the base's marts hold all that a fit of the alternative needs, for exactly its trips."""
 
     def needs(settings: AnalysisSettings) -> object:
         undeclared = set(settings.model.names) - settings.factors.keys() - settings.made_by_targeting
@@ -81,7 +87,7 @@ def has_same_trips(base: AnalysisSettings, other: AnalysisSettings) -> bool:
         return rest, undeclared, undeclared & set(settings.model.random_names), weights
 
     def places(model: ModelSettings) -> object:
-        """What is read for any random fields."""
+        """Return what is read for any random fields."""
         space = model.space
         of_grid = space and space.grid.path and (space.grid, set(model.fixed_names), model.at, model.index_by)
         return space and (space.names, space.mesh.vertices, space.mesh.triangles, of_grid)
@@ -93,6 +99,6 @@ def has_same_trips(base: AnalysisSettings, other: AnalysisSettings) -> bool:
             targeting and (targeting.species, targeting.exclude, targeting.include_target),
         ]
 
-    pairs = zip(species(base), species(other), strict=True)
-    is_alike = needs(base) == needs(other) and places(base.model) == places(other.model)
-    return is_alike and all(own is None or own == theirs for theirs, own in pairs)
+    pairs = zip(species(base), species(alternative), strict=True)
+    is_alike = needs(base) == needs(alternative) and places(base.model) == places(alternative.model)
+    return is_alike and all(needed is None or needed == held for held, needed in pairs)

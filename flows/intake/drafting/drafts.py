@@ -33,11 +33,14 @@ _SOURCE = "logbook"
 
 @dataclass(frozen=True)
 class Draft:
+    """The drafted YAML files by path, and what the terminal says of them."""
+
     files: dict[str, bytes]
     remarks: str
 
 
 def draft_workspace(root: Path, written: list[Path], wishes: Wishes, progress: Progress) -> Draft:
+    """Draft sources.yml and one analysis from the files or globs that the user wrote."""
     paths = list(dict.fromkeys(match.resolve() for path in written for match in _expanded(path)))
     if missing := [path for path in paths if not path.is_file()]:
         raise InputError(f"There is no file {missing[0]}. Check the path.")
@@ -56,13 +59,16 @@ def draft_workspace(root: Path, written: list[Path], wishes: Wishes, progress: P
 
 
 def _expanded(path: Path) -> list[Path]:
-    """Windows shells leave globs to the program."""
+    """Return the files that a path matches, since Windows shells leave globs to the program."""
     return [path] if path.exists() else sorted(path.parent.glob(path.name)) or [path]
 
 
 @contextmanager
 def _scratch_in(root: Path) -> Iterator[Path]:
-    """Copies of confidential files stay in the workspace. Folders that were made for them go with them."""
+    """Yield a temporary folder in the workspace, where confidential copies must stay.
+
+    Folders that were made for it go with it.
+    """
     made = [folder for folder in (root, *root.parents) if not folder.exists()]
     try:
         root.mkdir(parents=True, exist_ok=True)
@@ -79,9 +85,10 @@ def _draft(
 ) -> Draft:
     identity = identify(book)
     mapped = ({"trip_id": identity.id_column} if identity.id_column else {}) | book.roles.columns
-    ours = {name: own for name, own in book.trips.columns.items() if own not in mapped.values()} | mapped
-    effort, used = (None, []) if wishes.effort is None else stated_effort(book, wishes.effort, ours)
-    target = find_target(book, identity, wishes, list(ours), used)
+    trip_columns = {name: column for name, column in book.trips.columns.items() if column not in mapped.values()}
+    trip_columns |= mapped
+    effort, used = (None, []) if wishes.effort is None else stated_effort(book, wishes.effort, trip_columns)
+    target = find_target(book, identity, wishes, list(trip_columns), used)
     effort = effort or guess_effort(book, identity, target)
     blanks = read_blanks(book, target)
 
@@ -115,8 +122,8 @@ def _draft(
 def _files(root: Path, table: Table, mapped: dict[str, Column], of_sheets: list[Entry]) -> list[Entry]:
     paths = [Layout(root).label(path) for path in table.paths]
     entries = [Entry("path", paths if len(paths) > 1 else paths[0]), *of_sheets, Entry("sheet", table.sheet)]
-    if renamed := {ours: own.name for ours, own in mapped.items() if ours != own.name}:
-        doubt = ", ".join(f"{ours} is their {theirs}" for ours, theirs in renamed.items())
+    if renamed := {our_name: column.name for our_name, column in mapped.items() if our_name != column.name}:
+        doubt = ", ".join(f"{our_name} is their {their_name}" for our_name, their_name in renamed.items())
         entries.append(Entry("columns", renamed, f"{doubt}."))
     return entries
 
@@ -125,20 +132,21 @@ def _catch_entries(root: Path, book: Logbook, identity: Identity, target: Target
     mapped = {"trip_id": identity.of_catch[0]} if identity.id_column and not book.is_one_table else {}
     entries = _files(root, book.catch, mapped | ({"species": book.species} if book.species else {}), [])
     if not book.species:
-        entries += [Entry("layout", "wide"), Entry("species_columns", [own.name for own in target.species_columns])]
+        names = [column.name for column in target.species_columns]
+        entries += [Entry("layout", "wide"), Entry("species_columns", names)]
     elif book.is_one_table:
         entries.append(Entry("zeros", None, "a trip that caught nothing counts only if it has a row in this table."))
     return [*entries, *filter(None, [blanks.of_source])]
 
 
 def _unit(target: Target, effort: Entry) -> list[Entry]:
-    """None while a choice is open, since it would not follow the choice."""
+    """Return the entry for the unit, or none while a choice is open, since it would not follow the choice."""
     is_wide = bool(target.species_columns)
     if effort.is_open or target.catch.is_open or (is_wide and target.species.is_open):
         return []
     amount = target.catch.value
     if is_wide:
-        summed = " + ".join(own.name for own in target.amounts)
+        summed = " + ".join(column.name for column in target.amounts)
         summed = f"({summed})" if len(target.amounts) > 1 and amount != WIDE_AMOUNT else summed
         amount = re.sub(rf"\b{WIDE_AMOUNT}\b", lambda _: summed, amount)
     return [Entry("unit", f"{amount} per {'trip' if effort.value == '1' else effort.value}".replace('"', ""))]

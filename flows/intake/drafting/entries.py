@@ -8,6 +8,8 @@ from flows.workspace.open_choices import OPEN
 
 @dataclass(frozen=True)
 class Wishes:
+    """The species, catch, effort and sheets that the user named on the command line."""
+
     species: list[str]
     catch: str | None
     effort: str | None
@@ -25,4 +27,5 @@ class Entry:
 
     @property
     def is_open(self) -> bool:
+        """Say whether the user has still to choose its value."""
         return bool(self.value == OPEN)

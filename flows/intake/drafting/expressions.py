@@ -10,12 +10,13 @@ from flows.intake.formats.grids import column_name
 
 
 def as_sql(db: Connection, name: str) -> str:
+    """Return a column's name, in quotes only if SQL needs them."""
     query = "select 1 from duckdb_keywords() where keyword_name = ? and keyword_category <> 'unreserved'"
     return name if name.isidentifier() and name.isascii() and not values(db, query, [name]) else identifier(name)
 
 
 def read_option(db: Connection, option: str, written: str, known: Collection[str]) -> tuple[str, list[str]]:
-    """The SQL, and the columns that it uses."""
+    """Return an option's column or expression as SQL, and the columns that it uses."""
     if (name := column_name(written)) in known:
         return as_sql(db, name), [name]
     if not name:
@@ -26,7 +27,7 @@ def read_option(db: Connection, option: str, written: str, known: Collection[str
         if not re.fullmatch(r"[\w ]+", name):
             raise InputError(f'{option}: {error} A name with spaces goes in "double quotes".') from None
         used = [name]
-    if unknown := [own for own in used if own not in known]:
+    if unknown := [column for column in used if column not in known]:
         missed = name if re.fullmatch(r"[\w ]+", name) and len(used) == 1 else unknown[0]
         raise InputError(f"{option}: there is no column {missed}. {nearest(missed, known)}")
     return written.strip(), used

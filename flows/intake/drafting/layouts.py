@@ -17,6 +17,8 @@ _BY_HAND = "or run `cpue init DIR` and fill in the templates"
 
 @dataclass(frozen=True)
 class Logbook:
+    """The user's tables of trips and of catch, which may be one, and the roles of their columns."""
+
     trips: Table
     catch: Table
     roles: Roles
@@ -27,22 +29,23 @@ class Logbook:
         return self.trips is self.catch
 
 
-def are_trips_and_catch(one: Table, other: Table) -> bool:
-    """Whether two sheets need each other: one lacks what the other has, and they share an id."""
-    if not any(own.name in other.columns for own in one.called(names.TRIP_ID)):
+def are_trips_and_catch(first: Table, second: Table) -> bool:
+    """Say whether two sheets need each other: one lacks what the other has, and they share an id."""
+    if not any(column.name in second.columns for column in first.called(names.TRIP_ID)):
         return False
     return any(
         trip_roles(trips).is_dated
         and not species_column(trips)
         and (species_column(catch) or amount_columns(catch, []))
         and (not trip_roles(catch).is_dated or (effort_columns(trips) and not effort_columns(catch)))
-        for trips, catch in ((one, other), (other, one))
+        for trips, catch in ((first, second), (second, first))
     )
 
 
 def arrange(
     tables: list[Table], wanted_species: list[str], scratch: Path, progress: Progress
 ) -> tuple[Logbook, list[Entry]]:
+    """Sort the tables into trips and catch, and return them with a remark on each that is neither."""
     dated = [table for table in tables if trip_roles(table).is_dated]
     if not dated:
         raise InputError(
@@ -50,13 +53,13 @@ def arrange(
             f"{', '.join(list(tables[0].columns)[:20])}. Give the file of trips too, {_BY_HAND}."
         )
     long = [table for table in tables if species_column(table)]
-    own_trips = [table for table in dated if table not in long] or dated
-    if not long or own_trips[0] in long:  # then only its effort tells a table of trips from one of catch
-        own_trips = [table for table in own_trips if effort_columns(table)] or own_trips
-    others = [table for table in tables if table not in own_trips]
-    own_catch = [table for table in others if table in long] or ([] if long else others)
-    trips = _together(own_trips, scratch, progress)
-    catch = _together(own_catch, scratch, progress) if own_catch else trips
+    trip_tables = [table for table in dated if table not in long] or dated
+    if not long or trip_tables[0] in long:  # then only its effort tells a table of trips from one of catch
+        trip_tables = [table for table in trip_tables if effort_columns(table)] or trip_tables
+    rest = [table for table in tables if table not in trip_tables]
+    catch_tables = [table for table in rest if table in long] or ([] if long else rest)
+    trips = _together(trip_tables, scratch, progress)
+    catch = _together(catch_tables, scratch, progress) if catch_tables else trips
     roles, species = trip_roles(trips), species_column(catch)
     if not roles.is_dated or (long and not species):
         differing = catch if roles.is_dated else trips
@@ -66,8 +69,8 @@ def arrange(
         )
     remarks = [
         Entry("path", None, f"{table.label} seems to hold neither trips nor catch, and is not used.")
-        for table in others
-        if table not in own_catch
+        for table in rest
+        if table not in catch_tables
     ]
     return Logbook(trips, catch, roles, species or _column_holding(catch, wanted_species)), remarks
 
@@ -89,8 +92,11 @@ def _together(tables: list[Table], scratch: Path, progress: Progress) -> Table:
 
 
 def _column_holding(table: Table, species: list[str]) -> Column | None:
-    """A column of species under an unusual name is known by the species that the user asks for."""
+    """Find a column of species under an unusual name, by the species that the user asks for."""
     if not species or species[0].strip().lower() in table.columns:
         return None
-    texts = [own for own in table.columns.values() if not own.is_number and not own.says(names.NOT_THE_SPECIES_CAUGHT)]
-    return next((own for own in texts if table.count(f"lower({own.text}) = lower({literal(species[0])})")), None)
+    for column in table.columns.values():
+        may_name_species = not column.is_number and not column.says(names.NOT_THE_SPECIES_CAUGHT)
+        if may_name_species and table.count(f"lower({column.text}) = lower({literal(species[0])})"):
+            return column
+    return None

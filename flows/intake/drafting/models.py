@@ -20,6 +20,7 @@ _FEW_BLANKS = 0.01
 
 
 def draft_model(book: Logbook, identity: Identity, target: Target, effort: Entry, blanks: Blanks) -> list[Entry]:
+    """Return the entries for the factors and the model, after remarks on any columns that mark bad rows."""
     _store_trips(book, identity, target, effort, blanks)
     factors = _factors(book, identity, target)
     formula = " + ".join(["year", *factors.value])
@@ -33,13 +34,13 @@ def draft_model(book: Logbook, identity: Identity, target: Target, effort: Entry
 
 
 def _store_trips(book: Logbook, identity: Identity, target: Target, effort: Entry, blanks: Blanks) -> None:
-    """`fitted` has about the trips that the fit will see, each with whether it caught the target."""
+    """Make the table `fitted`, of about the trips that the fit will see, each with whether it caught the target."""
     trips, catch = book.trips, book.catch
-    positive = " or ".join(f"{own.number} > 0" for own in target.amounts) or "true"
+    positive = " or ".join(f"{amount.number} > 0" for amount in target.amounts) or "true"
     if blanks.are_positive:
-        positive += "".join(f" or {own.sql} is null" for own in target.amounts)
+        positive += "".join(f" or {amount.sql} is null" for amount in target.amounts)
     known = "true" if blanks.are_zero or blanks.are_positive or target.is_open else ""
-    known = known or " and ".join(f"{own.sql} is not null" for own in target.amounts) or "true"
+    known = known or " and ".join(f"{amount.sql} is not null" for amount in target.amounts) or "true"
 
     def has_record(condition: str) -> str:
         if not identity.of_trips:
@@ -62,8 +63,8 @@ def _family(book: Logbook, identity: Identity, target: Target) -> tuple[str, str
     if is_settled and is_plain and values(table.db, "select bool_and(_is_positive) from fitted")[0]:
         return "gamma", "no trip has a catch of 0"
     are_counts = all(
-        not own.says(names.WEIGHT) and not table.count(f"{target.condition} and {own.number} % 1 <> 0")
-        for own in target.amounts
+        not amount.says(names.WEIGHT) and not table.count(f"{target.condition} and {amount.number} % 1 <> 0")
+        for amount in target.amounts
     )
     if are_counts and is_plain:
         return "negative_binomial", "the amounts are whole numbers, taken for counts"
@@ -73,31 +74,31 @@ def _family(book: Logbook, identity: Identity, target: Target) -> tuple[str, str
 def _factors(book: Logbook, identity: Identity, target: Target) -> Entry:
     table = book.trips
     taken = [*book.roles.columns.values(), *target.amounts, *target.species_columns, book.species, identity.id_column]
-    found = [
-        own
-        for own in table.columns.values()
-        if own not in taken
-        and own.is_sound
-        and 2 <= own.distinct <= (_MOST_PLACES if own.says(names.PLACE) else _MOST_LEVELS)
-        and own.distinct <= max(_MOST_LEVELS, table.rows / 2)
-        and own.blanks <= _FEW_BLANKS * table.rows
+    eligible = [
+        column
+        for column in table.columns.values()
+        if column not in taken
+        and column.is_sound
+        and 2 <= column.distinct <= (_MOST_PLACES if column.says(names.PLACE) else _MOST_LEVELS)
+        and column.distinct <= max(_MOST_LEVELS, table.rows / 2)
+        and column.blanks <= _FEW_BLANKS * table.rows
         and (
-            own.profile.type == "VARCHAR"
-            or (own.is_number and own.is_whole and own.says(names.PLACE, "gear|fleet|season|mode"))
+            column.profile.type == "VARCHAR"
+            or (column.is_number and column.is_whole and column.says(names.PLACE, "gear|fleet|season|mode"))
         )
-        and not own.says(names.QUALITY, names.EFFORT, "species")
-        and not (book.is_one_table and book.species and not table.is_fixed_by(own, identity.of_trips))
+        and not column.says(names.QUALITY, names.EFFORT, "species")
+        and not (book.is_one_table and book.species and not table.is_fixed_by(column, identity.of_trips))
     ]
-    candidates = {own.name: counted(own.distinct, "level") for own in found}
+    candidates = {column.name: counted(column.distinct, "level") for column in eligible}
     candidates |= {
-        role: counted(own.distinct, "level")
-        for role, own in book.roles.columns.items()
-        if role in ("month", "quarter", "vessel_id") and own.distinct > 1
+        role: counted(column.distinct, "level")
+        for role, column in book.roles.columns.items()
+        if role in ("month", "quarter", "vessel_id") and column.distinct > 1
     }
     # Other text may be an outcome of the trip, or a change of method, so only a place is taken unasked.
     # Rectangles are only offered, since the fit would drop the many that are seldom fished.
-    few = [column for column in found if column.distinct <= _MOST_LEVELS and not column.says(names.RECTANGLE)]
-    place = next((own for own in few if own.says(names.PLACE) and _links_years(book, own)), None)
+    few = [column for column in eligible if column.distinct <= _MOST_LEVELS and not column.says(names.RECTANGLE)]
+    place = next((column for column in few if column.says(names.PLACE) and _links_years(book, column)), None)
     if not place:
         return Entry("factors", {}, "there is none, so the index is not yet standardized for anything.", candidates)
     name = re.sub(r"\W+", "_", f"{'by_' * place.name[0].isdigit()}{place.name}").strip("_")
@@ -107,7 +108,7 @@ def _factors(book: Logbook, identity: Identity, target: Target) -> Entry:
 
 
 def _links_years(book: Logbook, column: Column) -> bool:
-    """Whether its levels overlap enough between years for the two effects to be told apart."""
+    """Say whether a column's levels overlap enough between years for the two effects to be told apart."""
     year = book.roles.columns.get("year")
     when = year.sql if year else f"year(try_cast({identifier(book.roles.columns['date'].name)} as date))"
     query = f"select list(distinct {when}) from fitted where _is_positive and {column.sql} is not null"
@@ -121,11 +122,11 @@ def _links_years(book: Logbook, column: Column) -> bool:
 
 
 def _quality(book: Logbook) -> list[Entry]:
-    """The publisher's own mark of bad rows is pointed out. What its values mean cannot be guessed."""
+    """Point out the publisher's own mark of bad rows. What its values mean cannot be guessed."""
     table, entries = book.trips, []
-    for own in table.columns.values():
-        if own.says(names.QUALITY) and own.name != IS_VALID and 2 <= own.distinct <= 5:
-            query = f"select coalesce({own.text}, 'blank'), count(*) from {table.relation} group by 1 order by 1"
+    for column in table.saying(names.QUALITY):
+        if column.name != IS_VALID and 2 <= column.distinct <= 5:
+            query = f"select coalesce({column.text}, 'blank'), count(*) from {table.relation} group by 1 order by 1"
             counts = {value: counted(rows, "row") for value, rows in table.db.execute(query).fetchall()}
-            entries.append(Entry("filters", None, f"{own.name} may mark rows to leave out. All are used.", counts))
+            entries.append(Entry("filters", None, f"{column.name} may mark rows to leave out. All are used.", counts))
     return entries

@@ -19,23 +19,24 @@ def _is_quantity(column: Column) -> bool:
 
 
 def is_row_counter(column: Column) -> bool:
+    """Say whether a column is named as one that only numbers the rows."""
     return not column.name.strip(".0123456789") or column.is_called(rf"({names.ROW_COUNTER}|x)( (\d+|id|no|number))?")
 
 
 def effort_columns(table: Table) -> list[Column]:
+    """Return the columns of numbers that are named as this trip's effort."""
     return [
-        own
-        for own in table.columns.values()
-        if _is_quantity(own)
-        and own.says(names.EFFORT)
-        and not own.says(names.NOT_THIS_TRIPS_EFFORT, r"catch|[cl]pue")
-        and not own.says(names.MONEY, r"mesh\w*|msz|loa|(vessel|boat|ve) (len|length)")
-        and not own.is_called(r"days( fished)? \d+|le kg .+")
+        column
+        for column in table.saying(names.EFFORT)
+        if _is_quantity(column)
+        and not column.says(names.NOT_THIS_TRIPS_EFFORT, r"catch|[cl]pue")
+        and not column.says(names.MONEY, r"mesh\w*|msz|loa|(vessel|boat|ve) (len|length)")
+        and not column.is_called(r"days( fished)? \d+|le kg .+")
     ]
 
 
 def amount_columns(table: Table, taken: list[Column]) -> list[Column]:
-    """A species may have any name, so these are the numbers that are not known to be something else."""
+    """Return the columns of numbers that are not known to be anything but a catch: a species may have any name."""
     columns = [column for column in table.columns.values() if column not in taken]
     if any(column.is_called(names.EFLALO_CATCH) for column in columns):
         return [column for column in columns if column.is_called(names.EFLALO_CATCH) and _is_quantity(column)]

@@ -20,6 +20,8 @@ _MISDATED = 0.02  # slips of the pen, and trips across New Year
 
 @dataclass
 class Roles:
+    """The columns that give a trip's time, place and vessel, with the entries that explain the guesses."""
+
     columns: dict[str, Column] = field(default_factory=dict)  # by our name
     entries: list[Entry] = field(default_factory=list)
     of_analysis: list[Entry] = field(default_factory=list)
@@ -30,18 +32,20 @@ class Roles:
 
     @property
     def occasion(self) -> list[Column]:
-        """When, and by whom."""
+        """Return the columns that say when a trip was made, and by whom."""
         return [
             self.columns[role] for role in ("date", "year", "month", "quarter", "vessel_id") if role in self.columns
         ]
 
 
 def species_column(table: Table) -> Column | None:
-    found = [own for own in table.called(names.SPECIES) if not own.says(names.NOT_THE_SPECIES_CAUGHT)]
-    return next((own for own in found if not own.is_number or own.is_called(*names.SPECIES[:-1])), None)
+    """Return the column that names the species caught, if there is one."""
+    named = [column for column in table.called(names.SPECIES) if not column.says(names.NOT_THE_SPECIES_CAUGHT)]
+    return next((column for column in named if not column.is_number or column.is_called(*names.SPECIES[:-1])), None)
 
 
 def trip_roles(table: Table) -> Roles:
+    """Find the columns that give a trip's time, place and vessel."""
     roles = Roles()
     parts = {
         "year": (names.YEAR, DATE_PARTS["year"]),
@@ -49,12 +53,12 @@ def trip_roles(table: Table) -> Roles:
         "quarter": (names.QUARTER, (1, 4)),
     }
     for role, (patterns, (low, high)) in parts.items():
-        found = [own for own in table.called(patterns) if not own.says(names.NOT_THE_TRIPS_TIME)]
-        if found := [own for own in found if own.is_whole and _is_within(table, own, low, high)]:
-            roles.columns[role] = found[0]
-        if role == "year" and len(found) > 1:
-            others = {own.name: f"{own.low:.0f} to {own.high:.0f}" for own in found}
-            roles.entries.append(Entry("year", None, f"it is taken from {found[0].name}.", others))
+        candidates = [column for column in table.called(patterns) if not column.says(names.NOT_THE_TRIPS_TIME)]
+        if candidates := [column for column in candidates if column.is_whole and _is_within(table, column, low, high)]:
+            roles.columns[role] = candidates[0]
+        if role == "year" and len(candidates) > 1:
+            extents = {column.name: f"{column.low:.0f} to {column.high:.0f}" for column in candidates}
+            roles.entries.append(Entry("year", None, f"it is taken from {candidates[0].name}.", extents))
     _add_date(table, roles)
     _add_positions(table, roles)
     _add_labels(table, roles)
@@ -73,20 +77,20 @@ def _is_within(table: Table, column: Column, low: float, high: float) -> bool:
 
 def _add_date(table: Table, roles: Roles) -> None:
     year = roles.columns.get("year")
-    named = [own for own in table.called(names.DATE) if not own.says(names.NOT_THE_TRIPS_TIME)]
+    named = [column for column in table.called(names.DATE) if not column.says(names.NOT_THE_TRIPS_TIME)]
     # Only the error of reading it shows that a column holds dates in an order that cannot be told.
-    unsettled = [own for own in named if "date_format" in (own.profile.flaw or "")]
-    dates = [own for own in named if own.profile.type in DATE_TYPES]
+    unsettled = [column for column in named if "date_format" in (column.profile.flaw or "")]
+    dates = [column for column in named if column.profile.type in DATE_TYPES]
     if not year:
-        flawed = [own for own in named if own.profile.flaw and own.is_called(*names.DATE[:-1])]
-        if not (found := [own for own in named if own in dates + unsettled + flawed]):
+        flawed = [column for column in named if column.profile.flaw and column.is_called(*names.DATE[:-1])]
+        if not (candidates := [column for column in named if column in dates + unsettled + flawed]):
             return
-        roles.columns["date"] = found[0]
-        if len(found) > 1:
-            others = {own.name: own.extent for own in found}
-            roles.entries.append(Entry("date", None, f"the year is taken from {found[0].name}.", others))
-        if found[0] in unsettled:
-            roles.entries.append(Entry("date_format", OPEN, found[0].profile.flaw or ""))
+        roles.columns["date"] = candidates[0]
+        if len(candidates) > 1:
+            extents = {column.name: column.extent for column in candidates}
+            roles.entries.append(Entry("date", None, f"the year is taken from {candidates[0].name}.", extents))
+        if candidates[0] in unsettled:
+            roles.entries.append(Entry("date_format", OPEN, candidates[0].profile.flaw or ""))
         return
     for date in dates:
         slack = int(year.says(names.FISHING_YEAR))
@@ -104,7 +108,7 @@ def _add_date(table: Table, roles: Roles) -> None:
 
 
 def _add_labels(table: Table, roles: Roles) -> None:
-    """A column of labels such as Spring 2018 gives the steps if nothing else dates the trips, and is else offered."""
+    """Take the steps from labels such as Spring 2018 if nothing else dates the trips, and otherwise offer them."""
     for column in table.columns.values():
         if column.profile.type != "VARCHAR" or not 2 <= column.distinct <= min(_MOST_STEPS, table.rows / 2):
             continue
@@ -143,21 +147,17 @@ def _add_positions(table: Table, roles: Roles) -> None:
         beside = [column for column in table.columns.values() if stem < set(column.words.split()) and column.filled]
         is_a_range = any(column.says("max") for column in beside)  # then min is not minutes
         for column in reversed(beside if position.is_number and not is_a_range else []):
-            if (
-                column.says(names.MINUTES)
-                and position.is_whole
-                and column.is_number
-                and 0 <= column.low <= column.high < 60
-            ):
+            may_be_minutes = column.is_number and 0 <= column.low <= column.high < 60
+            if column.says(names.MINUTES) and position.is_whole and may_be_minutes:
                 roles.columns[f"{axis}_minutes"] = column
             elif column.says(names.HEMISPHERE) and not column.is_number and column.distinct <= 2:
                 roles.columns[f"{axis}_hemisphere"] = column
 
 
 def _add_vessel(table: Table, roles: Roles) -> None:
-    found = [own for own in table.called(names.VESSEL) if own.is_whole or not own.is_number]
-    if found:
-        vessel = roles.columns["vessel_id"] = found[0]
+    candidates = [column for column in table.called(names.VESSEL) if column.is_whole or not column.is_number]
+    if candidates:
+        vessel = roles.columns["vessel_id"] = candidates[0]
         doubt = f"the rule of three vessels rests on {vessel.name}, which has {counted(vessel.distinct, 'value')}"
         doubt += f" and {counted(vessel.blanks, 'blank')}." if vessel.blanks else "."
     else:
@@ -170,9 +170,8 @@ def _position(table: Table, axis: str, patterns: tuple[str, ...]) -> Column | No
         if column.says(names.NOT_DEGREES):
             continue
         if column.is_number:
-            if _is_within(table, column, *DEGREES[axis]) or not table.count(
-                f"not {is_packed_sql(column.number, axis)}"
-            ):
+            is_packed = is_packed_sql(column.number, axis)
+            if _is_within(table, column, *DEGREES[axis]) or not table.count(f"not {is_packed}"):
                 return column
             continue
         query = (

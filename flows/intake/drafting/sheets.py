@@ -22,7 +22,7 @@ class _ListedError(Exception):
 
 
 class _Listing(Request):
-    """Stops a reader where it would choose among the file's tables."""
+    """A request that stops a reader where it would choose among the file's tables."""
 
     def choose(self, names: list[str], kind: str) -> str:
         raise _ListedError(*names)
@@ -41,11 +41,11 @@ def _sheet_names(path: Path, scratch: Path) -> list[str]:
 def read_files(
     db: Connection, paths: list[Path], wanted: list[str], scratch: Path, progress: Progress
 ) -> tuple[list[Table], list[Entry]]:
-    """The tables to draft from, and a remark on each choice of a sheet that the user did not make."""
+    """Return the tables to draft from, and a remark on each choice of a sheet that the user did not make."""
     names = {path: _sheet_names(path, scratch) for path in paths} if wanted else {}
-    known, folded = [name for own in names.values() for name in own], [name.strip().lower() for name in wanted]
+    known, folded = [name for in_file in names.values() for name in in_file], [name.strip().lower() for name in wanted]
     for name in wanted:
-        if name.strip().lower() not in (own.strip().lower() for own in known):
+        if name.strip().lower() not in (sheet.strip().lower() for sheet in known):
             hint = nearest(name, known) if known else "These files have none, so leave it out."
             raise InputError(f"--sheet: there is no sheet or data frame {name}. {hint}")
     tables, remarks = [], []
@@ -59,14 +59,16 @@ def read_files(
         try:
             tables.append(load_table(db, [path, *alike], None, scratch))
         except InputError:
-            if len(own := _sheet_names(path, scratch)) < 2 or not (sheets := _readable(db, path, own, scratch)):
+            in_file = _sheet_names(path, scratch)
+            if len(in_file) < 2 or not (sheets := _readable(db, path, in_file, scratch)):
                 raise
-            largest, *others = sorted(sheets, key=lambda table: -table.rows * len(table.columns))
-            partners = [other for other in others if len(paths) == 1 and are_trips_and_catch(largest, other)]
+            largest, *smaller = sorted(sheets, key=lambda table: -table.rows * len(table.columns))
+            partners = [table for table in smaller if len(paths) == 1 and are_trips_and_catch(largest, table)]
             tables += [largest, *partners[:1]]
             doubt = f"{largest.sheet} is the largest table in {path.name}"
-            doubt += "".join(f", and {other.sheet} goes with it" for other in partners[:1])
-            sizes = dict.fromkeys(own, "cannot be read") | {str(one.sheet): counted(one.rows, "row") for one in sheets}
+            doubt += "".join(f", and {table.sheet} goes with it" for table in partners[:1])
+            sizes = dict.fromkeys(in_file, "cannot be read")
+            sizes |= {str(table.sheet): counted(table.rows, "row") for table in sheets}
             remarks.append(Entry("sheet", None, f"{doubt}. No other is read; --sheet chooses.", sizes))
     return tables, remarks
 

@@ -19,6 +19,8 @@ _HEADER_MARKS = ("year", "date", "species", "trip_id", "yy", "yr")
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """A column of the user's, with counts and the range of its values."""
+
     name: str
     profile: ColumnProfile
     filled: int
@@ -32,42 +34,53 @@ class Column:
 
     @property
     def sql(self) -> str:
+        """Return its quoted name."""
         return identifier(self.name)
 
     @property
     def text(self) -> str:
+        """Return SQL for its values as text."""
         return f"cast({self.sql} as varchar)"
 
     @property
     def number(self) -> str:
+        """Return SQL for its values as numbers, with NULL for those that are not."""
         return f"try_cast({self.sql if self.profile.type in NUMERIC_TYPES else self.text} as double)"
 
     @property
     def words(self) -> str:
+        """Return the words of its heading, in lower case."""
         return words_of(self.profile.heading)
 
     @property
     def is_number(self) -> bool:
+        """Say whether nearly all of its values are numbers."""
         return self.numbers > MOSTLY * self.filled
 
     @property
     def is_sound(self) -> bool:
+        """Say whether it has values and no flaw, and is in every file."""
         return bool(self.filled) and not self.profile.flaw and not self.profile.lacking
 
     @property
     def extent(self) -> str:
-        own = span(self.low, self.high) if self.is_number else counted(self.distinct, "value")
-        return own + f", {self.blanks:,} blank" * bool(self.blanks)
+        """Describe its values: their range or count, and how many are blank."""
+        summary = span(self.low, self.high) if self.is_number else counted(self.distinct, "value")
+        return summary + f", {self.blanks:,} blank" * bool(self.blanks)
 
     def says(self, *patterns: str) -> bool:
+        """Say whether a word, or a run of words, of its heading matches any of these patterns."""
         return bool(re.search(f"(^| )({'|'.join(patterns)})( |$)", self.words))
 
     def is_called(self, *patterns: str) -> bool:
+        """Say whether its whole heading matches any of these patterns."""
         return any(re.fullmatch(pattern, self.words) for pattern in patterns)
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """One or more of the user's files, stored as a table in DuckDB."""
+
     db: Connection
     paths: list[Path]
     sheet: str | None
@@ -81,38 +94,51 @@ class Table:
         return self.paths[0].name + (f" ({self.sheet})" if self.sheet else "") + more
 
     def called(self, patterns: tuple[str, ...]) -> list[Column]:
-        """Likeliest first. A column that is all blank, or that some files lack, is of no use."""
-        columns = [own for own in self.columns.values() if own.filled and not own.profile.lacking]
-        columns.sort(key=lambda own: own.blanks)
-        return list(dict.fromkeys(own for pattern in patterns for own in columns if own.is_called(pattern)))
+        """Return the columns with such names, likeliest first.
+
+        One that is blank, or that some files lack, is of no use.
+        """
+        columns = [column for column in self.columns.values() if column.filled and not column.profile.lacking]
+        columns.sort(key=lambda column: column.blanks)
+        return list(dict.fromkeys(column for pattern in patterns for column in columns if column.is_called(pattern)))
+
+    def saying(self, *patterns: str) -> list[Column]:
+        """Return the columns in whose headings any of these patterns occurs."""
+        return [column for column in self.columns.values() if column.says(*patterns)]
 
     def count(self, condition: str) -> int:
+        """Count the rows that meet an SQL condition."""
         return int(values(self.db, f"select count(*) from {self.relation} where {condition}")[0])
 
     def combinations(self, columns: list[Column]) -> int:
-        listed = ", ".join(own.sql for own in columns) or "1"
+        """Count the distinct combinations of these columns' values."""
+        listed = ", ".join(column.sql for column in columns) or "1"
         return int(values(self.db, f"select count(*) from (select distinct {listed} from {self.relation})")[0])
 
     def is_fixed_by(self, column: Column, key: list[Column]) -> bool:
+        """Say whether a column has one value for each value of the key."""
         return self.combinations([*key, column]) == self.combinations(key)
 
 
 def span(low: float, high: float) -> str:
+    """Return a range in words, such as 0.5 to 1,200."""
     return " to ".join(f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}" for value in (low, high))
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, such as 1 row or 2,000 rows."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def load_table(db: Connection, paths: list[Path], sheet: str | None, scratch: Path) -> Table:
+    """Read these files as one table, and summarize each column."""
     return stored_table(db, _read(db, paths, sheet, scratch), paths, sheet)
 
 
 def labelled(paths: list[Path]) -> dict[str, Path]:
     """Return the files by name, or by path if two have one name."""
-    has_own_names = len({path.name for path in paths}) == len(paths)
-    return {path.name if has_own_names else str(path): path for path in paths}
+    are_names_unique = len({path.name for path in paths}) == len(paths)
+    return {path.name if are_names_unique else str(path): path for path in paths}
 
 
 def stored_table(db: Connection, typed: TypedTable, paths: list[Path], sheet: str | None) -> Table:
@@ -128,7 +154,10 @@ def stored_table(db: Connection, typed: TypedTable, paths: list[Path], sheet: st
 
 
 def _read(db: Connection, paths: list[Path], sheet: str | None, scratch: Path) -> TypedTable:
-    """The header is the first of the fullest rows, unless it has an empty cell, as over R's row names."""
+    """Read the files.
+
+    The header is the first of the fullest rows, unless it has an empty cell, as over R's row names.
+    """
     files = labelled(paths)
 
     def read(*marks: str) -> TypedTable:
@@ -150,15 +179,14 @@ def _read(db: Connection, paths: list[Path], sheet: str | None, scratch: Path) -
 
 
 def _summary(db: Connection, relation: str, name: str, profile: ColumnProfile) -> Column:
-    own = identifier(name)
-    number = (
-        f"cast({own} as double)" if profile.type in NUMERIC_TYPES else f"try_cast(cast({own} as varchar) as double)"
-    )
+    column = identifier(name)
+    as_text = f"cast({column} as varchar)"
+    number = f"cast({column} as double)" if profile.type in NUMERIC_TYPES else f"try_cast({as_text} as double)"
     query = f"""
-        select count(own) as filled, count(*) - count(own) as blanks, count(distinct own) as "distinct",
+        select count(cell) as filled, count(*) - count(cell) as blanks, count(distinct cell) as "distinct",
             count(number) as numbers, count(*) filter (number > 0) as positives,
             coalesce(min(number), 0) as low, coalesce(max(number), 0) as high,
             coalesce(bool_and(number % 1 = 0), true) as is_whole
-        from (select {own} as own, {number} as number from {relation})
+        from (select {column} as cell, {number} as number from {relation})
     """
     return Column(name, profile, **records(db, query)[0])

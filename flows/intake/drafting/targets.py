@@ -20,6 +20,8 @@ from flows.workspace.open_choices import OPEN
 
 @dataclass(frozen=True)
 class Target:
+    """The entries for the species and the catch, and the columns and records that they rest on."""
+
     species: Entry
     catch: Entry
     amounts: list[Column]  # the columns behind the catch; while it is open, all that could be
@@ -32,20 +34,20 @@ class Target:
 
 
 def find_target(book: Logbook, identity: Identity, wishes: Wishes, trip_names: list[str], efforts: list[str]) -> Target:
-    """`efforts` are the columns that the user named as effort."""
+    """Find the species and its amount, or leave them open. `efforts` are the columns that the user named as effort."""
     taken = [*book.roles.columns.values(), *identity.of_catch, *filter(None, [book.species])]
     taken += [book.trips.columns[name] for name in efforts if name in book.trips.columns]
     amounts = amount_columns(book.catch, taken)
     if book.species:
         return _long(book, book.species, identity, wishes, amounts, trip_names)
-    free = {name: own for name, own in book.catch.columns.items() if own not in taken}
+    free = {name: column for name, column in book.catch.columns.items() if column not in taken}
     return _wide(book, identity, wishes, amounts, free, trip_names)
 
 
 def _described(book: Logbook, column: Column, condition: str = "true") -> str:
     query = f"""
-        select min(own), max(own), count_if(own > 0), count(*) - count(own)
-        from (select {column.number} as own from {book.catch.relation} where {condition})
+        select min(amount), max(amount), count_if(amount > 0), count(*) - count(amount)
+        from (select {column.number} as amount from {book.catch.relation} where {condition})
     """
     [(low, high, positive, blanks)] = book.catch.db.execute(query).fetchall()
     extent = f"{span(low or 0, high or 0)}, positive in {counted(positive or 0, 'row')}"
@@ -61,7 +63,7 @@ def _wide(
     trip_names: list[str],
 ) -> Target:
     table, catch = book.catch, WIDE_AMOUNT
-    numeric = {name: own for name, own in free.items() if own.is_number or not own.filled}
+    numeric = {name: column for name, column in free.items() if column.is_number or not column.filled}
     asked = map(column_name, wishes.species)
     wanted = list(dict.fromkeys(f"le_kg_{name}" if f"le_kg_{name}" in numeric else name for name in asked))
     if unknown := [name for name in wanted if name not in numeric]:
@@ -71,7 +73,7 @@ def _wide(
     if wishes.catch is not None:
         catch, used = read_option(table.db, "--catch", wishes.catch, [*numeric, WIDE_AMOUNT, *trip_names])
         if WIDE_AMOUNT in used and (WIDE_AMOUNT not in numeric or len(used) > 1):
-            amounts = [own for own in amounts if own.name not in used or own.name == WIDE_AMOUNT]
+            amounts = [column for column in amounts if column.name not in used or column.name == WIDE_AMOUNT]
         elif _is_sum(catch, used) and set(used) <= set(numeric) and set(wanted) in (set(), set(used)):
             wanted, catch = used, WIDE_AMOUNT
         else:
@@ -82,13 +84,14 @@ def _wide(
     if empty := [name for name in wanted if numeric[name].high <= 0]:
         raise InputError(f"--species: the column {empty[0]} is 0 or blank in every row. Choose another.")
     chosen = [numeric[name] for name in wanted]
-    listed = list(dict.fromkeys([*amounts, *chosen])) or [own for own in numeric.values() if own.says(names.RATE)]
+    rates = [column for column in numeric.values() if column.says(names.RATE)]
+    listed = list(dict.fromkeys([*amounts, *chosen])) or rates
     if not listed:
         raise InputError(
             f"{table.label} has no column of species, and none that looks like an amount caught. Give the file of "
             "catch too, or name the column with --species."
         )
-    candidates = {own.name: _described(book, own) for own in listed}
+    candidates = {column.name: _described(book, column) for column in listed}
     if chosen:
         species = Entry("species", wanted)
     elif len(amounts) != 1:
@@ -106,15 +109,15 @@ def _is_sum(sql: str, used: list[str]) -> bool:
 
 
 def _divider(book: Logbook, identity: Identity, amount: Column) -> Column | None:
-    """A column of text that alone tells rows apart, as the species does in a long table."""
+    """Return a column of text that alone tells rows apart, as the species does in a long table."""
     table = book.catch
     if identity.id_column and identity.id_column.distinct == table.rows and book.is_one_table:
         return None
-    others = [own for own in table.columns.values() if own is not amount and own.distinct < table.rows]
-    for column in (own for own in others if own not in book.roles.columns.values()):
+    repeating = [column for column in table.columns.values() if column is not amount and column.distinct < table.rows]
+    for column in (candidate for candidate in repeating if candidate not in book.roles.columns.values()):
         if column.profile.type == "VARCHAR" and not column.says(names.CIRCUMSTANCE):
-            rest = [own for own in others if own is not column]
-            if table.combinations(rest) < 0.75 * table.combinations(others):
+            rest = [companion for companion in repeating if companion is not column]
+            if table.combinations(rest) < 0.75 * table.combinations(repeating):
                 return column
     return None
 
@@ -125,24 +128,25 @@ def _long(
     table, catch = book.catch, None
     if identity.of_catch and table.combinations(identity.of_catch) < 0.75 * table.rows:
         # What is the same on every record of a trip describes the trip, as a survey's weight does.
-        vague = [own for own in amounts if not own.says(names.AMOUNT) or own.is_called("weight|wt|wgt")]
-        amounts = [own for own in amounts if own not in vague or not table.is_fixed_by(own, identity.of_catch)]
+        vague = [amount for amount in amounts if not amount.says(names.AMOUNT) or amount.is_called("weight|wt|wgt")]
+        of_trip = [amount for amount in vague if table.is_fixed_by(amount, identity.of_catch)]
+        amounts = [amount for amount in amounts if amount not in of_trip]
     if wishes.catch is not None:
-        own_names = [name for name, own in table.columns.items() if own not in (column, *identity.of_catch)]
-        sql, used = read_option(table.db, "--catch", wishes.catch, [*own_names, *trip_names, "species"])
-        catch, amounts = Entry("catch", sql), [table.columns[name] for name in used if name in own_names]
+        catch_names = [name for name in table.columns if table.columns[name] not in (column, *identity.of_catch)]
+        sql, used = read_option(table.db, "--catch", wishes.catch, [*catch_names, *trip_names, "species"])
+        catch, amounts = Entry("catch", sql), [table.columns[name] for name in used if name in catch_names]
         if len(used) == 1 and amounts and amounts[0].filled and not amounts[0].is_number and "(" not in sql:
             raise InputError(f"--catch: the column {used[0]} does not hold numbers. Choose another.")
     species, condition = _species(book, column, wishes.species, amounts)
     if not catch:
-        amounts = [own for own in amounts if table.count(f"{condition} and {own.number} > 0")]
+        amounts = [amount for amount in amounts if table.count(f"{condition} and {amount.number} > 0")]
         catch, amounts = _catch(book, amounts, condition)
     return Target(species, catch, amounts, condition)
 
 
 def _species(book: Logbook, column: Column, wanted: list[str], amounts: list[Column]) -> tuple[Entry, str]:
-    numbers = [own for own in amounts if own.is_number or not own.filled]
-    largest = f"greatest({', '.join(own.number for own in numbers)})" if numbers else "1"
+    numbers = [amount for amount in amounts if amount.is_number or not amount.filled]
+    largest = f"greatest({', '.join(amount.number for amount in numbers)})" if numbers else "1"
     query = f"""
         select {column.text}, count(*) filter ({largest} > 0) as positive, min({largest}), max({largest})
         from {book.catch.relation} where {column.sql} is not null group by 1 order by positive desc, 1
@@ -171,16 +175,16 @@ def _species(book: Logbook, column: Column, wanted: list[str], amounts: list[Col
 
 def _catch(book: Logbook, amounts: list[Column], condition: str) -> tuple[Entry, list[Column]]:
     table = book.catch
-    candidates = {as_sql(table.db, own.name): _described(book, own, condition) for own in amounts}
+    candidates = {as_sql(table.db, amount.name): _described(book, amount, condition) for amount in amounts}
     if not amounts:
-        rates = [own for own in table.columns.values() if own.is_number and own.says(r"\w*[cl]pue\w*|density")]
-        candidates = {as_sql(table.db, own.name): f"a rate: {_described(book, own, condition)}" for own in rates}
+        rates = [column for column in table.saying(r"\w*[cl]pue\w*|density") if column.is_number]
+        candidates = {as_sql(table.db, rate.name): f"a rate: {_described(book, rate, condition)}" for rate in rates}
         doubt = "no column looks like an amount caught."
         return Entry("catch", OPEN, doubt, candidates | {"1": "counts the records, if each is one fish"}), rates
     if len(amounts) == 1:
         return Entry("catch", next(iter(candidates)), "the only column that looks like an amount.", candidates), amounts
-    for total in (own for own in amounts if own.says(names.TOTAL)):
-        parts = " + ".join(f"coalesce({own.number}, 0)" for own in amounts if own is not total)
+    for total in (amount for amount in amounts if amount.says(names.TOTAL)):
+        parts = " + ".join(f"coalesce({amount.number}, 0)" for amount in amounts if amount is not total)
         query = f"select bool_and(coalesce(abs({total.number} - ({parts})) < 1e-6, false)) from {table.relation}"
         if values(table.db, f"{query} where {condition}")[0]:
             return Entry("catch", as_sql(table.db, total.name), "the sum of the other amounts.", candidates), [total]

@@ -15,6 +15,7 @@ _OPTIONS = ("species", "catch", "effort")
 
 
 def yaml_text(entries: list[Entry], indent: int = 0) -> str:
+    """Return entries as YAML, each under its remark as a comment."""
     lines = []
     for entry in entries:
         lines += [f"# {line}" for line in _remark(entry, "", _MOST_WRITTEN)]
@@ -23,6 +24,7 @@ def yaml_text(entries: list[Entry], indent: int = 0) -> str:
 
 
 def terminal_text(files: dict[str, list[Entry]]) -> str:
+    """Return each file's remarks, and what the user must do next."""
     lines = []
     for name, entries in files.items():
         lines += ["", name]
@@ -51,7 +53,7 @@ def _remark(entry: Entry, value: str, most: int) -> list[str]:
 
 
 def _printable(text: str) -> str:
-    """A line break in a name would end its comment."""
+    """Replace what cannot be printed with spaces, since a line break in a name would end its comment."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 

@@ -36,16 +36,20 @@ _OTHERS = ("left", "right", "substr", "substring", "length", "len", "lower", "up
 
 
 def is_text_function(name: str) -> bool:
+    """Say whether an SQL function works on text."""
     return name in (*_MATCHERS, *_SPLITTERS, *_TRIMMERS, *_OTHERS) or name.startswith("regexp_")
 
 
 def is_odd(text: str) -> bool:
-    """Whether `lower` is not enough to compare it."""
+    """Say whether `lower` is not enough to compare this text."""
     return text.lower() != fold_case(text) or "İ" in text or "Σ" in text
 
 
 class CaseRewriter:
-    """`collated` are the columns that compare without case as they are. `has_odd_case` is of all that are used."""
+    """A rewriter that makes an expression blind to letter case.
+
+    `collated` are the columns that compare without case as they are. `has_odd_case` is of all that are used.
+    """
 
     def __init__(self, tree: Tree, collated: set[str], has_odd_case: bool) -> None:
         self.tree, self.collated = tree, collated
@@ -53,6 +57,7 @@ class CaseRewriter:
         self.folded = FOLDED_SQL if self.is_odd else "lower({})"
 
     def run(self) -> None:
+        """Rewrite the tree in place."""
         upwards(self.tree.root, self._visit)
 
     def _visit(self, node: Node) -> None:
@@ -80,7 +85,7 @@ class CaseRewriter:
             self._prepare(name, *arguments[:2])
 
     def _has_case(self, operands: list[Node]) -> bool:
-        """Whether these are text, in which the case of a letter could matter."""
+        """Say whether these are text, in which the case of a letter could matter."""
         written = [text for node in operands if (text := text_of(node)) is not None]
         if len(written) >= len(operands) - 1 and all(text.lower() == text.upper() for text in written):
             return False

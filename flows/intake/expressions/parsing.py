@@ -21,6 +21,7 @@ _OTHER_KINDS = {"DATE": "date", "TIMESTAMP": "date", "TIME": "time", "INTERVAL":
 
 
 def kind_of(sql_type: str) -> str:
+    """Return the kind of an SQL type: number, text, date, time or boolean."""
     if sql_type in _OTHER_KINDS:
         return _OTHER_KINDS[sql_type]
     is_number = any(kind in sql_type for kind in _NUMBER_KINDS) and not sql_type.endswith("]")
@@ -35,6 +36,7 @@ def _nodes(tree: Any) -> Iterator[dict[str, Any]]:
 
 
 def referenced_columns(db: Connection, sql: str, forbidden_functions: set[str]) -> list[str]:
+    """Return the columns that an expression uses. Raise InputError unless it is one expression over one row."""
     bare, wrapped = parse(db, f"select {sql}\n"), parse(db, f"select ({sql}\n)")
     if bare["error"] or wrapped["error"]:
         reason = (bare if bare["error"] else wrapped)["error_message"].split("\n")[0]
@@ -59,6 +61,7 @@ def _names(tree: Any) -> list[str]:
 
 
 def forbidden_functions(db: Connection) -> set[str]:
+    """Return DuckDB's volatile and aggregate functions, whose values do not come from one row."""
     query = """
         select function_name from duckdb_functions() group by all
         having bool_or(stability = 'VOLATILE') or bool_and(function_type = 'aggregate')

@@ -59,21 +59,21 @@ class Scope:
                 raise InputError(stored.flaw)
             self.used[name] = stored.type
             self.notes += stored.notes
-        found = kind_of(self.codes.get(name, self.types[name]))
-        if kind and found != kind:
+        actual_kind = kind_of(self.codes.get(name, self.types[name]))
+        if kind and actual_kind != kind:
             remedy = f"Choose another column, or set `types: {{{name}: {kind}}}` in sources.yml."
             if kind == "number":
                 remedy = self.table.misfit_message(self.db, name) or _REMEDIES.get(self.types[name], remedy)
             raise InputError(f"{name} must hold {kind}s. {remedy}")
-        return found
+        return actual_kind
 
     def number(self, name: str) -> str:
-        """The name of a column that has this one's values as numbers."""
+        """Return the name of a column that has this one's values as numbers."""
         self.column(name, "number")
         return self._recast(name, "number", self.codes[name]) if name in self.codes else name
 
     def day(self, name: str) -> str:
-        """The name of a column that has this one's values without any time of day."""
+        """Return the name of a column that has this one's values without any time of day."""
         self.column(name)
         return self._recast(name, "day", "DATE") if self.types[name] == "TIMESTAMP" else name
 
@@ -84,26 +84,30 @@ class Scope:
         return recast
 
     def tree(self, sql: str) -> Tree:
+        """Parse an expression over these columns."""
         return Tree(self.db, sql, self.query, self.types)
 
     def is_column(self, sql: str) -> bool:
+        """Say whether an expression is just a stored column."""
         return column_of(self.tree(sql).root) in self.table.columns
 
     def expression(self, sql: str, kind: str) -> tuple[str, set[str]]:
-        """Check an expression. Returns the SQL that does what it says, and the stored columns that it rests on."""
+        """Check an expression, and return the SQL that does what it says and the stored columns that it rests on."""
         rewritten, _, _, names = self._checked(sql, kind)
         self.notes += [
-            own.if_ignored for name, own in self.table.columns.items() if own.if_ignored and name not in names
+            column.if_ignored for name, column in self.table.columns.items() if column.if_ignored and name not in names
         ]
         return rewritten, self.sources_of(names)
 
     def require_computable(self, sql: str) -> None:
+        """Raise InputError if an expression fails on any row."""
         try:
             self.db.execute(f"select max(({sql}\n)) from ({self.query})")
         except duckdb.DataError as error:
             raise InputError(f"`{sql}` cannot be worked out on every row. {first_line(error)}") from None
 
     def derive(self, name: str, sql: str) -> None:
+        """Check an expression, and add it as a derived column."""
         rewritten, sql_type, number_type, names = self._checked(sql, None)
         self.add(name, rewritten, sql_type, self.sources_of(names), {"expression": rewritten})
         if number_type:
@@ -112,6 +116,7 @@ class Scope:
             self.odd.add(name)
 
     def add(self, name: str, sql: str, sql_type: str, sources: set[str], planned: Record) -> None:
+        """Add a derived column whose SQL is sound. `planned` is what the plan says of it."""
         if name in self.types or (name.startswith("_") and not name.endswith(")")):
             raise InputError(f"the name {name} is taken by a column of the trips. Choose another.")
         self.types[name], self.made_from[name], self.definitions[name] = sql_type, sources, sql
@@ -119,7 +124,7 @@ class Scope:
         self.query = f"select *, ({sql}\n) as {identifier(name)} from ({self.query})"
 
     def with_numbers(self, names: list[str]) -> "Scope":
-        """A view of this scope for one expression, which may use these further columns."""
+        """Return a view of this scope for one expression, which may use these further columns."""
         wider = copy.copy(self)
         wider.types = self.types | dict.fromkeys(names, "DOUBLE")
         wider.query = f"select * {''.join(f', 1e0 as {identifier(name)}' for name in names)} from ({self.query})"
@@ -163,7 +168,7 @@ class Scope:
         return tree.sql, number_type
 
     def note_markers(self, names: list[str], sought: list[str]) -> None:
-        """What was read as missing cannot be found, though the analysis takes it for a value."""
+        """Note each sought value that was read as missing, and so cannot be found."""
         defined = " ".join(self.definitions.get(name, "") for name in names)
         sought = [text for text in sought if literal(text) not in defined]  # a derived column may give it anew
         for name in sorted(self.sources_of(names) & self.table.columns.keys()):
@@ -184,7 +189,7 @@ class Scope:
                 self.note_markers(columns_in(node), [text for text in sought if text not in given])
 
     def _number_as_text(self, sql: str) -> str:
-        """Why a text function fails, if that is because it is given a number."""
+        """Return why a text function fails, if that is because it is given a number."""
         tree = self.tree(sql)
         for node in descendants(tree.root):
             arguments = children(node) if is_text_function(function_of(node)) else []
@@ -198,14 +203,16 @@ class Scope:
         return ""
 
     def distinct(self, name: str) -> list[str]:
-        """A column's values as text. As bytes, those that differ only in case stay apart."""
+        """Return a column's distinct values as text. They are compared as bytes, so that letter case counts."""
         query = f"select distinct encode(cast({identifier(name)} as varchar)) from ({self.query}) order by 1"
         return [value.decode() for value in values(self.db, query) if value is not None]
 
     def first_bad_row(self, name: str, condition: str, problem: str) -> str | None:
+        """Return the message for the first row that meets a condition, or None if none does."""
         return first_bad_row(self.db, f"({self.query})", name, self.table.columns[name].heading, condition, problem)
 
     def sources_of(self, names: list[str]) -> set[str]:
+        """Return the stored columns behind these columns."""
         return {source for name in names for source in self.made_from.get(name, {name})}
 
     def _misfits(self, names: list[str]) -> str:

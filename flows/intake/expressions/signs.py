@@ -12,10 +12,10 @@ _MOST_CODES = 3
 
 
 def guarded_effort(trips: Scope, sql: str) -> str:
-    """The effort, but NULL on a row where an amount that goes into it is negative. What it finds goes in the notes."""
+    """Return SQL for the effort that is NULL where an amount in it is negative. Such amounts go in the notes."""
     finder = _Finder(trips)
     guard = finder.in_expression(sql, "direct")
-    for name, use in finder.found.items():
+    for name, use in finder.negatives.items():
         is_negative = f"cast({identifier(name)} as double) < 0"
         if use == "dropped":
             is_negative += f" and {guard}"
@@ -29,7 +29,7 @@ def guarded_effort(trips: Scope, sql: str) -> str:
 
 
 def _note_overnight(trips: Scope, sql: str) -> None:
-    """Times of day do not say that the haul was on the day after the set."""
+    """Note a negative effort from times of day, which do not say that the haul was on the day after the set."""
     sources = trips.sources_of(trips.tree(sql).columns)
     kinds = {name: column.type for name, column in trips.table.columns.items() if name in sources}
     clocks = [name for name, kind in kinds.items() if kind in ("TIME", "INTERVAL")]  # SAS holds times as durations
@@ -47,7 +47,7 @@ def _any(conditions: list[str]) -> str:
 
 
 class _Finder:
-    """Each method gives the condition under which a part of the effort is spoilt, or nothing if it never is.
+    """A search whose methods give the condition under which a part of the effort is spoilt, or nothing if it never is.
 
     A column is used `direct`, as a factor or a term; in a `difference`, where it may rightly have a sign; or `loose`,
     within a function such as abs, where the user may have meant to deal with its sign.
@@ -55,7 +55,7 @@ class _Finder:
 
     def __init__(self, trips: Scope) -> None:
         self.trips = trips
-        self.found: dict[str, str] = {}  # by stored column: dropped, or noted
+        self.negatives: dict[str, str] = {}  # by stored column: dropped, or noted
 
     def in_expression(self, sql: str, use: str) -> str:
         tree = self.trips.tree(sql)
@@ -80,7 +80,7 @@ class _Finder:
         return "" if is_condition else _any([self._in_node(tree, argument, use) for argument in arguments])
 
     def _in_choice(self, tree: Tree, node: Node, use: str) -> str:
-        """Only the value that is chosen counts."""
+        """Return the condition for CASE, IF or COALESCE, in which only the value that is chosen counts."""
         *arguments, last = children(node)
         if function_of(node) in ("coalesce", "ifnull"):
             options = [(f"{tree.sql_of(value)} is not null", value) for value in arguments]
@@ -106,7 +106,7 @@ class _Finder:
         if not kinds or (is_signed and use != "direct"):
             return ""
         if use == "loose":
-            self.found.setdefault(name, "noted")
+            self.negatives.setdefault(name, "noted")
             return ""
-        self.found[name] = "dropped"
+        self.negatives[name] = "dropped"
         return f"{number} < 0"

@@ -31,14 +31,14 @@ def _is_number(text: str | None) -> bool:
 
 
 class CodeRewriter:
-    """`codes` gives the type that each column of codes has as a number, and `spellings` its values."""
+    """A rewriter of codes. `codes` gives the type that each such column has as a number, `spellings` its values."""
 
     def __init__(self, tree: Tree, codes: dict[str, str], spellings: Callable[[str], list[str]]) -> None:
         self.tree, self.codes, self.spellings = tree, codes, spellings
         self.notes: list[str] = []
 
     def run(self, wants_number: bool) -> str | None:
-        """Returns the type that the whole has as a number, if it is a code itself."""
+        """Rewrite the tree in place, and return the type that the whole has as a number, if it is a code itself."""
         if self.codes.keys() & set(columns_in(self.tree.root)):
             upwards(self.tree.root, self._visit)
             if wants_number and self._is_code(self.tree.root):
@@ -65,7 +65,7 @@ class CodeRewriter:
         return [spelling for name in names for spelling in self.spellings(name)]
 
     def _respell(self, constants: list[Node], codes: list[Node]) -> None:
-        """7 and '7' become '07', where that is how the code is written."""
+        """Spell constants as the codes are written, so that 7 and '7' become '07'."""
         by_key = {code_key(spelling): spelling for spelling in self._known(codes)}
         for node in constants:
             if (written := text_of(node) or number_of(node)) is None:
@@ -84,8 +84,8 @@ class CodeRewriter:
             self._respell(children(node)[1:], codes)
             needs_number = not self.tree.type_of(node)
         elif options := branches(node):
-            others = [item for item in options if item["class"] != "CONSTANT" and not self._is_code(item)]
-            needs_number = any(self.tree.type_of(item) != "VARCHAR" for item in others)
+            uncoded = [item for item in options if item["class"] != "CONSTANT" and not self._is_code(item)]
+            needs_number = any(self.tree.type_of(item) != "VARCHAR" for item in uncoded)
             if not needs_number:
                 self._respell([item for item in options if number_of(item)], codes)
         elif is_text_function(function_of(node)):
@@ -99,18 +99,18 @@ class CodeRewriter:
         codes = [item for item in operands if self._is_code(item)]
         as_text = [item for item in operands if item["class"] == "CAST" and self._is_code(item["child"])]
         as_text = [item for item in as_text if self.tree.type_of(item) == "VARCHAR"]
-        others = [item for item in operands if not is_null(item) and not any(item is code for code in codes + as_text)]
+        uncoded = [item for item in operands if not is_null(item) and all(item is not code for code in codes + as_text)]
         if not codes and not as_text:
             return
-        has_number = any(self.tree.type_of(item) not in ("VARCHAR", "") for item in others)
+        has_number = any(self.tree.type_of(item) not in ("VARCHAR", "") for item in uncoded)
         if is_ordering(node):
-            is_numeric = has_number or all(_is_number(text_of(item)) for item in others)
+            is_numeric = has_number or all(_is_number(text_of(item)) for item in uncoded)
         else:
-            is_numeric = has_number or (not others and all(self._number_type(code) == "BIGINT" for code in codes))
+            is_numeric = has_number or (not uncoded and all(self._number_type(code) == "BIGINT" for code in codes))
         if not is_numeric or as_text:
-            self._respell([item for item in others if text_of(item)], codes + as_text)
+            self._respell([item for item in uncoded if text_of(item)], codes + as_text)
             return
-        for written in () if is_ordering(node) else filter(None, map(number_of, others)):
+        for written in () if is_ordering(node) else filter(None, map(number_of, uncoded)):
             if len(alike := sorted({code for code in self._known(codes) if float(code) == float(written)})) > 1:
                 self.notes.append(
                     f"In `{self.tree.written}`, the number {written} matches the codes {' and '.join(alike)}. "

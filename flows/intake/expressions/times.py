@@ -29,12 +29,15 @@ _DAY, _DURATION = "cast(_0 as date)", "to_seconds(epoch(_0))"
 
 
 class TimeRewriter:
+    """A rewriter of expressions that mix dates, date-times, times of day and durations."""
+
     def __init__(self, tree: Tree) -> None:
         self.tree = tree
         self.clock_columns: list[str] = []  # whose time of day is asked for
         self.notes: list[str] = []
 
     def run(self) -> None:
+        """Rewrite the tree in place. Asking a date for its time of day raises InputError."""
         tree = self.tree
         if not any(tree.types.get(name) in (*TIME_TYPES, "VARCHAR") for name in columns_in(tree.root)):
             return
@@ -46,7 +49,7 @@ class TimeRewriter:
             )
 
     def _has_time(self, node: Node) -> bool:
-        """Whether a value is finer than a day. A date plus 45 days is not, though DuckDB makes it a timestamp."""
+        """Say whether a value is finer than a day. A date plus 45 days is not, though DuckDB makes it a timestamp."""
         if (text := text_of(node)) is not None:
             return bool(re.search(r":|hour|min|sec", text.lower()))
         if self.tree.type_of(node) not in TIME_TYPES[1:]:
@@ -141,11 +144,8 @@ class TimeRewriter:
                 self.tree.replace(operand, _DURATION)
         if any(re.fullmatch(r"\d{4}-\d\d-\d\d", text_of(operand) or "") for operand in operands):
             for operand, kind in zip(operands, types, strict=True):
-                if (
-                    kind == "VARCHAR"
-                    and operand["class"] == "CAST"
-                    and self.tree.type_of(operand["child"]) == "TIMESTAMP"
-                ):
+                is_cast_to_text = kind == "VARCHAR" and operand["class"] == "CAST"
+                if is_cast_to_text and self.tree.type_of(operand["child"]) == "TIMESTAMP":
                     self.tree.replace(operand["child"], _DAY)
         if "TIMESTAMP" not in types:
             return

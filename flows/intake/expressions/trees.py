@@ -13,11 +13,12 @@ ASIDE = "aside"  # under this key a node may keep another form of itself, which 
 
 
 def parse(db: Connection, query: str) -> Node:
+    """Return DuckDB's parse tree of a query, or its record of the error."""
     return json.loads(values(db, "select json_serialize_sql(?)", [query])[0])
 
 
 def copied(node: Node) -> Node:
-    """Far less deep in Python's stack than deepcopy, which a sum of a hundred columns would exhaust."""
+    """Copy a node, with far less of Python's stack than deepcopy, which a sum of a hundred columns would exhaust."""
     return json.loads(json.dumps(node))
 
 
@@ -31,11 +32,12 @@ def _slots(holder: Any) -> Iterator[tuple[Any, Any]]:
 
 
 def children(node: Node) -> list[Node]:
-    """In the order in which they are written."""
+    """Return a node's children in the order in which they are written."""
     return [holder[key] for holder, key in _slots(node)]
 
 
 def descendants(node: Node) -> Iterator[Node]:
+    """Yield a node, and then all below it."""
     yield node
     for child in children(node):
         yield from descendants(child)
@@ -49,24 +51,27 @@ def upwards(node: Node, visit: Callable[[Node], object]) -> None:
 
 
 def column_of(node: Node) -> str | None:
+    """Return the name, in lower case, of a node that is a column, or else None."""
     return ".".join(node["column_names"]).lower() if node["class"] == "COLUMN_REF" else None
 
 
 def columns_in(node: Node) -> list[str]:
+    """Return the columns that a node uses, each once."""
     return list(dict.fromkeys(filter(None, map(column_of, descendants(node)))))
 
 
 def function_of(node: Node) -> str:
+    """Return the name, in lower case, of the function that a node calls, or else an empty string."""
     return "coalesce" if node["type"] == "OPERATOR_COALESCE" else str(node.get("function_name", "")).lower()
 
 
 def text_of(node: Node) -> str | None:
-    """The value of a literal in quotes."""
+    """Return the value of a literal in quotes, or None for any other node."""
     return node["literal"]["text"] if node["class"] == "CONSTANT" and node["literal"]["kind"] == "STRING" else None
 
 
 def number_of(node: Node) -> str | None:
-    """A literal number, as it is written."""
+    """Return a literal number as it is written, or None for any other node."""
     is_number = node["class"] == "CONSTANT" and node["literal"]["kind"] in ("INTEGER", "NUMERIC")
     return node["literal"]["text"] if is_number else None
 
@@ -76,22 +81,23 @@ def is_null(node: Node) -> bool:
 
 
 def compared(node: Node) -> list[Node]:
-    """The operands of =, <, BETWEEN, IN and the like. None for any other node."""
+    """Return the operands of =, <, BETWEEN, IN and the like. Any other node has none."""
     if node["class"] in ("COMPARISON", "BETWEEN") or node["type"] in ("COMPARE_IN", "COMPARE_NOT_IN"):
         return children(node)
     if function_of(node) in ("contains", "list_contains", "list_has", "array_contains", "array_has", "list_position"):
-        first, *others = children(node) or [node]
+        first, *sought = children(node) or [node]
         if function_of(first) == "list_value":
-            return others + children(first)
+            return sought + children(first)
     return []
 
 
 def is_ordering(node: Node) -> bool:
+    """Say whether a comparison is of order, as < and BETWEEN are."""
     return any(word in node["type"] for word in ("THAN", "BETWEEN"))
 
 
 def branches(node: Node) -> list[Node]:
-    """The values of which CASE, IF or COALESCE gives one. None for any other node."""
+    """Return the values of which CASE, IF or COALESCE gives one. Any other node has none."""
     if node["class"] == "CASE":
         return [*(check["then_expr"] for check in node["case_checks"]), node["else_expr"]]
     if function_of(node) in ("coalesce", "ifnull"):
@@ -110,7 +116,7 @@ class Tree:
 
     @property
     def sql(self) -> str:
-        """As it was written, unless it had to change."""
+        """Return the expression as it was written, unless it had to change."""
         return self.written if self.root == self.original else self.sql_of(self.root)
 
     @property
@@ -118,6 +124,7 @@ class Tree:
         return columns_in(self.root)
 
     def sql_of(self, node: Node) -> str:
+        """Turn a node back into SQL."""
         bare = copied(node)
         upwards(bare, lambda part: part.pop(ASIDE, None))
         self.statement["statements"][0]["node"]["select_list"] = [bare]
@@ -125,7 +132,7 @@ class Tree:
         return str(sql).removeprefix("SELECT ")
 
     def type_of(self, node: Node) -> str:
-        """Empty if it has none, as where it is wrong, or rests on the parameter of a lambda."""
+        """Return a node's SQL type. It is empty where the node is wrong, or rests on the parameter of a lambda."""
         if name := column_of(node):
             return self.types.get(name, "")
         if node["class"] == "CONSTANT":

@@ -11,6 +11,7 @@ ERROR_PATTERN = r"#[\p{Lu}/0_¡¿ ]+[!?]|#N/A|#NV|#N/D|#{3,}|Err:\d{3}"
 
 
 def cell_text(value: object) -> str:
+    """Return a cell's value as text. A missing one is empty, and a fraction or a duration starts with TYPED."""
     if isinstance(value, str):
         return value
     if value is None or value != value:
@@ -23,13 +24,13 @@ def cell_text(value: object) -> str:
 
 
 def clock_text(seconds: float) -> str:
-    """Hours, which may pass 24, minutes and seconds."""
+    """Write seconds as hours, which may pass 24, minutes and seconds."""
     minutes, milliseconds = divmod(round(abs(seconds) * 1000), 60_000)
     return f"{'-' * (seconds < 0)}{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}".removesuffix(".000")
 
 
 def moment_text(origin: datetime.datetime, seconds: float, zone: datetime.tzinfo | None = None) -> str:
-    """The time on the clock, so many seconds after `origin`, with the offset of `zone`.
+    """Return the time on the clock, so many seconds after `origin`, with the offset of `zone`.
 
     One beyond the calendar is left to be refused if used.
     """

@@ -72,7 +72,7 @@ _INTERRUPTED = re.compile(
 
 
 def connection_fault(error: Exception, variable: str) -> InputError | RunError:
-    """Why the database that this variable names could not be opened."""
+    """Return an error that says why the database that this variable names could not be opened."""
     cause, subject = _driver_error(error), f"The database that {variable} names"
     if isinstance(error, ImportError | sqlalchemy.exc.NoSuchModuleError):
         driver = getattr(error, "name", None) or "that SQLAlchemy needs for it"
@@ -90,7 +90,7 @@ def connection_fault(error: Exception, variable: str) -> InputError | RunError:
 
 
 def query_fault(error: Exception, url: sqlalchemy.URL, label: str) -> InputError | RunError:
-    """Why a query gave no rows, or not all of them, on a connection that was open."""
+    """Return an error that says why a query gave no rows, or not all of them, on a connection that was open."""
     cause = _driver_error(error)
     reason, is_lost = _reason(cause, url), isinstance(cause, OSError) or getattr(error, "connection_invalidated", False)
     if is_lost or any(map(_INTERRUPTED.search, [*_codes(cause), reason])):
@@ -107,28 +107,24 @@ def _is_misuse(error: Exception) -> bool:
 
 
 def _codes(error: BaseException) -> list[str]:
-    """Oracle's numbers, and the SQLSTATE as psycopg, psycopg2, pg8000 and pyodbc each give it."""
+    """Return Oracle's numbers, and the SQLSTATE as psycopg, psycopg2, pg8000 and pyodbc each give it."""
     state = getattr(error, "sqlstate", None) or getattr(error, "pgcode", None)
     return list(dict.fromkeys([state] if state else _CODE.findall(str(error))))
 
 
 def _without_places(text: str) -> str:
-    """A port such as 28000, or a host such as login-failed.example, says nothing of the cause."""
+    """Drop hosts and ports, since one such as login-failed.example or 28000 says nothing of the cause."""
     return re.sub(r"(?i)\b(host|port|server at)[ =]+\S+", "", text)
 
 
 def _reason(error: BaseException, url: sqlalchemy.URL) -> str:
-    """The first line of the driver's words, without any part of the URL."""
+    """Return the first line of the driver's words, without any part of the URL."""
     details = error.args[0] if error.args else None
     text = str(details.get("M", "") if isinstance(details, dict) else error).strip()  # pg8000 gives the server's fields
     for secret in filter(None, (url.render_as_string(False), url.password)):
         text = text.replace(secret, "…")
-    parts = [
-        url.username,
-        url.host,
-        url.database,
-        *(value for values in url.normalized_query.values() for value in values),
-    ]
+    options = [value for values in url.normalized_query.values() for value in values]
+    parts = [url.username, url.host, url.database, *options]
     for part in sorted(filter(None, parts), key=len, reverse=True):
         text = re.sub(rf"(?<!\w){re.escape(part)}(?!\w)", "…", text)
     return text.split("\n")[0].rstrip(".") or type(error).__name__

@@ -27,7 +27,7 @@ _ALREADY_MET = {
 
 
 def url_in(variable: str) -> sqlalchemy.URL:
-    """The URL that this environment variable holds, with an installed driver if it is a plain one for PostgreSQL."""
+    """Return the URL in this environment variable, with an installed driver if it is a plain one for PostgreSQL."""
     if not (written := os.environ.get(variable, "").strip()):
         raise InputError(f"The environment variable {variable} is not set. Set it to the database's SQLAlchemy URL.")
     try:
@@ -46,7 +46,7 @@ def url_in(variable: str) -> sqlalchemy.URL:
 
 
 def engine_for(url: sqlalchemy.URL, variable: str) -> sqlalchemy.Engine:
-    """An engine that keeps no connection and logs nothing."""
+    """Return an engine that keeps no connection and logs nothing."""
     is_pg8000 = url.drivername == "postgresql+pg8000"
     arguments = _pg8000_arguments(url, variable) if is_pg8000 else {}
     engine = sqlalchemy.create_engine(
@@ -60,7 +60,7 @@ def engine_for(url: sqlalchemy.URL, variable: str) -> sqlalchemy.Engine:
 
 
 def _pg8000_arguments(url: sqlalchemy.URL, variable: str) -> dict[str, Any]:
-    """The URL's options, which are those of libpq (PostgreSQL's manual, "Parameter Key Words"), as pg8000's."""
+    """Turn the URL's options, which are libpq's (PostgreSQL's manual, "Parameter Key Words"), into pg8000's."""
     options = {name: values[-1] for name, values in url.normalized_query.items()}
     arguments: dict[str, Any] = {"ssl_context": _ssl_context(options, variable)}
     for name, value in options.items():
@@ -83,7 +83,7 @@ def _pg8000_arguments(url: sqlalchemy.URL, variable: str) -> dict[str, Any]:
 
 
 def _ssl_context(options: dict[str, str], variable: str) -> ssl.SSLContext | bool | None:
-    """Takes the options for SSL out of `options`. To pg8000, False means no SSL, and None SSL if the server has it."""
+    """Take the options for SSL out of `options`. To pg8000, False means no SSL, and None SSL if the server has it."""
     root, certificate, key, password = (
         options.pop(f"ssl{name}", "") for name in ("rootcert", "cert", "key", "password")
     )

@@ -21,7 +21,7 @@ _ORACLE_INSTANTS = ("DB_TYPE_TIMESTAMP_TZ", "DB_TYPE_TIMESTAMP_LTZ")
 
 
 def fetch_rows(database: Database, label: str, path: Path) -> str:
-    """Write all the rows to `path`, or none. Returns a hash of them that does not depend on their order.
+    """Write all the rows to `path`, or none, and return a hash of them that does not depend on their order.
 
     Raises RunError for an outage, which may pass, and InputError for what the user has to mend.
     """
@@ -30,7 +30,7 @@ def fetch_rows(database: Database, label: str, path: Path) -> str:
     with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
         for batch in batches:
-            zoned |= {place for place, own in enumerate(zip(*batch, strict=True)) if _has_zone(own)}
+            zoned |= {place for place, column in enumerate(zip(*batch, strict=True)) if _has_zone(column)}
             rows = [[_cell(value) for value in row] for row in batch]
             total += sum(int.from_bytes(hashlib.blake2b(repr(row).encode(), digest_size=16).digest()) for row in rows)
             writer.writerows(rows)
@@ -42,6 +42,7 @@ def fetch_rows(database: Database, label: str, path: Path) -> str:
 
 
 def read_extract(request: Request) -> TextGrid:
+    """Read the rows that `fetch_rows` wrote, with notes on the time zones of their instants."""
     header, zoned, zone_lost = json.loads(_columns_file(request.path).read_text(encoding="utf-8"))
     for place in () if request.settings.timezone else zoned:
         request.column_notes[header[place]] = (
@@ -75,7 +76,7 @@ def _cell(value: Any) -> str:
 
 
 def _batches(database: Database, label: str) -> Iterator[Sequence[Any]]:
-    """The name of each column and of its type, and then lists of rows. The transaction is never committed."""
+    """Yield the name of each column and of its type, and then lists of rows. The transaction is never committed."""
     # SQLAlchemy is slow to import, and most runs need none.
     from flows.intake.formats.database_faults import connection_fault, query_fault
     from flows.intake.formats.database_urls import engine_for, url_in

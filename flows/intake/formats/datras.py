@@ -158,7 +158,7 @@ def _field_names(header: list[str]) -> list[str]:
 
 
 def _records(request: Request, kind: str) -> Iterator[_Record]:
-    """Each type of record stands under its own header."""
+    """Yield a file's records of one type. Each type stands under its own header."""
     places, width, type_place, is_checked = dict[str, int](), 0, 0, False
     for row, cells in delimited_rows(request):
         record_type = cells[type_place].strip().upper() if type_place < len(cells) else ""
@@ -178,7 +178,10 @@ def _records(request: Request, kind: str) -> Iterator[_Record]:
 
 
 def _haul_rows(records: Iterator[_Record], hauls: dict[str, _Haul]) -> list[NumberedRow]:
-    """Adds each haul to `hauls` too. One without a DataType is invalid, since its numbers have no meaning."""
+    """Return a row for each haul, and add it to `hauls`.
+
+    One without a DataType is invalid, since its numbers have no meaning.
+    """
     rows = {}
     for record in records:
         data_type, minutes = record.text("datatype").upper(), record.number("hauldur")
@@ -201,7 +204,7 @@ def _haul_rows(records: Iterator[_Record], hauls: dict[str, _Haul]) -> list[Numb
 
 
 def _catch_rows(records: Iterator[_Record], hauls: dict[str, _Haul], surveys: set[str]) -> list[NumberedRow]:
-    """A row for each valid haul and species, with what the haul caught. Adds to the `surveys` that have a catch."""
+    """Return a row of the catch for each valid haul and species, and add to the `surveys` that have a catch."""
     catches: dict[tuple[str, str], dict[tuple[str, ...], _Category]] = defaultdict(lambda: defaultdict(_Category))
     first_rows: dict[tuple[str, str], int] = {}
     for record in records:

@@ -49,7 +49,7 @@ class _Survey:
 
 
 def read_delimited(request: Request, is_careful: bool) -> TextGrid:
-    """`is_careful` checks every row in Python, which is slower but names the row at fault."""
+    """Read a text file. `is_careful` checks every row in Python, which is slower but names the row at fault."""
     path, label, key_names, scratch = request.path, request.label, request.key_names, request.scratch
     with _naming_damage(label):
         survey = _survey(path, label, request.settings.encoding)
@@ -110,7 +110,7 @@ def _open_text(path: Path, encoding: str) -> IO[str]:
 
 
 def _survey(path: Path, label: str, declared: str | None) -> _Survey:
-    """One pass over all the bytes, since the first that is not UTF-8 may come last."""
+    """Find the encoding and any damage in one pass over all the bytes, since the first non-UTF-8 one may come last."""
     decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
     accents, strays, is_untidy, tail = 0, 0, False, b""
     with _open_bytes(path) as file:
@@ -141,7 +141,7 @@ def _survey(path: Path, label: str, declared: str | None) -> _Survey:
 
 
 def _wide_encoding(start: bytes) -> str | None:
-    """UTF-16 without a byte-order mark has a zero in every other byte of plain text."""
+    """Recognize UTF-16 without a byte-order mark, which has a zero in every other byte of plain text."""
     even, odd = start[0:400:2], start[1:400:2]
     if odd.count(0) > 0.7 * len(odd) > even.count(0):
         return "utf-16-le"
@@ -164,7 +164,7 @@ def _choose_delimiter(label: str, lines: list[str], key_names: Sequence[str]) ->
 
 
 def _record(lines: list[str], delimiter: str) -> list[str]:
-    """The row that starts on the first line. A quoted heading may span lines; a title's stray quote may not."""
+    """Return the row that starts on the first line. A quoted heading may span lines; a title's stray quote may not."""
     try:
         return next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True), [])
     except csv.Error:

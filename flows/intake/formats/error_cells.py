@@ -18,7 +18,7 @@ _MAY_HAVE_ERRORS = re.compile(rb"""t=["']e["']|<(\w+:)?f[ >/]""")
 
 
 def error_cells(path: Path, sheet: int) -> Iterator[ErrorCell]:
-    """`sheet` counts from 0. The format is told from the content, as the library tells it."""
+    """Yield the failed cells of a sheet, counted from 0. The format is told from the content, as the library does."""
     data = path.read_bytes()
     if not data.startswith(b"PK"):
         yield from _in_xls(_workbook_stream(data), sheet)
@@ -83,7 +83,7 @@ def _xlsb_records(content: bytes) -> Iterator[tuple[int, bytes]]:
     stream = io.BytesIO(content)
 
     def number() -> int:
-        """Seven bits to a byte, lowest first."""
+        """Read a number that has seven bits to a byte, lowest first."""
         byte = stream.read(1)[0]
         return byte if byte < 128 else byte - 128 + (number() << 7)
 
@@ -101,7 +101,7 @@ def _in_xlsb(content: bytes) -> Iterator[ErrorCell]:
 
 
 def _xls_records(stream: bytes, position: int) -> Iterator[tuple[int, bytes]]:
-    """From a BOF record to its EOF. A chart within a sheet has a pair of its own."""
+    """Yield the records from a BOF to its EOF. A chart within a sheet has a pair of its own."""
     depth = 0
     while position + 4 <= len(stream):
         kind, size = struct.unpack_from("<HH", stream, position)
@@ -123,7 +123,7 @@ def _in_xls(stream: bytes, sheet: int) -> Iterator[ErrorCell]:
 
 
 def _workbook_stream(data: bytes) -> bytes:
-    """An xls file is a small file system, in which a table chains each file's sectors."""
+    """Return the workbook inside an xls file, a small file system in which a table chains each file's sectors."""
     size = 1 << struct.unpack_from("<H", data, 30)[0]
     table_sectors, directory_start, _, small_limit, small_table, _, more, more_count = struct.unpack_from(
         "<8I", data, 44

@@ -25,7 +25,7 @@ NumberedRow = tuple[int, Sequence[str]]
 
 @dataclass(frozen=True)
 class TextGrid:
-    """`query` gives `_row`, the row's number as the user sees it, and text columns c0, c1, ..."""
+    """A file's header and rows. `query` gives `_row`, the number that the user sees, and text columns c0, c1, ..."""
 
     label: str
     header: list[str]
@@ -55,7 +55,7 @@ class Request:
     units: dict[str, str] = field(default_factory=dict)
 
     def choose(self, names: list[str], kind: str) -> str:
-        """Of the tables in the file, the one that `sheet` names, or the only one."""
+        """Return the table of the file that `sheet` names, or the only one."""
         if (wanted := self.settings.sheet) is None:
             if len(names) > 1:
                 raise InputError(f"{self.label} has more than one {kind} ({', '.join(names)}). Say which with `sheet`.")
@@ -66,7 +66,7 @@ class Request:
         raise InputError(f"{self.label} has no {kind} {wanted}. {nearest(wanted, names)}")
 
     def decoded(self, data: bytes, declared: str | None = None) -> str:
-        """Text in the encoding of the setting, or the one that the file declares, or the likeliest."""
+        """Decode text in the encoding of the setting, or the one that the file declares, or the likeliest."""
         for encoding in [self.settings.encoding] if self.settings.encoding else [declared or "utf-8", "utf-8"]:
             with suppress(UnicodeDecodeError):
                 return data.decode(encoding)
@@ -78,22 +78,26 @@ class Request:
 
 
 def guessed_encoding(label: str) -> str:
+    """Return the note for a file that was taken to be Windows-1252."""
     return f"{label} is not UTF-8, and was read as Windows-1252. If names look wrong, set `encoding`."
 
 
 def column_name(written: str) -> str:
-    """Our own names may be written with a space: an unseen `Vessel ID` would turn the rule of three off."""
+    """Return a heading as a column's name, in lower case.
+
+    Our own names may be written with a space: an unseen `Vessel ID` would turn the rule of three off.
+    """
     name = " ".join(unicodedata.normalize("NFC", written).replace("\ufeff", "").split()).lower()
     return name.replace(" ", "_") if name in ("trip id", "vessel id", "start date", "end date") else name
 
 
 def file_literal(path: Path) -> str:
-    """DuckDB reads every path as a glob."""
+    """Quote a path for SQL so that it matches only itself, since DuckDB reads every path as a glob."""
     return literal("".join(f"[{character}]" if character in "*?[" else character for character in str(path)))
 
 
 def header_position(rows: Sequence[Sequence[str]], key_names: Sequence[str]) -> int | None:
-    """The first row that names the key column, or, where no name is known, the first of the fullest rows."""
+    """Find the first row that names the key column, or, where no name is known, the first of the fullest rows."""
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
     if not key_names:
         if not any(filled):
@@ -103,16 +107,17 @@ def header_position(rows: Sequence[Sequence[str]], key_names: Sequence[str]) -> 
         is_below_it = fullest and filled[fullest - 1] == max(filled) - 1 > 0 and not rows[fullest - 1][0].strip()
         return fullest - bool(is_below_it and any(cell.strip().isdigit() for cell in rows[fullest]))
     named = [{column_name(cell) for cell in row} if count > 1 else () for row, count in zip(rows, filled, strict=True)]
-    return next((position for name in key_names for position, own in enumerate(named) if name in own), None)
+    return next((position for name in key_names for position, headings in enumerate(named) if name in headings), None)
 
 
 def lone_header(rows: Sequence[Sequence[str]]) -> int | None:
-    """The only filled row of a file that has no other. It need not name the key, as a header over data must."""
+    """Find the only filled row of a file that has no other. It need not name the key, as a header over data must."""
     filled = [position for position, row in enumerate(rows) if "".join(row).strip()]
     return filled[0] if len(filled) == 1 else None
 
 
 def missing_header(label: str, rows: Sequence[Sequence[str]], key_names: Sequence[str]) -> InputError:
+    """Return the error for a file in which no header was found."""
     position = header_position(rows, [])
     if position is None:
         return InputError(f"{label} is empty. Export it again, or take it out of the path.")
@@ -134,6 +139,7 @@ def _is_exchange_header(cells: Sequence[str]) -> bool:
 
 
 def read_csv_call(path: Path, columns: dict[str, str], delimiter: str, skip: int, compression: str = "none") -> str:
+    """Return SQL that reads a CSV file with these columns, and guesses nothing."""
     types = ", ".join(f"{name}: '{kind}'" for name, kind in columns.items())
     return (
         f"read_csv({file_literal(path)}, columns = {{{types}}}, delim = {literal(delimiter)}, skip = {skip}, "
@@ -143,6 +149,7 @@ def read_csv_call(path: Path, columns: dict[str, str], delimiter: str, skip: int
 
 
 def text_columns(count: int, label: str) -> dict[str, str]:
+    """Return the text columns c0, c1, ... with their type, or raise InputError if there are too many."""
     if count > MAX_COLUMNS:
         raise InputError(f"{label} has {count:,} columns, and the limit is {MAX_COLUMNS:,}. Use the long layout.")
     return {f"c{number}": "varchar" for number in range(count)}
@@ -191,11 +198,8 @@ def _tidy_rows(label: str, header: list[str], rows: Iterable[NumberedRow]) -> It
             if _is_exchange_header(cells):
                 raise InputError(f"{label}, row {number}: another header starts here. {_AS_EXCHANGE}.")
             if len(cells) < named or "".join(cells[width:]).strip():
-                cause = (
-                    "The file is truncated or the row is broken"
-                    if len(cells) < named
-                    else "A value holds the separator"
-                )
+                is_short = len(cells) < named
+                cause = "The file is truncated or the row is broken" if is_short else "A value holds the separator"
                 raise InputError(
                     f"{label}, row {number}: there are {len(cells)} fields, and the header has {named}. "
                     f"{cause}: mend the row, or export the file again."

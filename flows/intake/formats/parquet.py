@@ -18,6 +18,7 @@ _UNZONED = ("TIMESTAMP", "TIMESTAMP_S", "TIMESTAMP_MS", "TIMESTAMP_NS")
 
 
 def read_parquet(db: Connection, request: Request) -> TextGrid:
+    """Read a Parquet file as text, with instants on the clock of their zone."""
     file = file_literal(request.path)
     call = f"read_parquet({file}, file_row_number = true, hive_partitioning = false)"
     columns = [row[:2] for row in db.execute(f"describe select * exclude (file_row_number) from {call}").fetchall()]
@@ -50,7 +51,7 @@ def read_parquet(db: Connection, request: Request) -> TextGrid:
 
 
 def _with_offset(instant: str, zone: str) -> str:
-    """As 2010-01-01 00:30:00+13:00. The offset of solar time, which has seconds, is left out."""
+    """Return SQL for text such as 2010-01-01 00:30:00+13:00. Solar time's offset, which has seconds, is left out."""
     clock = _on_the_clock(instant, zone)
     seconds = f"cast(round(epoch({clock}) - epoch({instant})) as bigint)"
     offset = f"printf('%s%02d:%02d', if({seconds} < 0, '-', '+'), abs({seconds}) // 3600, abs({seconds}) // 60 % 60)"
@@ -64,7 +65,7 @@ def _on_the_clock(instant: str, name: str) -> str:
 
 
 def _described(metadata: dict[bytes, bytes]) -> tuple[dict[str, str], dict[str, int]]:
-    """What Parquet cannot say, and Arrow or pandas add: a date-time's zone, or '', and a duration's ticks a second."""
+    """Return what Arrow or pandas add to Parquet: each date-time's zone, or '', and each duration's ticks a second."""
     zones, ticks = {}, {}
     with suppress(KeyError, TypeError, ValueError):
         for column in json.loads(metadata[b"pandas"])["columns"]:
@@ -97,7 +98,7 @@ class _FlatTable:
         return pointer + self._read("I", pointer)
 
     def _position(self, field: int) -> int:
-        """0 for a field that is left out."""
+        """Return where a field is, or 0 for one that is left out."""
         index, entry = self.start - self._read("i", self.start), 4 + 2 * field
         offset = self._read("H", index + entry) if entry < self._read("H", index) else 0
         return offset and self.start + offset

@@ -18,12 +18,13 @@ _ORIGIN = datetime(1970, 1, 1)
 
 
 def r_rows(request: Request) -> Iterator[NumberedRow]:
+    """Yield the header and the rows of the data frame that is meant."""
     objects, encoding = read_objects(request.path)
     reader = _FrameReader(request, encoding)
-    frames = {name: found for name, found in objects.items() if _is_frame(found)}
+    frames = {name: saved for name, saved in objects.items() if _is_frame(saved)}
     if not frames:  # a list of data frames is the next most usual thing to save
-        lists = [found for found in objects.values() if found.kind == LIST and not found.attribute("class")]
-        frames = {name: item for found in lists for name, item in reader.named(found) if _is_frame(item)}
+        lists = [saved for saved in objects.values() if saved.kind == LIST and not saved.attribute("class")]
+        frames = {name: item for saved in lists for name, item in reader.named(saved) if _is_frame(item)}
     if not frames:
         raise InputError(f"{request.label} holds no data frame. Save one with saveRDS or save.")
     frame = frames[request.choose(list(frames), "data frame")]
@@ -32,8 +33,8 @@ def r_rows(request: Request) -> Iterator[NumberedRow]:
     yield from enumerate(zip(*(cells for _, cells in columns), strict=True), 1)
 
 
-def _is_frame(found: RObject) -> bool:
-    return found.kind == LIST and "data.frame" in found.attribute("class")
+def _is_frame(r_object: RObject) -> bool:
+    return r_object.kind == LIST and "data.frame" in r_object.attribute("class")
 
 
 def _row_count(frame: RObject) -> int:
@@ -49,15 +50,15 @@ class _FrameReader:
         with suppress(LookupError):
             self.encoding = codecs.lookup(encoding or "").name
 
-    def named(self, found: RObject) -> list[tuple[str, RObject]]:
-        names = [self._text(name) for name in found.attribute("names")] or [""] * len(found.values)
-        return list(zip(names, found.values, strict=True))
+    def named(self, r_list: RObject) -> list[tuple[str, RObject]]:
+        names = [self._text(name) for name in r_list.attribute("names")] or [""] * len(r_list.values)
+        return list(zip(names, r_list.values, strict=True))
 
     def columns(self, frame: RObject, prefix: str) -> Iterator[tuple[str, list[str]]]:
-        """A matrix or a data frame within the frame gives a column for each of its own."""
+        """Yield each column's name and cells. A matrix or a frame within the frame gives one for each of its own."""
         rows = _row_count(frame)
-        for own_name, column in self.named(frame):
-            name = prefix + own_name
+        for inner_name, column in self.named(frame):
+            name = prefix + inner_name
             if _is_frame(column):
                 yield from self.columns(column, f"{name}.")
                 continue
@@ -77,7 +78,7 @@ class _FrameReader:
         return self.request.decoded(value, self.encoding) if isinstance(value, bytes) else cell_text(value)
 
     def _cells(self, name: str, column: RObject) -> list[str] | None:
-        """None for what has no single value a row, such as a geometry."""
+        """Return a column as text, or None if it has no single value a row, as with a geometry."""
         classes = column.attribute("class")
         if "POSIXlt" in classes:
             return self._clock_times(column)
@@ -119,7 +120,7 @@ class _FrameReader:
         return {number: cell_text(number) for number in known if not low <= number <= high}
 
     def _clock_times(self, column: RObject) -> list[str]:
-        """POSIXlt holds what the clock showed, so no zone is needed."""
+        """Return a POSIXlt as text. It holds what the clock showed, so no zone is needed."""
         parts = [_numbers(part) for part in column.values[:6]]
         cells = []
         for row in range(max(map(len, parts))):

@@ -29,7 +29,10 @@ _UNZIP: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZ": bz2, b"\xfd7": lzma}
 
 @dataclass
 class RObject:
-    """A string among `values` is None if it is NA, and bytes if it is in the encoding of the machine that saved it."""
+    """A value of R's, with its attributes.
+
+    A string among `values` is None if it is NA, and bytes if it is in the encoding of the machine that saved it.
+    """
 
     kind: int
     values: Any = ()
@@ -37,11 +40,15 @@ class RObject:
     tags: list[str] = field(default_factory=list)  # of a list of pairs
 
     def attribute(self, name: str) -> list[Any]:
+        """Return the values of an attribute, or none if it is absent."""
         return list(self.attributes[name].values) if name in self.attributes else []
 
 
 def read_objects(path: Path) -> tuple[dict[str, RObject], str | None]:
-    """The objects by name, and the encoding of the machine that saved them. An rds file's one object has no name."""
+    """Return the objects by name, and the encoding of the machine that saved them.
+
+    An rds file's one object has no name.
+    """
     data = path.read_bytes()
     if data[:2] in _UNZIP:
         data = _UNZIP[data[:2]].decompress(data)
@@ -76,7 +83,7 @@ class _Bytes:
 
 
 class _Lines(_Bytes):
-    """What `ascii = TRUE` writes: a value a line."""
+    """A reader of what `ascii = TRUE` writes: a value a line."""
 
     def __init__(self, stream: io.BytesIO) -> None:
         self.stream = stream
@@ -112,13 +119,13 @@ class _Parser:
         if kind == _ALTERNATIVE:
             expanded = _expanded(self.item().values[0].values[0], self.item())
             return RObject(expanded.kind, expanded.values, self._attributes())
-        found = RObject(kind)
+        r_object = RObject(kind)
         if kind in (_SYMBOL, _ENVIRONMENT, _POINTER, _WEAK_REFERENCE, *_NAMED_ENVIRONMENTS):
-            self.remembered.append(found)
-        found.values = self._values(kind, flags)
+            self.remembered.append(r_object)
+        r_object.values = self._values(kind, flags)
         if flags & _HAS_ATTRIBUTES and kind != _ENVIRONMENT:
-            found.attributes = self._attributes()
-        return found
+            r_object.attributes = self._attributes()
+        return r_object
 
     def _values(self, kind: int, flags: int) -> Any:
         source = self.source
@@ -167,7 +174,7 @@ class _Parser:
         return dict(zip(pairs.tags, pairs.values, strict=False))
 
     def _pairs(self, flags: int) -> RObject:
-        """A linked list, read in a loop, since a workspace may be longer than Python's stack."""
+        """Read a linked list in a loop, since a workspace may be longer than Python's stack."""
         pairs = RObject(_PAIRS, [])
         while flags & 0xFF in _PAIR_KINDS:
             if flags & _HAS_ATTRIBUTES:
@@ -205,7 +212,7 @@ class _Parser:
 
 
 def _expanded(form: str, state: RObject) -> RObject:
-    """A vector that R kept in a compact form. One of an unknown form has no values."""
+    """Expand a vector that R kept in a compact form. One of an unknown form has no values."""
     if form in ("compact_intseq", "compact_realseq"):
         count, first, step = state.values
         numbers = first + step * np.arange(int(count))

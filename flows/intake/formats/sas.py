@@ -34,6 +34,7 @@ _FORMATS: dict[str, Callable[[float], str]] = {
 
 
 def sas_rows(request: Request) -> Iterator[NumberedRow]:
+    """Yield the header and the rows of a SAS file, with dates and times as their formats give them."""
     import pyreadstat
 
     is_transport = request.path.suffix.lower() == ".xpt"
@@ -73,16 +74,16 @@ def _time_writer(sas_format: str) -> Callable[[float], str] | None:
 
 
 def _member(request: Request) -> Path:
-    """A transport file of just the data set that is meant. The library would take the next one for more rows."""
+    """Return a transport file of just the data set that is meant. The library would take the next for more rows."""
     with request.path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         if data[:14] == b"**COMPRESSED**":
             raise InputError(f"{request.label} was made by PROC CPORT, which only SAS reads. Use the XPORT engine.")
         if len(data) % _RECORD:  # the format has no row count, only whole records
             raise InputError(f"{request.label} is truncated: it ends within a record. Copy it again.")
         widths = {
-            found.start(): 8 if found[1] == b"MEMBER" else 32
-            for found in _MEMBER.finditer(data)
-            if found.start() % _RECORD == 0
+            match.start(): 8 if match[1] == b"MEMBER" else 32
+            for match in _MEMBER.finditer(data)
+            if match.start() % _RECORD == 0
         }
         if len(widths) < 2:
             return request.path

@@ -13,6 +13,7 @@ _DAY_ZERO = datetime(1899, 12, 31)
 
 
 def workbook_rows(request: Request) -> Iterator[NumberedRow]:
+    """Yield the rows of the sheet that is meant, with each failed formula as its error."""
     from python_calamine import CalamineWorkbook
 
     def holds_table(name: str) -> bool:
@@ -42,7 +43,7 @@ def workbook_rows(request: Request) -> Iterator[NumberedRow]:
 
 
 def _mend_long_times(rows: list[list[Any]]) -> None:
-    """In a column formatted h:mm, 30 hours come to us as six in the morning of 1 January 1900."""
+    """Restore durations of over a day. Formatted h:mm, 30 hours come to us as 6:00 on 1 January 1900."""
     for column in {column for row in rows for column, cell in enumerate(row) if isinstance(cell, time)}:
         for row in rows:
             if isinstance(cell := row[column], date) and cell.year <= 1900:

@@ -25,7 +25,10 @@ def _says(name: str, words: str) -> bool:
 
 
 def check_unnamed(catch: Scope, relation: str, sql: str, parts: list[str]) -> None:
-    """A row without a species means no catch, unless it has an amount. `parts` are further columns that are used."""
+    """Refuse a row that has an amount and no species.
+
+    A row without a species means no catch, unless it has an amount. `parts` are further columns that are used.
+    """
     numeric = [name for name in catch.used if catch.table.columns[name].is_numeric]
     zeroed = ", ".join(f"coalesce({name}, '0') as {name}" for name in map(identifier, numeric))
     if numeric:
@@ -39,7 +42,7 @@ def check_unnamed(catch: Scope, relation: str, sql: str, parts: list[str]) -> No
 
 
 def note_false_zeros(catch: Scope, sql: str, species: list[str], released: list[str]) -> None:
-    """Fish that were counted and not weighed, or weighed and not counted, would pass for trips without a catch."""
+    """Note fish that were counted and not weighed, or weighed and not counted, which would pass for no catch."""
     columns = catch.table.columns
     numeric = [name for name, column in columns.items() if column.is_numeric]
     chosen = [name for name in numeric if name in catch.used and name in catch.tree(sql).columns]
@@ -50,17 +53,17 @@ def note_false_zeros(catch: Scope, sql: str, species: list[str], released: list[
     # Fish that were let go explain why none was kept, and why a total is not 0.
     unexplained = [f"coalesce({_number(name)}, 0) = 0" for name in releases if name not in chosen]
     has_releases = any(name in releases for name in chosen)
-    for other in numeric:
-        is_other_fate = not has_releases if other in releases else set(chosen) <= set(releases)
-        if other in chosen or is_other_fate or _says(other, _NOT_AMOUNTS) or columns[other].lacking:
+    for rival in numeric:
+        is_other_fate = not has_releases if rival in releases else set(chosen) <= set(releases)
+        if rival in chosen or is_other_fate or _says(rival, _NOT_AMOUNTS) or columns[rival].lacking:
             continue
-        is_zero = " and ".join([of_target, f"({sql}\n) = 0", f"{_number(other)} > 0", *unexplained])
+        is_zero = " and ".join([of_target, f"({sql}\n) = 0", f"{_number(rival)} > 0", *unexplained])
         problem = (
             f"is positive, though the catch ({sql}) is 0, which reads as none caught. If that 0 is an amount not "
             "recorded, work it out in `catch`, or drop such trips with `keep`"
         )
-        note = catch.first_bad_row(other, is_zero, problem)
-        if note and _measures_same_fish(catch, sql, chosen, other, of_target):
+        note = catch.first_bad_row(rival, is_zero, problem)
+        if note and _measures_same_fish(catch, sql, chosen, rival, of_target):
             catch.notes.append(note)
             return
 
@@ -69,44 +72,45 @@ def _number(name: str) -> str:
     return f"cast({identifier(name)} as double)"
 
 
-def _measures_same_fish(catch: Scope, sql: str, chosen: list[str], other: str, of_target: str) -> bool:
-    """Whether `other` is the catch in another unit: by the columns' names, or by how they move together."""
+def _measures_same_fish(catch: Scope, sql: str, chosen: list[str], rival: str, of_target: str) -> bool:
+    """Say whether the `rival` column is the catch in another unit: by the names, or by how the two move together."""
+    of_rows = f"from ({catch.query}) where {of_target}"
     query = f"""
-        select count(*), avg(cast(other > 0 as int)), corr(ln(own), ln(if(other > 0, other, null))),
-            bool_and(own % 1 = 0), bool_and(other % 1 = 0), avg(cast(own > other as int))
-        from (select cast(({sql}\n) as double) as own, {_number(other)} as other from ({catch.query}) where {of_target})
-        where own > 0 and other is not null
+        select count(*), avg(cast(rival > 0 as int)), corr(ln(amount), ln(if(rival > 0, rival, null))),
+            bool_and(amount % 1 = 0), bool_and(rival % 1 = 0), avg(cast(amount > rival as int))
+        from (select cast(({sql}\n) as double) as amount, {_number(rival)} as rival {of_rows})
+        where amount > 0 and rival is not null
     """
-    [(records, together, correlation, is_whole, is_other_whole, larger)] = catch.db.execute(query).fetchall()
-    is_weighed, is_other_weighed = any(_says(name, _WEIGHTS) for name in chosen), _says(other, _WEIGHTS)
-    if is_weighed and not is_other_weighed and _says(other, _COUNTS):
+    [(records, together, correlation, is_whole, is_rival_whole, larger)] = catch.db.execute(query).fetchall()
+    is_weighed, is_rival_weighed = any(_says(name, _WEIGHTS) for name in chosen), _says(rival, _WEIGHTS)
+    if is_weighed and not is_rival_weighed and _says(rival, _COUNTS):
         return True
-    if is_other_weighed and not is_weighed:  # a bare `weight` may be a survey's, which does not follow the catch
+    if is_rival_weighed and not is_weighed:  # a bare `weight` may be a survey's, which does not follow the catch
         return (
-            other not in ("weight", "wt", "wgt")
+            rival not in ("weight", "wt", "wgt")
             or (correlation or 0) > 0.3
             or (records < _FEW_RECORDS and correlation == correlation)
         )
     if records < _FEW_RECORDS or together <= 0.9:  # releases come and go, whatever is kept
         return False
     if correlation == correlation and (correlation or 0) > 0.5:
-        return bool(is_whole != is_other_whole or (is_weighed and not is_other_weighed) or larger > 0.9)
-    is_weight_and_count = (is_weighed or not is_whole) and is_other_whole and not is_other_weighed
-    return bool(is_weight_and_count and _may_be_count(catch, sql, other, of_target))
+        return bool(is_whole != is_rival_whole or (is_weighed and not is_rival_weighed) or larger > 0.9)
+    is_weight_and_count = (is_weighed or not is_whole) and is_rival_whole and not is_rival_weighed
+    return bool(is_weight_and_count and _may_be_count(catch, sql, rival, of_target))
 
 
-def _may_be_count(catch: Scope, sql: str, other: str, of_target: str) -> bool:
-    """Whether whole numbers that do not follow the weight may count fish all the same.
+def _may_be_count(catch: Scope, sql: str, rival: str, of_target: str) -> bool:
+    """Say whether whole numbers that do not follow the weight may count fish all the same.
 
     Ids seldom repeat, and what describes a trip is the same on all its records. Where many records are rightly 0, a
     count is 0 on most of them too.
     """
-    if catch.table.columns[other].number_type:
+    if catch.table.columns[rival].number_type:
         return False
-    own, number = f"({sql}\n)", _number(other)
+    amount, number = f"({sql}\n)", _number(rival)
     query = f"""
         select count(distinct {number}) / count(*) < 0.8 and min({number}) filter ({number} > 0) < 100
-            and count_if({own} = 0 and {number} > 0) < 0.25 * count(*)
+            and count_if({amount} = 0 and {number} > 0) < 0.25 * count(*)
         from ({catch.query}) where {of_target}
     """
     by_trip = f"select min({number}) as low, max({number}) as high from ({catch.query}) group by trip_id"

@@ -17,7 +17,7 @@ _COLUMNS = ("start_date", "end_date", "area", "species_group", "every_year")
 def read_closures(
     db: Connection, origin: Input, groups: dict[str, list[str]], species: list[str], scratch: Path, notes: list[str]
 ) -> list[Record]:
-    """A row for each closure and species. No area means everywhere, and no species means all."""
+    """Return a row for each closure and species. No area means everywhere, and no species means all."""
 
     def required(text: TextTable) -> dict[str, str]:
         text.require("end_date")

@@ -18,11 +18,14 @@ from flows.workspace.inputs import Input
 
 
 def require_factor(settings: AnalysisSettings, name: str) -> None:
+    """Raise InputError unless this name is declared under `factors`."""
     if name not in settings.factors:
         raise InputError(f"{name} is not declared under factors. {nearest(name, settings.factors)}")
 
 
 class FilterPlanner:
+    """A planner of one analysis's filters, which gathers the closures and the catch columns that they use."""
+
     def __init__(
         self, analysis: Analysis, trips: Scope, catch: Scope, roles: SpeciesRoles, source: SourceProfile, scratch: Path
     ) -> None:
@@ -32,6 +35,7 @@ class FilterPlanner:
         self.closures: list[Record] = []
 
     def planned(self, rule: Filter, number: int, step: int) -> Record:
+        """Return a filter's options for dbt. `number` is its place among the filters, `step` that among all rules."""
         trips = self.trips
         if rule.keep:
             return {"keep": self._condition(rule.keep)}
@@ -57,7 +61,10 @@ class FilterPlanner:
         return options
 
     def _condition(self, sql: str) -> str:
-        """It may test the trip's totals of the target, in catch columns whose names no trip column has."""
+        """Check a `keep`.
+
+        It may test the trip's totals of the target, in catch columns whose names no trip column has.
+        """
         names = referenced_columns(self.db, sql, self.trips.forbidden)
         amounts = [name for name in names if name not in self.trips.types and name in self.catch.types]
         for name in (name for name in names if name not in self.trips.types and name not in amounts):

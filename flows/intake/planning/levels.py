@@ -14,17 +14,17 @@ from models_py.errors import listed
 
 
 def label_of(trips: Scope, column: str) -> Record:
-    """What the macro as_label needs."""
+    """Return what the macro as_label needs to know of a column."""
     return {"column": column, "is_number": trips.column(column) == "number", "is_code": column in trips.codes}
 
 
 def _in_case(trips: Scope, function: str, texts: list[str]) -> list[str]:
-    """Python and DuckDB differ on a few letters, and it is DuckDB that will compare them."""
+    """Change the case of texts in DuckDB, which will compare them, and differs from Python on a few letters."""
     return list(values(trips.db, f"select list_transform(cast(? as text[]), lambda x: {function}(x))", [texts])[0])
 
 
 def matched(trips: Scope, column: str, written: list[str]) -> list[list[Any]]:
-    """For each written value, those that SQL must look for: numbers among numbers, and else text in lower case."""
+    """Return what SQL must look for, for each written value: numbers among numbers, and else text in lower case."""
     numbers = [None if "," in value or is_lettered(value) else marker_number(value) for value in written]
     stored = trips.table.columns.get(column)
     is_numeric = None not in numbers
@@ -42,15 +42,15 @@ def matched(trips: Scope, column: str, written: list[str]) -> list[list[Any]]:
             return text.strip().zfill(5).removesuffix(":00" * (text.count(":") > 1))
         return code_key(text) if column in trips.codes else fold_case(" ".join(text.split()))
 
-    found: dict[str, list[str]] = {}
+    spellings: dict[str, list[str]] = {}
     seen = trips.distinct(column)
     for value, lowered in zip(seen, _in_case(trips, "lower", seen), strict=True):
-        found.setdefault(key(value), []).append(lowered)
-    return [sorted(set(found.get(key(value), [key(value)]))) for value in written]
+        spellings.setdefault(key(value), []).append(lowered)
+    return [sorted(set(spellings.get(key(value), [key(value)]))) for value in written]
 
 
 def _require_apart(groups: list[Record]) -> None:
-    """7 and 07 are one value, which can have only one label."""
+    """Refuse a value with two labels. 7 and 07 are one value."""
     labels: dict[Any, Any] = {}
     for group in groups:
         for value in group["values"]:
@@ -63,10 +63,10 @@ def look_up(trips: Scope, name: str, column: str, lookup: dict[str, float | str]
     column = trips.day(column)
     is_numeric = all(isinstance(value, float) for value in lookup.values())
     results = [value if is_numeric or isinstance(value, str) else f"{value:.15g}" for value in lookup.values()]
-    found = matched(trips, column, list(lookup))
-    groups: list[Record] = [{"values": own, "label": result} for own, result in zip(found, results, strict=True)]
+    sought = matched(trips, column, list(lookup))
+    groups: list[Record] = [{"values": keys, "label": result} for keys, result in zip(sought, results, strict=True)]
     _require_apart(groups)
-    subject = f"lower(cast({identifier(column)} as varchar))" if isinstance(found[0][0], str) else identifier(column)
+    subject = f"lower(cast({identifier(column)} as varchar))" if isinstance(sought[0][0], str) else identifier(column)
     cases = [f"when {subject} in ({', '.join(map(_sql, g['values']))}) then {_sql(g['label'])}" for g in groups]
     planned = {"column": column, "groups": groups}
     trips.add(
@@ -81,15 +81,15 @@ def _sql(value: float | str) -> str:
 
 
 def plan_factor(trips: Scope, name: str, factor: FactorSettings, weighted_levels: list[str]) -> Record:
-    """`weighted_levels` are those that area_weights names, if it is on this factor."""
+    """Return a factor as dbt reads it. `weighted_levels` are those that area_weights names, if it is on this one."""
     if ":" in name or name.startswith("("):
         raise InputError("a factor's name cannot hold a colon or start with a bracket. Rename it.")
     column = trips.number(factor.column) if factor.breaks or factor.ranges else trips.day(factor.column)
     planned = {"name": name, **label_of(trips, column), "unknown": factor.unknown, "levels": factor.levels}
     if factor.groups:
-        found = iter(matched(trips, column, [value for group in factor.groups.values() for value in group]))
+        sought = iter(matched(trips, column, [value for group in factor.groups.values() for value in group]))
         planned["groups"] = [
-            {"label": label, "values": [value for _ in group for value in next(found)]}
+            {"label": label, "values": [value for _ in group for value in next(sought)]}
             for label, group in factor.groups.items()
         ]
         _require_apart(planned["groups"])
@@ -107,7 +107,7 @@ def plan_factor(trips: Scope, name: str, factor: FactorSettings, weighted_levels
 
 
 def _one_spelling(trips: Scope, column: str, preferred: list[str]) -> Record:
-    """Groups, where a derived column spells a level in two ways, or area_weights spells it in another."""
+    """Return groups, where a derived column spells a level in two ways, or area_weights spells it in another."""
     key = code_key if column in trips.codes else fold_case
     seen, labels = trips.distinct(column), dict[str, str]()
     for label in preferred:
@@ -118,11 +118,11 @@ def _one_spelling(trips: Scope, column: str, preferred: list[str]) -> Record:
         groups.setdefault(labels.setdefault(key(value), value), []).append(lowered)
     if list(groups) == seen:
         return {}
-    return {"groups": [{"label": label, "values": sorted(set(own))} for label, own in groups.items()]}
+    return {"groups": [{"label": label, "values": sorted(set(spellings))} for label, spellings in groups.items()]}
 
 
 def stated_as(trips: Scope, column: str, species: list[str]) -> list[str]:
-    """How the column writes these species, in capitals. If it never does, the names themselves."""
+    """Return how the column writes these species, in capitals, or the names themselves if it never does."""
     trips.column(column)
     wanted = {code_key(name) for name in species}
     stated = [value for value in trips.distinct(column) if code_key(value) in wanted]
@@ -132,15 +132,15 @@ def stated_as(trips: Scope, column: str, species: list[str]) -> list[str]:
 
 
 def area_labels(trips: Scope, column: str, areas: list[str]) -> dict[str, list[str]]:
-    """For each area of a table of closures, the labels of the trips' areas that it names, in lower case."""
+    """Return, for each area of a table of closures, the labels of the trips' areas that it names, in lower case."""
     seen = {value.lower().removesuffix(".0") for value in trips.distinct(column)}
     key = code_key if trips.column(column) == "number" else fold_case
     by_key = {key(area): area for area in areas}
-    found = dict(zip(by_key, matched(trips, column, list(by_key.values())), strict=True))
+    sought = dict(zip(by_key, matched(trips, column, list(by_key.values())), strict=True))
     labels = {
-        area: [f"{value:.15g}" if isinstance(value, float) else str(value) for value in found[key(area)]]
+        area: [f"{value:.15g}" if isinstance(value, float) else str(value) for value in sought[key(area)]]
         for area in areas
     }
-    if unseen := [area for area, own in labels.items() if not seen & {label.removesuffix(".0") for label in own}]:
+    if unseen := [area for area, names in labels.items() if not seen & {label.removesuffix(".0") for label in names}]:
         trips.notes.append(f"No trip is in {column} {listed(unseen)}, which a closure names.")
     return labels

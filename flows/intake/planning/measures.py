@@ -8,7 +8,7 @@ from flows.intake.sources import WIDE_AMOUNT
 
 
 def catch_scope(catch: Scope, trips: Scope, sql: str) -> tuple[Scope, list[str]]:
-    """The scope in which `sql` is worked out, and the trip columns that it uses. A catch column comes first."""
+    """Return the scope in which `sql` is worked out, and the trip columns that it uses. Catch columns come first."""
     used = referenced_columns(catch.db, sql, catch.forbidden)
     names = [name for name in used if name not in catch.types and name in trips.types]
     if not names:
@@ -22,13 +22,13 @@ def catch_scope(catch: Scope, trips: Scope, sql: str) -> tuple[Scope, list[str]]
     columns = ", ".join(f"any_value({name}) as {name}" for name in map(identifier, names))
     by_trip = f"select trip_id, {columns} from {trips.table.relation} group by trip_id"
     joined = f"(from {catch.table.relation} left join ({by_trip}) using (trip_id))"
-    own = catch.table.columns | {name: trips.table.columns[name] for name in names}
-    table = catch.table.model_copy(update={"relation": joined, "columns": own})
+    profiles = catch.table.columns | {name: trips.table.columns[name] for name in names}
+    table = catch.table.model_copy(update={"relation": joined, "columns": profiles})
     return Scope(catch.db, table, catch.forbidden, catch.notes), names
 
 
 def require_zero_stays_zero(trips: Scope, sql: str, borrowed: list[str]) -> None:
-    """A wide file's zeros have no record, so nothing could be added to them."""
+    """Refuse a `catch` that changes a 0. A wide file's zeros have no record, so nothing could be added to them."""
     columns = "".join(f", {identifier(name)}" for name in borrowed)
     zeros = f"select trip_id, '' as species, 0e0 as {WIDE_AMOUNT} {columns} from {trips.table.relation}"
     if values(trips.db, f"select 1 from ({zeros}) where try(({sql}\n)) <> 0 limit 1"):

@@ -38,7 +38,7 @@ _READ_BY_VIEWS = ("candidate", "excluded", "composition", "not_in_composition")
 
 @dataclass
 class Plan:
-    """`settings` is documented in dbt_project/macros/workspace.sql."""
+    """An analysis as dbt reads it. `settings` is documented in dbt_project/macros/workspace.sql."""
 
     settings: Record
     species: list[Record] = field(default_factory=list)  # role, species, share
@@ -48,13 +48,15 @@ class Plan:
     headings: dict[str, str] = field(default_factory=dict)  # of the trip columns that could be used, by name
 
     def fingerprint(self, analysis: Analysis) -> str:
-        """Of all that dbt stores. Views of the settings take care of the predicting species and the map's squares."""
+        """Hash all that dbt stores. Views of the settings take care of the predicting species and the map's squares."""
         stored = [row for row in self.species if row["role"] not in _READ_BY_VIEWS]
         regulations = analysis.settings.regulations.model_dump(mode="json")
         return hash_value([self.settings, stored, repr(self.closures), regulations, analysis.source.fingerprint])
 
 
 class Planner:
+    """A maker of one analysis's plan, which gathers every problem on the way."""
+
     def __init__(
         self, db: Connection, analysis: Analysis, source: SourceProfile, forbidden: set[str], scratch: Path
     ) -> None:
@@ -67,7 +69,7 @@ class Planner:
         self.problems: list[str] = []
 
     def run(self) -> Plan:
-        """Raises InputError with every problem found."""
+        """Return the plan, or raise InputError with every problem found."""
         plan = self.plan.settings
         plan["derived"] = self.trips.derived
         for name, derived in self.settings.derived.items():
@@ -246,14 +248,8 @@ class Planner:
         plan, years = self.plan.settings, self.settings.years
         first, last = years or (None, None)
         year = "fishing year" if self.settings.time and self.settings.time.year_starts > 1 else "year"
-        rules: list[Record] = [
-            {
-                "name": f"{year}s {first}-{last}" if years else f"{year} is known",
-                "kind": "years",
-                "first": first,
-                "last": last,
-            }
-        ]
+        label = f"{year}s {first}-{last}" if years else f"{year} is known"
+        rules: list[Record] = [{"name": label, "kind": "years", "first": first, "last": last}]
         if (time := plan.get("time")) and time["step"] != "year":
             rules.append({"name": f"{time['step']} is known", "kind": "period"})
         if self.analysis.source.settings.format == "datras":

@@ -36,8 +36,8 @@ class _Table:
     def points(self, names: list[str]) -> Floats:
         for name, (low, high) in DEGREES.items():
             if name in names:
-                own = self.columns[name]
-                self.refuse((own < low) | (own > high), f"{name} is not in degrees. Correct it.")
+                degrees = self.columns[name]
+                self.refuse((degrees < low) | (degrees > high), f"{name} is not in degrees. Correct it.")
         return np.column_stack([self.columns[name] for name in names])
 
 
@@ -48,7 +48,7 @@ class _Reader:
     notes: list[str]
 
     def read(self, origin: Input, key: list[str], choose: Callable[[TextTable], dict[str, str]]) -> _Table:
-        """`choose` gives the columns that are wanted, with their types."""
+        """Read a table with no empty cell. `choose` gives the columns that are wanted, with their types."""
         wanted: dict[str, str] = {}
 
         def required(text: TextTable) -> dict[str, str]:
@@ -64,18 +64,18 @@ class _Reader:
             for name, kind in wanted.items()
         ]
         query = f"select _file, _row, {', '.join(casts)} from ({table.query}) order by _file, _row"
-        found = self.db.execute(query).fetchnumpy()
+        fetched = self.db.execute(query).fetchnumpy()
         labels = [grid.label for grid in table.text.grids]
-        read = _Table(listed(origin.files), labels, {name: np.asarray(own) for name, own in found.items()})
-        if not len(found["_row"]):
+        read = _Table(listed(origin.files), labels, {name: np.asarray(column) for name, column in fetched.items()})
+        if not len(fetched["_row"]):
             raise InputError(f"{read.label} has no rows. Check the file.")
         for name in wanted:
-            read.refuse(np.ma.getmaskarray(found[name]), f"{name} is empty. Fill it in, or take the row out.")
+            read.refuse(np.ma.getmaskarray(fetched[name]), f"{name} is empty. Fill it in, or take the row out.")
         return read
 
 
 def read_given(db: Connection, analysis: Analysis, factors: list[str], scratch: Path, notes: list[str]) -> Given:
-    """`factors` are the names of the analysis's factors."""
+    """Read and check an analysis's mesh and grid. `factors` are the names of its factors."""
     reader, files, model = _Reader(db, scratch, notes), analysis.space_files, analysis.settings.model
     assert model.space is not None
     names = list(model.space.names)
@@ -85,29 +85,30 @@ def read_given(db: Connection, analysis: Analysis, factors: list[str], scratch: 
 
 
 def _numbered(text: TextTable) -> list[str]:
-    """R and pandas write the numbers of the rows under an empty heading."""
+    """Return the columns that have headings. R and pandas write the numbers of the rows under an empty one."""
     return [name for name in text.columns if not name.startswith("unnamed_")]
 
 
 def _mesh(reader: _Reader, of_vertices: Input, of_triangles: Input, names: list[str]) -> Mesh:
     def coordinates(text: TextTable) -> dict[str, str]:
-        if (own := _numbered(text)[:2]) in (["v1", "v2"], ["0", "1"]):  # as R and pandas head a matrix
-            return dict.fromkeys(own, "number")
+        if (headings := _numbered(text)[:2]) in (["v1", "v2"], ["0", "1"]):  # as R and pandas head a matrix
+            return dict.fromkeys(headings, "number")
         for name in names:
             text.require(name, remedy=f"Head the vertices' columns {' and '.join(names)}, as the trips' are.")
         return dict.fromkeys(names, "number")
 
     def corners(text: TextTable) -> dict[str, str]:
-        if len(own := _numbered(text)) != 3:
-            raise InputError(f"{text.grids[0].label} has {len(own)} columns. Give three: the vertices of a triangle.")
-        if all(heading.strip().isdigit() for heading in text.grids[0].header) and own != ["0", "1", "2"]:
-            raise InputError(f"{text.grids[0].label} has no header. Add one, such as v1,v2,v3.")
-        return dict.fromkeys(own, "number")
+        label, headings = text.grids[0].label, _numbered(text)
+        if len(headings) != 3:
+            raise InputError(f"{label} has {len(headings)} columns. Give three: the vertices of a triangle.")
+        if all(heading.strip().isdigit() for heading in text.grids[0].header) and headings != ["0", "1", "2"]:
+            raise InputError(f"{label} has no header. Add one, such as v1,v2,v3.")
+        return dict.fromkeys(headings, "number")
 
     vertices, triangles = reader.read(of_vertices, [], coordinates), reader.read(of_triangles, [], corners)
     vertices.columns.update(zip(names, list(vertices.columns.values())[2:], strict=True))
     points = vertices.points(names)
-    numbers = np.column_stack([own for name, own in triangles.columns.items() if name not in ("_file", "_row")])
+    numbers = np.column_stack([column for name, column in triangles.columns.items() if name not in ("_file", "_row")])
     first = int(numbers.min() >= 1)  # R counts from 1, and Python from 0
     triangles.refuse(
         ((numbers % 1 != 0) | (numbers < 0) | (numbers >= first + len(points))).any(axis=1),
@@ -159,21 +160,21 @@ def _grid(reader: _Reader, origin: Input, names: list[str], model: ModelSettings
         return dict.fromkeys([*names, "area", *times, *of_cells], "number") | dict.fromkeys(labelled, "text")
 
     table = reader.read(origin, [], columns)
-    found, points = table.columns, table.points(names)
-    table.refuse(found["area"] < 0, "area is negative. Correct it.")
-    if not found["area"].any():
+    cells, points = table.columns, table.points(names)
+    table.refuse(cells["area"] < 0, "area is negative. Correct it.")
+    if not cells["area"].any():
         raise InputError(f"{table.label}: every area is 0. Give each cell's size.")
-    times = [found[name] for name in ("year", "period") if name in found]
-    coded = {name: np.unique(found[name], return_inverse=True) for name in labelled}
+    times = [cells[name] for name in ("year", "period") if name in cells]
+    coded = {name: np.unique(cells[name], return_inverse=True) for name in labelled}
     table.refuse(
         _repeats(np.column_stack([points, *times, *(codes for _, codes in coded.values())])),
         "this cell is given twice, and would count twice. Keep one, or tell them apart by a column year.",
     )
     return Grid(
         points,
-        found["area"],
+        cells["area"],
         {name: Factor(codes, tuple(labels)) for name, (labels, codes) in coded.items()},
-        {name: found[name] for name in variables if name not in labelled},
-        found.get("year"),
-        found.get("period"),
+        {name: cells[name] for name in variables if name not in labelled},
+        cells.get("year"),
+        cells.get("period"),
     )

@@ -24,6 +24,8 @@ def _letters(name: str) -> str:
 
 @dataclass
 class SpeciesRoles:
+    """The species that one analysis names, as rows that give the role of each."""
+
     analysis: Analysis
     source: SourceProfile
     rows: list[Record]
@@ -33,14 +35,18 @@ class SpeciesRoles:
         self.spellings = {code_key(name): name for name in self.source.species}
 
     def spelled(self, name: str) -> str:
-        """As the catch writes it: 73 is 073."""
+        """Return a name as the catch writes it: 73 is 073."""
         return self.spellings.setdefault(code_key(name), name)
 
     def named(self, items: list[Any]) -> list[str]:
+        """Return the species of a list of names and groups, as the catch writes them."""
         return list(dict.fromkeys(map(self.spelled, self.analysis.species(items))))
 
     def add(self, role: str, items: list[Any]) -> list[str]:
-        """A name that matches nothing is an error if it is written out, or if the whole list fails; else a warning."""
+        """Give these species a role, and return them.
+
+        A name that matches nothing is an error if it is written out, or if the whole list fails; else a warning.
+        """
         names, known = self.named(items), self.source.species
         items = [self.spelled(item) for item in items if isinstance(item, str)]
         if role == "target" and (apportion := self.analysis.settings.apportion):
@@ -60,6 +66,7 @@ class SpeciesRoles:
         return names
 
     def add_apportioning(self, apportion: Apportion) -> None:
+        """Add the unclassified and identified species, and the share of each in the group."""
         unclassified = self.add("unclassified", apportion.unclassified)
         identified = self.add("identified", [*apportion.identified, *apportion.into])
         group = self.named(apportion.into)
@@ -72,18 +79,18 @@ class SpeciesRoles:
         self.rows += [{"role": "apportioned", "species": name, "share": share} for name, share in shares.items()]
 
     def check_used(self) -> None:
-        """Once all roles are known: in wide catch, each species that is used brings its column's flaws and notes."""
+        """Raise the flaws, and add the notes, of each wide column whose species is used. All roles must be known."""
         settings = self.analysis.settings
         used = {row["species"] for row in self.rows if row["role"] not in _LEFT_OUT}
-        others = set(self.source.species) - used
+        implied = set(self.source.species) - used
         if not settings.regulations.group_share:
             is_any_a_predictor = (settings.subset and not settings.subset.candidates) or (
                 settings.targeting and not settings.targeting.species
             )
-            others = others - {row["species"] for row in self.rows} if is_any_a_predictor else set()
-        for name in sorted(filter(names_a_total, others)):
+            implied = implied - {row["species"] for row in self.rows} if is_any_a_predictor else set()
+        for name in sorted(filter(names_a_total, implied)):
             self.notes.append(f"{name} counts as a species. If it is the sum of the others, take it out of the catch.")
-        columns = [column for name, column in self.source.species_columns.items() if name in used | others]
+        columns = [column for name, column in self.source.species_columns.items() if name in used | implied]
         self.notes += [note for column in columns for note in column.notes]
         if flaws := [column.flaw for column in columns if column.flaw]:
             raise InputError(*flaws[:5])

@@ -17,7 +17,10 @@ _IS_NO_QUARTER = r"not regexp_full_match(cast(quarter as varchar), '(?i)[q0]?[1-
 
 
 def plan_time(trips: Scope, time: TimeSettings | None) -> Record | None:
-    """Each trip goes by its date, or else its month, or else its quarter. A logbook's year may be a fishing year."""
+    """Return how dbt finds a trip's year and period, or None for the logbook's year.
+
+    Each trip goes by its date, or else its month, or else its quarter. A logbook's year may be a fishing year.
+    """
     season = trips.table.columns.get("season")
     if not time and season and season.heading == trips.table.columns["year"].heading:  # it was split from a label
         time = TimeSettings(step="season")
@@ -31,8 +34,8 @@ def plan_time(trips: Scope, time: TimeSettings | None) -> Record | None:
     if (date := columns.get("date")) and date.type in DATE_TYPES and not date.flaw and not date.lacking:
         trips.column("date")
         forms["date"] = "date"
-        if other := _count(trips, f"year(date) <> {identifier(year)}"):
-            trips.notes.append(f"`time` goes by the date, whose year is not that in {year} on {other:,} trips.")
+        if disagreeing := _count(trips, f"year(date) <> {identifier(year)}"):
+            trips.notes.append(f"`time` goes by the date, whose year is not that in {year} on {disagreeing:,} trips.")
     if (month := columns.get("month")) and (not forms or (month.is_numeric and not month.flaw)):
         is_named = month.type == "VARCHAR" and not month.is_numeric and not _count(trips, _IS_NO_MONTH_NAME)
         trips.column("month", None if is_named else "number")
@@ -115,7 +118,7 @@ def _require_quarters(trips: Scope, are_enough: bool) -> None:
 
 
 def _do_quarters_fill_gaps(trips: Scope) -> bool:
-    """Only if they are the calendar's wherever the month is known too."""
+    """Say whether quarters can stand in for missing months: they must be the calendar's wherever both are known."""
     quarter, month = trips.table.columns.get("quarter"), trips.table.columns["month"]
     if not quarter or quarter.flaw or quarter.lacking or not month.is_numeric:
         return False

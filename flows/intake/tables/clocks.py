@@ -7,7 +7,7 @@ DAY_SECONDS = 86_400
 
 
 def clock_seconds(text: str) -> float | None:
-    """Of 5:30, 5:30:15 PM or 30:00:00."""
+    """Return the seconds in 5:30, 5:30:15 PM or 30:00:00, or None for text that is no time."""
     if not (match := _CLOCK.fullmatch(text.lower())):
         return None
     sign, hours, minutes, seconds, half = match.groups("")

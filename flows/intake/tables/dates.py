@@ -41,12 +41,16 @@ _RIVALS = (("dmy", "mdy"), ("excel", "sas"))
 
 
 class UnreadableDateError(Exception):
+    """An error that carries the values, each with its file, that cannot be read as dates."""
+
     def __init__(self, values: list[tuple[int, str]], problem: str) -> None:
         self.values, self.problem = values, problem
 
 
 @dataclass(frozen=True)
 class DateColumn:
+    """The date-time that each value of a column stands for, with what was assumed in reading it."""
+
     dates: dict[tuple[int, str], datetime]  # by file and text
     assumptions: list[str]
     has_bare_days: bool  # written without a time
@@ -76,7 +80,7 @@ def _make(year: str, month: str, day: str) -> date | None:
 
 
 def _split(text: str) -> tuple[str, float | None, str]:
-    """The day, the seconds since its midnight, and the offset from UTC, as far as they are written."""
+    """Return the day, the seconds since its midnight, and the offset from UTC, as far as they are written."""
     text = _WEEKDAY.sub("", " ".join(text.lower().split())).replace(" at ", " ")
     if match := _TIME_BEFORE_YEAR.fullmatch(text):
         text = f"{match[1]} {match[3]} {match[2]}"
@@ -95,7 +99,7 @@ def _zone_of(offset: str) -> tzinfo | None:
 
 
 def readings(text: str, zone: tzinfo | None = None) -> dict[str, datetime]:
-    """What a value could mean, by format, which is empty where there is no doubt.
+    """Return what a value could mean, by format, which is empty where there is no doubt.
 
     The time is that on the writer's clock. Only if `zone` is given is one with an offset moved there.
     """
@@ -121,14 +125,14 @@ def readings(text: str, zone: tzinfo | None = None) -> dict[str, datetime]:
 
 
 def _days(value: str) -> dict[str, date]:
-    found: dict[str, date | None] = {}
+    days: dict[str, date | None] = {}
     if match := _YEAR_FIRST.fullmatch(value):
-        found[""] = _make(*filter(None, match.groups()))
+        days[""] = _make(*filter(None, match.groups()))
     elif match := _YEAR_LAST.fullmatch(value):
-        found = {"dmy": _make(match[3], match[2], match[1]), "mdy": _make(match[3], match[1], match[2])}
+        days = {"dmy": _make(match[3], match[2], match[1]), "mdy": _make(match[3], match[1], match[2])}
     elif match := next(filter(None, (form.fullmatch(value) for form in _WITH_A_NAME)), None):
-        found[""] = _make(**match.groupdict())
-    return {name: day for name, day in found.items() if day}
+        days[""] = _make(**match.groupdict())
+    return {name: day for name, day in days.items() if day}
 
 
 def read_dates(
@@ -136,31 +140,34 @@ def read_dates(
     settings: FileSettings,
     years_agree: Callable[[dict[tuple[int, str], datetime]], bool],
 ) -> DateColumn:
-    """`values` are distinct (file, text). `years_agree` says whether a year column bears out a reading."""
+    """Read a whole column's dates.
+
+    `values` are distinct (file, text). `years_agree` says whether a year column bears out a reading.
+    """
     setting, zone = settings.date_format, zone_named(settings.timezone or "")
     options = {key: readings(key[1], zone) for key in values}
-    if bad := [key for key, own in options.items() if not own]:
+    if bad := [key for key, moments in options.items() if not moments]:
         raise UnreadableDateError(bad, "is not a date. Correct it, or list it under `missing`")
-    dates = {key: own[""] for key, own in options.items() if "" in own}
+    dates = {key: moments[""] for key, moments in options.items() if "" in moments}
     parts = {key: _split(key[1]) for key in options}
     written = {(day, seconds is not None) for day, seconds, _ in parts.values()}
     has_short_years = any(_SHORT_YEAR.fullmatch(day) for day, _ in written)
     assumptions = ["has two-digit years, each read as the latest that is not beyond next year"] * has_short_years
     for rivals in _RIVALS:
         by_file: dict[int, dict[tuple[int, str], dict[str, datetime]]] = {}
-        for key, own in options.items():
-            if own.keys() & set(rivals):
-                by_file.setdefault(key[0], {})[key] = own
-        possible = {file: _possible(own, rivals, setting, years_agree) for file, own in by_file.items()}
+        for key, moments in options.items():
+            if moments.keys() & set(rivals):
+                by_file.setdefault(key[0], {})[key] = moments
+        possible = {file: _possible(of_file, rivals, setting, years_agree) for file, of_file in by_file.items()}
         settled = {formats[0] for formats in possible.values() if len(formats) == 1}
         for file, formats in possible.items():
-            own_values = by_file[file]
-            doubtful = [key for key, own in own_values.items() if len(set(own.values())) > 1]
+            file_options = by_file[file]
+            doubtful = [key for key, moments in file_options.items() if len(set(moments.values())) > 1]
             if len(formats) > 1 and doubtful and len(settled) != 1:
                 choices = " or ".join(f"`date_format: {name}` ({_MEANINGS[name]})" for name in rivals)
                 raise UnreadableDateError(doubtful, f"is ambiguous, and so is the whole column. Set {choices}")
             chosen = formats[0] if len(formats) == 1 or not doubtful else next(iter(settled))
-            dates |= {key: own[chosen] for key, own in own_values.items()}
+            dates |= {key: moments[chosen] for key, moments in file_options.items()}
             if chosen in _ORIGINS and chosen != setting:
                 assumptions.append(f"was read as {_MEANINGS[chosen]}. Set `date_format` to confirm it")
     has_bare_days = any(not (is_timed or _SERIAL.fullmatch(day)) for day, is_timed in written)
@@ -180,17 +187,18 @@ def _possible(
 ) -> list[str]:
     latest = latest_year()
 
-    def fits(name: str, own: dict[str, datetime]) -> bool:
+    def fits(name: str, moments: dict[str, datetime]) -> bool:
         is_guessed_serial = name in _ORIGINS and name != setting
-        return name in own and (not is_guessed_serial or _EARLIEST_SERIAL_YEAR <= own[name].year <= latest)
+        return name in moments and (not is_guessed_serial or _EARLIEST_SERIAL_YEAR <= moments[name].year <= latest)
 
     names = [setting] if setting in rivals else list(rivals)
-    misfits = {name: [key for key, own in options.items() if not fits(name, own)] for name in names}
+    misfits = {name: [key for key, moments in options.items() if not fits(name, moments)] for name in names}
     possible = [name for name in names if not misfits[name]]
     if not possible:
         likeliest = min(names, key=lambda name: len(misfits[name]))
         problem = f"is not a date when the column is read as {_MEANINGS[likeliest]}. Correct it, or set `date_format`"
         raise UnreadableDateError(misfits[likeliest], problem)
     if len(possible) > 1 and rivals[0] in _ORIGINS:
-        return [name for name in possible if years_agree({key: own[name] for key, own in options.items()})] or possible
+        agreeing = [name for name in possible if years_agree({key: options[key][name] for key in options})]
+        return agreeing or possible
     return possible

@@ -6,10 +6,12 @@ from flows.intake.tables.text_tables import TextTable
 
 
 def add_note(column: ColumnProfile, label: str, note: str) -> None:
+    """Add a note on a column of the file with this label."""
     column.notes.append(f"Column {column.heading} of {label} {note}.")
 
 
 def add_file_notes(text: TextTable, name: str, column: ColumnProfile) -> None:
+    """Give a column the notes and flaws that its files' readers found, and check that its units agree."""
     units: dict[str, str] = {}  # each with the first file that has it
     for grid, names in zip(text.grids, text.names, strict=True):
         if name not in names:
@@ -36,22 +38,22 @@ def add_file_notes(text: TextTable, name: str, column: ColumnProfile) -> None:
 
 
 def add_marker_notes(db: Connection, text: TextTable, name: str, column: ColumnProfile, marked: list[Record]) -> None:
-    """`marked` is what was taken for missing, in any column."""
+    """Note the markers in a column that may have been values. `marked` is what was taken for missing, in any column."""
     settings = text.settings
     for row in (row for row in marked if row["name"] == name):
         grid, value = text.grids[row["file"]], row["value"]
         column.markers = sorted({*column.markers, value.upper()})
-        found = f"has '{value}' in {row['count']:,} rows, read as missing"
+        fact = f"has '{value}' in {row['count']:,} rows, read as missing"
         is_confirmed = "missing" in settings.model_fields_set and (
             value in settings.missing or value in settings.column_markers.get(name, [])
         )
         if value == "NA" and not is_confirmed and _has_two_letter_codes(db, name):
             remedy = f"If it is a code like the others, {KEEPING_A_MARKER}. If not, add {{{name}: NA}} to `missing`"
-            add_note(column, grid.label, f"{found}. {remedy}")
+            add_note(column, grid.label, f"{fact}. {remedy}")
         elif "missing" not in settings.model_fields_set and (
             value.startswith("#") or (grid.has_own_missing and column.type == "VARCHAR")
         ):
-            add_note(column, grid.label, f"{found}. Set `missing` to confirm it")
+            add_note(column, grid.label, f"{fact}. Set `missing` to confirm it")
 
 
 def _has_two_letter_codes(db: Connection, name: str) -> bool:

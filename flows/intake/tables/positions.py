@@ -27,7 +27,7 @@ _PACKED = re.compile(r"(\d{2,3})(\d\d(?:\.\d+)?)|(\d{2,3})(\d\d)(\d\d)")
 
 
 def degrees(text: str, axis: str) -> float | None:
-    """Signed, from 05S, W 80.5, 27°30.5'N, 27N30.5, 27 30 15 N or 2730N."""
+    """Return signed degrees from 05S, W 80.5, 27°30.5'N, 27N30.5, 27 30 15 N or 2730N, or None for other text."""
     text = " ".join(text.upper().split())
     if not _POSITION.fullmatch(text):
         for spelling, usual in _SPELLINGS:
@@ -91,7 +91,7 @@ def complete_positions(db: Connection, trips: TableProfile) -> None:
 
 
 def position_notes(db: Connection, trips: TableProfile) -> list[str]:
-    """Why the map will be absent, or will lack some trips."""
+    """Return why the map will be absent, or will lack some trips."""
     if not DEGREES.keys() <= trips.columns.keys():
         return []
     notes = []

@@ -28,10 +28,11 @@ def read_table(
     species_columns: Sequence[str] = (),
     known: KnownGrids | None = None,
 ) -> TypedTable:
-    """`required_types` sees the column names first, and may refuse them. Must not be called in a transaction.
+    """Read files as one table with typed columns. This must not be called in a transaction.
 
-    `key` has the columns that make the trip's id. The first of `species_columns` marks the header of a wide file that
-    has no id. Calls that are given the same `known` read a file once, though each types it for itself.
+    `required_types` sees the column names first, and may refuse them. `key` has the columns that make the trip's id.
+    The first of `species_columns` marks the header of a wide file that has no id. Calls that are given the same `known`
+    read a file once, though each types it for itself.
     """
     grids = {} if known is None else known
 
@@ -45,7 +46,7 @@ def read_table(
         strays = unit_rows(db, text)
         text = replace(text, skipped=list(strays))
         survey = survey_values(db, text)
-        labelled = [name for name, own in survey.summaries.items() if any(file["has_total"] for file in own)]
+        labelled = [name for name, by_file in survey.summaries.items() if any(file["has_total"] for file in by_file)]
         may_have_strays = labelled or "trip_id" in survey.summaries or "trip_id" not in text.columns
         if may_have_strays and (totals := total_rows(db, text, labelled, trips_named_total)):
             strays |= totals

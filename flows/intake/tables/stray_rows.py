@@ -18,11 +18,15 @@ StrayRows = dict[tuple[int, int], str]  # by file and row: what it is
 
 
 def is_total(label: str) -> bool:
+    """Say whether a label is just a word such as Total."""
     return bool(re.fullmatch(f"({TOTAL_WORDS}):?", label.lower()))
 
 
 def may_be_total(text: str) -> str:
-    """SQL. Most ids start with a digit and have no space, which is quicker to see than the pattern."""
+    """Return SQL for whether text has a word such as Total.
+
+    Most ids start with a digit and have no space, which is quicker to see than the pattern.
+    """
     pattern = literal(f"(?i){TOTAL_PATTERN}")
     return f"if({text} < 'A' and not contains({text}, ' '), false, regexp_matches({text}, {pattern}))"
 
@@ -41,8 +45,8 @@ def _cells(text: TextTable) -> str:
 
 
 def unit_rows(db: Connection, text: TextTable) -> StrayRows:
-    """A first row with no id, no number and no date, and with words above a column of numbers."""
-    found, key = {}, text.columns.index(_key(text))
+    """Find the rows of units: first rows with no id, no number and no date, and words above a column of numbers."""
+    strays, key = {}, text.columns.index(_key(text))
     for file in range(len(text.grids)):
         names = [name for name in text.columns if name in text.names[file]]
         absent = "".join(f", cast(null as text) as {identifier(name)}" for name in text.columns if name not in names)
@@ -53,12 +57,14 @@ def unit_rows(db: Connection, text: TextTable) -> StrayRows:
                 break
             below = [row[1:] for row in rows[position + 1 :]]
             if any(cell and _is_value(row[column]) for row in below for column, cell in enumerate(cells)):
-                found[file, number] = "holds units, not data"
-    return found
+                strays[file, number] = "holds units, not data"
+    return strays
 
 
 def total_rows(db: Connection, text: TextTable, labelled: list[str], trip_ids: Collection[str] | None) -> StrayRows:
-    """`labelled` are the columns in which a word like Total occurs. `trip_ids` are real trips with such a name.
+    """Find the totals and the repeated headers.
+
+    `labelled` are the columns in which a word like Total occurs. `trip_ids` are real trips with such a name.
 
     In the trips themselves, for which it is None, a row with an id and a date is a trip, whatever it is called.
     """
@@ -69,28 +75,32 @@ def total_rows(db: Connection, text: TextTable, labelled: list[str], trip_ids: C
         where {is_label[key]} or {identifier(key)} = {literal(heading)}
             or ({text.cleaned(key)} is null and ({" or ".join(is_label.values())}))
     """
-    found = {}
+    strays = {}
     for file, number, *cells in db.execute(query).fetchall():
         row = dict(zip(text.columns, cells, strict=True))
         has_date = any(readings(row.get(name, "")) for name in ("date", "start_date"))
         is_dated = has_date or bool(re.fullmatch(r"(18|19|20|21)\d\d", row.get("year", "")))
         if row[key] == heading:
             if not any(map(_is_value, cells)):
-                found[file, number] = "repeats the header"
+                strays[file, number] = "repeats the header"
         elif not row[key]:
             if not has_date and any(is_total(word) for word in _end_words(cells)):
-                found[file, number] = "is a total"
+                strays[file, number] = "is a total"
         elif (not is_dated) if trip_ids is None else row[key].lower() not in trip_ids:
-            found[file, number] = "is a total"
-    return found
+            strays[file, number] = "is a total"
+    return strays
 
 
 def _end_words(cells: list[str]) -> list[str]:
-    """Total, Total 2010 and 2010 Total are labels. A remark with the word in its midst is not."""
+    """Return the end words of short cells.
+
+    Total, Total 2010 and 2010 Total are labels. A remark with the word in its midst is not.
+    """
     return [word for cell in cells if 0 < len(words := cell.split()) <= 3 for word in (words[0], words[-1])]
 
 
 def stray_notes(text: TextTable, strays: StrayRows) -> list[str]:
+    """Return a note for each file and kind of row that was left out."""
     rows: dict[tuple[int, str], list[int]] = {}
     for (file, number), what in sorted(strays.items()):
         rows.setdefault((file, what), []).append(number)

@@ -13,6 +13,7 @@ _DELETE = "If it is a total, delete it"
 
 
 def names_a_total(label: str) -> bool:
+    """Say whether a label is one such as Total, All vessels or 2010 total."""
     return bool(re.fullmatch(_LABEL.replace(r"\pL", r"[^\W\d]"), label))
 
 
@@ -21,24 +22,24 @@ def _is_label(name: str) -> str:
 
 
 def _labelled(db: Connection, table: TableProfile) -> list[str]:
-    """The columns in which a label such as Total or All vessels occurs."""
+    """Return the columns in which a label such as Total or All vessels occurs."""
     texts = [name for name, column in table.columns.items() if column.type == "VARCHAR" and name != "trip_id"]
     query = "select 1 from (select distinct {} from {}) where {} limit 1"
     return [name for name in texts if values(db, query.format(identifier(name), table.relation, _is_label(name)))]
 
 
 def _summable(table: TableProfile) -> list[str]:
-    return [name for name, own in table.columns.items() if own.type in NUMERIC_TYPES and name not in _NEVER_SUMMED]
+    return [name for name in table.columns if table.columns[name].type in NUMERIC_TYPES and name not in _NEVER_SUMMED]
 
 
 def _holds_own_sum(name: str) -> str:
-    """An aggregate: whether the largest value is the sum of the rest, but for rounding."""
+    """Return an SQL aggregate for whether the largest value is the sum of the rest, but for rounding."""
     amount = f"cast({identifier(name)} as double)"
     return f"min({amount}) >= 0 and abs(sum({amount}) - 2 * max({amount})) < 0.001 * max({amount})"
 
 
 def _may_name_a_vessel(db: Connection, trips: TableProfile) -> bool:
-    """A boat may be called Total. It then has several trips a year, and they do not add up to those of the rest."""
+    """Say whether Total is a boat: it has several trips a year, and they do not add up to those of the rest."""
     is_label = f"coalesce({_is_label('vessel_id')}, false)"
     sums = [
         f"coalesce(abs(sum({name}) filter ({is_label}) / sum({name}) - 0.5) > 0.001, true)"
@@ -52,7 +53,7 @@ def _may_name_a_vessel(db: Connection, trips: TableProfile) -> bool:
 
 
 def trip_total_notes(db: Connection, trips: TableProfile, has_own_ids: bool) -> list[str]:
-    """A row of all vessels, a labelled row that is named after its year, or one that sums its year or its file."""
+    """Note a row of all vessels, a labelled row that is named after its year, or one that sums its year or file."""
     for name in _labelled(db, trips):
         is_total = _is_label(name)
         if _may_name_a_vessel(db, trips) if name == "vessel_id" else has_own_ids:
@@ -66,10 +67,10 @@ def trip_total_notes(db: Connection, trips: TableProfile, has_own_ids: bool) -> 
             for name in names
         }
         tests = f"select [{', '.join(sums.values())}] from {trips.relation} group by {group}"
-        found = values(db, tests)
+        verdicts = values(db, tests)
         for position, name in enumerate(names):
-            count = sum(bool(own[position]) for own in found)
-            if count * 2 > len(found):  # in one year of many, it is more likely an outlier
+            count = sum(bool(of_group[position]) for of_group in verdicts)
+            if count * 2 > len(verdicts):  # in one year of many, it is more likely an outlier
                 largest = (
                     f"select {group}, max({identifier(name)}) from {trips.relation} group by 1 having {sums[name]}"
                 )
@@ -80,7 +81,7 @@ def trip_total_notes(db: Connection, trips: TableProfile, has_own_ids: bool) -> 
 
 
 def note_catch_totals(db: Connection, catch: TableProfile) -> None:
-    """A record that totals the others of its trip and species doubles the catch."""
+    """Note a record that totals the others of its trip and species, and so doubles the catch."""
     records = f"from {catch.relation} group by trip_id, species"
     for name in (name for name in _labelled(db, catch) if name != "species"):
         is_label = f"coalesce({_is_label(name)}, false)"

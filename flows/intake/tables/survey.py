@@ -14,14 +14,17 @@ TEMPORARY_TABLES = ("intake_values", "intake_markers", "intake_read")
 
 @dataclass(frozen=True)
 class Survey:
-    """The values themselves are in the temporary table intake_values, without those that are missing."""
+    """A summary of a table's values. Those that are not missing are in the temporary table intake_values."""
 
     summaries: dict[str, list[Record]]  # by column: for each file, how its values could be read
     marked: list[Record]  # name, file, value and count of what was taken for missing
 
 
 def survey_values(db: Connection, text: TextTable) -> Survey:
-    """Of trip ids, which are all distinct, only those are kept that may label a total or a repeated header."""
+    """Store and summarize each column's distinct values.
+
+    Of trip ids, which are all distinct, only those are kept that may label a total or a repeated header.
+    """
     odd_id = f"{may_be_total('trip_id')} or trip_id = {literal(text.heading('trip_id'))}"
     names = ", ".join(map(identifier, text.columns))
     selected = ", ".join(
@@ -67,7 +70,10 @@ def survey_values(db: Connection, text: TextTable) -> Survey:
 
 
 def _remove_missing(db: Connection, text: TextTable) -> list[Record]:
-    """A number matches however it is written. One whose decimal mark is in doubt is left until that is decided."""
+    """Delete the markers of missing values, and return them.
+
+    A number matches however it is written. One whose decimal mark is in doubt is left until that is decided.
+    """
     db.execute("create or replace temp table intake_markers (name text, marker text, number double)")
     markers = [
         {"name": name, "marker": marker.strip().upper(), "number": None if name in IDS else marker_number(marker)}

@@ -5,7 +5,7 @@ from flows.workspace.fields import EXPONENT_PATTERN, FOLDED_SQL
 
 
 def in_digits(text: str, otherwise: str) -> str:
-    """SQL. R writes the code 100000 as 1e+05."""
+    """Return SQL that restores a code such as 100000, which R writes as 1e+05, and else gives `otherwise`."""
     number = f"try_cast({text} as double)"
     is_code = f"regexp_full_match(trim({text}), {literal(EXPONENT_PATTERN)}) and {number} % 1 = 0"
     digits = f"cast(cast({number} as bigint) as varchar)"
@@ -21,7 +21,7 @@ def _spaced(name: str) -> str:
 
 
 def commonest_spelling(name: str) -> str:
-    """Spellings that differ only in case or spacing become the commonest of them."""
+    """Return SQL in which spellings that differ only in case or spacing become the commonest of them."""
     return f"""
         select file, written,
             first(spaced) over (partition by {FOLDED_SQL.format("spaced")} order by total desc, spaced) as typed
@@ -30,7 +30,7 @@ def commonest_spelling(name: str) -> str:
 
 
 def species_spelling() -> str:
-    """Names are in capitals, as species_key gives them, and a code has the most leading zeros that it is found with."""
+    """Return SQL that puts names in capitals, as species_key does, and gives a code its most leading zeros."""
     return rf"""
         select file, written, first(name) over (partition by code order by length(name) desc) as typed
         from (
@@ -42,13 +42,13 @@ def species_spelling() -> str:
 
 
 def has_odd_case(db: Connection, name: str) -> bool:
-    """Whether any value needs more than `lower` to be compared, as ß does."""
+    """Say whether any value needs more than `lower` to be compared, as ß does."""
     odd = f"lower(spaced) <> {FOLDED_SQL.format('spaced')}"
     return bool(values(db, f"select 1 from ({_spaced(name)}) where {odd} limit 1"))
 
 
 def spelling_notes(db: Connection, name: str) -> list[str]:
-    """Of codes that differ only by leading zeros, as 07A and 7A do, and of those that a spreadsheet has rounded."""
+    """Note codes that differ only by leading zeros, as 07A and 7A do, and those that a spreadsheet has rounded."""
     query = rf"""
         select list(distinct code order by code)
         from (select upper(spaced) as code from ({_spaced(name)}) where regexp_matches(spaced, '\d'))

@@ -31,12 +31,13 @@ KnownGrids = dict[tuple[object, ...], TextGrid]
 
 
 def trimmed(text: str) -> str:
+    """Return SQL for text without spaces of any kind, or the mark TYPED, at its ends."""
     return f"trim({text}, ' \t\r\n\u00a0\u202f\u200b\ufeff{TYPED}')"
 
 
 @dataclass(frozen=True)
 class TextTable:
-    """`query` gives `_file` (a position in `grids`), `_row`, and every column as untrimmed text."""
+    """The rows of one or more files, as untrimmed text under our column names."""
 
     grids: list[TextGrid]
     names: list[list[str]]  # by file
@@ -47,29 +48,33 @@ class TextTable:
 
     @property
     def columns(self) -> list[str]:
+        """Return the names that any of the files has, each once."""
         return list(dict.fromkeys(name for names in self.names for name in names))
 
     @property
     def query(self) -> str:
+        """Return SQL that gives `_file` (a position in `grids`), `_row`, and every column."""
         return " union all by name ".join(map(self.file_query, range(len(self.grids))))
 
     def file_query(self, file: int) -> str:
+        """Return SQL for one file's rows, without those that are skipped."""
         columns = ", ".join(f"c{position} as {identifier(name)}" for position, name in enumerate(self.names[file]))
-        skipped = ", ".join(str(row) for own, row in self.skipped if own == file)
+        skipped = ", ".join(str(row) for in_file, row in self.skipped if in_file == file)
         query = f"select {file} as _file, _row, {columns} from ({self.grids[file].query})"
         return f"{query} where _row not in ({skipped})" if skipped else query
 
     def spared_markers(self, name: str) -> list[str]:
-        """A marker such as 0 or 99, set for the whole table, is a likely id too, and does not apply to ids."""
+        """Return the markers that do not apply to an id: one such as 0 or 99, set for the table, is a likely id too."""
         numbers = {marker: marker_number(marker) for marker in self.settings.shared_markers if name in IDS}
         return [marker for marker, number in numbers.items() if number is not None and number >= 0]
 
     def markers(self, name: str) -> list[str]:
+        """Return what marks a missing value in this column."""
         shared = [marker for marker in self.settings.shared_markers if marker not in self.spared_markers(name)]
         return shared + self.settings.column_markers.get(name, [])
 
     def cleaned(self, name: str, table: str = "") -> str:
-        """SQL for a column without stray spaces, and NULL where it is empty or spelled as a marker."""
+        """Return SQL for a column without stray spaces, and NULL where it is empty or spelled as a marker."""
         text, markers = table + identifier(name), [marker.strip().upper() for marker in ["", *self.markers(name)]]
         # Trimming is slow, and most ids need none.
         is_plain = (
@@ -80,10 +85,11 @@ class TextTable:
         return f"case when {is_plain} then {text} when {is_known} then {trimmed(text)} end"
 
     def lacking(self, column: str) -> list[str]:
+        """Return the labels of the files that lack this column."""
         return [grid.label for grid, names in zip(self.grids, self.names, strict=True) if column not in names]
 
     def require(self, *choices: str, remedy: str = "Map your name to ours under `columns`.") -> None:
-        """Every file must have one of these columns."""
+        """Raise InputError unless every file has one of these columns."""
         for grid, names in zip(self.grids, self.names, strict=True):
             if not set(choices) & set(names):
                 raise InputError(
@@ -91,7 +97,7 @@ class TextTable:
                 )
 
     def describe(self, db: Connection, name: str, bad_values: str, problem: str) -> str:
-        """The first row that holds any of `bad_values`, a query for file and written, and how many do."""
+        """Describe the first row that holds any of `bad_values`, a query for file and written, and how many do."""
         query = f"""
             select _file, _row, {trimmed(identifier(name))}, count(*) over () from ({self.query})
             where (_file, {identifier(name)}) in (select file, written from ({bad_values})) order by 1, 2 limit 1
@@ -100,7 +106,7 @@ class TextTable:
         return bad_value(self.grids[file].label, row, self.heading(name), value, problem, count)
 
     def heading(self, column: str) -> str:
-        """The column's name as the first file that has it writes it."""
+        """Return the column's name as the first file that has it writes it."""
         pairs = zip(self.grids, self.names, strict=True)
         written = next((grid.header[names.index(column)] for grid, names in pairs if column in names), "")
         return " ".join(written.split()) or column
@@ -117,7 +123,7 @@ def open_table(
     species_columns: Sequence[str],
     known: KnownGrids,
 ) -> TextTable:
-    """`files` are by label. `key_names` are names that mark the header row; the first is ours."""
+    """Open files, given by label, as one table. `key_names` are names that mark the header row; the first is ours."""
     their_keys = [column_name(name) for name in settings.columns.get(key_names[0], key_names)] if key_names else []
     if "trip_id" in settings.optional_columns:  # a wide file without one
         their_keys += [column_name(name) for name in species_columns[:1]]
@@ -142,15 +148,18 @@ def _has_rows(db: Connection, grid: TextGrid) -> bool:
 
 
 def _under_our_names(settings: FileSettings, grids: list[TextGrid], names: list[list[str]]) -> FileSettings:
-    """`types` and `missing` may call a column what its file does. Where a name could mean either, it is ours."""
-    ours = {column_name(theirs): name for name, choices in settings.columns.items() for theirs in choices}
-    for grid, own in zip(grids, names, strict=True):
-        ours |= dict(zip(map(column_name, grid.header), own, strict=True))
-    ours |= {name: name for own in names for name in own}
+    """Rename the columns in `types` and `missing`, which may use a file's names.
+
+    If it could be either, a name is ours.
+    """
+    our_names = {column_name(their_name): name for name, choices in settings.columns.items() for their_name in choices}
+    for grid, of_file in zip(grids, names, strict=True):
+        our_names |= dict(zip(map(column_name, grid.header), of_file, strict=True))
+    our_names |= {name: name for of_file in names for name in of_file}
     update = {
-        "types": {ours.get(name, name): kind for name, kind in settings.types.items()},
+        "types": {our_names.get(name, name): kind for name, kind in settings.types.items()},
         "missing": [
-            item if isinstance(item, str) else {ours.get(name, name): item[name]}
+            item if isinstance(item, str) else {our_names.get(name, name): item[name]}
             for item in settings.missing
             for name in ([item] if isinstance(item, str) else item)
         ],
@@ -211,20 +220,22 @@ def _our_names(grid: TextGrid, settings: FileSettings, key_names: list[str]) -> 
         raise InputError(f"{grid.label} has two columns named {twice}. Rename one.")
     renamed: dict[str, str] = {}
     mapping = {key_names[0]: key_names, **settings.columns} if key_names else settings.columns
-    for ours, choices in mapping.items():
-        theirs = next((column_name(choice) for choice in choices if column_name(choice) in names), None)
-        if len(found := {column_name(choice) for choice in settings.columns.get(ours, [])} & set(names)) > 1:
-            remedy = "To make the trip's id from several columns, list them under `key`" * (ours == "trip_id")
+    for our_name, choices in mapping.items():
+        their_name = next((column_name(choice) for choice in choices if column_name(choice) in names), None)
+        if len(present := {column_name(choice) for choice in settings.columns.get(our_name, [])} & set(names)) > 1:
+            remedy = "To make the trip's id from several columns, list them under `key`" * (our_name == "trip_id")
             raise InputError(
-                f"{grid.label} has both {' and '.join(sorted(found))}, which `columns` lists as alternative names "
-                f"for {ours}. {remedy or 'List only one, or join them in a model. For a trip id, see `key`'}."
+                f"{grid.label} has both {' and '.join(sorted(present))}, which `columns` lists as alternative names "
+                f"for {our_name}. {remedy or 'List only one, or join them in a model. For a trip id, see `key`'}."
             )
-        if theirs in renamed:
-            raise InputError(f"`columns` maps {theirs} of {grid.label} to both {renamed[theirs]} and {ours}. Keep one.")
-        if theirs:
-            renamed[theirs] = ours
-        elif ours not in settings.optional_columns:
-            wanted = choices[0] if choices else ours
+        if their_name in renamed:
+            raise InputError(
+                f"`columns` maps {their_name} of {grid.label} to both {renamed[their_name]} and {our_name}. Keep one."
+            )
+        if their_name:
+            renamed[their_name] = our_name
+        elif our_name not in settings.optional_columns:
+            wanted = choices[0] if choices else our_name
             raise InputError(
                 f"{grid.label} has no column {wanted}. {nearest(wanted, names)} Correct it under `columns`."
             )

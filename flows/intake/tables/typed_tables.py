@@ -32,6 +32,8 @@ _NEVER_CODES = ("year", "month", "day", *DEGREES)
 
 @dataclass(frozen=True)
 class TypedTable:
+    """A query that gives a text table's columns their types, with the profile of each."""
+
     text: TextTable
     columns: dict[str, ColumnProfile]
     query: str  # valid until the next table is typed
@@ -40,20 +42,23 @@ class TypedTable:
 
     @property
     def labelled(self) -> str:
-        """The query, with each file's label for `_file`."""
+        """Return the query, with each file's label for `_file`."""
         labels = ", ".join(literal(grid.label) for grid in self.text.grids)
         return f"select * replace ([{labels}][_file + 1] as _file) from ({self.query})"
 
 
 def _looks_like_date(name: str, value: str) -> bool:
-    """A number is a date only if it is large, and its column is named as one."""
+    """Say whether a value is a date. A number is one only if it is large, and its column is named as one."""
     if re.fullmatch(r"-?\d*[.,]?\d*", value) and not (_NAMES_A_DATE.search(name) and re.match(r"\d{4}", value)):
         return False
     return bool(readings(value))
 
 
 class Typing:
-    """A column that fails to have its `required` type, or the user's, gets a flaw, which stops whatever uses it."""
+    """A chooser of each column's type.
+
+    A column that fails to have its `required` type, or the user's, gets a flaw, which stops whatever uses it.
+    """
 
     def __init__(self, db: Connection, text: TextTable, survey: Survey, required: dict[str, str]) -> None:
         self.db, self.text, self.survey = db, text, survey
@@ -64,6 +69,7 @@ class Typing:
         self.joins: list[str] = []
 
     def run(self, notes: list[str]) -> TypedTable:
+        """Type every column, and return the table with these notes."""
         text = self.text
         for name in text.columns:
             if name.startswith("unnamed_") and name not in self.survey.summaries:
@@ -121,7 +127,10 @@ class Typing:
         return self.db.execute(query, [name]).fetchall()
 
     def _describe(self, name: str, bad: str | list[tuple[int, str]], problem: str) -> str:
-        """`bad` is a condition on intake_values, or the values themselves, with their files."""
+        """Describe the first bad row.
+
+        `bad` is a condition on intake_values, or the values themselves with their files.
+        """
         if not isinstance(bad, str):
             self._keep(name, dict.fromkeys(bad))
             bad = f"(file, value) in (select file, value from intake_read where name = {literal(name)})"
@@ -161,9 +170,9 @@ class Typing:
         if "year" not in self.text.columns:
             return False
         year = f"try_cast({self.text.cleaned('year')} as int)"
-        found = self.db.execute(f"select distinct _file, {self.text.cleaned(name)}, {year} from ({self.text.query})")
+        cursor = self.db.execute(f"select distinct _file, {self.text.cleaned(name)}, {year} from ({self.text.query})")
         gaps = [
-            abs(dates[file, day].year - year) for file, day, year in found.fetchall() if year and (file, day) in dates
+            abs(dates[file, day].year - year) for file, day, year in cursor.fetchall() if year and (file, day) in dates
         ]
         return bool(gaps) and max(gaps) <= 1
 
@@ -213,7 +222,7 @@ class Typing:
         number = f"""case when is_typed then cast(value as double)
             when file in ({", ".join(str(file["file"]) for file in commas) or -1}) then {number_sql("value", "comma")}
             else {number_sql("value", "point")} end"""
-        markers = [repr(found) for marker in self.text.markers(name) if (found := marker_number(marker)) is not None]
+        markers = [repr(code) for marker in self.text.markers(name) if (code := marker_number(marker)) is not None]
         is_known = f"typed not in ({', '.join(markers)})" if markers else "true"
         self._look_up(name, number_type, f"select * from ({self._values(name, number)}) where {is_known}")
 
