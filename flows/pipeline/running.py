@@ -182,7 +182,7 @@ class _Run:
         if outcome.fault:
             write_text(self.layout.state / "fault.log", outcome.fault)
         if outcome.status == "published":
-            checks = outcome.tables["checks"] + self.data_checks[name].result()
+            checks = self.data_checks[name].result() + outcome.tables["checks"]  # a cause before its symptoms
             checks = with_answers(self.db, name, checks, self.workspace.analyses[name].settings.accepted)
             outcome = self._unless_warned(replace(outcome, tables=outcome.tables | {"checks": checks}), checks)
             mark_snapshot_stale(self.layout)

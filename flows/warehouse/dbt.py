@@ -94,7 +94,7 @@ def offenders(db: Connection, test: Any) -> dict[str | None, str]:
     """Describe what a failed test found, with its first rows: by analysis where it names one, or else under None."""
     db.execute(f"create or replace temp table offenders as {test.compiled_code}\n")
     columns = [row[0] for row in db.execute("describe offenders").fetchall()]
-    is_built_in = "problem" in test.config.meta
+    is_built_in = {"problem", "remedy"} <= test.config.meta.keys()
     owner = "analysis" if is_built_in and "analysis" in columns else "null"
     order = ", ".join(identifier(name) for name in ("trip_id", "file_name", "file_row") if name in columns) or "all"
     messages: dict[str | None, str] = {}

@@ -45,7 +45,7 @@ class Plan:
     closures: list[Record] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     given: "Given | None" = None  # a mesh or a grid, which only the fit needs
-    headings: dict[str, str] = field(default_factory=dict)  # of the trip columns that could be used, by name
+    headings: dict[str, str] = field(default_factory=dict)  # of the trip columns that could group the trips, by name
 
     def fingerprint(self, analysis: Analysis) -> str:
         """Hash all that dbt stores. Views of the settings take care of the predicting species and the map's squares."""
@@ -102,8 +102,12 @@ class Planner:
         plan["columns"].pop("trip_id", None)
         plan["has_several_rows"] = bool(self.analysis.source.settings.trips.row_per)
         plan["additive"] = [name for name in self.analysis.source.settings.trips.additive if name in plan["columns"]]
-        columns = self.source.trips.columns.items()
-        self.plan.headings = {name: column.heading for name, column in columns if not (column.flaw or column.lacking)}
+        of_effort = referenced_columns(self.db, self.settings.effort, set())
+        self.plan.headings = {
+            name: column.heading
+            for name, column in self.source.trips.columns.items()
+            if not (column.flaw or column.lacking or name in of_effort)
+        }
         self._describe_for_dbt()
         return self.plan
 
