@@ -77,8 +77,8 @@ def _index_records(result: Standardized, stratum: str | None = None) -> list[Rec
     counts = behind_years(result.selected.prepared.trips, result.settings.model, stratum)
     columns = index_columns(result, stratum).items()
     return [
-        {name: column[position].item() for name, column in columns} | TimeStep.parse(year).columns | {**own}
-        for position, (year, own) in enumerate(counts.items())
+        {name: column[position].item() for name, column in columns} | TimeStep.parse(year).columns | {**vessel_counts}
+        for position, (year, vessel_counts) in enumerate(counts.items())
     ]
 
 
@@ -96,7 +96,7 @@ def _rows_of(part: Part, prepared: Prepared) -> Rows:
 def _add_part(
     tables: Tables, part: Part, prepared: Prepared, quantiles: dict[str, residuals.Residuals]
 ) -> float | None:
-    """Add its tables, and its quantile residuals. Returns its variance over its family's, where that can be told."""
+    """Add a part's tables and quantile residuals. Return its variance over its family's, where that can be told."""
     rows, vessels = _rows_of(part, prepared), Vessels.of_part(prepared, part.name)
     tables["models"].append(terms.model_record(part, rows, vessels))
     tables["variance_components"] += terms.variance_components(part)

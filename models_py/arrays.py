@@ -38,12 +38,13 @@ def combine(columns: Iterable[tuple[Integers, int]], length: int) -> tuple[Integ
 
 
 def value_codes(values: NDArray[Any]) -> tuple[Integers, int]:
+    """Return each value's rank among the distinct values, and how many of those there are."""
     distinct, codes = np.unique(values, return_inverse=True)
     return codes, len(distinct)
 
 
 def representatives(index: Integers, count: int) -> Integers:
-    """The position of one member of each group."""
+    """Return the position of one member of each group."""
     positions = np.empty(count, np.int64)
     positions[index] = np.arange(len(index))
     return positions
@@ -51,6 +52,8 @@ def representatives(index: Integers, count: int) -> Integers:
 
 @dataclass(frozen=True)
 class Factor:
+    """A categorical variable that holds each row's level as a position among `labels`."""
+
     codes: Integers
     labels: tuple[str, ...]
 
@@ -59,7 +62,7 @@ class Factor:
         object.__setattr__(self, "codes", self.codes.astype(smallest, copy=False))
 
     def take(self, which: Integers) -> "Factor":
-        """These rows, without the levels that they lack."""
+        """Return these rows, without the levels that they lack."""
         codes = self.codes[which]
         is_seen = np.bincount(codes, minlength=len(self.labels)) > 0
         if is_seen.all():
@@ -68,11 +71,12 @@ class Factor:
         return Factor((np.cumsum(is_seen) - 1)[codes], labels)
 
     def codes_in(self, labels: Sequence[str]) -> Integers:
-        """Each row's position among other labels; -1 where its label is not among them."""
+        """Return each row's position among other labels, or -1 where its label is not among them."""
         if labels == self.labels:
             return self.codes
         position = {label: code for code, label in enumerate(labels)}
         return np.array([position.get(label, -1) for label in self.labels], np.int32)[self.codes]
 
     def count(self, weights: NDArray[Any] | None = None) -> NDArray[Any]:
+        """Return the number of rows at each level, or the sum of their weights."""
         return np.bincount(self.codes, weights, len(self.labels))

@@ -12,7 +12,7 @@ class InsufficientDataError(EstimationError):
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
-    """Names for a message, cut short when there are many."""
+    """Return the names for a message, cut short when there are many."""
     names = [str(item) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest

@@ -56,6 +56,8 @@ def standardize(
 def rows_of(
     trips: pd.DataFrame, model: ModelSettings, catch: str = "catch", effort: str = "effort", factors: Sequence[str] = ()
 ) -> Rows:
+    """Return the trips as coded arrays. Raises ValueError for a missing column or a bad value."""
+
     def column(name: str) -> pd.Series:
         values = _column(trips, name)
         _refuse(values, values.isna().to_numpy(), "is missing")
@@ -96,6 +98,7 @@ def _column(trips: pd.DataFrame, name: str) -> pd.Series:
 
 
 def factor_of(values: pd.Series) -> Factor:
+    """Return the values as a factor with its levels in sorted order."""
     codes, labels = pd.factorize(values, sort=True)
     return Factor(codes, tuple(map(str, labels)))
 

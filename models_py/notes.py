@@ -22,7 +22,7 @@ NOBODY: Counts = {"vessels": 0, "positive_vessels": 0, "largest_share": 1}
 
 @dataclass(frozen=True)
 class Note:
-    """`message` names no level; `detail` may, and `levels` says which."""
+    """A finding of a check. `message` names no level; `detail` may, and `levels` says which."""
 
     check: str
     message: str
@@ -39,16 +39,16 @@ class Note:
 
 
 def shared_error(index: Iterable[Mapping[str, Any]]) -> str:
-    """A sentence, if most of the CV is an error that all years share."""
+    """Return a sentence if most of the CV is an error that all years share, or else nothing."""
     pairs = [(row["cv"], row["relative_cv"]) for row in index if row["relative_cv"]]
-    if not pairs or median(whole / own for whole, own in pairs) <= _MOSTLY_SHARED:
+    if not pairs or median(cv / relative_cv for cv, relative_cv in pairs) <= _MOSTLY_SHARED:
         return ""
-    whole, own = map(median, zip(*pairs, strict=True))
-    return f"The median cv is {whole:.2f}, and relative_cv {own:.2f}: most of the error is shared by all years."
+    cv, relative_cv = map(median, zip(*pairs, strict=True))
+    return f"The median cv is {cv:.2f}, and relative_cv {relative_cv:.2f}: most of the error is shared by all years."
 
 
 def mohns_rho(refits: Iterable[Mapping[str, Any]]) -> float | None:
-    """The mean change in the last year of each retrospective refit that has one."""
+    """Return the mean change in the last year of each retrospective refit that has one."""
     changes = [row.get("last_year_change") for row in refits if row["kind"] == "retrospective"]
     known = [change for change in changes if change is not None]
     return fmean(known) if known else None

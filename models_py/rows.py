@@ -39,23 +39,23 @@ class Rows:
 
     @cached_property
     def is_measured(self) -> Booleans:
-        """Positive, with a known amount."""
+        """Return which rows are positive with a known amount."""
         return self.catch > 0
 
     @cached_property
     def positives(self) -> "Rows":
-        """The rows of a positive part."""
+        """Return the rows of a positive part."""
         return self.take(self.is_measured)
 
     def nominal_cpue(self, group: Integers, groups: int, is_pooled: bool = False) -> Floats:
-        """Each group's mean CPUE, zeros included, or pooled, its catch over its effort.
+        """Return each group's mean CPUE, zeros included, or if pooled, its catch over its effort.
 
         An unmeasured catch counts at the rate of the measured ones.
         """
         weights = self.effort if is_pooled else np.ones(len(self))
         total, rows, positive, measured = (
-            np.bincount(group, weights * own, groups)
-            for own in (np.where(self.is_measured, self.cpue, 0), 1, self.is_positive, self.is_measured)
+            np.bincount(group, weights * values, groups)
+            for values in (np.where(self.is_measured, self.cpue, 0), 1, self.is_positive, self.is_measured)
         )
         share = np.divide(positive, measured, out=np.where(positive, np.nan, 1), where=measured > 0)
         return total * share / rows
@@ -65,6 +65,7 @@ class Rows:
         return self.factors["year"]
 
     def take(self, which: Integers | Booleans) -> "Rows":
+        """Return these rows, without the levels that they lack."""
         positions: Any = np.flatnonzero(which) if which.dtype == bool else which
         return Rows(
             {name: factor.take(positions) for name, factor in self.factors.items()},
@@ -75,6 +76,12 @@ class Rows:
             None if self.is_reported is None else self.is_reported[positions],
             self.domain,
         )
+
+    def is_vessel(self, name: str) -> bool:
+        """Return whether this factor has one level for each vessel."""
+        if self.vessels is None:
+            return False
+        return self.group([name], self.vessels)[1] == self.group([], self.vessels)[1] == self.group([name])[1]
 
     def with_factor(self, name: str, factor: Factor) -> "Rows":
         return replace(self, factors={**self.factors, name: factor})
@@ -90,11 +97,12 @@ class Rows:
         return combine(columns + [value_codes(values) for values in extra], len(self))
 
     def cells(self, names: Iterable[str], *extra: NDArray[Any]) -> "Cells":
+        """Group the rows by their values of these variables, and of any extra arrays."""
         index, count = self.group(names, *extra)
         return Cells(index, self.take(representatives(index, count)))
 
     def crossed(self, names: Sequence[str]) -> Factor:
-        """The observed combinations of factors as one factor, labelled `a:b`."""
+        """Return the observed combinations of factors as one factor, labelled `a:b`."""
         if len(names) == 1:
             return self.factors[names[0]]
         index, count = self.group(names)
@@ -115,7 +123,9 @@ class Cells:
 
     @cached_property
     def sizes(self) -> Floats:
+        """Return the number of rows in each cell."""
         return np.bincount(self.index, minlength=len(self)).astype(float)
 
     def sum(self, values: NDArray[Any]) -> Floats:
+        """Return each cell's sum of a value of its rows."""
         return np.bincount(self.index, values, len(self)).astype(float, copy=False)

@@ -1,4 +1,7 @@
-"""The order of work for one analysis: targeting, subset, prepare, fit, and the index table."""
+"""The order of work for one analysis: targeting, subset, prepare, fit, and the index table.
+
+See docs/methods.md#order-of-work.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -23,6 +26,8 @@ from models_py.trips.sample import Sample
 
 @dataclass(frozen=True)
 class Selected:
+    """The trips of an analysis at each step between the SQL rules and the fit."""
+
     sample: Sample  # after targeting
     targeting: Targeting | None
     subset: Subset | None
@@ -31,7 +36,7 @@ class Selected:
 
     @property
     def positions(self) -> Integers:
-        """Where the trips that are fitted stand in the sample."""
+        """Return where the trips that are fitted stand in the sample."""
         chosen = np.flatnonzero(self.subset.is_selected) if self.subset else np.arange(len(self.trips))
         return chosen[self.prepared.is_kept]
 
@@ -50,6 +55,8 @@ class Selected:
 
 @dataclass(frozen=True)
 class Standardized:
+    """A fit, with the settings and the trips that gave it."""
+
     settings: FitSettings
     selected: Selected
     fit: Fit
@@ -60,6 +67,7 @@ class Standardized:
 
     @property
     def notes(self) -> list[Note]:
+        """Return the findings of every step, in the order of work."""
         subset = self.selected.subset
         domain = self.selected.trips.domain
         return (
@@ -70,12 +78,13 @@ class Standardized:
         )
 
     def refit(self, trips: Rows, min_positives: int | None = None) -> Fit:
-        """The same terms on other subsetted trips."""
+        """Fit the same terms to other subsetted trips."""
         model = self.settings.model
         return refit_model(prepare(trips, model, min_positives).rows, model, self.fit)
 
 
 def subsetted(sample: Sample, settings: FitSettings) -> tuple[Subset | None, Rows]:
+    """Return the Stephens-MacCall subset, if one is asked for, and the trips that it keeps."""
     if not (settings.subset and sample.patterns and len(sample.trips)):
         return None, sample.trips
     subset = subset_trips(sample.trips, sample.patterns, settings.subset)
@@ -83,6 +92,7 @@ def subsetted(sample: Sample, settings: FitSettings) -> tuple[Subset | None, Row
 
 
 def select(sample: Sample, settings: FitSettings) -> Selected:
+    """Take the sample through targeting, subsetting and preparation. Refuse it if too few trips are left."""
     require_modest_size(sample.trips, settings.model)
     _require_enough(sample.trips, settings, "the filters")
     sample, targeting = targeted(sample, settings.targeting)
@@ -96,7 +106,7 @@ def select(sample: Sample, settings: FitSettings) -> Selected:
 
 
 def _in_their_domain(sample: Sample, trips: Rows, settings: FitSettings) -> tuple[Sample, Rows]:
-    """The mesh and the grid are made for the trips that are fitted, and every refit keeps them."""
+    """Place the trips on a mesh and a grid that are made for those which are fitted. Every refit keeps both."""
     model = settings.model
     fitted = prepare(trips, model).trips
     _require_enough(fitted, settings, "dropping levels with too few positive trips")
@@ -118,6 +128,7 @@ def _require_enough(trips: Rows, settings: FitSettings, stage: str) -> None:
 
 
 def standardize_sample(sample: Sample, settings: FitSettings) -> Standardized:
+    """Select the trips, fit the model, and return the index with any cluster-robust CVs."""
     selected = select(sample, settings)
     fit = fit_model(selected.prepared.rows, settings.model, with_uncertainty=settings.bootstrap is None)
     if name := settings.model.cluster:
@@ -126,13 +137,13 @@ def standardize_sample(sample: Sample, settings: FitSettings) -> Standardized:
 
 
 def index_columns(result: Standardized, stratum: str | None = None) -> dict[str, np.ndarray]:
-    """Of the whole index, or of one stratum's, which may have years without a trip."""
+    """Return the columns of the whole index, or of one stratum's, which may have years without a trip."""
     trips, years, series = result.selected.prepared.trips, result.fit.years, result.fit.series[stratum]
     assert series.uncertainty is not None
     if stratum is not None:
         trips = trips.take(trips.factors[str(result.settings.model.index_by)].codes_in([stratum]) == 0)
     year = trips.year.codes_in(years)
-    counts, positives = (np.bincount(own, minlength=len(years)) for own in (year, year[trips.is_positive]))
+    counts, positives = (np.bincount(codes, minlength=len(years)) for codes in (year, year[trips.is_positive]))
     relative, cv = series.index / series.index.mean(), series.uncertainty.se / series.index
     adjusted_cv, adjusted_relative_cv = series.uncertainty.adjusted(series.index)
     lower, upper = confidence_limits(relative, adjusted_cv, result.settings.model.method)

@@ -17,6 +17,8 @@ _SEASON = re.compile(r"(\d+) \((\d+)/(\d+) (.*)\)")
 
 @dataclass(frozen=True, order=True)
 class TimeStep:
+    """A year, or one period of a year."""
+
     year: int
     period: int = 1  # within the year, whatever month that starts in
     kind: str = "year"
@@ -24,6 +26,7 @@ class TimeStep:
 
     @classmethod
     def parse(cls, label: str) -> "TimeStep":
+        """Return the step that a level of `year` stands for."""
         if season := _SEASON.fullmatch(label):
             number, count = int(season[2]), int(season[3])
             names = tuple(season[4] if place == number else f"season {place} of" for place in range(1, count + 1))
@@ -47,7 +50,7 @@ class TimeStep:
 
     @property
     def level(self) -> str:
-        """The text that `parse` reads. Levels sort in the order of time."""
+        """Return the text that `parse` reads. Levels sort in the order of time."""
         if not self.seasons:
             return str(self)
         count = str(self.steps_a_year)
@@ -59,23 +62,26 @@ class TimeStep:
 
     @property
     def columns(self) -> dict[str, int]:
+        """Return the step as the columns of a results table."""
         return {"year": self.year, "period": self.period}
 
     @property
     def length(self) -> float:
+        """Return the length of the step in years."""
         return 1 / self.steps_a_year
 
     @property
     def number(self) -> int:
-        """It rises by 1 from each step to the next."""
+        """Return a number that rises by 1 from each step to the next."""
         return self.year * self.steps_a_year + self.period - 1
 
     @property
     def position(self) -> float:
-        """On an axis of years: a year at its number, and a part of one at its middle."""
+        """Return its place on an axis of years: a year is at its number, and a part of one at its middle."""
         return self.year if self.kind == "year" else self.year + (self.period - 0.5) * self.length
 
     def through(self, last: "TimeStep") -> Iterator["TimeStep"]:
+        """Yield every step from this one to `last`, both included."""
         count = self.steps_a_year
         for number in range(self.number, last.number + 1):
             yield replace(self, year=number // count, period=number % count + 1)

@@ -2,6 +2,8 @@
 
 A longitude of -80.01, or a Julian day, is nearly a multiple of the intercept, and a product of two such is nearly a
 multiple of each. A fit uses other columns with the same span, and its coefficients are converted back to be published.
+
+See docs/methods.md#covariates.
 """
 
 import itertools
@@ -23,18 +25,18 @@ class ProductBasis:
         names = sorted(set().union(*self.products))
         self.centres = {name: _centre(values[name]) for name in names}
         self.centred = [self._centrable(product) for product in self.products]
-        # Rounding in a value is relative to its size, and so is larger beside its spread.
+        # Rounding in a value is relative to its size, and so is larger beside its SD.
         sizes = [np.abs(values[name]).max() / values[name].std() for name in names if np.ptp(values[name])]
         noise = max(1e-10, 1e-13 * max(sizes, default=1))
         self.mixing = _orthonormalising(self._centred_products(values, count), noise) if names else np.eye(1)
 
     def __call__(self, values: Mapping[Variable, Floats], count: int) -> Floats:
-        """Rows × products."""
+        """Return the basis at these values, as rows × products."""
         return self._centred_products(values, count) @ self.mixing
 
     @property
     def to_written(self) -> Floats:
-        """T such that the basis is the products as they are written, times T."""
+        """Return T such that the basis is the products as they are written, times T."""
         expansion = np.zeros_like(self.mixing)
         for column, (product, centred) in enumerate(zip(self.products, self.centred, strict=True)):
             for taken in _subsets(centred):
@@ -42,7 +44,7 @@ class ProductBasis:
         return expansion @ self.mixing
 
     def _centrable(self, product: Product) -> Product:
-        """Centring brings in lower products, so it keeps the span only where the model has those too."""
+        """Return the variables that may be centred: that brings in lower products, which the model must have too."""
         centred: Product = frozenset()
         for name in sorted(product):
             if all(product - taken in self.products for taken in _subsets(centred | {name})):
@@ -66,17 +68,20 @@ def _subsets(names: Product) -> list[Product]:
 
 
 def _orthonormalising(columns: Floats, noise: float) -> Floats:
-    """Gram-Schmidt, twice over. A column that earlier ones span is only scaled, so that it is still seen as aliased."""
+    """Return the matrix that makes the columns orthonormal, by Gram-Schmidt done twice over.
+
+    A column that earlier ones span is only scaled, so that it is still seen as aliased.
+    """
     count, width = columns.shape
     mixing, done = np.eye(width), np.zeros_like(columns)
     for column in range(width):
-        own, size = columns[:, column], np.sqrt(np.mean(columns[:, column] ** 2))
+        residual, size = columns[:, column], np.sqrt(np.mean(columns[:, column] ** 2))
         weights = mixing[:, column].copy()
         for _ in range(2):
-            shares = done.T @ own / count
-            own, weights = own - done @ shares, weights - mixing @ shares
-        if (left := np.sqrt(np.mean(own**2))) > noise * size:
-            done[:, column], mixing[:, column] = own / left, weights / left
+            shares = done.T @ residual / count
+            residual, weights = residual - done @ shares, weights - mixing @ shares
+        if (left := np.sqrt(np.mean(residual**2))) > noise * size:
+            done[:, column], mixing[:, column] = residual / left, weights / left
         elif size:
             mixing[:, column] /= size
     return mixing

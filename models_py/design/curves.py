@@ -1,4 +1,7 @@
-"""The bases of `ns`, `poly` and `s`. Each is made from the fitted values, and then codes any others."""
+"""The bases of `ns`, `poly` and `s`. Each is made from the fitted values, and then codes any others.
+
+See docs/methods.md#covariates, and for `s`, docs/methods.md#smooths (Wood 2017).
+"""
 
 from collections.abc import Callable
 
@@ -12,7 +15,7 @@ Curve = Callable[[Floats], Floats]
 
 
 class NaturalSpline:
-    """With the knots and the basis of R's `splines::ns`."""
+    """A natural cubic spline with the knots and the basis of R's `splines::ns`."""
 
     def __init__(self, variable: Variable, values: Floats) -> None:
         from scipy.interpolate import BSpline  # slow to import
@@ -32,13 +35,13 @@ class NaturalSpline:
         self.curve = BSpline(padded, without_intercept @ straight_at_ends, 3)
 
     def __call__(self, values: Floats) -> Floats:
-        """The basis at these values, linear beyond the outer knots."""
+        """Return the basis at these values, which is linear beyond the outer knots."""
         inside = np.clip(values, *self.ends)
         return self.curve(inside) + (values - inside)[:, None] * self.curve(inside, nu=1)
 
 
 class Polynomials:
-    """Orthonormal over the fitted values, as R's `poly` makes them, by their three-term recurrence."""
+    """Polynomials that are orthonormal over the fitted values, as R's `poly` makes them, by three-term recurrence."""
 
     def __init__(self, variable: Variable, values: Floats) -> None:
         _distinct(variable, values, variable.size + 1, "degree")
@@ -57,8 +60,8 @@ class Polynomials:
         return np.column_stack(columns[2:])
 
 
-class Wiggles:
-    """What a natural cubic spline adds to a straight line, in columns whose coefficients are penalised alike.
+class PenalisedSpline:
+    """The part of a natural cubic spline beyond its straight line, in columns whose coefficients are penalised alike.
 
     The sum of their squares is proportional to the integral of the squared second derivative (Wood 2017, 5.3.1).
     A spline is named by its values at the knots. Those of these columns are orthogonal to the straight line's, and
@@ -82,7 +85,7 @@ class Wiggles:
         self.at_knots = self.at_knots @ mixing / np.sqrt(((cardinal @ mixing) ** 2).sum() / len(values))
 
     def __call__(self, values: Floats) -> Floats:
-        """Linear beyond the outer knots."""
+        """Return the basis at these values, which is linear beyond the outer knots."""
         knots, place = self.knots, (values - self.origin) / self.span
         left = np.clip(np.searchsorted(knots, place) - 1, 0, len(knots) - 2)
         gap = np.diff(knots)[left]
@@ -103,4 +106,8 @@ def _distinct(variable: Variable, values: Floats, needed: int, setting: str) -> 
     return distinct
 
 
-CURVES: dict[str, Callable[[Variable, Floats], Curve]] = {"ns": NaturalSpline, "poly": Polynomials, "s": Wiggles}
+CURVES: dict[str, Callable[[Variable, Floats], Curve]] = {
+    "ns": NaturalSpline,
+    "poly": Polynomials,
+    "s": PenalisedSpline,
+}

@@ -1,4 +1,7 @@
-"""Refuse a design that cannot be estimated, and say which terms or cells are the cause."""
+"""Refuse a design that cannot be estimated, and say which terms or cells are the cause.
+
+This is step 5 of docs/methods.md#order-of-work. Each `matrix` is without the smooths' penalised columns.
+"""
 
 import itertools
 import math
@@ -14,7 +17,7 @@ from models_py.solvers.algebra import Cholesky, Matrix, independent_columns
 
 
 def empty_cells(term: Term, rows: Rows) -> tuple[int, list[str]]:
-    """How many combinations of the term's factors have no row, and the first few of them."""
+    """Return how many combinations of the term's factors have no row, and the first few of them."""
     chains = [(*variable.within, variable.name) for variable in term.innermost if variable.name in rows.factors]
     if len(chains) < 2:
         return 0, []
@@ -25,13 +28,13 @@ def empty_cells(term: Term, rows: Rows) -> tuple[int, list[str]]:
     combinations = itertools.product(*(range(len(factor.labels)) for factor in factors.values()))
     missing = itertools.islice((codes for codes in combinations if codes not in seen), min(count, 12))
     return count, [
-        " with ".join(f"{name} {own.labels[code]}" for (name, own), code in zip(factors.items(), codes, strict=True))
+        " with ".join(f"{name} {factors[name].labels[code]}" for name, code in zip(factors, codes, strict=True))
         for codes in missing
     ]
 
 
 def require_estimable(design: Design, matrix: Matrix, cells: Rows, part: str) -> None:
-    """Here and below, `matrix` is without the smooths' wiggles."""
+    """Refuse a design whose columns are not of full rank, naming the empty cells or the aliased terms."""
     gram = matrix.unweighted_gram
     kept = independent_columns(gram)
     if len(kept) == matrix.width:
@@ -57,7 +60,7 @@ def _require_no_empty_cell(design: Design, cells: Rows, part: str) -> None:
 
 
 def require_finite_means(design: Design, matrix: Matrix, cells: Rows, has_catch: Booleans, part: str) -> None:
-    """For a log link: refuse a design in which the mean of some cells without catch can fall to zero for ever."""
+    """Refuse a design in which, under a log link, the mean of some cells without catch can fall to zero for ever."""
     gram = matrix.gram(has_catch.astype(float))
     kept = independent_columns(gram)
     if len(kept) == matrix.width:
@@ -102,12 +105,11 @@ def _aliasing_message(design: Design, null_space: Floats, part: str) -> str:
         years = design.levels["year"]
         shifts = np.round(design.averaged({"year": np.arange(len(years))}) @ null_space, 6) + 0.0
         _, group, sizes = np.unique(shifts, axis=0, return_inverse=True, return_counts=True)
-        apart = [year for year, own in zip(years, group.ravel(), strict=True) if own != sizes.argmax()]
+        apart = [year for year, year_group in zip(years, group.ravel(), strict=True) if year_group != sizes.argmax()]
         others = " and ".join(str(term) for term in terms if term != YEAR)
         return (
             f"The {part} model cannot estimate year {listed(apart, 20)}: year is aliased with {others}{among}, so "
-            "these "
-            f"years cannot be compared with the others. Group levels of {others}, or leave it or the years out."
+            f"these years cannot be compared with the others. Group levels of {others}, or leave it or the years out."
         )
     if len(terms) == 1:
         return f"The {part} model cannot estimate {terms[0]}: it does not vary enough. Leave it out, or simplify it."

@@ -1,6 +1,6 @@
-"""Design matrices in 0/1 dummy coding, and the contrasts that average over them.
+"""Design matrices in 0/1 dummy coding, and the contrasts that give the year means of docs/methods.md#notation.
 
-A smooth is a straight line among the fixed effects, and a block of penalised wiggles after all of them.
+A smooth is a straight line among the fixed effects, and a block of penalised columns after all of them.
 Covariates are recoded for the fit (see covariates.py). "As written" means with their own values, as R codes them.
 """
 
@@ -73,34 +73,34 @@ class Design:
         self._bases = {key: ProductBasis(list(kin), plain, len(rows)) for key, kin in self._kin.items()}
 
     def as_coded(self, term: Term) -> Term:
-        """`a/x` is nesting only where both are factors. Otherwise it is an interaction."""
+        """Return the term as it is fitted: `a/x` is nesting where both are factors, and otherwise an interaction."""
         return Term(
             tuple(v if {v.name, *v.within} <= self.levels.keys() else replace(v, within=()) for v in term.variables)
         )
 
     @property
     def all_levels(self) -> dict[str, list[dict[str, str]]]:
-        """Those that a year mean is averaged over: of each factor but year, and of each nest."""
+        """Return the levels that a year mean is averaged over: those of each factor but year, and of each nest."""
         nested = {":".join(names): nest.levels(len(names) - 1) for names, nest in self._nests.items()}
-        return {
-            name: [{name: own} for own in labels] for name, labels in self.levels.items() if name != "year"
-        } | nested
+        crossed = {name: [{name: label} for label in labels] for name, labels in self.levels.items() if name != "year"}
+        return crossed | nested
 
-    def wiggles(self, smooth: Term, rows: Rows) -> Floats:
+    def penalised_basis(self, smooth: Term, rows: Rows) -> Floats:
+        """Return a smooth's penalised columns at these rows."""
         return self._curve(smooth.variables[0], rows.covariates[smooth.names[0]])
 
     def _product(self, block: Block) -> Product:
         return frozenset(v for v in block.variables if v.name not in self.levels and not v.curve)
 
     def _coded(self, block: Block) -> list[Variable]:
-        """The block's factors and curves. Its other variables only multiply their columns."""
+        """Return the block's factors and curves. Its other variables only multiply their columns."""
         return [variable for variable in block.variables if variable.name in self.levels or variable.curve]
 
     def _plain_values(self, values: Mapping[str, Floats]) -> dict[Variable, Floats]:
         return {v: transformed(v, values[v.name]) for v in frozenset().union(*map(self._product, self.blocks))}
 
     def _multipliers(self, values: Mapping[str, Floats], count: int, is_as_written: bool = False) -> list[Floats]:
-        """For each block, the product of its plain covariates, as a column."""
+        """Return for each block the product of its plain covariates, as a column."""
         plain = self._plain_values(values)
         if is_as_written:
             products = (math.prod((plain[v] for v in self._product(b)), start=np.ones(count)) for b in self.blocks)
@@ -114,7 +114,7 @@ class Design:
 
     @cached_property
     def to_written(self) -> sparse.csr_array:
-        """T such that the matrix is the one as written times T, and so T b are the coefficients as written."""
+        """Return T such that the matrix is the one as written times T, and so T b are the coefficients as written."""
         rows, columns, values = [], [], []
         for key, basis in self._bases.items():
             places = [self._columns_in_common_order(self._kin[key][product]) for product in basis.products]
@@ -131,12 +131,12 @@ class Design:
         return places.transpose([coded.index(variable) for variable in sorted(coded)]).ravel()
 
     def _products(self) -> Iterator[tuple[Term, tuple[Variable, ...]]]:
-        own = {
+        variables_of = {
             term: (term.variables[0].straight,) if term.is_smooth else self.as_coded(term).innermost
             for term in self.terms
         }
-        supplied = {frozenset(variables) for variables in own.values()} | {frozenset[Variable]()}
-        for term, variables in own.items():
+        supplied = {frozenset(variables) for variables in variables_of.values()} | {frozenset[Variable]()}
+        for term, variables in variables_of.items():
             factors = [variable for variable in variables if variable.name in self.levels]
             for count in range(len(factors), 0, -1):
                 for left_out in itertools.combinations(factors, count):
@@ -161,17 +161,18 @@ class Design:
         return self._curves[variable](transformed(variable, values))
 
     def _column_codes(self, variable: Variable, rows: Rows) -> Integers:
-        """Each row's column among those of a factor; -1 for a first level."""
+        """Return each row's column among those of a factor, or -1 for a first level."""
         if variable.within and (nest := self._nest_of(variable)):
             return nest.columns[len(variable.within)][nest.groups_of(rows, len(variable.within))]
         return rows.factors[variable.name].codes_in(self.levels[variable.name]) - 1
 
     def columns_of(self, term: Term) -> NDArray[np.int64]:
+        """Return the positions of a term's columns, with those of any margins that it owns."""
         spans = [np.arange(block.columns.start, block.columns.stop) for block in self.blocks if block.term == term]
         return np.concatenate(spans)
 
     def knows(self, rows: Rows) -> NDArray[np.bool_]:
-        """Which rows have only levels that were fitted."""
+        """Return which rows have only levels that were fitted."""
         is_known = np.ones(len(rows), bool)
         for name, labels in self.levels.items():
             is_known &= rows.factors[name].codes_in(labels) >= 0
@@ -180,20 +181,21 @@ class Design:
         return is_known
 
     def matrix(self, rows: Rows, is_as_written: bool = False, with_smooths: bool = True) -> Matrix:
-        """The design matrix of rows whose levels were all fitted."""
-        count, blocks = len(rows), [own for own in self.blocks if with_smooths or own.columns.stop <= self.fixed_width]
+        """Return the design matrix of rows whose levels were all fitted."""
+        count = len(rows)
+        blocks = [block for block in self.blocks if with_smooths or block.columns.stop <= self.fixed_width]
         all_columns, all_values = [], []
         for block, values in zip(blocks, self._multipliers(rows.covariates, count, is_as_written), strict=False):
             columns = np.zeros((count, 1), np.int32)
             for variable in self._coded(block):
                 if variable.name in self.levels:
                     codes = self._column_codes(variable, rows)[:, None]
-                    own_columns, own_values = np.maximum(codes, 0), (codes >= 0).astype(float)
+                    offsets, basis = np.maximum(codes, 0), (codes >= 0).astype(float)
                 else:
-                    own_values = self._curve(variable, rows.covariates[variable.name])
-                    own_columns = np.arange(own_values.shape[1])[None, :]
-                columns = (columns[:, :, None] * self._size(variable) + own_columns[:, None, :]).reshape(count, -1)
-                values = _row_products(values, own_values)
+                    basis = self._curve(variable, rows.covariates[variable.name])
+                    offsets = np.arange(basis.shape[1])[None, :]
+                columns = (columns[:, :, None] * self._size(variable) + offsets[:, None, :]).reshape(count, -1)
+                values = _row_products(values, basis)
             all_columns.append(columns + block.columns.start)
             all_values.append(values)
         values = np.hstack(all_values)
@@ -203,7 +205,7 @@ class Design:
         return Matrix(sparse.csr_array(stored, (count, blocks[-1].columns.stop)))
 
     def averaged(self, at: Mapping[str, NDArray[Any]], observed_margins: bool = False) -> Floats:
-        """A contrast for each point of `at` (level codes, weights of levels, or values), averaged over all else."""
+        """Return a contrast for each point of `at` (level codes, level weights or values), averaged over the rest."""
         count = len(next(iter(at.values())))
         contrasts = np.zeros((count, self.width))
         values = {name: np.broadcast_to(at.get(name, mean), count) for name, mean in self.means.items()}
@@ -227,7 +229,7 @@ class Design:
         return weights[:, 1:] / np.where(total > 0, total, 1)
 
     def type3_hypothesis(self, term: Term) -> Floats:
-        """L such that L b = 0 says that the term's coefficients, as written, are zero under sum-to-zero coding."""
+        """Return L such that L b = 0 says that the term's coefficients as written are zero in sum-to-zero coding."""
         hypotheses = []
         for tested in (block for block in self.blocks if block.term == term):
             sizes = [self._size(variable) for variable in tested.variables]
@@ -235,13 +237,13 @@ class Design:
             hypothesis = np.zeros((math.prod(sizes), self.width))
             for block in self.blocks:
                 # A factor's mean is taken over the factors nested in it, so their blocks count as its own.
-                stands_for = {v: own for v in block.variables for own in picks if own == v or _is_within(v, own)}
-                others = set(block.variables) - stands_for.keys()
-                if len(stands_for) == len(picks) and all(other.name in self.levels for other in others):
+                stands_for = {v: pick for v in block.variables for pick in picks if pick == v or _is_within(v, pick)}
+                remaining = set(block.variables) - stands_for.keys()
+                if len(stands_for) == len(picks) and all(variable.name in self.levels for variable in remaining):
                     product: Floats = np.ones((len(hypothesis), 1))
                     for variable in block.variables:
-                        if own := stands_for.get(variable):
-                            product = _row_products(product, self._effects_in(own, variable)[picks[own]])
+                        if picked := stands_for.get(variable):
+                            product = _row_products(product, self._effects_in(picked, variable)[picks[picked]])
                         else:
                             product = _row_products(product, self._basis_at(variable, {}, False))
                     hypothesis[:, block.columns] = product
@@ -286,12 +288,12 @@ class Design:
         return nest.effects_in(len(outer.within), len(inner.within)) if nest else np.eye(self._size(inner))
 
     def column_levels(self) -> list[tuple[str, dict[str, str]]]:
-        """For each column, its term and the level (or basis number) of each variable in it."""
+        """Return for each column its term, and the level (or basis number) of each variable in it."""
         described = []
         for block in self.blocks:
             term = ":".join(name for v in block.variables for name in (*v.within, str(v))) or "(intercept)"
             for levels in itertools.product(*map(self._levels_of, block.variables)):
-                described.append((term, {name: label for own in levels for name, label in own.items()}))
+                described.append((term, {name: label for level in levels for name, label in level.items()}))
         return described
 
     def _levels_of(self, variable: Variable) -> list[dict[str, str]]:
@@ -302,9 +304,9 @@ class Design:
         return [{variable.name: str(number + 1) if variable.curve else ""} for number in range(self._size(variable))]
 
     def first_levels(self, name: str) -> set[str]:
-        """The levels of a factor that others are set against."""
+        """Return the reference levels of a factor, which the others are set against."""
         nests = [(nest, len(names) - 1) for names, nest in self._nests.items() if names[-1] == name]
-        return {self.levels[name][0], *(own[name] for nest, depth in nests for own in nest.levels(depth, True))}
+        return {self.levels[name][0], *(level[name] for nest, depth in nests for level in nest.levels(depth, True))}
 
 
 def _is_within(inner: Variable, outer: Variable) -> bool:
@@ -312,7 +314,7 @@ def _is_within(inner: Variable, outer: Variable) -> bool:
 
 
 def _nests_of(nested: list[Variable], rows: Rows) -> dict[tuple[str, ...], Nest]:
-    """Each chain of factors, under its own names and under those of each outer part of it."""
+    """Return each chain of factors, under its own names and under those of each outer part of it."""
     nests: dict[tuple[str, ...], Nest] = {}
     for variable in sorted(nested, key=lambda variable: -len(variable.within)):
         if (names := (*variable.within, variable.name)) in nests:

@@ -1,4 +1,7 @@
-"""Factors that lie one within another, as ports do within regions."""
+"""The coding of factors that lie one within another, as ports do within regions.
+
+A region's mean is that of its own ports (docs/methods.md#points-of-prediction).
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -37,24 +40,26 @@ class Nest:
             above = group
 
     def size(self, depth: int) -> int:
+        """Return the number of columns at this depth."""
         return int((self.columns[depth] >= 0).sum())
 
     def groups_of(self, rows: Rows, depth: int) -> Integers:
-        """-1 for a combination that was not fitted."""
-        names, own = self.names[: depth + 1], self.codes[representatives(self.groups[depth], len(self.columns[depth]))]
+        """Return each row's group at this depth, or -1 for a combination that was not fitted."""
+        names = self.names[: depth + 1]
+        members = self.codes[representatives(self.groups[depth], len(self.columns[depth])), : depth + 1]
         sizes = [len(labels) + 1 for labels in self.labels[: depth + 1]]
         codes = [rows.factors[name].codes_in(labels) + 1 for name, labels in zip(names, self.labels, strict=False)]
-        fitted, wanted = np.ravel_multi_index(tuple(own.T[: depth + 1] + 1), sizes), np.ravel_multi_index(codes, sizes)
+        fitted, wanted = np.ravel_multi_index(tuple(members.T + 1), sizes), np.ravel_multi_index(codes, sizes)
         place = np.minimum(np.searchsorted(fitted, wanted), len(fitted) - 1)
         return np.where(fitted[place] == wanted, place, -1)
 
     def levels(self, depth: int, is_first: bool = False) -> list[dict[str, str]]:
-        """Of each group that has a column, or else of each first sibling."""
+        """Return the levels of each group that has a column, or else of each first sibling."""
         leaves = representatives(self.groups[depth], len(self.columns[depth]))[(self.columns[depth] < 0) == is_first]
         return [{self.names[d]: self.labels[d][codes[d]] for d in range(depth + 1)} for codes in self.codes[leaves]]
 
     def basis_at(self, depth: int, at: Mapping[str, NDArray[Any]], observed_margins: bool) -> Floats:
-        """For each point, the mean of a depth's columns over the leaves that have the point's levels."""
+        """Return for each point the mean of a depth's columns over the leaves that have the point's levels."""
         weights = (self.observed if observed_margins else self.equal)[None, :]
         for name, codes in zip(self.names, self.codes.T, strict=True):
             if name in at:
@@ -64,7 +69,7 @@ class Nest:
         return self._averaged(weights, depth)
 
     def effects_in(self, depth: int, deeper: int) -> Floats:
-        """For each column of one depth, how its group's mean differs from its first sibling's in a deeper one's."""
+        """Return for each column of one depth its group's mean of a deeper one's columns, less its first sibling's."""
         groups = np.arange(len(self.columns[depth]))
         means = self._averaged(self.equal * (groups[:, None] == self.groups[depth]), deeper)
         firsts = np.flatnonzero(self.columns[depth] < 0)[self.parents[depth]]

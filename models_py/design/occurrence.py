@@ -28,7 +28,7 @@ class Occurrence:
         self.covariates = [name for name in model.names if name not in rows.factors]
         self.fixed = [name for name in self.factors if name in model.fixed_names]
         self.random_terms = [set(term.names) for formula in formulas for term in formula.random]
-        variables = variables_in(term for formula in formulas for term in formula.fixed)
+        variables = variables_in(model.fixed_terms)
         self.slashed = {(variable.name, outer) for variable in variables for outer in variable.within}
         self.shares, self._cells, self._is_constant_in = cache(self._shares), cache(rows.cells), cache(self._constant)
 

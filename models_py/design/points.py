@@ -21,7 +21,7 @@ from models_py.settings.model import AreaWeights, ModelSettings
 
 @dataclass(frozen=True)
 class PredictionPoints:
-    """Of one series."""
+    """The points at which one series is predicted, and their weights in its total."""
 
     rows: Rows  # ordered by year, then area
     weights: Floats  # one for each area
@@ -69,56 +69,60 @@ class PredictionPoints:
         return replace(self, rows=rows, weights=self.weights[cells], margins=margins)
 
     def weights_of(self, name: str) -> Floats:
-        """The weight of each level of a factor, in one year."""
+        """Return the weight of each level of a factor, in one year."""
         factor = self.rows.factors[name]
         return np.bincount(factor.codes[: len(self.weights)], self.weights, len(factor.labels)).astype(float)
 
     def year_codes_in(self, years: Sequence[str]) -> Integers:
+        """Return each point's position among these years, or -1."""
         return self.rows.year.codes_in(years)
 
     def contrasts(self, design: Design, observed_margins: bool = False) -> Floats:
-        """L such that L b is the year mean at each point."""
+        """Return L such that L b is the year mean at each point."""
         factors = self.rows.factors
         at = {name: factors[name].codes_in(design.levels[name]) for name in factors if name in design.levels}
         given = {**(at or {"year": self.rows.year.codes}), **self.rows.covariates, **self.margins}
         return design.averaged(given, observed_margins)
 
     def total(self, values: Floats) -> Floats:
-        """Sum over areas: the first axis goes from points to years."""
+        """Return the weighted sum over areas, in which the first axis goes from points to years."""
         if len(self.weights) == 1:
             return values * self.weights[0]
         return np.tensordot(self.weights, values.reshape(-1, len(self.weights), *values.shape[1:]), (0, 1))
 
-    def total_covariance(self, slope: Floats, covariance: Floats) -> Floats:
-        """The covariance over years of the total of f(η), from f' and the covariance of η."""
-        return self.total(self.total(np.outer(slope, slope) * covariance).T)
+    def total_covariance(self, by_eta: Floats, covariance: Floats) -> Floats:
+        """Return the covariance over years of the total of f(η), from f' and the covariance of η."""
+        return self.total(self.total(np.outer(by_eta, by_eta) * covariance).T)
 
-    def held_covariances(self, *parts: tuple[Floats, dict[Term, Floats]]) -> list[tuple[Term, Floats]]:
-        """`total_covariance` for each random term of each part."""
-        return [(term, self.total_covariance(slope, own)) for slope, held in parts for term, own in held.items()]
+    def term_covariances(self, *parts: tuple[Floats, dict[Term, Floats]]) -> list[tuple[Term, Floats]]:
+        """Return `total_covariance` for each random term, from each part's f' and its terms' covariances."""
+        return [(term, self.total_covariance(by_eta, by_term[term])) for by_eta, by_term in parts for term in by_term]
 
 
 @dataclass(frozen=True)
 class AllPoints:
-    """Those of the whole index, under None, and then of each stratum. They can be predicted together, end to end."""
+    """The points of the whole index, under None, and then of each stratum. They can be predicted end to end."""
 
     series: dict[str | None, PredictionPoints]
 
     @classmethod
     def of(cls, rows: Rows, model: ModelSettings) -> "AllPoints":
+        """Return the points of every series that the model asks for."""
         occurrence, strata = Occurrence(rows, model), (None, *_strata(rows, model))
         return cls({stratum: PredictionPoints.of(rows, model, stratum, occurrence) for stratum in strata})
 
     def year_codes_in(self, years: Sequence[str]) -> Integers:
+        """Return each point's position among these years, or -1."""
         return np.concatenate([points.year_codes_in(years) for points in self.series.values()])
 
     def contrasts(self, design: Design) -> Floats:
+        """Return L such that L b is the year mean at each point of each series."""
         return np.vstack([points.contrasts(design) for points in self.series.values()])
 
     def total(self, values: Floats) -> Floats:
-        """The first axis, of points, becomes two: series and years."""
+        """Return each series' weighted sums, in which the first axis, of points, becomes two: series and years."""
         pieces = np.split(values, np.cumsum([len(points.rows) for points in self.series.values()])[:-1])
-        return np.stack([points.total(own) for points, own in zip(self.series.values(), pieces, strict=True)])
+        return np.stack([points.total(piece) for points, piece in zip(self.series.values(), pieces, strict=True)])
 
 
 def _combinations(
@@ -157,13 +161,13 @@ def _combinations(
 
 
 def chosen_points(rows: Rows, model: ModelSettings) -> tuple[dict[str, str], dict[str, float]]:
-    """What `at` asks for: the label of each factor, and the value of each covariate."""
+    """Return what `at` asks for: the label of each factor, and the value of each covariate."""
     levels, values = {}, {}
     for name, written in (model.at or {}).items():
         if name not in rows.factors:
             if (number := _number(written)) is None:
                 raise EstimationError(f"at: {name} is a covariate, and {written} is not a number. Correct it.")
-            for variable in variables_in(term for formula in model.formulas.values() for term in formula.fixed):
+            for variable in variables_in(model.fixed_terms):
                 if variable.name == name and np.isnan(unchecked(variable, np.array([number]))).any():
                     raise EstimationError(
                         f"at: {variable.argument} has no value where {name} is {written}. Choose another."
@@ -171,19 +175,20 @@ def chosen_points(rows: Rows, model: ModelSettings) -> tuple[dict[str, str], dic
             values[name] = number
             continue
         labels = rows.factors[name].labels
-        if (found := level_named(written, labels)) is None:
+        if (label := level_named(written, labels)) is None:
             raise EstimationError(
                 f"at: {name} has no level {written} among the trips that are fitted. Choose from: {listed(labels, 20)}."
             )
-        levels[name] = found
+        levels[name] = label
     return levels, values
 
 
 def level_named(written: str, labels: tuple[str, ...]) -> str | None:
-    """In any letter case, or as the same number."""
-    found = [label for label in labels if label.casefold() == written.strip().casefold()]
-    found = found or [label for label in labels if _number(written) is not None and _number(label) == _number(written)]
-    return found[0] if len(found) == 1 else None
+    """Return the one label that is this text in any letter case, or is the same number, or else None."""
+    matches = [label for label in labels if label.casefold() == written.strip().casefold()]
+    if not matches and (number := _number(written)) is not None:
+        matches = [label for label in labels if _number(label) == number]
+    return matches[0] if len(matches) == 1 else None
 
 
 def _number(text: str) -> float | None:

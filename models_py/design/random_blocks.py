@@ -1,4 +1,7 @@
-"""The blocks of Z: one for each random intercept, and for the penalised part of each smooth."""
+"""The blocks of Z: one for each random intercept, and for the penalised part of each smooth.
+
+See docs/methods.md#laplace-approximation and docs/methods.md#smooths.
+"""
 
 from scipy import sparse
 
@@ -9,6 +12,6 @@ from models_py.solvers.mixed_equations import RandomBlock
 
 
 def random_blocks(formula: Formula, design: Design, cells: Rows) -> list[RandomBlock]:
-    """The random intercepts, and then the smooths."""
-    smooths = [RandomBlock(term, sparse.csr_array(design.wiggles(term, cells))) for term in design.smooths]
+    """Return the blocks of the random intercepts, and then of the smooths."""
+    smooths = [RandomBlock(term, sparse.csr_array(design.penalised_basis(term, cells))) for term in design.smooths]
     return [RandomBlock.of(term, cells) for term in formula.random] + smooths

@@ -22,7 +22,7 @@ _OPERATIONS: dict[str, Callable[[Floats, float], Floats]] = {
 
 
 def unchecked(variable: Variable, values: Floats) -> Floats:
-    """NaN where any step is undefined or overflows."""
+    """Return the transformed values, with NaN where any step is undefined or overflows."""
     with np.errstate(all="ignore"):
         for operation, number in variable.steps:
             values = _OPERATIONS[operation](values, number)
@@ -31,6 +31,7 @@ def unchecked(variable: Variable, values: Floats) -> Floats:
 
 
 def transformed(variable: Variable, values: Floats) -> Floats:
+    """Return the transformed values. Refuse any at which the transform is undefined."""
     if not variable.steps:
         return values
     if np.isnan(results := unchecked(variable, values)).any():
@@ -39,9 +40,10 @@ def transformed(variable: Variable, values: Floats) -> Floats:
 
 
 def undefined_message(variable: Variable, values: Floats, noun: str, examples: str = "") -> str:
-    name, found = variable.name, listed((f"{value:g}" for value in np.unique(values)), 4)
+    """Return the refusal of these values, at which the variable's transform is undefined."""
+    name, distinct = variable.name, listed((f"{value:g}" for value in np.unique(values)), 4)
     shift = f", or write log({name} + 1)" * (variable.steps[0][0] == "log" and not values.any())
     return (
         f"{variable.straight} is undefined for {len(values):,} {noun}{'s' * (len(values) > 1)}{examples}, where {name} "
-        f"is {found}. Leave such trips out with a `keep` filter on {name}, which counts them{shift}."
+        f"is {distinct}. Leave such trips out with a `keep` filter on {name}, which counts them{shift}."
     )

@@ -49,7 +49,7 @@ _BY_METHOD = (
     "overdispersion",
     "retrospective",
 )
-_WITH_THEIR_OWN = (
+_ADVISED_BY_THE_NOTE = (
     "influential_trip",
     "influential_vessel",
     "clustered_rows",
@@ -58,24 +58,23 @@ _WITH_THEIR_OWN = (
     "zero_fit",
     "spread_fit",
 )
-FIT_CHECKS = (*_NEXT_STEPS, *_BY_METHOD, *_WITH_THEIR_OWN)
+FIT_CHECKS = (*_NEXT_STEPS, *_BY_METHOD, *_ADVISED_BY_THE_NOTE)
 
 
 def next_step(check: str, settings: FitSettings, is_of_species: bool) -> str:
-    """`is_of_species` says that the finding is about a predictor of the subset."""
+    """Return the advice for a finding. `is_of_species` says that it is about a predictor of the subset."""
     model = settings.model
-    other = (
-        "a family without a presence part, such as tweedie" if model.method == "glm" else "method: glm, family tweedie"
-    )
+    is_glm = model.method == "glm"
+    tweedie = "a family without a presence part, such as tweedie" if is_glm else "method: glm, family tweedie"
     fitting = {
         "separation": "Exclude the species under `subset`, and compare the two indices."
         if is_of_species
         else "Group the level with a neighbour, and compare the two indices."
         + " To match an earlier delta-GLM, see model.separation." * (model.method == "dick"),
-        "small_counts": f"Compare with {'method: glm, ' * (model.method != 'glm')}family negative_binomial for counts "
+        "small_counts": f"Compare with {'method: glm, ' * (not is_glm)}family negative_binomial for counts "
         "or tweedie for weights.",
-        "all_positive_years": f"Those years' index and CV rest on this rule. Compare with {other}.",
-        "proportion_positive": "Check the subset. " * bool(settings.subset) + f"Compare with {other}.",
+        "all_positive_years": f"Those years' index and CV rest on this rule. Compare with {tweedie}.",
+        "proportion_positive": "Check the subset. " * bool(settings.subset) + f"Compare with {tweedie}.",
         "overdispersion": "Use family negative_binomial."
         if model.family == "poisson"
         else f"Look for a missing factor{' or random effect' * (model.method != 'dick')}"

@@ -1,4 +1,7 @@
-"""How far the index moves under each of an analysis's named alternatives."""
+"""How far the index moves under each of an analysis's named alternatives.
+
+See docs/methods.md#diagnostics.
+"""
 
 from collections.abc import Iterator, Mapping
 
@@ -22,15 +25,15 @@ Alternatives = Mapping[str, tuple[Sample, FitSettings]]
 def alternative_tables(
     result: Standardized, index: list[Record], alternatives: Alternatives, differences: Differences
 ) -> dict[str, list[Record]]:
-    """`index` holds the rows of results.indices. An alternative that cannot be fitted has the reason."""
+    """Fit each alternative and compare it with `index`, the rows of results.indices. One that fails has the reason."""
     summary, indices = list[Record](), list[Record]()
     published = dict(zip(result.fit.years, index, strict=True))
     for name, (sample, settings) in alternatives.items():
         try:
-            own, rows = _compared(result, published, sample, settings, differences)
+            outcome, rows = _compared(result, published, sample, settings, differences)
         except EstimationError as error:
-            own, rows = {"failure": str(error)}, []
-        summary.append({"alternative": name, **own})
+            outcome, rows = {"failure": str(error)}, []
+        summary.append({"alternative": name, **outcome})
         indices += [{"alternative": name, **row} for row in rows]
     return {"alternatives": summary, "alternative_indices": indices}
 
@@ -74,8 +77,9 @@ def _compared(
 
 
 def alternative_notes(summary: list[Record], indices: list[Record], noun: str) -> Iterator[Note]:
+    """Yield a finding for each alternative that leaves the limits, and one for those that could not be fitted."""
     for row in (row for row in summary if row.get("years_outside")):
-        own = [year for year in indices if year["alternative"] == row["alternative"]]
+        years = [year for year in indices if year["alternative"] == row["alternative"]]
         yield Note(
             "alternatives",
             f"The alternative '{row['alternative']}' is outside the limits of the published trend.",
@@ -83,7 +87,7 @@ def alternative_notes(summary: list[Record], indices: list[Record], noun: str) -
             f"{row['largest_change']:+.0%}, and the trend by {100 * row['trend_change']:+.1f} points a year.",
             behind=fewest(
                 {"vessels": None, "positive_vessels": year["vessels"], "largest_share": year["largest_share"]}
-                for year in own
+                for year in years
             ),
         )
     if failed := [f"'{row['alternative']}'" for row in summary if "failure" in row]:

@@ -43,6 +43,7 @@ def check_records(
     is_confirmed: bool,
     scrutiny: Scrutiny,
 ) -> list[Record]:
+    """Return the rows of results.checks: each check's findings, or else its pass."""
     rho = mohns_rho(tables["refits"])
     ratios = ", ".join(f"{value:.2f} in the {part} model" for part, value in dispersions.items())
     noun = TimeStep.parse(result.fit.years[0]).kind
@@ -69,7 +70,7 @@ def check_records(
     if rho is not None:
         passes["retrospective"] = f"Mohn's rho is {rho:.3f}, and no last year moves by more than 20%."
     if fields := [part.fields for part in result.fit.parts if part.fields]:
-        gradient = max(own.largest_gradient for own in fields)
+        gradient = max(estimates.largest_gradient for estimates in fields)
         passes["convergence"] += f" The Hessian is positive definite, and the largest gradient is {gradient:.0e}."
         passes["field_estimates"] = "The data determine every range and correlation, and no SE is over 100."
         passes["field_variance"] = "Every field has a standard deviation of 0.01 or more."
@@ -144,7 +145,7 @@ def _findings(result: Standardized, tables: dict[str, list[Record]], dispersions
         groups = [name for name in result.settings.model.random_names if name != "year"]
         yield Note("shared_error", sentence + f" The level is that of a median {listed(groups)}." * bool(groups))
     for part, ratio in dispersions.items():
-        has_free_scale = any(own.has_free_scale for own in result.fit.parts if own.name == part)
+        has_free_scale = any(fitted.has_free_scale for fitted in result.fit.parts if fitted.name == part)
         if ratio > MAX_DISPERSION:
             effect = (
                 "The CVs allow for it." if has_free_scale else f"Its errors may be {ratio**0.5:.1f} times too small."
@@ -182,10 +183,10 @@ def _is_thin_stratum(row: Record, result: Standardized) -> bool:
 
 
 def _changes(refits: list[Record], kind: str) -> list[Record]:
-    """Those that were fitted, ending with the one that moves the index most. Doing without a subset is no threshold."""
-    own = [row for row in refits if row["kind"] == kind and "failure" not in row]
-    own = [row for row in own if kind != "threshold" or row.get("thresholds")]
-    return sorted(own, key=lambda row: abs(row["largest_change"]))
+    """Return the refits of a kind that succeeded, the largest change last. Doing without a subset is no threshold."""
+    fitted = [row for row in refits if row["kind"] == kind and "failure" not in row]
+    fitted = [row for row in fitted if kind != "threshold" or row.get("thresholds")]
+    return sorted(fitted, key=lambda row: abs(row["largest_change"]))
 
 
 def _refit_notes(refits: list[Record], noun: str) -> Iterator[Note]:
@@ -231,5 +232,5 @@ class _VesselsNamed:
         counts = Vessels.of(trips).by_level(trips, *names)
         if set(names) <= set(self.fitted.factors):
             fitted = Vessels.of(self.fitted).by_level(self.fitted, *names)
-            counts |= {label: fewest([counts[label], own]) for label, own in fitted.items()}
+            counts |= {label: fewest([counts[label], fitted_counts]) for label, fitted_counts in fitted.items()}
         return counts

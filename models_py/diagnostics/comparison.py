@@ -13,7 +13,7 @@ _TIME = ["year", "period"]
 
 
 def scale_on_shared_years(indices: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """Year and period, then each index divided by its mean over the steps that all of them have."""
+    """Return year and period, then each index divided by its mean over the steps that all of them have."""
     wide = pd.DataFrame({name: index.set_index(_TIME)["index_value"] for name, index in indices.items()}).sort_index()
     shared = wide.dropna()
     if shared.empty:
@@ -24,20 +24,20 @@ def scale_on_shared_years(indices: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def compare_pairs(indices: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """r², and the charterboat paper's measures of precision (Errigo et al. 2012), over each pair's shared years."""
+    """Return r², and the charterboat paper's measures of precision (Errigo et al. 2012), on a pair's shared years."""
     rows = []
     for (first, left), (second, right) in itertools.combinations(indices.items(), 2):
         shared = left.dropna(subset="index_value").merge(right.dropna(subset="index_value"), on=_TIME)
         values = shared[["index_value_x", "index_value_y"]].to_numpy(float).T
         cvs = shared[["cv_x", "cv_y"]].to_numpy(float).T
         ratios = (values * cvs).sum(axis=1) / values.sum(axis=1)
-        has_spread = len(shared) > 2 and np.ptp(values, axis=1).all()
+        both_vary = len(shared) > 2 and np.ptp(values, axis=1).all()
         rows.append(
             {
                 "first": first,
                 "second": second,
                 "shared_years": len(shared),
-                "r_squared": np.corrcoef(values)[0, 1] ** 2 if has_spread else None,
+                "r_squared": np.corrcoef(values)[0, 1] ** 2 if both_vary else None,
                 "first_se_share": ratios[0],
                 "second_se_share": ratios[1],
                 "first_mean_cv": cvs[0].mean(),
@@ -50,7 +50,7 @@ def compare_pairs(indices: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _welch_p_value(pair: Floats) -> float | None:
-    """The paper does not name its test. This one gives the p-values that it prints."""
+    """Return Welch's p-value. The paper does not name its test, and this one gives the p-values that it prints."""
     if pair.shape[1] < 2 or not np.ptp(pair, axis=1).any():
         return None
     return float(ttest_ind(*pair, equal_var=False).pvalue)

@@ -14,19 +14,20 @@ from models_py.targeting.composition import Targeting
 from models_py.times import TimeStep
 
 
-def targeting_tables(found: Targeting, is_pooled: bool) -> dict[str, list[Record]]:
-    if found.loadings is not None:
-        return {"component_loadings": list(_loadings(found))}
+def targeting_tables(targeting: Targeting, is_pooled: bool) -> dict[str, list[Record]]:
+    """Return the table of the components' loadings, or else the three tables of the clusters."""
+    if targeting.loadings is not None:
+        return {"component_loadings": list(_loadings(targeting))}
     return {
-        "clusters": list(_clusters(found, is_pooled)),
-        "cluster_species": list(_species(found)),
-        "cluster_years": list(_years(found)),
+        "clusters": list(_clusters(targeting, is_pooled)),
+        "cluster_species": list(_species(targeting)),
+        "cluster_years": list(_years(targeting)),
     }
 
 
-def _clusters(found: Targeting, is_pooled: bool) -> Iterator[Record]:
-    trips, cluster = found.trips, found.trips.factors[CLUSTER]
-    sizes, positives, kept = (cluster.count(own) for own in (None, trips.is_positive, found.is_kept))
+def _clusters(targeting: Targeting, is_pooled: bool) -> Iterator[Record]:
+    trips, cluster = targeting.trips, targeting.trips.factors[CLUSTER]
+    sizes, positives, kept = (cluster.count(flags) for flags in (None, trips.is_positive, targeting.is_kept))
     cpue = trips.nominal_cpue(cluster.codes, len(sizes), is_pooled)
     for code, (label, counts) in enumerate(Vessels.of(trips).by_level(trips, CLUSTER).items()):
         yield {
@@ -39,27 +40,27 @@ def _clusters(found: Targeting, is_pooled: bool) -> Iterator[Record]:
         }
 
 
-def _catchers(found: Targeting, group: Integers, groups: int) -> list[Counts]:
-    """For each group of trips and then each species, the vessels that caught it."""
-    trips, species = found.shares.nonzero()
-    vessel, shares = found.trips.vessels, found.shares[trips, species]
+def _catchers(targeting: Targeting, group: Integers, groups: int) -> list[Counts]:
+    """Return for each group of trips, and then each species, the vessels that caught it."""
+    trips, species = targeting.shares.nonzero()
+    vessel, shares = targeting.trips.vessels, targeting.shares[trips, species]
     records = Vessels(np.arange(len(trips)), None if vessel is None else vessel[trips], shares, shares > 0, len(trips))
-    return records.count(group[trips].astype(np.int64) * len(found.species) + species, groups * len(found.species))
+    count = len(targeting.species)
+    return records.count(group[trips].astype(np.int64) * count + species, groups * count)
 
 
-def _species(found: Targeting) -> Iterator[Record]:
-    cluster = found.trips.factors[CLUSTER]
+def _species(targeting: Targeting) -> Iterator[Record]:
+    cluster = targeting.trips.factors[CLUSTER]
     count = len(cluster.labels)
-    means = (indicators(cluster.codes, count).T @ found.shares).toarray() / cluster.count()[:, None]
-    for ((code, number), share), counts in zip(
-        np.ndenumerate(means), _catchers(found, cluster.codes, count), strict=True
-    ):
+    means = (indicators(cluster.codes, count).T @ targeting.shares).toarray() / cluster.count()[:, None]
+    catchers = _catchers(targeting, cluster.codes, count)
+    for ((code, number), share), counts in zip(np.ndenumerate(means), catchers, strict=True):
         if share:
-            yield {"cluster": cluster.labels[code], "species": found.species[number], "share": share, **counts}
+            yield {"cluster": cluster.labels[code], "species": targeting.species[number], "share": share, **counts}
 
 
-def _years(found: Targeting) -> Iterator[Record]:
-    trips = found.trips
+def _years(targeting: Targeting) -> Iterator[Record]:
+    trips = targeting.trips
     cells, totals = trips.cells([CLUSTER, "year"]), trips.year.count()
     cluster, year = cells.rows.factors[CLUSTER], cells.rows.year
     for cell, counts in enumerate(Vessels.of(trips).count(cells.index, len(cells))):
@@ -72,15 +73,16 @@ def _years(found: Targeting) -> Iterator[Record]:
         }
 
 
-def _loadings(found: Targeting) -> Iterator[Record]:
-    assert found.loadings is not None
-    assert found.variance_shares is not None
-    catchers, total = _catchers(found, np.zeros(len(found.trips), np.int64), 1), Vessels.of(found.trips).total()
-    for (component, number), loading in np.ndenumerate(found.loadings.T):
+def _loadings(targeting: Targeting) -> Iterator[Record]:
+    assert targeting.loadings is not None
+    assert targeting.variance_shares is not None
+    trips = targeting.trips
+    catchers, total = _catchers(targeting, np.zeros(len(trips), np.int64), 1), Vessels.of(trips).total()
+    for (component, number), loading in np.ndenumerate(targeting.loadings.T):
         yield {
             "component": f"pc{component + 1}",
-            "variance_share": found.variance_shares[component],
-            "species": found.species[number],
+            "variance_share": targeting.variance_shares[component],
+            "species": targeting.species[number],
             "loading": loading,
             **fewest([total, catchers[number]]),
         }

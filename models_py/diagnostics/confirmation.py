@@ -12,7 +12,7 @@ _MAX_DENSE_ELEMENTS = 500_000  # statsmodels needs a dense design
 
 
 def confirm(part: Part, rows: Rows) -> bool:
-    """Whether the part was checked. Raises if statsmodels reaches other fitted values."""
+    """Return whether the part was checked. Raises EstimationError if statsmodels reaches other fitted values."""
     if part.separation or not part.covariance.any():
         return False
     if part.certain_years:
@@ -28,7 +28,7 @@ def confirm(part: Part, rows: Rows) -> bool:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a saturated model fits perfectly, which statsmodels warns of
         model = GLM(cells.sum(response) / cells.sizes, matrix, family, var_weights=cells.sizes)
-        theirs = model.fit(part.coefficients, maxiter=2, scale=1.0).params
-    if np.abs(matrix @ (theirs - part.coefficients)).max() > 1e-5:
+        refitted = model.fit(part.coefficients, maxiter=2, scale=1.0).params
+    if np.abs(matrix @ (refitted - part.coefficients)).max() > 1e-5:
         raise EstimationError(f"statsmodels does not confirm the fit of the {part.name} model. Use fewer terms.")
     return True

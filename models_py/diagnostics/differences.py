@@ -23,7 +23,7 @@ class Difference:
     by_step: dict[int, Record]
 
     def at(self, year: str) -> Record:
-        """A step is no more public than the series as a whole."""
+        """Return the columns for one step, which is no more public than the series as a whole."""
         return _nearest([self.overall, self.by_step.get(TimeStep.parse(year).number, _NO_DIFFERENCE)])
 
 
@@ -31,7 +31,7 @@ NO_DIFFERENCE = Difference(_NO_DIFFERENCE, {})
 
 
 def vessel_years(trips: Rows, vessel_ids: tuple[str, ...]) -> Iterator[Record]:
-    """The rows of results.vessel_years. Trips without a vessel have a row of their own."""
+    """Yield the rows of results.vessel_years. Trips without a vessel have a row of their own."""
     if trips.vessels is None:
         return
     keys, totals = _totals(trips, trips.vessels + 1)
@@ -50,7 +50,7 @@ class Differences:
         self.earlier = [] if trips.vessels is None else [_totals(trips, trips.vessels + 1)]
 
     def add(self, trips: Rows, vessel_ids: tuple[str, ...] = (), is_shorter: bool = False) -> Difference:
-        """`vessel_ids` are needed if the trips are not of the published sample.
+        """Record another index's trips and return how they differ. Those of another sample need `vessel_ids`.
 
         One that `is_shorter` is compared with the published index alone, and on its own steps.
         """
@@ -64,7 +64,7 @@ class Differences:
         if is_shorter:
             is_shared = np.isin(self.earlier[0][0] // _FLEET, keys // _FLEET)
             return _between((keys, totals), (self.earlier[0][0][is_shared], self.earlier[0][1][is_shared]))
-        each = [_between((keys, totals), other) for other in self.earlier]
+        each = [_between((keys, totals), earlier) for earlier in self.earlier]
         self.earlier.append((keys, totals))
         steps = {step for difference in each for step in difference.by_step}
         return Difference(
@@ -74,7 +74,7 @@ class Differences:
 
 
 def _totals(trips: Rows, vessels: Integers) -> tuple[Integers, Floats]:
-    """The keys of each step and vessel, with their trips, catch and effort."""
+    """Return the keys of each step and vessel, with their trips, catch and effort."""
     steps = np.array([TimeStep.parse(label).number for label in trips.year.labels], np.int64)
     return _summed(
         steps[trips.year.codes] * _FLEET + vessels, np.ones(len(trips)), np.nan_to_num(trips.catch), trips.effort
@@ -97,7 +97,7 @@ def _between(first: tuple[Integers, Floats], second: tuple[Integers, Floats]) ->
 
 
 def _counted(vessels: Integers, catches: Floats) -> Record:
-    """Where any catch differs, only the vessels whose catch does are counted. Vessel 0 is not known."""
+    """Count the vessels that differ, or if any catch differs, only those whose catch does. Vessel 0 is not known."""
     if not len(vessels):
         return _NO_DIFFERENCE
     amounts = np.bincount(vessels, catches)

@@ -1,4 +1,7 @@
-"""Whether one trip or one vessel decides a year. A linear screen finds the suspects, and a refit confirms each."""
+"""Whether one trip or one vessel decides a year. A linear screen finds the suspects, and a refit confirms each.
+
+See docs/methods.md#influence-of-a-trip and docs/methods.md#checks-of-the-rows.
+"""
 
 import json
 from collections.abc import Iterator
@@ -23,7 +26,7 @@ from models_py.trips.preparation import prepare
 DECISIVE = float(np.log(1.2))  # a year is a fifth higher or lower with it than without
 _SUSPECT = 0.75  # of a limit, which leaves room for the error of the screen
 _MOST_REFITS = 5
-_CHANCE = 0.005  # that a sound logbook has so extreme a trip
+_SIGNIFICANCE = 0.005  # the probability that a sound logbook has so extreme a trip
 _TWOFOLD = float(np.log(2))  # a change that warns however uncertain the year is
 _OUTSIDE_LIMITS = 2.5  # standard errors of the year
 _UNLIKE_THE_FLEET = 6  # standard deviations of the change that leaving out as many ordinary trips would make
@@ -31,21 +34,24 @@ _UNLIKE_THE_FLEET = 6  # standard deviations of the change that leaving out as m
 
 @dataclass(frozen=True)
 class _Removal:
-    """What leaving out a trip or a vessel does to the year that it moves most."""
+    """The effect of leaving out a trip or a vessel on the year that it moves most."""
 
     subject: int  # the trip's position, or the vessel's code
     year: int
     log_change: float
-    is_beyond_chance: bool
+    is_significant: bool
     is_refitted: bool = True
 
     @property
     def warns(self) -> bool:
-        return abs(self.log_change) >= (DECISIVE if self.is_beyond_chance else _TWOFOLD)
+        return abs(self.log_change) >= (DECISIVE if self.is_significant else _TWOFOLD)
 
 
 class Influence:
-    """`log_changes` has each trip's change in its year's ln relative index, and gains the refits' exact values."""
+    """A search for the trips and the vessels that decide a year.
+
+    `log_changes` has each trip's change in its year's ln relative index, and gains the refits' exact values.
+    """
 
     def __init__(self, result: Standardized, fits: RowFits, log_changes: Floats) -> None:
         assert result.fit.uncertainty is not None
@@ -82,9 +88,9 @@ class Influence:
                 self.log_changes[trip] = refitted[1][year[trip]]
                 residual = max(residual, self._residual_under(refitted[0], row), key=abs)
             change = float(self.log_changes[trip])
-            is_outlier = ndtr(-abs(residual)) * self.trips.is_positive.sum() < _CHANCE
-            is_beyond_chance = is_outlier or abs(change) > _OUTSIDE_LIMITS * self.errors[year[trip]]
-            yield _Removal(trip, year[trip], change, is_beyond_chance, bool(refitted))
+            is_outlier = ndtr(-abs(residual)) * self.trips.is_positive.sum() < _SIGNIFICANCE
+            is_significant = is_outlier or abs(change) > _OUTSIDE_LIMITS * self.errors[year[trip]]
+            yield _Removal(trip, year[trip], change, is_significant, bool(refitted))
 
     def _residual_under(self, refit: Fit, position: int) -> float:
         """Return a row's quantile residual in the fit without it, in which it cannot hide by raising its own mean."""
@@ -118,18 +124,13 @@ class Influence:
         vessels, names = self.trips.vessels, self.result.sample.vessel_ids
         assert vessels is not None
         model = self.result.settings.model
-        is_modelled = any(self._are_vessels(name) for name in model.names if name in self.trips.factors)
+        is_modelled = any(self.trips.is_vessel(name) for name in model.names if name in self.trips.factors)
         can_model = model.method != "dick" and not model.aggregate
-        remedy = (
-            "add `+ (1|vessel_id)` to the formula"
-            if can_model
-            else ("add `vessel: {column: vessel_id}` under factors and `+ vessel` to the formula")
-        )
+        as_factor = "add `vessel: {column: vessel_id}` under factors and `+ vessel` to the formula"
+        remedy = "add `+ (1|vessel_id)` to the formula" if can_model else as_factor
         for removal in _worth_telling(list(self._vessel_removals(series, vessels))):
-            vessel_id, year = (
-                names[removal.subject] if names else str(removal.subject),
-                self.result.fit.years[removal.year],
-            )
+            vessel_id = names[removal.subject] if names else str(removal.subject)
+            year = self.result.fit.years[removal.year]
             yield Note(
                 "influential_vessel",
                 f"One vessel moves the index of {year}: without it, that {self.noun} {_moves(removal)}.",
@@ -141,11 +142,6 @@ class Influence:
                 + f"If it always differs from the fleet, {remedy}. " * (not is_modelled)
                 + f"To leave it out, add under filters: {_filter('vessel_id', vessel_id)}",
             )
-
-    def _are_vessels(self, name: str) -> bool:
-        assert self.trips.vessels is not None
-        vessels = len(np.unique(self.trips.vessels))
-        return self.trips.group([name], self.trips.vessels)[1] == vessels == len(self.trips.factors[name].labels)
 
     def _vessel_removals(self, series: Linearised, vessels: Integers) -> Iterator[_Removal]:
         codes, groups = np.unique(vessels, return_inverse=True)
@@ -162,8 +158,8 @@ class Influence:
         # A mean falls by more, and rises by less, than its logarithm does to first order.
         screened = np.abs(np.log1p(-np.minimum(added / (1 - shares), 0.99)))
         screened = np.maximum(screened, np.abs(added) / (1 - shares))
-        by_chance = np.minimum(_UNLIKE_THE_FLEET * np.sqrt(shares / (1 - shares)), _OUTSIDE_LIMITS) * self.errors
-        is_suspect = screened >= _SUSPECT * np.maximum(by_chance, DECISIVE)
+        critical_change = np.minimum(_UNLIKE_THE_FLEET * np.sqrt(shares / (1 - shares)), _OUTSIDE_LIMITS) * self.errors
+        is_suspect = screened >= _SUSPECT * np.maximum(critical_change, DECISIVE)
         is_suspect &= (codes >= 0)[:, None] & (counts < counts.sum(axis=0)).all(axis=1, keepdims=True)
         largest = (screened * is_suspect).max(axis=1)
         for group in np.argsort(-largest, kind="stable")[: min(self.most_refits, 3, int(np.count_nonzero(largest)))]:
@@ -175,7 +171,7 @@ class Influence:
             change = float(changes[year])
             of_one_trip = (self.log_changes[cell == group * years + year] * np.sign(change)).max(initial=0)
             if abs(change) >= min(2 * of_one_trip, of_one_trip + DECISIVE):
-                yield _Removal(codes[group], year, change, bool(abs(change) > by_chance[group, year]))
+                yield _Removal(codes[group], year, change, bool(abs(change) > critical_change[group, year]))
 
     def _holding(self, is_subject: Booleans, removal: _Removal) -> str:
         in_year = self.trips.year.codes == removal.year

@@ -1,4 +1,7 @@
-"""Whether the model misses a year's share of zeros, or the spread of its catches."""
+"""Whether the model misses a year's share of zeros, or the variance of its catches.
+
+These are `zero_fit` and `spread_fit` of docs/methods.md#checks-of-the-rows.
+"""
 
 from collections.abc import Iterator
 
@@ -13,19 +16,20 @@ from models_py.errors import listed
 from models_py.notes import Note
 from models_py.standardization import Standardized
 
-_CHANCE = 0.002  # that any year of a sound model is so far off
+_SIGNIFICANCE = 0.002  # the probability that any year of a sound model is so far off
 _SMALL_GAP, _LARGE_GAP = 0.1, 0.2  # in the share of zeros
-_UNLIKE_SPREAD = 1.15
-_FEWEST_FOR_A_SPREAD = 10
+_UNLIKE_SD_RATIO = 1.15
+_FEWEST_FOR_A_VARIANCE = 10
 
 
-def zero_notes(result: Standardized, zero_chances: Floats) -> Iterator[Note]:
+def zero_notes(result: Standardized, zero_probabilities: Floats) -> Iterator[Note]:
     """Yield a finding on the years whose share of zeros is not the model's."""
     rows, model = result.selected.prepared.rows, result.settings.model
     year, sizes = rows.year, rows.year.count()
-    observed, expected = year.count(~rows.is_positive) / sizes, year.count(zero_chances) / sizes
-    gaps, errors = np.abs(observed - expected), np.sqrt(year.count(zero_chances * (1 - zero_chances)) + 1) / sizes
-    is_off = (gaps >= _SMALL_GAP) & (2 * len(sizes) * ndtr(-gaps / errors) < _CHANCE)
+    observed, expected = year.count(~rows.is_positive) / sizes, year.count(zero_probabilities) / sizes
+    gaps = np.abs(observed - expected)
+    errors = np.sqrt(year.count(zero_probabilities * (1 - zero_probabilities)) + 1) / sizes
+    is_off = (gaps >= _SMALL_GAP) & (2 * len(sizes) * ndtr(-gaps / errors) < _SIGNIFICANCE)
     if not is_off.any():
         return
     # What a year would gain on the others, were the zeros that differ a matter of reporting or of where trips went.
@@ -47,13 +51,13 @@ def zero_notes(result: Standardized, zero_chances: Floats) -> Iterator[Note]:
     )
 
 
-def spread_notes(result: Standardized, fits: RowFits, independent: Errors) -> Iterator[Note]:
-    """Yield a finding on the years whose residuals are spread more or less widely than those of the others."""
+def variance_notes(result: Standardized, fits: RowFits, independent: Errors) -> Iterator[Note]:
+    """Yield a finding on the years whose residuals have a larger or a smaller variance than those of the others."""
     year, part = result.selected.prepared.rows.year, result.fit.parts[-1]
     has_amount, residuals = ~np.isnan(fits.amount_residuals), np.nan_to_num(fits.amount_residuals)
     sizes = year.count(has_amount)
     squares = has_amount * (residuals - (year.count(residuals) / sizes)[year.codes]) ** 2
-    variances, is_judged = year.count(squares) / np.maximum(sizes - 1, 1), sizes >= _FEWEST_FOR_A_SPREAD
+    variances, is_judged = year.count(squares) / np.maximum(sizes - 1, 1), sizes >= _FEWEST_FOR_A_VARIANCE
     if is_judged.sum() < 2 or not variances[is_judged].all():
         return
     usual, is_used = float(np.median(variances[is_judged])), has_amount & is_judged[year.codes]
@@ -61,8 +65,9 @@ def spread_notes(result: Standardized, fits: RowFits, independent: Errors) -> It
     kurtosis = max(3.0, float(np.mean((squares[is_used] / variances[year.codes[is_used]]) ** 2)))
     df = 2 / (kurtosis - 1) / (1 / np.maximum(sizes - 1, 1) + 1.6 / is_used.sum())
     ratios = variances / usual
-    chances = 2 * np.minimum(chdtr(df, df * ratios), chdtrc(df, df * ratios))
-    is_off = is_judged & (len(sizes) * chances < _CHANCE) & (np.maximum(ratios, 1 / ratios) >= _UNLIKE_SPREAD**2)
+    p_values = 2 * np.minimum(chdtr(df, df * ratios), chdtrc(df, df * ratios))
+    is_large = np.maximum(ratios, 1 / ratios) >= _UNLIKE_SD_RATIO**2
+    is_off = is_judged & is_large & (len(sizes) * p_values < _SIGNIFICANCE)
     if not is_off.any():
         return
     of_cv = independent.over(Errors.published(result))

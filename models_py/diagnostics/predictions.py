@@ -12,7 +12,7 @@ from models_py.settings.model import ModelSettings
 
 
 def prediction_notes(fit: Fit, rows: Rows, model: ModelSettings, strata: list[Record]) -> Iterator[Note]:
-    """`strata` are the rows of results.stratum_indices."""
+    """Yield findings on `at`, nesting and the strata. `strata` are the rows of results.stratum_indices."""
     chosen = {name for formula in fit.formulas.values() for name in formula.names}
     for name in (name for name in model.at or {} if name not in chosen):
         yield Note("chosen_levels", f"Selection left {name} out of the model, so `at` has no effect on it.")
@@ -59,8 +59,9 @@ def _within(factor: str, occurrence: Occurrence, model: ModelSettings) -> list[s
 
 def _nesting_notes(points: AllPoints, occurrence: Occurrence) -> Iterator[Note]:
     series = points.series.values()
-    if implied := dict.fromkeys(name for one in series for name in one.implied):
+    if implied := dict.fromkeys(name for predicted in series for name in predicted.implied):
         message = f"The levels that are predicted decide {listed(implied)}, so each is predicted with its own."
         yield Note("nesting", message, is_minor=True)
-    for inner, outer in dict.fromkeys(pair for one in series for pair in occurrence.unseen_pairs(one.rows.factors)):
+    unseen = (pair for predicted in series for pair in occurrence.unseen_pairs(predicted.rows.factors))
+    for inner, outer in dict.fromkeys(unseen):
         yield Note("chosen_levels", f"{inner} lies within {outer}, and `at` asks for a pair of them that no trip has.")

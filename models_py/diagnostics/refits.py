@@ -1,4 +1,7 @@
-"""How the index moves when the model or the data change: steps, retrospective, subset threshold, and mesh."""
+"""How the index moves when the model or the data change: steps, retrospective, subset threshold, and mesh.
+
+See docs/methods.md#diagnostics.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -31,6 +34,7 @@ class Scaled:
 
     @classmethod
     def of(cls, fit: Fit, full: Fit) -> "Scaled":
+        """Scale the index of `fit` to that of `full`. Refuse one that shares fewer than two years with it."""
         published = dict(zip(full.years, full.index / full.index.mean(), strict=True))
         shared = [position for position, year in enumerate(fit.years) if year in published]
         if len(shared) < 2:
@@ -40,12 +44,13 @@ class Scaled:
 
     @property
     def changes(self) -> Floats:
+        """Return the proportional change from the published index in each shared year."""
         return self.index[self.shared] / self.reference - 1
 
 
 @dataclass
 class Refits:
-    """`summary` has a row for each refit, with the reason where it failed; `indices` one for each refit and year."""
+    """The tables of refits: `summary` has a row for each, with any failure, and `indices` one for each of its years."""
 
     result: Standardized
     differences: Differences
@@ -53,6 +58,7 @@ class Refits:
     indices: list[Record]
 
     def add(self, common: Record, trips: Rows) -> None:
+        """Refit the chosen terms to these trips, and record the index or the failure."""
         model = self.result.settings.model.without_strata
         try:
             prepared = prepare(trips, model)
@@ -61,6 +67,7 @@ class Refits:
             self.summary.append({**common, "failure": str(error)})
 
     def record(self, common: Record, fit: Fit, trips: Rows) -> None:
+        """Add the rows of one refit, each with the columns in `common`."""
         scaled = Scaled.of(fit, self.result.fit)
         changes = scaled.changes
         sizes = {
@@ -84,7 +91,10 @@ class Refits:
         ]
 
     def _difference(self, kind: str, trips: Rows) -> Difference:
-        """Without its last years, a term that all years share moves every one of them, and hides what else does."""
+        """Return the vessels by which a refit's trips differ from the others', where its index could tell of them.
+
+        Without its last years, a term that all years share moves every one of them, and hides what else does.
+        """
         terms = [term for formula in self.result.fit.formulas.values() for term in formula.fixed + formula.random]
         if kind == "threshold" or (kind == "retrospective" and all(term.contains(YEAR) for term in terms)):
             return self.differences.add(trips, is_shorter=kind == "retrospective")
@@ -92,6 +102,7 @@ class Refits:
 
 
 def refit_tables(result: Standardized, differences: Differences) -> dict[str, list[Record]]:
+    """Run the refits that the settings ask for, and return their two tables."""
     refits, options = Refits(result, differences, [], []), result.settings.diagnostics
     if options.step_plots:
         _add_steps(refits)
@@ -106,23 +117,21 @@ def refit_tables(result: Standardized, differences: Differences) -> dict[str, li
 
 
 def _growing_formulas(fit: Fit) -> Iterator[tuple[str, dict[str, Formula]]]:
-    """Year alone, then each term added to every part that has it."""
+    """Yield the formulas of year alone, and then with each term added to every part that has it."""
     formulas = fit.formulas
     fixed = dict.fromkeys([YEAR, *(term for formula in formulas.values() for term in formula.fixed)])
     terms = [(False, term) for term in sorted(fixed, key=lambda term: len(term.variables))]
     terms += [(True, term) for term in dict.fromkeys(term for formula in formulas.values() for term in formula.random)]
     for count, (is_random, term) in enumerate(terms, 1):
         label = "year" if count == 1 else f"+ (1|{term})" if is_random else f"+ {term}"
-        yield (
-            label,
-            {
-                part: Formula(
-                    tuple(own for own in formula.fixed if (False, own) in terms[:count]),
-                    tuple(own for own in formula.random if (True, own) in terms[:count]),
-                )
-                for part, formula in formulas.items()
-            },
-        )
+        so_far = {
+            part: Formula(
+                tuple(listed for listed in formula.fixed if (False, listed) in terms[:count]),
+                tuple(listed for listed in formula.random if (True, listed) in terms[:count]),
+            )
+            for part, formula in formulas.items()
+        }
+        yield label, so_far
 
 
 def _add_steps(refits: Refits) -> None:

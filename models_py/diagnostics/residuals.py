@@ -20,6 +20,8 @@ _QUANTILES = {"p05": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
 
 @dataclass(frozen=True)
 class Residuals:
+    """The residuals of one kind, with the rows and the vessels behind them."""
+
     kind: str  # pearson or quantile
     rows: Rows
     fitted: Floats
@@ -33,7 +35,7 @@ def normal_scores(probabilities: Floats) -> Floats:
 
 
 def residuals_of(part: Part, rows: Rows, vessels: Vessels) -> tuple[Residuals, Residuals]:
-    """Pearson, then quantile. A presence model's Pearson residuals are by cell, as in the papers."""
+    """Return the Pearson and the quantile residuals. A presence model's Pearson ones are by cell, as in the papers."""
     generator = np.random.default_rng(SEED)
     sample, sample_vessels = rows, vessels
     if len(rows) > MAX_RESIDUALS:
@@ -46,14 +48,14 @@ def residuals_of(part: Part, rows: Rows, vessels: Vessels) -> tuple[Residuals, R
     if not family.is_binary:
         return Residuals("pearson", sample, mean, family.pearson(sample, mean), sample_vessels), quantile
     cells = rows.cells(part.formula.names)
-    chances = part.expected(rows) if part.has_offset or part.fields else part.expected(cells.rows)[cells.index]
-    chance, variance = cells.sum(chances) / cells.sizes, np.maximum(chances * (1 - chances), 1e-12)
-    values = cells.sum(rows.is_positive - chances) / np.sqrt(cells.sum(variance))
-    return Residuals("pearson", cells.rows, chance, values, vessels.grouped(cells.index, len(cells))), quantile
+    row_means = part.expected(rows) if part.has_offset or part.fields else part.expected(cells.rows)[cells.index]
+    cell_means, variance = cells.sum(row_means) / cells.sizes, np.maximum(row_means * (1 - row_means), 1e-12)
+    values = cells.sum(rows.is_positive - row_means) / np.sqrt(cells.sum(variance))
+    return Residuals("pearson", cells.rows, cell_means, values, vessels.grouped(cells.index, len(cells))), quantile
 
 
 def summaries(part: Part, residuals: Residuals) -> Iterator[Record]:
-    """Quantiles of the residuals in bins of the fitted value, and by each factor of the part."""
+    """Yield quantiles of the residuals in bins of the fitted value, and by each factor of the part."""
     rows = residuals.rows
     groupings = {name: rows.factors[name] for name in part.formula.names if name in rows.factors}
     groupings = {name: f for name, f in groupings.items() if name == "year" or len(f.labels) <= MAX_LISTED_LEVELS}
@@ -88,7 +90,7 @@ def _equal_bins(values: Floats, count: int) -> Factor:
 
 
 def normal_quantiles(part: Part, residuals: Residuals) -> Iterator[Record]:
-    """A QQ plot whose every point is the mean of at least five neighbouring residuals."""
+    """Yield a QQ plot whose every point is the mean of at least five neighbouring residuals."""
     count = len(residuals.values)
     expected = ndtri((np.arange(count) + 0.5) / count)
     starts = [0]
@@ -99,12 +101,13 @@ def normal_quantiles(part: Part, residuals: Residuals) -> Iterator[Record]:
     order, sizes = np.argsort(residuals.values), np.bincount(bin_of_rank)
     means = [np.bincount(bin_of_rank, values) / sizes for values in (expected, residuals.values[order])]
     vessels = residuals.vessels.count(bin_of_rank[np.argsort(order)], len(starts))
-    for normal, observed, size, own_vessels in zip(*means, sizes, vessels, strict=True):
-        point = {"expected": normal, "observed": observed, "observations": size, **own_vessels}
+    for normal, observed, size, counts in zip(*means, sizes, vessels, strict=True):
+        point = {"expected": normal, "observed": observed, "observations": size, **counts}
         yield {"part": part.name, "kind": residuals.kind, **point}
 
 
 def log_cpue_histogram(positives: Rows, vessels: Vessels) -> Iterator[Record]:
+    """Yield the bins of ln CPUE, each with the count that a normal distribution would give."""
     values = np.log(positives.cpue)
     width = 2.0 ** np.round(np.log2(max(values.std(), 1e-6) / 3))  # round edges, so that none is a trip's own value
     bins = np.floor(values / width).astype(int)
@@ -122,25 +125,27 @@ def log_cpue_histogram(positives: Rows, vessels: Vessels) -> Iterator[Record]:
 
 
 def proportion_histogram(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
-    """Of the cells that the presence model's factors make, as McCarthy (2010) draws it. The last bin includes 1."""
+    """Yield the bins of the proportion positive in the cells of the presence model's factors.
+
+    This is how McCarthy (2010) draws it. The last bin includes 1.
+    """
     cells = rows.cells(name for name in part.formula.names if name in rows.factors)
     bins = np.minimum(10 * cells.sum(rows.is_positive) // cells.sizes, 9).astype(int)
-    for tenth, (size, count) in enumerate(
-        zip(np.bincount(bins, minlength=10), vessels.count(bins[cells.index], 10), strict=True)
-    ):
+    sizes, counts = np.bincount(bins, minlength=10), vessels.count(bins[cells.index], 10)
+    for tenth, (size, count) in enumerate(zip(sizes, counts, strict=True)):
         yield {"lower": tenth / 10, "upper": (tenth + 1) / 10, "cells": size, **(count if size else vessels.total())}
 
 
 def zero_shares(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
-    """The observed share of zeros by year, beside that of 500 data sets simulated from the fit."""
-    chance = part.distribution.zero_chance(rows, part.expected(rows))
+    """Yield the observed share of zeros by year, beside that of 500 data sets simulated from the fit."""
+    probability = part.distribution.zero_probability(rows, part.expected(rows))
     generator = np.random.default_rng(SEED)
     for code, (year, count) in enumerate(vessels.by_level(rows, "year").items()):
-        is_own = rows.year.codes == code
-        chances, sizes = np.unique(np.round(chance[is_own], 3), return_counts=True)
-        simulated = generator.binomial(sizes, chances, (500, len(sizes))).sum(axis=1) / sizes.sum()
+        is_in_year = rows.year.codes == code
+        distinct, sizes = np.unique(np.round(probability[is_in_year], 3), return_counts=True)
+        simulated = generator.binomial(sizes, distinct, (500, len(sizes))).sum(axis=1) / sizes.sum()
         lower, median, upper = np.quantile(simulated, [0.025, 0.5, 0.975])
-        observed = 1 - rows.is_positive[is_own].mean()
+        observed = 1 - rows.is_positive[is_in_year].mean()
         yield {
             **TimeStep.parse(year).columns,
             "observed": observed,

@@ -19,7 +19,7 @@ _CURVE_POINTS = 150
 
 
 def sample_sizes(trips: Rows, is_pooled: bool) -> Iterator[Record]:
-    """By year and level, for each factor of modest size."""
+    """Yield the trips and the nominal CPUE by year and level, for each factor of modest size."""
     vessels = Vessels.of(trips)
     for name, factor in trips.factors.items():
         if name == "year" or len(factor.labels) > MAX_LISTED_LEVELS:
@@ -42,6 +42,7 @@ def sample_sizes(trips: Rows, is_pooled: bool) -> Iterator[Record]:
 
 
 def dropped_levels(selected: Selected) -> Iterator[Record]:
+    """Yield the rows of results.dropped_levels."""
     for level in selected.prepared.dropped:
         yield {
             "factor": level.factor,
@@ -53,7 +54,7 @@ def dropped_levels(selected: Selected) -> Iterator[Record]:
 
 
 def group_shares(result: Standardized) -> Iterator[Record]:
-    """By year, over the trips that are fitted, as McCarthy (2012) counts them."""
+    """Yield by year the fitted trips whose species group is under its share, as McCarthy (2012) counts them."""
     if result.sample.is_group_below is None:
         return
     trips, verdicts = result.selected.prepared.trips, result.sample.is_group_below[result.selected.positions]
@@ -66,12 +67,13 @@ def group_shares(result: Standardized) -> Iterator[Record]:
     }
     totals = {name: trips.year.count(flag).astype(int) for name, flag in flags.items()}
     for code, (year, counts) in enumerate(Vessels.of(trips).by_level(trips, "year").items()):
-        own = {name: total[code] for name, total in totals.items()}
-        share = own["trips_below"] / own["trips_with_landings"] if own["trips_with_landings"] else None
-        yield {**TimeStep.parse(year).columns, **own, "share_below": share, **counts}
+        in_year = {name: total[code] for name, total in totals.items()}
+        share = in_year["trips_below"] / in_year["trips_with_landings"] if in_year["trips_with_landings"] else None
+        yield {**TimeStep.parse(year).columns, **in_year, "share_below": share, **counts}
 
 
 def subset_tables(sample: Sample, subset: Subset) -> dict[str, list[Record]]:
+    """Return the tables of Stephens-MacCall: its regions, coefficients, threshold curves and years."""
     tables: dict[str, list[Record]] = {name: [] for name in ("subsets", "subset_coefficients", "subset_curves")}
     vessels = Vessels.of(sample.trips)
     for region in subset.regions:
@@ -95,7 +97,7 @@ def subset_tables(sample: Sample, subset: Subset) -> dict[str, list[Record]]:
         tables["subset_curves"] += [{**common, **point} for point in _curve(region)]
     year = sample.trips.year
     counts = year.count(), year.count(sample.trips.is_positive), year.count(subset.is_selected)
-    behind = (own.count(year.codes, len(year.labels)) for own in (vessels.only(subset.is_selected), vessels))
+    behind = (fleet.count(year.codes, len(year.labels)) for fleet in (vessels.only(subset.is_selected), vessels))
     tables["subset_years"] = [
         {**TimeStep.parse(label).columns, "trips": trips, "target_trips": int(target), "selected_trips": int(kept)}
         | {**of_all, "vessels": of_kept["vessels"]}
@@ -105,6 +107,7 @@ def subset_tables(sample: Sample, subset: Subset) -> dict[str, list[Record]]:
 
 
 def subset_removals(subset: Subset) -> Iterator[Record]:
+    """Yield a row of results.selection_steps for each species that backward selection removed."""
     for region in subset.regions:
         for step, (species, aic) in enumerate(region.removals, 1):
             yield {
@@ -120,7 +123,7 @@ def subset_removals(subset: Subset) -> Iterator[Record]:
 
 
 def vessels_by_species(sample: Sample, positions: np.ndarray) -> dict[str, Counts]:
-    """Of these trips, the vessels that caught each species, and those that caught the target with it."""
+    """Return the vessels that caught each species on these trips, and those that caught the target with it."""
     vessels, patterns = Vessels.of(sample.trips.take(positions)), sample.patterns
     if (vessel := vessels.vessel) is None or patterns is None:
         return {}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models_py.diagnostics.influential import Influence
-from models_py.diagnostics.misfit import spread_notes, zero_notes
+from models_py.diagnostics.misfit import variance_notes, zero_notes
 from models_py.diagnostics.trip_fits import Columns, RowFits, group_effect_columns, trip_fit_columns
 from models_py.diagnostics.understated_cvs import Errors, clustering_notes, tail_notes
 from models_py.notes import Note
@@ -16,7 +16,7 @@ from models_py.standardization import Standardized
 
 @dataclass(frozen=True)
 class Scrutiny:
-    """What was learned from the rows."""
+    """The tables and the findings that come from the rows."""
 
     tables: dict[str, Columns]
     notes: list[Note]
@@ -49,11 +49,11 @@ def _scrutiny(result: Standardized) -> Scrutiny:
         notes += clustering_notes(result, series, fits, independent)
         passes["clustered_rows"] = "No column of the logbook groups the rows in a way that the CVs fail to allow for."
     if not result.fit.parts[-1].distribution.is_binary:
-        notes += [*tail_notes(result, fits, independent), *spread_notes(result, fits, independent)]
+        notes += [*tail_notes(result, fits, independent), *variance_notes(result, fits, independent)]
         passes["heavy_tail"] = "No CV is too small for the largest catches."
         passes["spread_fit"] = f"No {noun}'s residuals are spread unlike those of the others."
-    if fits.zero_chances is not None:
-        notes += zero_notes(result, fits.zero_chances)
+    if fits.zero_probabilities is not None:
+        notes += zero_notes(result, fits.zero_probabilities)
         passes["zero_fit"] = f"The model has each {noun}'s share of zeros, to within chance or 10 points."
     tables = {"trip_fits": trip_fit_columns(result, fits, influence.log_changes)}
     if effects := group_effect_columns(series.equations):

@@ -16,7 +16,7 @@ _ENOUGH_FOR_A_SHAPE = 300
 
 
 def small_count_notes(fit: Fit, rows: Rows) -> Iterator[Note]:
-    """No catch is under one fish, so a fall in abundance cannot lower ln CPUE in proportion."""
+    """Yield a finding on a lognormal of few fish: no catch is under one, so ln CPUE cannot follow abundance down."""
     if fit.parts[-1].family != "lognormal":
         return
     catch = rows.positives.catch

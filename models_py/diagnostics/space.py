@@ -1,4 +1,4 @@
-"""The tables and checks of a model with random fields."""
+"""The tables and checks of a model with random fields (docs/space.md#tables and docs/space.md#checks)."""
 
 from collections.abc import Iterator
 
@@ -25,7 +25,7 @@ _BEYOND = 0.1  # of a covariate's fitted range
 
 
 class Squares:
-    """Those of the maps: in degrees where the positions came so, and large enough that each holds grid cells."""
+    """The squares of the maps: in degrees where the positions came so, and large enough that each holds grid cells."""
 
     def __init__(self, domain: Domain, trips: Rows) -> None:
         most = _MOST_SQUARES
@@ -35,10 +35,8 @@ class Squares:
         scale = 1.0
         if self.projection:
             scale = KM_A_DEGREE * max(np.cos(np.radians(self.projection.latitude)), 0.2)
-        least, points = (
-            (1.45 if self.projection else 1) * np.sqrt(np.median(grid.areas)) / scale,
-            self._written(grid.points),
-        )
+        least = (1.45 if self.projection else 1) * np.sqrt(np.median(grid.areas)) / scale
+        points = self._written(grid.points)
         least = max(least, np.ptp(points, axis=0).max() / 200, 1e-3)
         sides = (step * 10.0**power for power in range(-3, 6) for step in (1, 2, 2.5, 5))
         for self.side in (side for side in sides if side >= least * (1 - 1e-9)):
@@ -49,11 +47,12 @@ class Squares:
         return self.projection.to_degrees(points) if self.projection else points
 
     def keys(self, points: Floats) -> Integers:
-        """The nudge keeps a position on a line in the square that starts there."""
+        """Return a number for each point's square. A position on a line is in the square that starts there."""
         west, south = (np.floor(self._written(points) / self.side + 1e-7).astype(np.int64) + 2**30).T
         return west * 2**31 + south
 
     def columns(self, key: int) -> Record:
+        """Return a square's columns in the map tables."""
         west, south = divmod(int(key), 2**31)
         return {
             "west": round((west - 2**30) * self.side, 9),
@@ -63,7 +62,7 @@ class Squares:
 
 
 def space_tables(result: Standardized, residuals: dict[str, Residuals]) -> dict[str, list[Record]]:
-    """`residuals` are each fitted part's quantile residuals."""
+    """Return the tables of the fields, the mesh and the maps. `residuals` are each fitted part's quantile residuals."""
     trips = result.selected.prepared.trips
     assert trips.domain is not None
     squares = Squares(trips.domain, trips)
@@ -72,12 +71,12 @@ def space_tables(result: Standardized, residuals: dict[str, Residuals]) -> dict[
         "meshes": [_mesh_record(trips.domain, result.fit.years)],
         "centres_of_gravity": list(_centres(result, trips, trips.domain)),
         "density_maps": list(_densities(result, trips, trips.domain, squares)),
-        "residual_maps": [row for name, own in residuals.items() for row in _residual_map(name, own, squares)],
+        "residual_maps": [row for name in residuals for row in _residual_map(name, residuals[name], squares)],
     }
 
 
 def _field_record(part: str, fields: Fields) -> Record:
-    """The range of fields that have no variance means nothing."""
+    """Return a row of results.fields. The range of fields that have no variance means nothing, and is left empty."""
     has_variance = bool(fields.spatial_sd or fields.spatiotemporal_sd)
     return {
         "part": part,
@@ -116,7 +115,7 @@ def _centres(result: Standardized, trips: Rows, domain: Domain) -> Iterator[Reco
 
 
 def _densities(result: Standardized, trips: Rows, domain: Domain, squares: Squares) -> Iterator[Record]:
-    """Each square's mean density in a year, with the vessels that fished in it in that year."""
+    """Yield each square's mean density in a year, with the vessels that fished in it in that year."""
     assert result.fit.surface is not None
     keys, of_cell = np.unique(squares.keys(domain.grid.points), return_inverse=True)
     trip_keys = squares.keys(positions_of(trips))
@@ -128,7 +127,8 @@ def _densities(result: Standardized, trips: Rows, domain: Domain, squares: Squar
     for code, (year, density) in enumerate(zip(result.fit.years, result.fit.surface.densities, strict=True)):
         step = TimeStep.parse(year)
         cells, first = domain.grid.rows_for(step), code * (len(keys) + 1)
-        areas, totals = (np.bincount(of_cell[cells], domain.grid.areas[cells] * own, len(keys)) for own in (1, density))
+        areas = np.bincount(of_cell[cells], domain.grid.areas[cells], len(keys))
+        totals = np.bincount(of_cell[cells], domain.grid.areas[cells] * density, len(keys))
         for square in np.flatnonzero(areas):
             measures = {
                 "area": areas[square],
@@ -141,17 +141,18 @@ def _densities(result: Standardized, trips: Rows, domain: Domain, squares: Squar
 def _residual_map(part: str, residuals: Residuals, squares: Squares) -> Iterator[Record]:
     keys, square, sizes = np.unique(squares.keys(positions_of(residuals.rows)), return_inverse=True, return_counts=True)
     means, counts = np.bincount(square, residuals.values) / sizes, residuals.vessels.count(square, len(keys))
-    for key, size, mean, own in zip(keys, sizes, means, counts, strict=True):
-        own["positive_vessels"] = own["vessels"] and (own["positive_vessels"] or 0)  # as in the other residuals
-        yield {"part": part, **squares.columns(key), "observations": size, "residual": mean, **own}
+    for key, size, mean, vessels in zip(keys, sizes, means, counts, strict=True):
+        vessels["positive_vessels"] = vessels["vessels"] and (vessels["positive_vessels"] or 0)  # as in other residuals
+        yield {"part": part, **squares.columns(key), "observations": size, "residual": mean, **vessels}
 
 
 def grid_notes(result: Standardized) -> Iterator[Note]:
+    """Yield findings on a grid whose area changes with time, or whose covariates are beyond the fitted values."""
     trips, surface = result.selected.prepared.trips, result.fit.surface
     assert trips.domain is not None
     assert surface is not None
     grid, cells = trips.domain.grid, [trips.domain.grid.rows_for(TimeStep.parse(year)) for year in result.fit.years]
-    areas = np.array([grid.areas[own].sum() for own in cells])
+    areas = np.array([grid.areas[step_cells].sum() for step_cells in cells])
     if areas.min() < 0.99 * areas.max():
         yield Note(
             "grid_area",
@@ -161,9 +162,7 @@ def grid_notes(result: Standardized) -> Iterator[Note]:
         low, high = trips.covariates[name].min(), trips.covariates[name].max()
         is_beyond = np.abs(values - (low + high) / 2) > (0.5 + _BEYOND) * (high - low)
         if is_beyond.any():
-            amounts = np.concatenate(
-                [grid.areas[own] * density for own, density in zip(cells, surface.densities, strict=True)]
-            )
+            amounts = grid.areas[np.concatenate(cells)] * np.concatenate(surface.densities)
             shares = (
                 grid.areas @ is_beyond / grid.areas.sum(),
                 amounts @ is_beyond[np.concatenate(cells)] / amounts.sum(),
@@ -174,22 +173,20 @@ def grid_notes(result: Standardized) -> Iterator[Note]:
 
 
 def field_notes(part: Part, domain: Domain) -> Iterator[Note]:
+    """Yield findings on the estimates of a part's fields: their standard deviations, range and correlation."""
     if not (fields := part.fields):
         return
-    deviations = {"lasting": fields.spatial_sd, "spatiotemporal": fields.spatiotemporal_sd}
-    for kind, deviation in deviations.items():
-        if deviation is not None and deviation < MIN_SD:
-            size = f"{deviation:.1g}" if deviation else "zero"
-            yield Note(
-                "field_variance",
-                f"The {kind} field of the {part.name} model has a standard deviation of {size}.",
-                is_minor=True,
-            )
-        elif deviation is not None and deviation > MAX_SD:
-            yield Note("field_estimates", f"The {kind} field of the {part.name} model has an SD of {deviation:,.0f}.")
+    sds = {"spatial": fields.spatial_sd, "spatiotemporal": fields.spatiotemporal_sd}
+    for kind, sd in sds.items():
+        if sd is not None and sd < MIN_SD:
+            size = f"{sd:.1g}" if sd else "zero"
+            message = f"The {kind} field of the {part.name} model has a standard deviation of {size}."
+            yield Note("field_variance", message, is_minor=True)
+        elif sd is not None and sd > MAX_SD:
+            yield Note("field_estimates", f"The {kind} field of the {part.name} model has an SD of {sd:,.0f}.")
     if fields.largest_se > MAX_SE:
         yield Note("field_estimates", f"A parameter of the {part.name} model has an SE of {fields.largest_se:,.0f}.")
-    if max(own or 0 for own in deviations.values()) < MIN_SD:
+    if max(sd or 0 for sd in sds.values()) < MIN_SD:
         return
     start = f"The range of the {part.name} model is {fields.range_km:,.3g} km"
     if fields.range_km > MAX_RANGE * domain.extent:

@@ -1,4 +1,7 @@
-"""What each term of a part does: coefficients, effects, and influence (Bentley et al. 2012)."""
+"""What each term of a part does: coefficients, effects, and influence (Bentley et al. 2012).
+
+See docs/methods.md#diagnostics.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -18,6 +21,7 @@ _EFFECT_POINTS = 40
 
 
 def model_record(part: Part, rows: Rows, vessels: Vessels) -> Record:
+    """Return the part's row of results.models."""
     return {
         "part": part.name,
         "family": part.family,
@@ -37,6 +41,7 @@ def model_record(part: Part, rows: Rows, vessels: Vessels) -> Record:
 
 
 def variance_components(part: Part) -> Iterator[Record]:
+    """Yield the variance of each random intercept, and any residual variance."""
     for effects in part.random:
         yield {
             "part": part.name,
@@ -49,12 +54,14 @@ def variance_components(part: Part) -> Iterator[Record]:
 
 
 def smooths(part: Part) -> Iterator[Record]:
+    """Yield the knots and the effective df of each smooth."""
     for smooth in part.smooths:
         knots = smooth.term.variables[0].size
         yield {"part": part.name, "term": str(smooth.term), "knots": knots, "effective_df": smooth.effective_df}
 
 
 def coefficients(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
+    """Yield each fixed coefficient for the covariates as written, with its standard error."""
     estimates, covariance = part.as_written()
     errors, total = np.sqrt(covariance.diagonal()), vessels.total()
     crossings = {tuple(name for name in term.names if name in rows.factors) for term in part.formula.fixed} - {()}
@@ -62,10 +69,10 @@ def coefficients(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
     firsts = {name: part.design.first_levels(name) for name in part.design.levels}
 
     def compared(levels: dict[str, str]) -> Iterator[Counts]:
-        """A coefficient sets its levels against the first ones, with other factors at their first levels too."""
-        own = {name: label for name, label in levels.items() if name in rows.factors}
-        for names in (names for names in crossings if not levels or (own and own.keys() <= set(names))):
-            choices = [firsts[name] | ({own[name]} if name in own else set()) for name in names]
+        """Yield the vessels of the cells that a coefficient compares: its levels, and each factor's first ones."""
+        factors = {name: label for name, label in levels.items() if name in rows.factors}
+        for names in (names for names in crossings if not levels or (factors and factors.keys() <= set(names))):
+            choices = [firsts[name] | ({factors[name]} if name in factors else set()) for name in names]
             cells = {":".join(labels) for labels in itertools.product(*choices)}
             yield from (counts[names][cell] for cell in cells if cell in counts[names])
 
@@ -77,7 +84,7 @@ def coefficients(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
 
 
 def effects(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
-    """Each variable's effect on the linear predictor, averaged over the others and centred on the rows."""
+    """Yield each variable's effect on the linear predictor, averaged over the others and centred on the rows."""
     design = part.design
     for name in (name for name in (*design.levels, *design.means) if name != "year"):
         if name in design.levels:
@@ -94,18 +101,17 @@ def effects(part: Part, rows: Rows, vessels: Vessels) -> Iterator[Record]:
             points = curve = np.linspace(low, high, _EFFECT_POINTS)
             nearest = np.searchsorted((points[1:] + points[:-1]) / 2, values)
             weights = np.bincount(nearest, minlength=len(points)) / len(rows)
-            described = [{"value": x, **own} for x, own in zip(curve, vessels.around(values, curve), strict=True)]
+            described = [{"value": x, **count} for x, count in zip(curve, vessels.around(values, curve), strict=True)]
         contrasts = design.averaged({name: points})
         contrasts -= weights @ contrasts
         errors = np.sqrt(np.maximum(((contrasts @ part.covariance) * contrasts).sum(axis=1), 0))
-        for position, (point, effect, se) in enumerate(
-            zip(described, contrasts @ part.coefficients, errors, strict=True)
-        ):
+        estimates = contrasts @ part.coefficients
+        for position, (point, effect, se) in enumerate(zip(described, estimates, errors, strict=True)):
             yield {"part": part.name, "term": name, "position": position, **point, "effect": effect, "se": se}
 
 
 def influence(part: Part, rows: Rows, vessels: Vessels) -> tuple[list[Record], list[Record]]:
-    """A row for each term without year, and a row for each such term and year."""
+    """Return a row for each term without year, and a row for each such term and year."""
     cells = rows.cells(part.formula.names)
     contributions: dict[str, Floats] = {
         str(term): part.design.contribution(term, cells.rows, part.coefficients)

@@ -21,12 +21,12 @@ Columns = dict[str, NDArray[Any]]  # a table that is too long for a dictionary a
 
 @dataclass(frozen=True)
 class RowFits:
-    """Of the rows that a model was fitted to."""
+    """The predictions and quantile residuals of the rows that a model was fitted to."""
 
     fitted: Floats  # CPUE, or the probability of a catch where the model has no amounts
     residuals: Floats  # with the zeros and the amounts as one distribution
     amount_residuals: Floats  # of the part for amounts alone, and NaN for a row that is not in it
-    zero_chances: Floats | None  # None where the family has no zeros
+    zero_probabilities: Floats | None  # None where the family has no zeros
 
     @classmethod
     def of(cls, fit: Fit, rows: Rows) -> "RowFits":
@@ -38,12 +38,12 @@ class RowFits:
             residuals = normal_scores(below + draws * (up_to - below))
             if family.is_binary:
                 return cls(mean, residuals, np.full(len(rows), np.nan), 1 - mean)
-            return cls(mean, residuals, residuals, family.zero_chance(rows, mean) if family.fits_zeros else None)
-        chance, uniform = fit.parts[0].expected(rows), draws.copy()
+            return cls(mean, residuals, residuals, family.zero_probability(rows, mean) if family.fits_zeros else None)
+        presence, uniform = fit.parts[0].expected(rows), draws.copy()
         uniform[rows.is_measured] = family.probabilities(rows.positives, mean[rows.is_measured])[1]
-        overall = np.where(rows.is_positive, 1 - chance * (1 - uniform), (1 - chance) * draws)
+        overall = np.where(rows.is_positive, 1 - presence * (1 - uniform), (1 - presence) * draws)
         of_amounts = np.where(rows.is_measured, normal_scores(uniform), np.nan)
-        return cls(chance * mean, normal_scores(overall), of_amounts, 1 - chance)
+        return cls(presence * mean, normal_scores(overall), of_amounts, 1 - presence)
 
 
 def _expected(part: Part, rows: Rows) -> Floats:

@@ -1,4 +1,7 @@
-"""Whether the published CV is too small, because rows come in groups or the tail is heavier than the family's."""
+"""Whether the published CV is too small, because rows come in groups or the tail is heavier than the family's.
+
+These are `clustered_rows` and `heavy_tail` of docs/methods.md#checks-of-the-rows.
+"""
 
 import json
 from collections.abc import Iterator
@@ -19,7 +22,7 @@ from models_py.trips.sample import MIN_GROUPS, Grouping
 
 TOO_SMALL = 1.5  # times: 95% limits then cover 81%
 _WORTH_A_NOTE = 1.25
-_CHANCE = 0.002
+_SIGNIFICANCE = 0.002
 _MOST_COMPARED = 4
 _AS_GOOD = 0.85  # of the largest ratio
 _FAR_OUT = 3.09  # a quantile residual that one row in a thousand exceeds
@@ -48,9 +51,9 @@ class Errors:
         absolute = np.sqrt(np.log1p(cv**2)) if result.settings.model.method == "glm" else cv
         return cls(absolute, np.sqrt(uncertainty.relative_covariance.diagonal()))
 
-    def over(self, other: "Errors") -> Floats:
+    def over(self, baseline: "Errors") -> Floats:
         """Return the lesser of each year's two ratios: one year's error is in every year of the relative index."""
-        return np.minimum(self.absolute / other.absolute, self.relative / other.relative)
+        return np.minimum(self.absolute / baseline.absolute, self.relative / baseline.relative)
 
 
 @dataclass(frozen=True)
@@ -69,13 +72,14 @@ def clustering_notes(result: Standardized, series: Linearised, fits: RowFits, in
         errors, count = Errors.robust(series, grouping.codes), int(grouping.codes.max()) + 1
         ratio = float(np.sqrt(np.mean((errors.relative / baseline) ** 2)))
         df = max(1, int(np.minimum(groups_by_year(grouping.codes, rows) - 1, 30).sum()) // 2)
-        if ratio >= _WORTH_A_NOTE and chdtrc(df, df * ratio**2) < _CHANCE:
+        if ratio >= _WORTH_A_NOTE and chdtrc(df, df * ratio**2) < _SIGNIFICANCE:
             clusterings.append(_Clustering(grouping, count, errors, ratio))
     if not clusterings:
         return
     largest = max(clustering.ratio for clustering in clusterings)
     # A coarser grouping holds the finer one's likeness too, so the finest that does as much is the cause.
-    cause = max((one for one in clusterings if one.ratio >= _AS_GOOD * largest), key=lambda one: one.count)
+    as_good = [clustering for clustering in clusterings if clustering.ratio >= _AS_GOOD * largest]
+    cause = max(as_good, key=lambda clustering: clustering.count)
     ratios = cause.errors.relative / published.relative
     years, worst = np.array(result.fit.years)[ratios >= min(TOO_SMALL, ratios.max())].tolist(), int(ratios.argmax())
     yield Note(
@@ -138,10 +142,10 @@ def tail_notes(result: Standardized, fits: RowFits, independent: Errors) -> Iter
     """Yield a finding if more catches are far out than the family allows, and the CV does not show it."""
     residuals = fits.amount_residuals[~np.isnan(fits.amount_residuals)]
     far, expected = np.count_nonzero(residuals > _FAR_OUT), len(residuals) * ndtr(-_FAR_OUT)
-    chance = min(pdtrc(far - 1, expected) if far else 1, len(residuals) * ndtr(-residuals.max()))
+    p_value = min(pdtrc(far - 1, expected) if far else 1, len(residuals) * ndtr(-residuals.max()))
     published = Errors.published(result)
     ratios = independent.over(published)
-    if chance >= _CHANCE or ratios.max() < _WORTH_A_NOTE:
+    if p_value >= _SIGNIFICANCE or ratios.max() < _WORTH_A_NOTE:
         return
     years, worst = np.array(result.fit.years)[ratios >= min(TOO_SMALL, ratios.max())].tolist(), int(ratios.argmax())
     yield Note(
@@ -161,8 +165,8 @@ def robust_cv_remedy(result: Standardized) -> str:
     """Return how to get a CV that does not rest on the family's variance."""
     model = result.settings.model
     if model.space:
-        others = "negative_binomial" if model.family == "poisson" else "delta_lognormal"
-        return f"Compare with `family: {'tweedie' if model.family == others else others}` under model."
+        alternative = "negative_binomial" if model.family == "poisson" else "delta_lognormal"
+        return f"Compare with `family: {'tweedie' if model.family == alternative else alternative}` under model."
     if model.aggregate or model.variance != "independent":
         return "For a CV that rests on the data and not on the family, add `bootstrap: {replicates: 500}`."
     return "For a CV that rests on the data and not on the family, add `cluster: trip_id` under model."

@@ -14,7 +14,7 @@ from models_py.trips.preparation import Prepared
 
 
 def fewest(counts: Iterable[Counts]) -> Counts:
-    """For a figure that rests on each of several groups of trips."""
+    """Return the counts of a figure that rests on each of several groups of trips: the worst case of each."""
     groups = list(counts)
     fishing = [group["vessels"] for group in groups if group["vessels"] is not None]
     catching = [group["positive_vessels"] for group in groups if group["positive_vessels"] is not None]
@@ -27,7 +27,7 @@ def fewest(counts: Iterable[Counts]) -> Counts:
 
 
 def of_catch(counts: Counts) -> dict[str, float | None]:
-    """For a table whose `vessels` are only those that caught."""
+    """Return the counts for a table whose `vessels` are only those that caught."""
     return {"vessels": counts["positive_vessels"], "largest_share": counts["largest_share"]}
 
 
@@ -43,12 +43,13 @@ class Vessels:
 
     @classmethod
     def of(cls, trips: Rows) -> "Vessels":
+        """Return those of rows that are single trips."""
         is_reported = trips.is_positive if trips.is_reported is None else trips.is_reported
         return cls(np.arange(len(trips)), trips.vessels, trips.catch, is_reported, len(trips))
 
     @classmethod
     def of_part(cls, prepared: Prepared, part: str) -> "Vessels":
-        """For the rows that a part is fitted to."""
+        """Return those of the rows that a part is fitted to."""
         vessels = cls.of(prepared.trips)
         if prepared.row_of_trip is not None:
             vessels = vessels.grouped(prepared.row_of_trip, len(prepared.rows))
@@ -61,19 +62,22 @@ class Vessels:
         return self.catch != 0
 
     def only(self, is_kept: Booleans) -> "Vessels":
-        """The same rows, with only some of their trips."""
+        """Return the same rows, with only some of their trips."""
         vessel = None if self.vessel is None else self.vessel[is_kept]
         return Vessels(self.row[is_kept], vessel, self.catch[is_kept], self.is_reported[is_kept], self.height)
 
     def grouped(self, group_of_row: Integers, groups: int) -> "Vessels":
+        """Return the same trips, with their rows merged into these groups."""
         return Vessels(group_of_row[self.row], self.vessel, self.catch, self.is_reported, groups)
 
     def take(self, positions: Integers) -> "Vessels":
+        """Return the trips of these rows alone."""
         place = np.full(self.height, -1)
         place[positions] = np.arange(len(positions))
         return self.only(place[self.row] >= 0).grouped(place, len(positions))
 
     def count(self, group_of_row: Integers, groups: int) -> list[Counts]:
+        """Count the vessels behind each group of rows."""
         if (vessel := self.vessel) is None:
             return [{"vessels": None, "positive_vessels": None, "largest_share": None} for _ in range(groups)]
         group, fleet = group_of_row[self.row].astype(np.int64), int(vessel.max(initial=0)) + 2
@@ -83,32 +87,30 @@ class Vessels:
         has_reported = np.bincount(pair[self.is_reported], minlength=pairs) > 0
         amounts, largest = np.bincount(pair, np.nan_to_num(self.catch), pairs), np.zeros(groups)
         np.maximum.at(largest, owner, amounts)
-        fishing, catching, totals = (
-            np.bincount(owner, own, groups) for own in (is_known, is_known & has_reported, amounts)
-        )
+        by_pair = is_known, is_known & has_reported, amounts
+        fishing, catching, totals = (np.bincount(owner, values, groups) for values in by_pair)
         has_catch = np.bincount(group[self.is_positive], minlength=groups)
         return [
             {
-                "vessels": int(fishing[own]),
-                "positive_vessels": int(catching[own]) if has_catch[own] else None,
-                "largest_share": float(largest[own] / totals[own] if totals[own] else 0) if has_catch[own] else None,
+                "vessels": int(fishing[code]),
+                "positive_vessels": int(catching[code]) if has_catch[code] else None,
+                "largest_share": float(largest[code] / (totals[code] or 1)) if has_catch[code] else None,
             }
-            for own in range(groups)
+            for code in range(groups)
         ]
 
     def around(self, values: Floats, points: Floats) -> list[Counts]:
-        """For each point on a covariate, the vessels at or beyond it, on the side where they are fewer."""
+        """Count for each point on a covariate the vessels at or beyond it, on the side where they are fewer."""
         if (vessel := self.vessel) is None:
             return [self.total()] * len(points)
 
         def fewer_side(is_counted: Booleans) -> list[int]:
             lowest = np.full(int(vessel.max(initial=0)) + 1, np.inf)
-            highest, own = -lowest, values[self.row[is_counted]]
-            np.minimum.at(lowest, vessel[is_counted], own)
-            np.maximum.at(highest, vessel[is_counted], own)
-            return np.minimum(
-                (lowest <= points[:, None]).sum(axis=1), (highest >= points[:, None]).sum(axis=1)
-            ).tolist()
+            highest, counted = -lowest, values[self.row[is_counted]]
+            np.minimum.at(lowest, vessel[is_counted], counted)
+            np.maximum.at(highest, vessel[is_counted], counted)
+            below, above = (lowest <= points[:, None]).sum(axis=1), (highest >= points[:, None]).sum(axis=1)
+            return np.minimum(below, above).tolist()
 
         counts = zip(fewer_side(vessel >= 0), fewer_side((vessel >= 0) & self.is_reported), strict=True)
         share = self.total()["largest_share"]
@@ -117,15 +119,17 @@ class Vessels:
         ]
 
     def total(self) -> Counts:
+        """Count the vessels behind all the rows."""
         return self.count(np.zeros(self.height, np.int8), 1)[0]
 
     def by_level(self, rows: Rows, *names: str) -> dict[str, Counts]:
+        """Count the vessels behind each observed combination of these factors."""
         factor = rows.crossed(names)
         return dict(zip(factor.labels, self.count(factor.codes, len(factor.labels)), strict=True))
 
 
 def behind_years(trips: Rows, model: ModelSettings, stratum: str | None = None) -> dict[str, Counts]:
-    """For an index, whose catch is that of the levels at which it is predicted."""
+    """Count the vessels behind each year of an index, whose catch is that of the levels at which it is predicted."""
     vessels, points = Vessels.of(trips), PredictionPoints.of(trips, model, stratum)
     is_in_stratum = np.ones(len(trips), bool)
     if stratum is not None:
@@ -134,19 +138,21 @@ def behind_years(trips: Rows, model: ModelSettings, stratum: str | None = None) 
     for name, factor in points.rows.factors.items():
         if name == "year":
             continue
-        is_own = trips.factors[name].codes_in(_heaviest(factor.labels, points.weights_of(name))) >= 0
-        overall = vessels.only(is_own).total()
+        is_predicted = trips.factors[name].codes_in(_heaviest(factor.labels, points.weights_of(name))) >= 0
+        overall = vessels.only(is_predicted).total()
         # A level without a trend of its own shows only its mean over all years.
         if not any(formula.has_trend_for(name) for formula in model.formulas.values()):
-            is_own = (trips.factors[name].codes_in(factor.labels) >= 0) | (name in (*(model.at or {}), *points.implied))
-        yearly = vessels.only(is_own & is_in_stratum).by_level(trips, "year")
-        for year, own in counts.items():
-            counts[year] = fewest([own, overall, yearly[year]]) | {"vessels": own["vessels"]}
+            is_predicted = (trips.factors[name].codes_in(factor.labels) >= 0) | (
+                name in (*(model.at or {}), *points.implied)
+            )
+        yearly = vessels.only(is_predicted & is_in_stratum).by_level(trips, "year")
+        for year, in_year in counts.items():
+            counts[year] = fewest([in_year, overall, yearly[year]]) | {"vessels": in_year["vessels"]}
     return counts
 
 
 def _heaviest(levels: tuple[str, ...], weights: Floats) -> list[str]:
-    """The levels that carry over half of the weight, with any that weigh as much as one of them."""
+    """Return the levels that carry over half of the weight, with any that weigh as much as one of them."""
     if len(levels) == 1:
         return list(levels)
     ordered = np.sort(weights)[::-1]

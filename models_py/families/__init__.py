@@ -1,4 +1,7 @@
-"""The distributions that are fitted, each with all of its behaviour in one class."""
+"""The distributions that are fitted, each with all of its behaviour in one class.
+
+Their log-likelihoods ℓ are listed in docs/methods.md#log-likelihoods.
+"""
 
 from models_py.families.binomial import Binomial
 from models_py.families.family import Family

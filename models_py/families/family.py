@@ -1,4 +1,7 @@
-"""All that cpue needs of a family. A new one is a subclass in a file of its own, named in `FAMILIES`."""
+"""All that cpue needs of a family. A new one is a subclass in a file of its own, named in `FAMILIES`.
+
+The variances are those of docs/methods.md#glm-maximum-likelihood-as-in-glmmtmb-and-mgcv.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -15,7 +18,7 @@ from models_py.rows import Rows
 
 @dataclass(frozen=True)
 class Scores:
-    """Each row's slope of its log-likelihood in η, and its expected curvature."""
+    """Each row's score ∂ℓ/∂η, and its expected information -E ∂²ℓ/∂η²."""
 
     values: Floats
     weights: Floats
@@ -23,7 +26,7 @@ class Scores:
 
     @property
     def observed_weights(self) -> Floats:
-        """Return the curvature at the row's own response."""
+        """Return the observed information -∂²ℓ/∂η², at the row's own response."""
         return self.weights if self.variance_power is None else self.weights + (self.variance_power - 1) * self.values
 
 
@@ -42,23 +45,19 @@ class Family(ABC):
     can_be_overdispersed: ClassVar[bool] = True  # not where the dispersion is fitted to the residuals themselves
 
     def __post_init__(self) -> None:  # noqa: B027
-        """For a family whose dispersion is not a parameter."""
+        """Let a family whose dispersion is not a parameter fix it."""
 
     @abstractmethod
     def likelihood(self, rows: Rows, names: tuple[str, ...]) -> CellLikelihood:
-        """Over the cells of these variables."""
+        """Return the likelihood of the rows, over the cells of these variables."""
 
     @abstractmethod
     def deviance(self, rows: Rows, eta: Floats) -> float:
-        """At each row's linear predictor, and not divided by the dispersion."""
-
-    @property
-    def deviance_scale(self) -> float:
-        """Deviance over twice the log-likelihood that it stands for."""
-        return self.dispersion
+        """Return the deviance at each row's linear predictor, not divided by the dispersion."""
 
     @abstractmethod
-    def pearson(self, rows: Rows, mean: Floats) -> Floats: ...
+    def pearson(self, rows: Rows, mean: Floats) -> Floats:
+        """Return each row's Pearson residual."""
 
     @abstractmethod
     def scores(self, rows: Rows, mean: Floats) -> Scores:
@@ -66,28 +65,28 @@ class Family(ABC):
 
     @abstractmethod
     def probabilities(self, rows: Rows, mean: Floats) -> tuple[Floats, Floats]:
-        """P(Y < y) and P(Y <= y)."""
+        """Return P(Y < y) and P(Y <= y) for each row."""
 
     def mean(self, eta: Floats, unknown_variance: Floats | float = 0) -> Floats:
-        """Averaged over a normal effect that is not known."""
+        """Return the mean response at η, averaged over an unknown normal effect with this variance."""
         return np.exp(eta + unknown_variance / 2)
 
-    def zero_chance(self, rows: Rows, mean: Floats) -> Floats:
-        """For a family that `fits_zeros`."""
+    def zero_probability(self, rows: Rows, mean: Floats) -> Floats:
+        """Return P(Y = 0) for each row, in a family that `fits_zeros`."""
         raise NotImplementedError
 
     def parameters(self) -> dict[str, float | None]:
-        """Its own columns of results.models."""
+        """Return the columns of results.models that only this family has."""
         return {}
 
     def notes(self, rows: Rows) -> list[Note]:
-        """On parameters at a bound."""
+        """Return findings on any parameter that is at a bound."""
         return []
 
     def variance_inflation(self, rows: Rows, fitted: Callable[[], Floats], residual_df: int) -> float:
-        """By how much the likelihood's curvature understates the variance of the coefficients."""
+        """Return the factor by which the inverse Hessian understates the variance of the coefficients."""
         return 1.0
 
     def in_statsmodels(self, rows: Rows) -> tuple[Any, Floats]:
-        """Its family and response there, for a method whose fits statsmodels confirms."""
+        """Return the family and the response in statsmodels, for a method whose fits it confirms."""
         raise NotImplementedError

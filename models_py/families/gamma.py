@@ -1,4 +1,9 @@
-"""Positive CPUE with a constant CV."""
+"""Positive CPUE y with a constant CV: a gamma distribution with shape a and a log link.
+
+    ℓ = -a (y exp(-η) + η) + a ln a - ln Γ(a) + (a - 1) ln y
+
+See docs/methods.md#log-likelihoods.
+"""
 
 from typing import Any
 
@@ -9,10 +14,12 @@ from models_py.arrays import Floats
 from models_py.families.family import Family, Scores
 from models_py.families.likelihoods import PositiveLikelihood
 from models_py.rows import Rows
-from models_py.solvers.kernels import Kernel
+from models_py.solvers.log_likelihoods import LogLikelihood
 
 
 class Gamma(Family):
+    """The gamma distribution, whose dispersion is 1/a."""
+
     name, can_be_overdispersed = "gamma", False
 
     def likelihood(self, rows: Rows, names: tuple[str, ...]) -> "GammaLikelihood":
@@ -38,14 +45,14 @@ class Gamma(Family):
 
 
 class GammaLikelihood(PositiveLikelihood):
-    """shape = ln(1 / gamma shape)."""
+    """The gamma likelihood, whose one family parameter is ln(1/a)."""
 
-    def kernel(self, eta: Floats, shape: Floats) -> Kernel:
-        a = np.exp(-shape[0])
+    def log_likelihood(self, eta: Floats, family_parameters: Floats) -> LogLikelihood:
+        a = np.exp(-family_parameters[0])
         weight = a * self.cpue_total * np.exp(-eta)
-        return Kernel(-weight.sum() - a * (self.sizes @ eta), weight - a * self.sizes, weight, -weight)
+        return LogLikelihood(-weight.sum() - a * (self.sizes @ eta), weight - a * self.sizes, weight, -weight)
 
-    def normaliser(self, shape: Floats) -> tuple[float, Floats]:
-        a, count = np.exp(-shape[0]), len(self.rows)
+    def normaliser(self, family_parameters: Floats) -> tuple[float, Floats]:
+        a, count = np.exp(-family_parameters[0]), len(self.rows)
         value = count * (a * np.log(a) - gammaln(a)) + (a - 1) * self.log_total
         return float(value), np.array([-a * (count * (np.log(a) + 1 - digamma(a)) + self.log_total)])

@@ -1,4 +1,4 @@
-"""What the families' likelihoods share."""
+"""What the families' likelihoods share: each needs only a few sums of a cell (docs/methods.md#log-likelihoods)."""
 
 from abc import ABC, abstractmethod
 
@@ -8,12 +8,12 @@ from models_py.arrays import Floats
 from models_py.errors import EstimationError
 from models_py.rows import Cells, Rows
 from models_py.solvers.algebra import Cholesky, Matrix
-from models_py.solvers.kernels import Kernel, Slope
+from models_py.solvers.log_likelihoods import LogLikelihood, ParameterDerivatives
 from models_py.solvers.lognormal_gamma import PositiveSums
 
 
 class CellLikelihood(ABC):
-    """A likelihood from sums over cells. `shape` holds the family's own parameters, if it has any."""
+    """A likelihood from sums over cells. Its family parameters, if it has any, lie between `lower` and `upper`."""
 
     lower: Floats = np.array([-np.inf])
     upper: Floats = np.array([np.inf])
@@ -23,27 +23,33 @@ class CellLikelihood(ABC):
         self.cpue_total = cells.sum(rows.cpue)
 
     @abstractmethod
-    def kernel(self, eta: Floats, shape: Floats) -> Kernel: ...
+    def log_likelihood(self, eta: Floats, family_parameters: Floats) -> LogLikelihood:
+        """Return the part of ℓ that depends on η, with its derivatives in each cell's η."""
 
-    def slopes(self, eta: Floats, shape: Floats, kernel: Kernel) -> list[Slope]:
+    def parameter_derivatives(
+        self, eta: Floats, family_parameters: Floats, loglik: LogLikelihood
+    ) -> list[ParameterDerivatives]:
+        """Return the derivatives of `loglik` in each family parameter."""
         return []
 
     @abstractmethod
-    def normaliser(self, shape: Floats) -> tuple[float, Floats]: ...
+    def normaliser(self, family_parameters: Floats) -> tuple[float, Floats]:
+        """Return the rest of ℓ, and its gradient in the family parameters."""
 
     def start(self, mean: Floats) -> Floats:
-        """A first shape, given a rough mean CPUE for each cell."""
+        """Return starting values of the family parameters, given a rough mean CPUE for each cell."""
         return np.zeros(0)
 
-    def describe(self, shape: Floats) -> dict[str, float]:
-        return {"dispersion": float(np.exp(shape[0]))} if len(shape) else {}
+    def natural_scale(self, family_parameters: Floats) -> dict[str, float]:
+        """Return the dispersion, and any power, that these family parameters stand for."""
+        return {"dispersion": float(np.exp(family_parameters[0]))} if len(family_parameters) else {}
 
-    def shape_of(self, dispersion: float, power: float | None) -> Floats:
-        """The inverse of `describe`."""
+    def working_scale(self, dispersion: float, power: float | None) -> Floats:
+        """Return the family parameters of this dispersion and power, which inverts `natural_scale`."""
         return np.log([dispersion] * len(self.lower))
 
     def rough_coefficients(self, matrix: Matrix) -> Floats:
-        """A few quasi-Poisson steps: a start that no zero or outlier can throw far."""
+        """Return starting values from a few quasi-Poisson steps, which no zero or outlier can throw far."""
         mean = (self.cpue_total + self.cpue_total.sum() / len(self.rows)) / (self.sizes + 1)
         for _ in range(5):
             weights = self.sizes * mean
@@ -54,6 +60,7 @@ class CellLikelihood(ABC):
 
 
 def require_counts(rows: Rows, family: str) -> None:
+    """Refuse catches that are not whole numbers."""
     if fractions := int((np.abs(rows.catch - np.round(rows.catch)) > 1e-9).sum()):
         raise EstimationError(
             f"The {family} is for counts, and {fractions:,} catches are not whole numbers. "
@@ -62,6 +69,8 @@ def require_counts(rows: Rows, family: str) -> None:
 
 
 class PositiveLikelihood(CellLikelihood, ABC):
+    """A likelihood of positive CPUE, whose one family parameter is ln dispersion. It refuses zeros."""
+
     def __init__(self, rows: Rows, names: tuple[str, ...]) -> None:
         if zeros := int((~rows.is_positive).sum()):
             raise EstimationError(
@@ -75,5 +84,7 @@ class PositiveLikelihood(CellLikelihood, ABC):
     def start(self, mean: Floats) -> Floats:
         return np.log([np.clip(np.var(self.sums.log_cpue - np.log(mean)[self.cells.index]), 1e-8, 1)])
 
-    def slopes(self, eta: Floats, shape: Floats, kernel: Kernel) -> list[Slope]:
-        return [Slope.of_log_dispersion(kernel)]
+    def parameter_derivatives(
+        self, eta: Floats, family_parameters: Floats, loglik: LogLikelihood
+    ) -> list[ParameterDerivatives]:
+        return [ParameterDerivatives.of_log_dispersion(loglik)]

@@ -1,4 +1,9 @@
-"""Positive CPUE whose logarithm is normal."""
+"""Positive CPUE y whose logarithm is normal, with mean η and variance σ².
+
+    ℓ = -(ln y - η)² / 2σ² - ½ ln 2πσ² - ln y
+
+See docs/methods.md#log-likelihoods.
+"""
 
 from typing import Any
 
@@ -9,10 +14,12 @@ from models_py.arrays import Floats
 from models_py.families.family import Family, Scores
 from models_py.families.likelihoods import PositiveLikelihood
 from models_py.rows import Rows
-from models_py.solvers.kernels import Kernel
+from models_py.solvers.log_likelihoods import LogLikelihood
 
 
 class Lognormal(Family):
+    """The lognormal distribution, whose dispersion is σ² and whose mean is exp(η + σ²/2)."""
+
     name, has_residual_variance, can_be_overdispersed = "lognormal", True, False
 
     def likelihood(self, rows: Rows, names: tuple[str, ...]) -> "LognormalLikelihood":
@@ -41,13 +48,13 @@ class Lognormal(Family):
 
 
 class LognormalLikelihood(PositiveLikelihood):
-    """shape = ln σ²."""
+    """The lognormal likelihood, whose one family parameter is ln σ²."""
 
-    def kernel(self, eta: Floats, shape: Floats) -> Kernel:
-        weight, residual = self.sizes * np.exp(-shape[0]), self.sums.log_mean - eta
-        return Kernel(-(weight @ residual**2) / 2, weight * residual, weight, np.zeros(len(eta)))
+    def log_likelihood(self, eta: Floats, family_parameters: Floats) -> LogLikelihood:
+        weight, residual = self.sizes * np.exp(-family_parameters[0]), self.sums.log_mean - eta
+        return LogLikelihood(-(weight @ residual**2) / 2, weight * residual, weight, np.zeros(len(eta)))
 
-    def normaliser(self, shape: Floats) -> tuple[float, Floats]:
-        squares, count = self.sums.within_squares * np.exp(-shape[0]), len(self.rows)
-        value = -(squares + count * (np.log(2 * np.pi) + shape[0])) / 2 - self.log_total
+    def normaliser(self, family_parameters: Floats) -> tuple[float, Floats]:
+        squares, count = self.sums.within_squares * np.exp(-family_parameters[0]), len(self.rows)
+        value = -(squares + count * (np.log(2 * np.pi) + family_parameters[0])) / 2 - self.log_total
         return float(value), np.array([(squares - count) / 2])

@@ -1,4 +1,9 @@
-"""Counts whose variance is their mean."""
+"""Counts y whose variance is their mean μ = effort × exp(η).
+
+    ℓ = y ln μ - μ - ln y!
+
+See docs/methods.md#log-likelihoods.
+"""
 
 import numpy as np
 from scipy.special import gammaln
@@ -8,10 +13,12 @@ from models_py.families.likelihoods import CellLikelihood, require_counts
 from models_py.families.negative_binomial import NegativeBinomial
 from models_py.notes import Note
 from models_py.rows import Rows
-from models_py.solvers.kernels import Kernel
+from models_py.solvers.log_likelihoods import LogLikelihood
 
 
 class Poisson(NegativeBinomial):
+    """The Poisson distribution, as the negative binomial with α = 0."""
+
     name = "poisson"
 
     def __post_init__(self) -> None:
@@ -28,7 +35,7 @@ class Poisson(NegativeBinomial):
 
 
 class PoissonLikelihood(CellLikelihood):
-    """η is per unit of effort."""
+    """The Poisson likelihood, which has no family parameter. η is per unit of effort."""
 
     lower = upper = np.zeros(0)
 
@@ -38,9 +45,9 @@ class PoissonLikelihood(CellLikelihood):
         self.total, self.effort = self.cells.sum(rows.catch), self.cells.sum(rows.effort)
         self.constant = float(rows.catch @ np.log(rows.effort) - gammaln(rows.catch + 1).sum())
 
-    def kernel(self, eta: Floats, shape: Floats) -> Kernel:
+    def log_likelihood(self, eta: Floats, family_parameters: Floats) -> LogLikelihood:
         mean = self.effort * np.exp(eta)
-        return Kernel(float(self.total @ eta - mean.sum()), self.total - mean, mean, mean)
+        return LogLikelihood(float(self.total @ eta - mean.sum()), self.total - mean, mean, mean)
 
-    def normaliser(self, shape: Floats) -> tuple[float, Floats]:
-        return self.constant, shape
+    def normaliser(self, family_parameters: Floats) -> tuple[float, Floats]:
+        return self.constant, family_parameters

@@ -1,4 +1,9 @@
-"""CPUE with zeros, and a variance of φ μᵖ. With an offset, that is the variance of the catch."""
+"""CPUE y with zeros, mean μ = exp(η) and variance φ μᵖ. With an offset, y is the catch and μ = effort × exp(η).
+
+    ℓ = (y μ^(1 - p) / (1 - p) - μ^(2 - p) / (2 - p)) / φ + ln a(y, φ, p)
+
+a is 1 at y = 0, and otherwise the series of tweedie_series.py. See docs/methods.md#log-likelihoods.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,13 +17,15 @@ from models_py.families.likelihoods import CellLikelihood
 from models_py.families.tweedie_series import cumulative, log_series, poisson_rate
 from models_py.notes import Note
 from models_py.rows import Rows
-from models_py.solvers.kernels import Kernel, Slope
+from models_py.solvers.log_likelihoods import LogLikelihood, ParameterDerivatives
 
 POWER_LIMITS = (1.01, 1.99)
 
 
 @dataclass(frozen=True)
 class Tweedie(Family):
+    """The Tweedie distribution with a power between 1 and 2."""
+
     power: float = 1.5
 
     name, fits_zeros = "tweedie", True
@@ -47,7 +54,7 @@ class Tweedie(Family):
         up_to = cumulative(exposure * rows.cpue, exposure * mean, self.dispersion, self.power)
         return up_to * rows.is_positive, up_to
 
-    def zero_chance(self, rows: Rows, mean: Floats) -> Floats:
+    def zero_probability(self, rows: Rows, mean: Floats) -> Floats:
         return np.exp(-poisson_rate(self._exposure(rows) * mean, self.dispersion, self.power))
 
     def parameters(self) -> dict[str, float | None]:
@@ -60,14 +67,14 @@ class Tweedie(Family):
         return [Note("tweedie_power", f"The Tweedie power is at its limit of {self.power:.2f}: CPUE are like {like}.")]
 
     def variance_inflation(self, rows: Rows, fitted: Callable[[], Floats], residual_df: int) -> float:
-        """At the lowest power, φ measures the spacing of the values, not their spread. Pearson's χ²/df stands in."""
+        """Return Pearson's χ²/df, if over 1, at the lowest power, where φ measures only the spacing of the values."""
         if self.power > POWER_LIMITS[0] + 1e-6:
             return 1.0
         return max(1.0, float((self.pearson(rows, fitted()) ** 2).sum()) / max(residual_df, 1))
 
 
 class TweedieLikelihood(CellLikelihood):
-    """shape = (ln φ, logit(p - 1))."""
+    """The Tweedie likelihood, whose family parameters are ln(φ / ȳ^(2 - p)) and logit(p - 1). ȳ is the mean of y."""
 
     lower: Floats = np.array([-np.inf, logit(POWER_LIMITS[0] - 1)])
     upper: Floats = np.array([np.inf, logit(POWER_LIMITS[1] - 1)])
@@ -81,11 +88,11 @@ class TweedieLikelihood(CellLikelihood):
         self.values, self.counts = np.unique(self.response[rows.is_positive], return_counts=True)
         self._normalisers: dict[bytes, Floats] = {}
 
-    def describe(self, shape: Floats) -> dict[str, float]:
-        power = 1 + float(expit(shape[1]))
-        return {"dispersion": float(np.exp(shape[0]) * self.unit ** (2 - power)), "power": power}
+    def natural_scale(self, family_parameters: Floats) -> dict[str, float]:
+        power = 1 + float(expit(family_parameters[1]))
+        return {"dispersion": float(np.exp(family_parameters[0]) * self.unit ** (2 - power)), "power": power}
 
-    def shape_of(self, dispersion: float, power: float | None) -> Floats:
+    def working_scale(self, dispersion: float, power: float | None) -> Floats:
         assert power is not None
         return np.array([np.log(dispersion / self.unit ** (2 - power)), logit(power - 1)])
 
@@ -93,26 +100,29 @@ class TweedieLikelihood(CellLikelihood):
         means = (mean * np.exp(self.offset))[self.cells.index]
         return np.array([np.log(np.mean((self.response - means) ** 2 / means**1.5) / self.unit**0.5), 0.0])
 
-    def kernel(self, eta: Floats, shape: Floats) -> Kernel:
-        dispersion, p = self.describe(shape).values()
+    def log_likelihood(self, eta: Floats, family_parameters: Floats) -> LogLikelihood:
+        dispersion, p = self.natural_scale(family_parameters).values()
         observed = self.total * np.exp((1 - p) * (eta + self.offset)) / dispersion
         expected = self.sizes * np.exp((2 - p) * (eta + self.offset)) / dispersion
         value = observed.sum() / (1 - p) - expected.sum() / (2 - p)
         weight = (p - 1) * observed + (2 - p) * expected
-        return Kernel(value, observed - expected, weight, (2 - p) ** 2 * expected - (p - 1) ** 2 * observed)
+        return LogLikelihood(value, observed - expected, weight, (2 - p) ** 2 * expected - (p - 1) ** 2 * observed)
 
-    def slopes(self, eta: Floats, shape: Floats, kernel: Kernel) -> list[Slope]:
-        p = self.describe(shape)["power"]
-        expected = kernel.weight - (p - 1) * kernel.score
-        observed, stretch = kernel.score + expected, (p - 1) * (2 - p)
+    def parameter_derivatives(
+        self, eta: Floats, family_parameters: Floats, loglik: LogLikelihood
+    ) -> list[ParameterDerivatives]:
+        p = self.natural_scale(family_parameters)["power"]
+        expected = loglik.weight - (p - 1) * loglik.score
+        observed, jacobian = loglik.score + expected, (p - 1) * (2 - p)  # dp / d logit(p - 1)
         centred = eta + self.offset - np.log(self.unit)  # both fall with p at this rate
         value = observed @ (1 / (1 - p) - centred) / (1 - p) - expected @ (1 / (2 - p) - centred) / (2 - p)
-        score, weight = -centred * kernel.score, kernel.score - centred * kernel.weight
-        return [Slope.of_log_dispersion(kernel), Slope(stretch * value, stretch * score, stretch * weight)]
+        score, weight = -centred * loglik.score, loglik.score - centred * loglik.weight
+        by_power = ParameterDerivatives(jacobian * value, jacobian * score, jacobian * weight)
+        return [ParameterDerivatives.of_log_dispersion(loglik), by_power]
 
-    def normaliser(self, shape: Floats) -> tuple[float, Floats]:
-        key, described = shape.tobytes(), self.describe(shape)
+    def normaliser(self, family_parameters: Floats) -> tuple[float, Floats]:
+        key, natural = family_parameters.tobytes(), self.natural_scale(family_parameters)
         if key not in self._normalisers:
-            self._normalisers[key] = log_series(self.values, **described) @ self.counts
-        (value, by_scale, by_power), p = self._normalisers[key], described["power"]
+            self._normalisers[key] = log_series(self.values, **natural) @ self.counts
+        (value, by_scale, by_power), p = self._normalisers[key], natural["power"]
         return value, np.array([by_scale, (by_power - by_scale * np.log(self.unit)) * (p - 1) * (2 - p)])

@@ -1,4 +1,9 @@
-"""The Tweedie distribution with a power between 1 and 2: a Poisson sum of gamma variables."""
+"""The Tweedie distribution with a power between 1 and 2: a Poisson sum of gamma variables.
+
+With α = (2 - p)/(p - 1), the factor of the density that is free of the mean (docs/methods.md#log-likelihoods) is
+
+    a(y, φ, p) = Σ zʲ / (y j! Γ(jα)) over j ≥ 1,   z = (y / (p - 1))^α / (φ^(1 + α) (2 - p))
+"""
 
 import numpy as np
 from scipy.special import digamma, gammainc, gammaln
@@ -9,20 +14,17 @@ _TERMS = np.arange(72)
 _CHUNK = 2_000
 
 
-def _window(centre: Floats, spread: Floats) -> tuple[Floats, Floats]:
-    """Counts j that span eight spreads either side of the centre, and their stride.
+def _window(centre: Floats, sd: Floats) -> tuple[Floats, Floats]:
+    """Return counts j that span eight standard deviations either side of the centre, and their stride.
 
-    A smooth bell summed at a stride of half its spread is exact to rounding, so wide ones cost no more.
+    A smooth bell summed at a stride of half its SD is exact to rounding, so wide ones cost no more.
     """
-    stride = np.maximum(1, np.floor(spread / 2))
+    stride = np.maximum(1, np.floor(sd / 2))
     return np.maximum(1, np.round(centre) - 32 * stride)[:, None] + stride[:, None] * _TERMS, stride
 
 
 def log_series(values: Floats, dispersion: float, power: float) -> Floats:
-    """ln a(y, φ, p) for y > 0, the factor of the density that is free of the mean (Dunn and Smyth 2005).
-
-    The three rows are that, its slope in ln φ, and its slope in p.
-    """
+    """Return ln a(y, φ, p) for y > 0 (Dunn and Smyth 2005), and its derivatives in ln φ and in p, as three rows."""
     alpha = (2 - power) / (power - 1)
     log_z = alpha * np.log(values / (power - 1)) - (1 + alpha) * np.log(dispersion) - np.log(2 - power)
     peak = values ** (2 - power) / (dispersion * (2 - power))
@@ -44,11 +46,12 @@ def log_series(values: Floats, dispersion: float, power: float) -> Floats:
 
 
 def poisson_rate(mean: Floats, dispersion: float, power: float) -> Floats:
+    """Return the mean number of gamma variables in the sum."""
     return mean ** (2 - power) / (dispersion * (2 - power))
 
 
 def cumulative(values: Floats, mean: Floats, dispersion: float, power: float) -> Floats:
-    """P(Y <= y)."""
+    """Return P(Y <= y)."""
     rate, alpha = poisson_rate(mean, dispersion, power), (2 - power) / (power - 1)
     scaled = values / (dispersion * (power - 1) * mean ** (power - 1))
     total = np.exp(-rate)
@@ -56,8 +59,8 @@ def cumulative(values: Floats, mean: Floats, dispersion: float, power: float) ->
     for start in range(0, len(positive), _CHUNK):
         chunk = positive[start : start + _CHUNK]
         j, stride = _window(rate[chunk], np.sqrt(rate[chunk]))
-        chance = np.exp(j * np.log(rate[chunk, None]) - rate[chunk, None] - gammaln(j + 1))
-        matters = chance > 1e-14
-        chance[matters] *= gammainc(j[matters] * alpha, np.broadcast_to(scaled[chunk, None], j.shape)[matters])
-        total[chunk] += stride * chance.sum(axis=1)
+        mass = np.exp(j * np.log(rate[chunk, None]) - rate[chunk, None] - gammaln(j + 1))
+        matters = mass > 1e-14
+        mass[matters] *= gammainc(j[matters] * alpha, np.broadcast_to(scaled[chunk, None], j.shape)[matters])
+        total[chunk] += stride * mass.sum(axis=1)
     return total

@@ -1,4 +1,4 @@
-"""The place of a spatial model: its mesh, and the grid that its index is summed over."""
+"""The place of a spatial model: its mesh, and the grid that its index is summed over (docs/space.md#keys)."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,6 +17,8 @@ from models_py.times import TimeStep
 
 @dataclass(frozen=True)
 class Grid:
+    """The cells that an index is summed over, with their areas and their values of the model's variables."""
+
     points: Floats  # cells × 2
     areas: Floats
     factors: dict[str, Factor] = field(default_factory=dict)
@@ -25,15 +27,16 @@ class Grid:
     periods: Floats | None = None
 
     def rows_for(self, step: TimeStep) -> Integers:
-        is_own = np.ones(len(self.areas), bool)
+        """Return the grid's rows for one time step. Refuse a step that has none."""
+        is_in_step = np.ones(len(self.areas), bool)
         for column, wanted in ((self.years, step.year), (self.periods, step.period)):
-            is_own &= True if column is None else column == wanted
-        if not is_own.any():
+            is_in_step &= True if column is None else column == wanted
+        if not is_in_step.any():
             raise EstimationError(f"The grid has a year column, and no row for {step}. Add them, or remove the column.")
-        return np.flatnonzero(is_own)
+        return np.flatnonzero(is_in_step)
 
     def codes_of(self, name: str, fitted: tuple[str, ...]) -> NDArray[Any]:
-        """Among the levels that were fitted."""
+        """Return each cell's position among the levels that were fitted. Refuse any other level."""
         factor = self.factors[name]
         if unknown := [label for label in factor.labels if label not in fitted]:
             raise EstimationError(
@@ -45,7 +48,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class Given:
-    """From the user's files, in the trips' own coordinates."""
+    """A mesh and a grid from the user's files, in the trips' own coordinates."""
 
     mesh: Mesh | None = None
     grid: Grid | None = None
@@ -53,6 +56,8 @@ class Given:
 
 @dataclass(frozen=True)
 class Domain:
+    """The mesh and the grid of one analysis, in km."""
+
     mesh: Mesh
     grid: Grid
     projection: Projection | None  # None where the coordinates came in km
@@ -64,10 +69,12 @@ class Domain:
     notes: list[Note]
 
     def places(self, points: Floats, noun: str) -> Places:
+        """Locate the points in the mesh. `noun` names them in the refusal of any that are outside it."""
         return places_inside(self.mesh, points, self.projection, noun)
 
 
 def places_inside(mesh: Mesh, points: Floats, projection: Projection | None, noun: str) -> Places:
+    """Locate the points in a mesh. `noun` names them in the refusal of any that are outside it."""
     places = mesh.locate(points)
     if len(outside := points[places.triangle < 0]):
         x, y = (projection.to_degrees(outside) if projection else outside)[0]

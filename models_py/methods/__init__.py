@@ -1,1 +1,1 @@
-"""The ways from prepared rows to an index. `fitting` chooses among them."""
+"""The methods that make an index of prepared rows, as in docs/methods.md. `fitting` chooses among them."""

@@ -1,4 +1,4 @@
-"""Backward selection by AIC."""
+"""Backward selection, which repeatedly removes the term whose removal lowers AIC most (docs/methods.md#selection)."""
 
 from collections.abc import Callable
 
@@ -7,7 +7,7 @@ from models_py.settings.formula import Formula
 
 
 def backward_by_aic(formula: Formula, aic_of: Callable[[Formula], float]) -> tuple[Formula, list[Record]]:
-    """The formula that is left, and every removal that was tried. Random terms stay."""
+    """Return the formula that is left, and every removal that was tried. Random terms stay."""
     current = aic_of(formula)
     steps = [{"step": 0, "term": str(formula), "aic": current, "decision": "start", "reason": "all terms"}]
     for step in range(1, len(formula.fixed) + 1):

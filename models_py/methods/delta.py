@@ -1,4 +1,7 @@
-"""What the delta models share in the presence part: its cells, and the naming of separation."""
+"""What the delta models share in the presence part: its cells, and the naming of separation.
+
+The rules for separation, and for a year that is all positive, start at docs/methods.md#dick-the-delta-glm-of-dick-2004.
+"""
 
 import itertools
 from dataclasses import dataclass
@@ -25,6 +28,8 @@ SEPARATED_FITS = {
 
 @dataclass(frozen=True)
 class PresenceData:
+    """The positive rows and all rows of each cell of a presence model, with its design."""
+
     design: Design
     cells: Cells
     matrix: Matrix
@@ -32,6 +37,7 @@ class PresenceData:
 
     @classmethod
     def of(cls, rows: Rows, formula: Formula) -> "PresenceData":
+        """Return the cells of this formula. Refuse a design that cannot be estimated."""
         design, cells = Design(formula.fixed, rows), rows.cells(formula.names)
         matrix = design.matrix(cells.rows, with_smooths=False)
         require_estimable(design, matrix, cells.rows, "presence")
@@ -39,7 +45,10 @@ class PresenceData:
 
     @classmethod
     def without_years(cls, rows: Rows, formula: Formula, certain: tuple[str, ...]) -> "PresenceData | None":
-        """Years at probability 1 tell nothing of the other terms, so they can go, unless a level goes with them."""
+        """Return the cells without the years at probability 1, or None if a level or an estimate would go with them.
+
+        Those years tell nothing of the other terms.
+        """
         try:
             data, whole = cls.of(rows.take(rows.year.codes_in(certain) < 0), formula), Design(formula.fixed, rows)
         except EstimationError:
@@ -51,7 +60,7 @@ class PresenceData:
     def trials(self) -> Floats:
         return self.cells.sizes
 
-    def separation_note(self, is_separated: Booleans, way: str) -> Note:
+    def separation_note(self, is_separated: Booleans, separation: str) -> Note:
         """Name the levels, and then the pairs of levels, that are separated and all positive or all zero."""
         cells, names, levels = self.cells.rows, [], []
         unexplained = is_separated.copy()
@@ -63,18 +72,18 @@ class PresenceData:
             is_pure = (factor.count(self.successes) == 0) | (factor.count(self.trials - self.successes) == 0)
             for code in np.flatnonzero(is_pure & (factor.count(~is_separated) == 0) & (factor.count(unexplained) > 0)):
                 cell = int((factor.codes == code).argmax())
-                own = [(name, cells.factors[name].labels[cells.factors[name].codes[cell]]) for name in crossing]
-                names.append(" with ".join(f"{name} {label}" for name, label in own))
+                cell_levels = [(name, cells.factors[name].labels[cells.factors[name].codes[cell]]) for name in crossing]
+                names.append(" with ".join(f"{name} {label}" for name, label in cell_levels))
                 levels.append((":".join(crossing), factor.labels[code]))
                 unexplained &= factor.codes != code
         if unexplained.any():
             names.append("a combination of terms")
-        message = f"The presence model is separated, and was {SEPARATED_FITS[way]}."
+        message = f"The presence model is separated, and was {SEPARATED_FITS[separation]}."
         return Note("separation", message, f"All or none positive: {listed(names)}.", tuple(levels))
 
 
 def certain_part(rows: Rows, formula: Formula) -> Part:
-    """For rows that are all positive, so that there is nothing to fit."""
+    """Return the presence part of rows that are all positive, in which there is nothing to fit."""
     design = Design(formula.fixed, rows)
     zeros = np.zeros(design.width)
     aic, years = 2.0 * design.fixed_width, rows.year.labels
@@ -82,11 +91,13 @@ def certain_part(rows: Rows, formula: Formula) -> Part:
 
 
 def all_positive_years(rows: Rows) -> tuple[str, ...]:
+    """Return the years that have no zero."""
     zeros = rows.year.count(~rows.is_positive)
     return tuple(year for year, count in zip(rows.year.labels, zeros, strict=True) if not count)
 
 
-def all_positive_note(years: tuple[str, ...], treatment: str) -> Note:
+def all_positive_note(years: tuple[str, ...], treatment: str = "the probability of a catch is 1 there") -> Note:
+    """Return the finding that these years have no zero, and what was done about it."""
     noun = TimeStep.parse(years[0]).kind
     message = f"Every row is positive in {len(years)} {noun}{'s' * (len(years) > 1)}, so {treatment}."
     detail = f"{noun.capitalize()}s: {listed(years, 40)}."

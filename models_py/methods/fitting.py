@@ -1,4 +1,4 @@
-"""Fit by any method, and refuse what none can fit or what is not finite."""
+"""Fit by any method, and refuse what none can fit or what is not finite (step 5 of docs/methods.md#order-of-work)."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,7 +22,7 @@ _REFITS = {"dick": refit_dick, "lo": refit_lo, "glm": refit_glm}
 
 @contextmanager
 def _numerical_failures() -> Iterator[None]:
-    """Overflow on the way to a fit is not an error. A singular matrix is, and results are checked to be finite."""
+    """Refuse a singular matrix, and allow overflow on the way to a fit, whose results are checked to be finite."""
     try:
         with np.errstate(all="ignore"):
             yield
@@ -47,7 +47,7 @@ def fit_model(rows: Rows, model: ModelSettings, with_uncertainty: bool = True) -
 
 @_numerical_failures()
 def refit_model(rows: Rows, model: ModelSettings, fit: Fit, formulas: dict[str, Formula] | None = None) -> Fit:
-    """The index alone, on other rows or with other terms, in the family that `fit` chose and without selection."""
+    """Refit the index alone, on other rows or with other terms, in the family of `fit` and without selection."""
     _require_fittable(rows, model)
     return _REFITS[model.method](rows, model, formulas or fit.formulas, fit)
 

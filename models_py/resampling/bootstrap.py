@@ -1,4 +1,8 @@
-"""A seeded bootstrap of the index, by trip within year or by vessel."""
+"""A seeded bootstrap of the index, by trip within year or by vessel.
+
+se² is the variance of the replicates, plus that of the random terms that are not drawn anew. See
+docs/methods.md#bootstrap.
+"""
 
 from dataclasses import replace
 
@@ -18,7 +22,7 @@ _MAX_FAILED_SHARE = 0.2
 
 
 def bootstrapped(result: Standardized, options: BootstrapSettings) -> Standardized:
-    """The same result with the bootstrap's standard errors. Terms are not selected again."""
+    """Return the same result with the bootstrap's standard errors. Terms are not selected again."""
     repeats_subset = options.repeat_subset and result.selected.subset is not None
     pool = result.sample if repeats_subset else Sample(result.selected.prepared.trips)
     resampler = _Resampler(pool, options.by, result.settings.model.random_names)
@@ -45,7 +49,7 @@ def bootstrapped(result: Standardized, options: BootstrapSettings) -> Standardiz
                 f"Only {len(indices)} of {options.replicates} bootstrap replicates have a trip in "
                 f"{result.settings.model.index_by} {stratum}, so it has no CV. Group it with another."
             )
-        series[stratum], fewest = _spread(published, indices, resampler), min(fewest, len(indices))
+        series[stratum], fewest = _with_uncertainty(published, indices, resampler), min(fewest, len(indices))
     message = f"{failed} of {options.replicates} bootstrap replicates could not be fitted, and were left out."
     notes = [Note("bootstrap", message, is_minor=failed <= 0.05 * options.replicates)] if failed else []
     if lacking := len(replicates) - fewest:
@@ -55,19 +59,21 @@ def bootstrapped(result: Standardized, options: BootstrapSettings) -> Standardiz
     return replace(result, fit=replace(result.fit, series=series, notes=result.fit.notes + notes, tables=tables))
 
 
-def _spread(series: Series, replicates: Floats, resampler: "_Resampler") -> Series:
+def _with_uncertainty(series: Series, replicates: Floats, resampler: "_Resampler") -> Series:
     index, relative = series.index, replicates / replicates.mean(axis=1, keepdims=True)
-    # Every resample has the same year × area effects, so its spread lacks their variance. The model supplies it.
-    terms = series.uncertainty.held if series.uncertainty else []
-    held = sum((own for term, own in terms if not resampler.redraws(term)), np.zeros((len(index), len(index))))
-    se = np.sqrt(replicates.var(axis=0, ddof=1) + held.diagonal())
-    of_trend = np.cov(relative / (index / index.mean()), rowvar=False) + relative_covariance(index, held)
+    # Every resample has the same year × area effects, so the replicates lack their variance. The model supplies it.
+    terms = series.uncertainty.term_covariances if series.uncertainty else []
+    fixed_draw = sum(
+        (share for term, share in terms if not resampler.redraws(term)), np.zeros((len(index), len(index)))
+    )
+    se = np.sqrt(replicates.var(axis=0, ddof=1) + fixed_draw.diagonal())
+    of_trend = np.cov(relative / (index / index.mean()), rowvar=False) + relative_covariance(index, fixed_draw)
     added = series.uncertainty.small_sample_variance if series.uncertainty else None
     return Series(index, Uncertainty(se, np.sqrt(of_trend.diagonal()), of_trend, small_sample_variance=added))
 
 
 def _replicate(result: Standardized, trips: Rows) -> dict[str | None, Series]:
-    """Each series that it has, over the same years and fixed levels as the original, or an error."""
+    """Refit a resample and return each series that it has. Refuse one that loses a year or a fixed level."""
     is_known = np.ones(len(trips), bool)
     original = result.selected.prepared.trips
     for name in result.settings.model.fixed_names:
@@ -102,7 +108,7 @@ class _Resampler:
         ]
 
     def redraws(self, term: Term) -> bool:
-        """Whether a resample draws this random term's levels anew."""
+        """Return whether a resample draws this random term's levels anew."""
         return bool(set(term.names) & set(self.nested))
 
     def draw(self, generator: np.random.Generator) -> Sample:

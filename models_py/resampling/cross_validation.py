@@ -1,4 +1,7 @@
-"""Cross-validated error in trip CPUE, to choose among models of the same trips."""
+"""Cross-validated error in trip CPUE, to choose among models of the same trips.
+
+The scores are the RMSE, the MAE, the bias, and the Tweedie deviance at power 1.5, which is 4 (√y - √μ)² / √μ.
+"""
 
 from dataclasses import dataclass
 
@@ -18,13 +21,18 @@ _SEED = 1
 
 @dataclass(frozen=True)
 class Candidate:
+    """One of the models that are compared."""
+
     name: str
     trips: Rows  # the same trips, in the same order, in every candidate
     model: ModelSettings
 
 
 def assign_folds(trips: Rows, folds: int) -> tuple[Integers, str]:
-    """By vessel where there are vessel ids (a trip without one stands alone), or else by trip within year."""
+    """Return each trip's fold, and the unit that was dealt out.
+
+    That is the vessel where there are vessel ids (a trip without one stands alone), or else the trip within year.
+    """
     generator = np.random.default_rng(_SEED)
     if trips.vessels is None or (trips.vessels < 0).all():
         order = np.lexsort((generator.random(len(trips)), trips.year.codes))
@@ -37,8 +45,8 @@ def assign_folds(trips: Rows, folds: int) -> tuple[Integers, str]:
 
 
 def cross_validate(candidates: list[Candidate], folds: int) -> pd.DataFrame:
-    """A row for each candidate. Trips that any of them cannot predict are left out for all, and counted."""
-    for candidate in (own for own in candidates if list(own.model.formulas) == ["presence"]):
+    """Return a row for each candidate. Trips that any of them cannot predict are left out for all, and counted."""
+    for candidate in (candidate for candidate in candidates if list(candidate.model.formulas) == ["presence"]):
         raise EstimationError(f"{candidate.name} predicts presence and not CPUE, so it cannot be scored. Leave it out.")
     trips = candidates[0].trips
     fold, unit = assign_folds(trips, folds)
@@ -70,7 +78,7 @@ def cross_validate(candidates: list[Candidate], folds: int) -> pd.DataFrame:
 
 
 def _held_out_predictions(candidate: Candidate, fold: Integers, folds: int) -> Floats:
-    """Terms and family are selected afresh in each fold."""
+    """Predict each trip from the other folds. Terms and family are selected afresh in each fold."""
     predicted = np.full(len(fold), np.nan)
     for number in range(folds):
         try:

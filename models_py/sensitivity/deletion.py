@@ -1,4 +1,7 @@
-"""How far each trip moves its own year of the relative index, without a refit (docs/methods.md#influence-of-a-trip)."""
+"""How far each trip moves its own year of the relative index, without a refit (docs/methods.md#influence-of-a-trip).
+
+With t the trip's row of [Z X], s its score and w its observed weight, the effects move by -C t s / (1 - w t'Ct).
+"""
 
 from dataclasses import dataclass, replace
 
@@ -18,8 +21,8 @@ _MOST_SEARCHES = 50
 
 
 @dataclass(frozen=True)
-class _Loss:
-    """What the equations of one part lose with each trip that is in them."""
+class _Deletion:
+    """The score and the weight that the equations of one part lose with each trip that is in them."""
 
     trips: Integers
     rows: Integers  # their rows among the part's
@@ -31,41 +34,42 @@ def log_changes(series: Linearised, prepared: Prepared) -> Floats:
     """Return for each trip the change in ln relative index of its own year, were it left out."""
     year, shares = prepared.trips.year.codes, series.index / series.index.sum()
     in_year, in_mean = np.zeros((2, len(year)))
-    for equations, slopes in zip(series.equations, series.slopes, strict=True):
+    for equations, gradients in zip(series.equations, series.gradients, strict=True):
         factored = equations.observed
-        pull, leverages = factored.scale[:, None] * factored.solve((slopes * factored.scale).T), factored.leverages()
+        by_score = factored.scale[:, None] * factored.solve((gradients * factored.scale).T)  # C times the gradients
+        leverages = factored.leverages()
         for observations in equations.observations:
-            loss, design = _loss(observations, prepared), observations.design
-            variances = np.maximum(observations.shares @ leverages, 1e-300)[loss.rows]
-            step = _steps(observations, loss, variances)
+            deletion, design = _deletion(observations, prepared), observations.design
+            variances = np.maximum(observations.shares @ leverages, 1e-300)[deletion.rows]
+            step = _steps(observations, deletion, variances)
             row = np.repeat(np.arange(design.shape[0]), np.diff(design.indptr))
             year_of_row = prepared.rows.year.codes[observations.positions]
-            on_year = np.bincount(row, design.data * pull[design.indices, year_of_row[row]], design.shape[0])
+            on_year = np.bincount(row, design.data * by_score[design.indices, year_of_row[row]], design.shape[0])
             if observations.scores.variance_power is not None and prepared.row_of_trip is None:
                 sizes = np.abs(step * on_year) * (np.abs(step * variances) > _LARGE_STEP)
                 for large in np.argsort(-sizes)[: min(_MOST_SEARCHES, int((sizes > _WORTH_A_SEARCH).sum()))]:
                     step[large] = _searched_step(observations, factored, large)
             if equations.fields:
-                step *= _local_share(step * variances, on_year[loss.rows] / variances)
-            in_year[loss.trips] += step * on_year[loss.rows]
-            in_mean[loss.trips] += step * (design @ (pull @ shares))[loss.rows]
+                step *= _local_share(step * variances, on_year[deletion.rows] / variances)
+            in_year[deletion.trips] += step * on_year[deletion.rows]
+            in_mean[deletion.trips] += step * (design @ (by_score @ shares))[deletion.rows]
     share = shares[year]
     in_others = (in_mean - share * in_year) / (1 - share)
     return -np.logaddexp(np.log(share), np.log1p(-share) + in_others - in_year)
 
 
-def _steps(observations: Observations, loss: _Loss, variance: Floats) -> Floats:
+def _steps(observations: Observations, deletion: _Deletion, variance: Floats) -> Floats:
     """Return a such that the effects move by a C t, where `variance` is t'Ct.
 
     Newton's step fails for a huge catch under a log link. So the other rows are taken for one row of the same family,
-    with their curvature and their score, whose own mean the fit then moves to. That is exact for a model of year alone.
+    with their information and their score, whose mean the fit then moves to. That is exact for a model of year alone.
     """
-    information = np.maximum(1 / variance - loss.weight, _LEAST_LEFT / variance)
+    information = np.maximum(1 / variance - deletion.weight, _LEAST_LEFT / variance)
     if (power := observations.scores.variance_power) is None:
-        return -loss.score / information / variance
-    bend = np.broadcast_to(power, len(observations.rows))[loss.rows] - 1
-    expected = np.maximum(information + bend * loss.score, _LEAST_LEFT * information)
-    return np.log1p(np.maximum(-loss.score / expected, _LEAST_LEFT - 1)) / variance
+        return -deletion.score / information / variance
+    power_less_one = np.broadcast_to(power, len(observations.rows))[deletion.rows] - 1
+    expected = np.maximum(information + power_less_one * deletion.score, _LEAST_LEFT * information)
+    return np.log1p(np.maximum(-deletion.score / expected, _LEAST_LEFT - 1)) / variance
 
 
 def _local_share(change: Floats, reach: Floats) -> Floats:
@@ -84,18 +88,18 @@ def _searched_step(observations: Observations, factored: Factored | BorderedFiel
     shifts[row] = 0
     for _ in range(30):
         moved = family.scores(observations.rows, observations.mean * np.exp(step * shifts))
-        slope = (moved.values - scores.values) @ shifts - step * of_prior - scores.values[row] * variance
-        change = slope / max(moved.observed_weights @ shifts**2 + of_prior, _LEAST_LEFT * variance)
+        score = (moved.values - scores.values) @ shifts - step * of_prior - scores.values[row] * variance
+        change = score / max(moved.observed_weights @ shifts**2 + of_prior, _LEAST_LEFT * variance)
         step += np.clip(change, -1 / variance, 1 / variance)
         if abs(change) * variance < 1e-3:
             break
     return step
 
 
-def _loss(observations: Observations, prepared: Prepared) -> _Loss:
+def _deletion(observations: Observations, prepared: Prepared) -> _Deletion:
     scores = observations.scores
     if prepared.row_of_trip is None:
-        return _Loss(observations.positions, np.arange(len(observations.rows)), scores.values, scores.observed_weights)
+        return _Deletion(observations.positions, np.arange(len(scores.values)), scores.values, scores.observed_weights)
     # A cell stays without one of its trips, with another catch and effort.
     row_of_cell = np.full(len(prepared.rows), -1)
     row_of_cell[observations.positions] = np.arange(len(observations.positions))
@@ -108,4 +112,4 @@ def _loss(observations: Observations, prepared: Prepared) -> _Loss:
     rest = replace(cells, catch=catch, effort=cells.effort - stays * gone.effort)
     left = observations.part.distribution.scores(rest, observations.mean[rows])
     score, weight = scores.values[rows] - stays * left.values, scores.observed_weights[rows]
-    return _Loss(trips, rows, score, weight - stays * left.observed_weights)
+    return _Deletion(trips, rows, score, weight - stays * left.observed_weights)

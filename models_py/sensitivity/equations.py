@@ -33,31 +33,32 @@ class Observations:
     positions: Integers  # among the rows of the whole model
     rows: Rows
     mean: Floats
-    design: sparse.csr_array  # the slopes of each row's η in the effects
+    design: sparse.csr_array  # the derivatives of each row's η in the effects
     # Rows × the rows of T, such that a row's t t' is that combination of theirs. It is 0 or 1 but for a Poisson link.
     shares: sparse.csr_array
 
     @cached_property
     def scores(self) -> Scores:
+        """Return each row's score and information at the fit."""
         return self.part.distribution.scores(self.rows, self.mean)
 
 
 class Equations:
-    """Those of one regression: a single part, or the two that a Poisson link couples."""
+    """The estimating equations of one regression: a single part, or the two that a Poisson link couples."""
 
     def __init__(self, parts: list[Part], rows: Rows, model: ModelSettings) -> None:
         self.parts, self.fields = parts, parts[-1].fields
         names = dict.fromkeys([name for part in parts for name in part.formula.names] + [*POSITION] * bool(self.fields))
         positions = [np.flatnonzero(_is_fitted(part, rows)) for part in parts]
         fitted = [rows if len(chosen) == len(rows) else rows.take(chosen) for chosen in positions]
-        cells, means = [one.cells(names) for one in fitted], list(map(Part.expected, parts, fitted))
+        cells, means = [part_rows.cells(names) for part_rows in fitted], list(map(Part.expected, parts, fitted))
         stackings: tuple[Stacking, ...] = (lambda values: values,)
         loadings = shares = [indicators(cells[0].index, len(cells[0]))]
         if len(parts) > 1:
             caught = np.flatnonzero(cells[0].sum(rows.is_measured))
             stackings = coupled_stackings(len(cells[0]), caught)
             loadings, shares = _coupled(cells[0].index, cells[1].index, caught, means[0][positions[1]])
-        layout = list(zip(parts, (one.rows for one in cells), stackings, strict=True))
+        layout = list(zip(parts, (part_cells.rows for part_cells in cells), stackings, strict=True))
         matrices = [stacked(part.design.matrix(at, with_smooths=False).values) for part, at, stacked in layout]
         self.fixed = Matrix(sparse.hstack(matrices, format="csr"))
         blocks = [
@@ -67,7 +68,8 @@ class Equations:
         ]
         self.system: System | FieldSystem
         if model.space:
-            self.system = Space(model.space, rows.year.labels).system(blocks, [one[1:] for one in layout])
+            space = Space(model.space, rows.year.labels)
+            self.system = space.system(blocks, [(at, stacked) for _, at, stacked in layout])
             whole = sparse.hstack([self.system.matrix.values, self.fixed.values], format="csr")
         else:
             self.system = System(blocks, self.fixed.height, self.fixed)
@@ -77,28 +79,27 @@ class Equations:
 
     @cached_property
     def observed(self) -> Factored | BorderedFields:
-        """Return C at the observed curvature, which says how the fit would move."""
-        return self._factor([one.scores.observed_weights for one in self.observations])
+        """Return C at the observed information, which says how the fit would move."""
+        return self._factor([observations.scores.observed_weights for observations in self.observations])
 
     @cached_property
     def expected(self) -> Factored | BorderedFields:
-        """Return C at the expected curvature, which is the bread of the sandwich."""
-        if self.fields or all(one.scores.variance_power is None for one in self.observations):
+        """Return C at the expected information, which is the bread of the sandwich."""
+        if self.fields or all(observations.scores.variance_power is None for observations in self.observations):
             return self.observed
-        return self._factor([one.scores.weights for one in self.observations])
+        return self._factor([observations.scores.weights for observations in self.observations])
 
     def _factor(self, of_rows: list[Floats]) -> Factored | BorderedFields:
-        weights = np.sum([one.shares.T @ row for one, row in zip(self.observations, of_rows, strict=True)], axis=0)
+        pairs = zip(self.observations, of_rows, strict=True)
+        weights = np.sum([observations.shares.T @ row_weights for observations, row_weights in pairs], axis=0)
         if isinstance(self.system, System):
-            variances: list[float] = []
-            for part in self.parts:
-                variances += [effects.variance for effects in part.random] + [one.variance for one in part.smooths]
+            variances = [term.variance for part in self.parts for term in part.random + part.smooths]
             return self.system.factor(weights, np.sqrt(variances), np.zeros(0))
         assert self.fields is not None
-        deviations, structure = self.fields.estimates.deviations, self.fields.estimates.structure
-        assert deviations is not None
-        assert structure is not None
-        return BorderedFields(self.system.factor(weights, deviations, structure), self.fixed, weights)
+        sds, field_parameters = self.fields.parameters.random_effect_sds, self.fields.parameters.field_parameters
+        assert sds is not None
+        assert field_parameters is not None
+        return BorderedFields(self.system.factor(weights, sds, field_parameters), self.fixed, weights)
 
     def intercepts(self) -> Iterator[tuple[Observations, RandomEffects, slice]]:
         """Yield each random intercept, with its part's rows and its columns among the effects."""
@@ -115,9 +116,9 @@ class Equations:
             random = spherical[: self.system.fixed.start]
             return random.T @ random
         assert self.fields is not None
-        assert self.fields.estimates.structure is not None
+        assert self.fields.parameters.field_parameters is not None
         random = spherical[: self.system.matrix.width]
-        return random.T @ self.system.precision_times(self.fields.estimates.structure, random)
+        return random.T @ self.system.precision_times(self.fields.parameters.field_parameters, random)
 
 
 def _is_fitted(part: Part, rows: Rows) -> np.ndarray:
@@ -125,15 +126,15 @@ def _is_fitted(part: Part, rows: Rows) -> np.ndarray:
 
 
 def _coupled(
-    cell: Integers, positive_cell: Integers, caught: Integers, chance: Floats
+    cell: Integers, positive_cell: Integers, caught: Integers, probability: Floats
 ) -> tuple[list[sparse.csr_array], list[sparse.csr_array]]:
-    """Return each part's slopes in the rows of a Poisson link, and its `shares`. `chance` is π of the positive rows."""
+    """Return each part's derivatives in the rows of a Poisson link, and its `shares`, from π of the positive rows."""
     cells = int(cell.max()) + 1
-    height, chance = cells + 2 * len(caught), np.minimum(chance, 1 - 1e-12)
-    slope = -np.log1p(-chance) * (1 - chance) / chance  # of ln π in η₁
+    height, probability = cells + 2 * len(caught), np.minimum(probability, 1 - 1e-12)
+    r1 = -np.log1p(-probability) * (1 - probability) / probability  # d ln π / dη₁
     first, both, second = (
         indicators(row, height)
         for row in (caught[positive_cell], cells + positive_cell, cells + len(caught) + positive_cell)
     )
-    presence, positive = indicators(cell, height), scale_rows(both, 1 - slope) + scale_rows(second, slope)
-    return [presence, positive], [presence, positive - scale_rows(first, slope * (1 - slope))]
+    presence, positive = indicators(cell, height), scale_rows(both, 1 - r1) + scale_rows(second, r1)
+    return [presence, positive], [presence, positive - scale_rows(first, r1 * (1 - r1))]

@@ -1,4 +1,7 @@
-"""The cluster-robust covariance of an index (Liang and Zeger 1986; docs/methods.md#cluster-robust-cvs)."""
+"""The cluster-robust covariance of an index (Liang and Zeger 1986; docs/methods.md#cluster-robust-cvs).
+
+With G clusters, A the expected information and u a cluster's summed scores, it is G/(G - 1) A⁻¹ (Σ u u') A⁻¹.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -39,19 +42,19 @@ class Sandwich:
     """The errors of ln index that are due to each group of rows, and to the random effects that span groups."""
 
     def __init__(self, series: Linearised, groups: Integers) -> None:
-        """`groups` number the model's rows from 0."""
+        """Set up the sandwich for `groups`, which number the model's rows from 0."""
         self.series, self.groups, self.count = series, groups, int(groups.max()) + 1
         self.of_effects = series.unobserved_covariance.copy()
-        self.pulls: list[tuple[Observations, Floats]] = []  # with C times the slopes: effects × years
-        for equations, slopes in zip(series.equations, series.slopes, strict=True):
+        self.by_scores: list[tuple[Observations, Floats]] = []  # with C times the gradients: effects × years
+        for equations, gradients in zip(series.equations, series.gradients, strict=True):
             scale = equations.expected.scale[:, None]
-            spherical = equations.expected.solve(scale * slopes.T)
+            spherical = equations.expected.solve(scale * gradients.T)
             for observations, _, span in equations.intercepts():
                 # A group's score in the random effects that are its alone is balanced by their prior.
-                if not slopes[:, span].any() and self._holds_whole_levels(observations, span):
+                if not gradients[:, span].any() and self._holds_whole_levels(observations, span):
                     spherical[span] = 0
             self.of_effects += equations.prior_covariance(spherical)
-            self.pulls += [(observations, scale * spherical) for observations in equations.observations]
+            self.by_scores += [(observations, scale * spherical) for observations in equations.observations]
 
     def _holds_whole_levels(self, observations: Observations, span: slice) -> bool:
         membership = observations.design[:, span].tocoo()
@@ -62,7 +65,7 @@ class Sandwich:
     def errors(self) -> Iterator[Floats]:
         """Yield what each group adds to each year's ln index, some groups at a time."""
         sums, of_scale = [], np.zeros(self.count)
-        for observations, _ in self.pulls:
+        for observations, _ in self.by_scores:
             groups, scores = self.groups[observations.positions], observations.scores.values
             by_group = sparse.csr_array((scores, (groups, np.arange(len(groups)))), (self.count, len(groups)))
             sums.append(by_group @ observations.design)
@@ -72,7 +75,7 @@ class Sandwich:
                 of_scale += np.bincount(groups, squares - squares.mean(), self.count) / (2 * len(groups))
         step = max(1, _BLOCK_ELEMENTS // len(self.series.index))
         for block in (slice(start, start + step) for start in range(0, self.count, step)):
-            terms = (scores[block] @ pull for scores, (_, pull) in zip(sums, self.pulls, strict=True))
+            terms = (scores[block] @ by_score for scores, (_, by_score) in zip(sums, self.by_scores, strict=True))
             yield sum(terms, of_scale[block, None])
 
     def covariance(self) -> Floats:
@@ -83,9 +86,10 @@ class Sandwich:
         """Return the CVs, which follow from the variance of the logarithm as the method's own do."""
         index = self.series.index
         covariance = self.covariance() * np.outer(index, index)
-        variances = np.array([covariance.diagonal() / index**2, relative_cv(index, covariance) ** 2])
-        cv, of_trend = np.sqrt(np.expm1(variances) if model.method == "glm" else variances)
-        return Uncertainty(cv * index, of_trend, relative_covariance(index, covariance))
+        if model.method == "glm":
+            return Uncertainty.lognormal(index, covariance)
+        cv = np.sqrt(covariance.diagonal() / index**2)
+        return Uncertainty(cv * index, relative_cv(index, covariance), relative_covariance(index, covariance))
 
 
 def clustered(fit: Fit, rows: Rows, model: ModelSettings, codes: Integers) -> Fit:

@@ -35,7 +35,7 @@ class TargetingOptions(Settings):
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The variables that it makes."""
+        """Return the names of the variables that targeting makes."""
         return (CLUSTER,) if self.method == "clusters" else tuple(f"pc{k + 1}" for k in range(self.components))
 
     @model_validator(mode="after")

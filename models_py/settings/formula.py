@@ -14,6 +14,7 @@ class Term:
 
     @classmethod
     def of(cls, *names: str) -> "Term":
+        """Return the term of these plain columns."""
         return cls(tuple(Variable(name) for name in names))
 
     @property
@@ -26,14 +27,16 @@ class Term:
 
     @property
     def innermost(self) -> tuple[Variable, ...]:
-        """Its variables, less those that another is nested in."""
+        """Return its variables, less those that another is nested in."""
         outer = {name for variable in self.variables for name in variable.within}
         return tuple(variable for variable in self.variables if variable.name not in outer)
 
     def contains(self, other: "Term") -> bool:
+        """Return whether this term has every variable of the other."""
         return set(other.variables) <= set(self.variables)
 
     def crossed(self, other: "Term") -> "Term":
+        """Return the interaction of the two terms."""
         return Term(tuple(dict.fromkeys(self.variables + other.variables)))
 
     def __eq__(self, other: object) -> bool:
@@ -50,15 +53,19 @@ YEAR = Term.of("year")
 
 
 def names_in(terms: Iterable[Term]) -> tuple[str, ...]:
+    """Return the columns that the terms use, once each and in order."""
     return tuple(dict.fromkeys(name for term in terms for name in term.names))
 
 
 def variables_in(terms: Iterable[Term]) -> tuple[Variable, ...]:
+    """Return the variables of the terms, once each and in order."""
     return tuple(dict.fromkeys(variable for term in terms for variable in term.variables))
 
 
 @dataclass(frozen=True)
 class Formula:
+    """The fixed terms and the random intercepts of one part."""
+
     fixed: tuple[Term, ...]  # with any smooths
     random: tuple[Term, ...] = ()
 
@@ -68,11 +75,12 @@ class Formula:
 
     @property
     def labels(self) -> list[str]:
+        """Return each term as it is written, the fixed ones first."""
         return [str(term) for term in self.fixed] + [f"(1|{term})" for term in self.random]
 
     @property
     def removable(self) -> list[Term]:
-        """The fixed terms that selection may take out: not year, nor one that another contains."""
+        """Return the fixed terms that selection may take out: not year, nor one that another contains."""
         return [
             term
             for term in self.fixed
@@ -80,10 +88,11 @@ class Formula:
         ]
 
     def without(self, term: Term) -> "Formula":
+        """Return the formula without this fixed term."""
         return Formula(tuple(t for t in self.fixed if t != term), self.random)
 
     def has_trend_for(self, name: str) -> bool:
-        """Whether a term lets each level of this factor have a trend of its own."""
+        """Return whether a term lets each level of this factor have a trend of its own."""
         return any({name, "year"} <= set(term.names) for term in self.fixed + self.random)
 
     def __str__(self) -> str:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from models_py.limits import MAX_WEIGHTED_AREAS
-from models_py.settings.formula import Formula, names_in
+from models_py.settings.formula import Formula, Term, names_in
 from models_py.settings.methods import METHODS
 from models_py.settings.parsing import parse_formula
 from models_py.settings.space import SpaceSettings
@@ -77,21 +77,27 @@ class ModelSettings(Settings):
 
     @property
     def without_strata(self) -> Self:
+        """Return the same settings without `index_by`."""
         return self.model_copy(update={"index_by": None})
 
     @property
     def formulas(self) -> dict[str, Formula]:
-        """By part: `presence`, `positive` or both, or `catch`."""
+        """Return the formula of each part: `presence`, `positive` or both, or `catch`."""
         parts = METHODS[self.method].parts(self.family)
         return {part: parse_formula(getattr(self, part, None) or self.formula or "") for part in parts}
 
     @property
     def names(self) -> tuple[str, ...]:
+        """Return the columns that any formula uses."""
         return tuple(dict.fromkeys(name for formula in self.formulas.values() for name in formula.names))
 
     @property
+    def fixed_terms(self) -> list[Term]:
+        return [term for formula in self.formulas.values() for term in formula.fixed]
+
+    @property
     def fixed_names(self) -> tuple[str, ...]:
-        return names_in(term for formula in self.formulas.values() for term in formula.fixed)
+        return names_in(self.fixed_terms)
 
     @property
     def random_names(self) -> tuple[str, ...]:
@@ -165,10 +171,10 @@ class ModelSettings(Settings):
                 raise ValueError(f"{key} names {name}, which must be in a formula, and cannot be year. Correct it")
         if self.index_by == "year":
             raise ValueError("index_by cannot be year. Name a factor")
-        for other in (self.index_by, self.area_weights and self.area_weights.factor):
-            if other in (self.at or {}):
+        for factor in (self.index_by, self.area_weights and self.area_weights.factor):
+            if factor in (self.at or {}):
                 raise ValueError(
-                    f"at holds {other} at one level, and index_by or area_weights wants them all. Keep one"
+                    f"at holds {factor} at one level, and index_by or area_weights wants them all. Keep one"
                 )
 
     def _check_formulas(self) -> None:
@@ -182,9 +188,9 @@ class ModelSettings(Settings):
         if self.formula and self.presence and self.positive:
             raise ValueError("formula has no effect beside presence and positive. Remove it")
         if self.random_names and not method.has_random_effects:
-            others = " or ".join(name for name, other in METHODS.items() if other.has_random_effects)
+            others = " or ".join(name for name, offered in METHODS.items() if offered.has_random_effects)
             raise ValueError(f"method {method.name} has no random effects. Make the term fixed, or use method {others}")
-        terms = [term for formula in self.formulas.values() for term in formula.fixed]
+        terms = self.fixed_terms
         if not method.has_smooths and (smooth := next((term for term in terms if term.is_smooth), None)):
             raise ValueError(
                 f"{smooth} needs method glm. In {method.name}, write ns({smooth.variables[0].argument}, 3)"

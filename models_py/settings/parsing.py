@@ -41,7 +41,7 @@ def parse_formula(text: str) -> Formula:
     if YEAR in formula.random:
         raise ValueError("year must be a fixed effect, since its levels are the index. Write year, not (1|year)")
     for term in formula.random:
-        if any(set(term.names) == set(own.names) for own in formula.fixed):
+        if any(set(term.names) == set(fixed_term.names) for fixed_term in formula.fixed):
             raise ValueError(f"{term} is both fixed and random. Keep one of the two")
     for term in formula.fixed:
         if len(term.variables) > 1 and any(variable.is_smooth for variable in term.variables):
@@ -191,7 +191,7 @@ class _Parser:
         return variable if function == "i" else _then(variable, (function, 0))
 
     def arithmetic(self, depth: int) -> Variable:
-        """On one column, with numbers."""
+        """Parse arithmetic on one column, with numbers."""
         if self.accept("1", "/"):
             variable = _then(self.power(depth), ("^", -1))
         elif re.fullmatch(_NUMBER, self.peek()) and self.tokens[self.position + 1 :][:1] == ["+"]:
@@ -234,7 +234,7 @@ class _Parser:
         return int(self.number())
 
     def function(self) -> str:
-        """The name of the function that is called next, if one is."""
+        """Return the name of the function that is called next, if one is."""
         is_call = self.tokens[self.position + 1 :][:1] == ["("] and re.match(r"[^\W\d]", self.peek())
         return self.peek() if is_call else ""
 
@@ -257,9 +257,9 @@ class _Parser:
         return self.tokens[self.position] if self.position < len(self.tokens) else ""
 
     def accept(self, *tokens: str) -> bool:
-        found = self.tokens[self.position : self.position + len(tokens)] == list(tokens)
-        self.position += len(tokens) * found
-        return found
+        is_next = self.tokens[self.position : self.position + len(tokens)] == list(tokens)
+        self.position += len(tokens) * is_next
+        return is_next
 
     def expect(self, token: str) -> None:
         if not self.accept(token):

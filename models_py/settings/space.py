@@ -57,6 +57,7 @@ class SpaceSettings(Settings):
 
     @property
     def names(self) -> tuple[str, str]:
+        """Return the columns that hold x and y."""
         return self.coordinates if self.coordinates and not self.is_in_degrees else ("longitude", "latitude")
 
     @model_validator(mode="after")
@@ -66,7 +67,7 @@ class SpaceSettings(Settings):
         if len(set(self.names)) < 2:
             raise ValueError("coordinates names one column twice. Name two")
         if not self.is_in_degrees and any(
-            re.fullmatch(r"(.*_)?(lat|lon|long|lng|latitude|longitude)(_.*)?", own) for own in self.names
+            re.fullmatch(r"(.*_)?(lat|lon|long|lng|latitude|longitude)(_.*)?", name) for name in self.names
         ):
             raise ValueError(
                 "coordinates are in km. For degrees, leave the key out, and name the columns longitude and latitude "

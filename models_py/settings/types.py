@@ -10,7 +10,7 @@ class Settings(BaseModel):
 
 
 def _as_label(value: Any) -> Any:
-    """A number in YAML may remember how it was written, as the code 27.10 must."""
+    """Return a value as it was written, which a number in YAML may remember, as the code 27.10 must."""
     return str(value).lower() if isinstance(value, bool) else getattr(value, "written", value)
 
 

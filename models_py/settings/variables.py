@@ -1,4 +1,4 @@
-"""What a term is made of: a column, perhaps transformed, and perhaps spread over a curve's basis."""
+"""What a term is made of: a column, perhaps transformed, and perhaps expanded in a spline or polynomial basis."""
 
 from dataclasses import dataclass, replace
 
@@ -11,6 +11,8 @@ DEFAULT_KNOTS = 10
 
 @dataclass(frozen=True, order=True)
 class Variable:
+    """A column as one term uses it."""
+
     name: str
     steps: tuple[Step, ...] = ()  # applied to the column in turn
     curve: str = ""  # ns, poly or s
@@ -23,15 +25,17 @@ class Variable:
 
     @property
     def needs_number(self) -> bool:
+        """Return whether it has a transform or a basis, which a factor cannot take."""
         return bool(self.steps or self.curve)
 
     @property
     def straight(self) -> "Variable":
+        """Return the transformed column without its basis, which is a smooth's linear part."""
         return replace(self, curve="", size=0)
 
     @property
     def argument(self) -> str:
-        """The transformed column, as it stands inside a function."""
+        """Return the transformed column, as it stands inside a function."""
         text, tightness = self.name, 3
         for operation, number in self.steps:
             if operation in FUNCTIONS:

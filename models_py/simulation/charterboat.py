@@ -46,10 +46,8 @@ _SPECIES = (
 def _logbooks(generator: Generator, scale: float) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
     skill = generator.standard_normal(max(30, round(200 * scale**0.5)))
     for year in YEARS:
-        trolling, bottom = (
-            np.interp(year, [1993, 2010], [3500, 2400]),
-            np.interp(year, [1993, 2000, 2010], [2000, 6200, 7200]),
-        )
+        trolling = np.interp(year, [1993, 2010], [3500, 2400])
+        bottom = np.interp(year, [1993, 2000, 2010], [2000, 6200, 7200])
         count = max(1, round((trolling + bottom) * scale))
         method = pd.Categorical(pick(generator, {"troll": trolling, "bottom": bottom}, count))
         troll_shares = fishery.drifting(
@@ -81,10 +79,8 @@ def _logbooks(generator: Generator, scale: float) -> Iterator[tuple[pd.DataFrame
         states_cobia = (method == "bottom") & sometimes(generator, 0.02 if year < 1998 else 0.06, count)
         states_mackerel = (method == "troll") & sometimes(generator, 0.25, count)
         # The coast runs north-east. Positions were seldom written down before 2008.
-        along, out = (
-            generator.beta(2, 2, count),
-            fishery.effect_of(locale, _MILES_OUT, 0) * generator.gamma(3, 1 / 3, count),
-        )
+        along = generator.beta(2, 2, count)
+        out = fishery.effect_of(locale, _MILES_OUT, 0) * generator.gamma(3, 1 / 3, count)
         has_position = sometimes(generator, 0.9 if year >= 2008 else 0.03, count)
         ids = fishery.trip_ids(year, count)
         trips = {
@@ -109,4 +105,5 @@ def _logbooks(generator: Generator, scale: float) -> Iterator[tuple[pd.DataFrame
 
 
 def charterboat() -> Programme:
+    """Return the simulated charterboat programme."""
     return Programme(YEARS, _SPECIES, _logbooks)

@@ -15,32 +15,32 @@ ABUNDANCE = np.array([1.6, 1.55, 1.6, 1.35, 1.2, 1.15, 0.9, 0.8, 0.7, 0.6, 0.62,
 SIDE = 200  # of the square grounds, in km
 
 _GROUPER = Species("RED GROUPER", 6, {}, trend=dict(zip(YEARS, ABUNDANCE.tolist(), strict=True)))
-_RANGE, _LASTING_SD, _YEARLY_SD = 80, 0.8, 0.3
-_PREFERENCE = 1.5  # by the last year, the log odds of fishing a place rise this much with its lasting ln density
+_RANGE, _SPATIAL_SD, _SPATIOTEMPORAL_SD = 80, 0.8, 0.3
+_PREFERENCE = 1.5  # by the last year, the log odds of fishing a place rise this much with its spatial field
 _SQUARES = 50  # along a side
 _SOUTH_WEST, _KM_A_DEGREE = np.array([-85.2, 26.2]), np.array([99.0, 111.0])
 
 
-def _field(generator: Generator, deviation: float) -> Callable[[Floats], Floats]:
-    """A Matérn field of smoothness 1, as a sum of waves whose frequencies are drawn from its spectrum."""
+def _field(generator: Generator, sd: float) -> Callable[[Floats], Floats]:
+    """Draw a Matérn field of smoothness 1, as a sum of waves whose frequencies are drawn from its spectrum."""
     count = 200
     frequencies = generator.standard_normal((2, count)) * np.sqrt(8 / generator.chisquare(2, count)) / _RANGE
     phases = generator.uniform(0, 2 * np.pi, count)
-    return lambda points: deviation * np.sqrt(2 / count) * np.cos(points @ frequencies + phases).sum(axis=1)
+    return lambda points: sd * np.sqrt(2 / count) * np.cos(points @ frequencies + phases).sum(axis=1)
 
 
 def fishing_years(
     generator: Generator, trips: int, preference: float = _PREFERENCE, retreat: float = 0
 ) -> Iterator[tuple[Floats, Floats, Floats]]:
-    """Each year's positions in km, hours, and Tweedie catches. The mean density of the grounds is the abundance.
+    """Yield each year's positions in km, hours and Tweedie catches. The grounds' mean density is the abundance.
 
     With `retreat`, the stock too draws back to the best grounds, so that it falls most where nobody fishes.
     """
     centres = (np.mgrid[:_SQUARES, :_SQUARES].reshape(2, -1).T + 0.5) * SIDE / _SQUARES
-    lasting = _field(generator, _LASTING_SD)(centres)
+    spatial = _field(generator, _SPATIAL_SD)(centres)
     for progress, abundance in zip(np.linspace(0, 1, len(YEARS)), ABUNDANCE, strict=True):
-        density = np.exp((1 + retreat * progress) * lasting + _field(generator, _YEARLY_SD)(centres))
-        appeal = np.exp(preference * progress * lasting)
+        density = np.exp((1 + retreat * progress) * spatial + _field(generator, _SPATIOTEMPORAL_SD)(centres))
+        appeal = np.exp(preference * progress * spatial)
         square = generator.choice(len(centres), trips, p=appeal / appeal.sum())
         hours = generator.integers(2, 11, trips).astype(float)
         root = np.sqrt(_GROUPER.rate * abundance * density[square] / density.mean() * hours)
@@ -65,4 +65,5 @@ def _logbooks(generator: Generator, scale: float) -> Iterator[tuple[pd.DataFrame
 
 
 def handline() -> Programme:
+    """Return the simulated handline programme."""
     return Programme(YEARS, [_GROUPER], _logbooks)

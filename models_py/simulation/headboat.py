@@ -111,7 +111,7 @@ def _logbooks(
 
 
 def headboat(species_count: int = len(_SPECIES)) -> Programme:
-    """Species beyond the named ones are minor, and numbered."""
+    """Return the simulated headboat programme. Species beyond the named ones are minor, and numbered."""
     habitats = (_LEDGE, _REEF, _SHOAL)
     minor = [
         Species(f"MINOR SPECIES {number}", 0.0003, habitats[number % 3])

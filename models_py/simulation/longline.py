@@ -97,7 +97,7 @@ _CLOSED_SPECIES = {"tilefishes": "TILEFISH", "large_coastal_sharks": "BLACKTIP|S
 
 
 def closed_seasons() -> pd.DataFrame:
-    """Illustrative: no paper gives its closure dates."""
+    """Return illustrative closures, since no paper gives its closure dates."""
     rows: list[tuple[date, date, int | None, str, str]] = [
         (date(year, 11 - (year - 2005), 21), date(year, 12, 31), None, "tilefishes", "no") for year in range(2005, 2010)
     ]
@@ -186,7 +186,7 @@ def _logbooks(generator: Generator, scale: float) -> Iterator[tuple[pd.DataFrame
 
 
 def _split_rows(generator: Generator, trips: pd.DataFrame) -> pd.DataFrame:
-    """Some Gulf trips share their sets with the next area, and some with a second gear."""
+    """Return the trips with some in the Gulf sharing their sets with the next area, and some with a second gear."""
     is_split = sometimes(generator, 0.1, len(trips)) & (trips["sets"] > 1) & (trips["area"] < 21)
     second = trips[is_split].assign(sets=lambda rows: rows["sets"] // 2)
     is_other_gear = sometimes(generator, 0.3, len(second))
@@ -211,4 +211,5 @@ def _landings(
 
 
 def longline() -> Programme:
+    """Return the simulated longline programme."""
     return Programme(YEARS, _SPECIES, _logbooks)

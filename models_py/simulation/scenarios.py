@@ -31,8 +31,9 @@ from models_py.trips.sample import Sample
 
 @dataclass(frozen=True)
 class Scenario:
+    """A simulated fishery with its true index, and the settings of the analysis to try on it."""
+
     description: str
-    is_model_right: bool
     fishery: Callable[[Generator], Sample]
     settings: FitSettings
     has_true_level: bool = True  # whether index_value, and not only the relative index, estimates the truth
@@ -49,16 +50,14 @@ def _settings(method: str, family: str | None = None, more_terms: str = "", **mo
 def _targeting(description: str, shift: float, terms: str = "", **options: Any) -> Scenario:
     fishery = partial(targeting_fishery, shift=shift, with_target=options.get("include_target", False))
     return Scenario(
-        description, False, fishery, _settings("glm", "negative_binomial", terms, targeting=options or None), False
+        description, fishery, _settings("glm", "negative_binomial", terms, targeting=options or None), False
     )
 
 
 def _contracting(description: str, formula: str = "year", has_fields: bool = False, **options: Any) -> Scenario:
     space = {"coordinates": ["x", "y"], "mesh": {"cutoff_km": 20}, "grid": {"cell_km": 20}} if has_fields else None
     settings = _settings("glm", "tweedie", model={"formula": formula, "offset": True, "space": space})
-    return Scenario(
-        description, False, partial(contracting_fishery, **options), settings, False, handline.ABUNDANCE, 200
-    )
+    return Scenario(description, partial(contracting_fishery, **options), settings, False, handline.ABUNDANCE, 200)
 
 
 _INTERACTION_SD = 0.25
@@ -81,34 +80,30 @@ _LO_VESSELS = FitSettings.model_validate(
 )
 
 SCENARIOS = {
-    "dick_lognormal": Scenario("`dick`, lognormal", True, delta_fishery, _DICK),
-    "dick_gamma": Scenario("`dick`, gamma", True, partial(delta_fishery, family="gamma"), _settings("dick", "gamma")),
-    "lo": Scenario("`lo`, fixed effects", True, delta_fishery, _settings("lo")),
+    "dick_lognormal": Scenario("`dick`, lognormal", delta_fishery, _DICK),
+    "dick_gamma": Scenario("`dick`, gamma", partial(delta_fishery, family="gamma"), _settings("dick", "gamma")),
+    "lo": Scenario("`lo`, fixed effects", delta_fishery, _settings("lo")),
     "lo_mixed": Scenario(
         "`lo`, random year × area",
-        True,
         partial(delta_fishery, interaction_sd=_INTERACTION_SD),
         _settings("lo", more_terms="+ (1|year:area)"),
     ),
-    "tweedie": Scenario("`glm`, Tweedie", True, partial(single_fishery, family="tweedie"), _settings("glm", "tweedie")),
+    "tweedie": Scenario("`glm`, Tweedie", partial(single_fishery, family="tweedie"), _settings("glm", "tweedie")),
     "negative_binomial": Scenario(
         "`glm`, negative binomial",
-        True,
         partial(single_fishery, family="negative_binomial"),
         _settings("glm", "negative_binomial"),
     ),
     "tweedie_offset": Scenario(
         "`glm`, Tweedie with an offset",
-        True,
         partial(single_fishery, family="tweedie_offset"),
         _settings("glm", "tweedie", model={"offset": True}),
     ),
-    "poisson": Scenario("`glm`, Poisson", True, partial(single_fishery, family="poisson"), _settings("glm", "poisson")),
-    "binomial": Scenario("`glm`, binomial", True, delta_fishery, _settings("glm", "binomial"), truth=PRESENCE),
+    "poisson": Scenario("`glm`, Poisson", partial(single_fishery, family="poisson"), _settings("glm", "poisson")),
+    "binomial": Scenario("`glm`, binomial", delta_fishery, _settings("glm", "binomial"), truth=PRESENCE),
     **{
         f"delta_{family}": Scenario(
             f"`glm`, delta-{family}, vessels in both parts",
-            True,
             partial(vessel_delta_fishery, family=family),
             _settings("glm", f"delta_{family}", "+ (1|vessel)"),
         )
@@ -117,19 +112,17 @@ SCENARIOS = {
     **{
         f"poisson_link_{family}": Scenario(
             f"`glm`, delta-{family}, Poisson link",
-            True,
             partial(encounter_fishery, family=family),
             _settings("glm", f"delta_{family}", model={"link": "poisson"}),
         )
         for family in ("gamma", "lognormal")
     },
     "smooth": Scenario(
-        "`glm`, negative binomial, a smooth", True, depth_fishery, _settings("glm", "negative_binomial", "+ s(depth)")
+        "`glm`, negative binomial, a smooth", depth_fishery, _settings("glm", "negative_binomial", "+ s(depth)")
     ),
     **{
         f"few_areas_{family}": Scenario(
             f"`glm`, {name}, random year × area, 3 areas, 45 trips a year",
-            True,
             partial(few_areas_fishery, family=family),
             _settings("glm", family, model={"formula": "year + area + (1|year:area)"}),
         )
@@ -139,34 +132,31 @@ SCENARIOS = {
             ("delta_gamma", "delta-gamma"),
         )
     },
-    "dick_wide": Scenario("`dick`, lognormal, residual variance 1.8", True, _WIDE, _DICK),
-    "lo_wide": Scenario("`lo`, fixed effects, residual variance 1.8", True, _WIDE, _settings("lo")),
+    "dick_wide": Scenario("`dick`, lognormal, residual variance 1.8", _WIDE, _DICK),
+    "lo_wide": Scenario("`lo`, fixed effects, residual variance 1.8", _WIDE, _settings("lo")),
     "lo_mixed_wide": Scenario(
         "`lo`, random year × area, residual variance 1.8",
-        True,
         partial(_WIDE, interaction_sd=_INTERACTION_SD),
         _settings("lo", more_terms="+ (1|year:area)"),
     ),
     "few_fish_counts": Scenario(
-        "`glm`, negative binomial, one fish a trip", True, few_fish_fishery, _settings("glm", "negative_binomial")
+        "`glm`, negative binomial, one fish a trip", few_fish_fishery, _settings("glm", "negative_binomial")
     ),
-    "few_fish_dick": Scenario("One fish a trip, by `dick`, lognormal", False, few_fish_fishery, _DICK),
-    "few_fish_lo": Scenario("One fish a trip, by `lo`", False, few_fish_fishery, _settings("lo")),
+    "few_fish_dick": Scenario("One fish a trip, by `dick`, lognormal", few_fish_fishery, _DICK),
+    "few_fish_lo": Scenario("One fish a trip, by `lo`", few_fish_fishery, _settings("lo")),
     "few_fish_many_trips": Scenario(
-        "The same, with 2,000 trips a year", False, partial(few_fish_fishery, trips_a_year=2_000), _settings("lo")
+        "The same, with 2,000 trips a year", partial(few_fish_fishery, trips_a_year=2_000), _settings("lo")
     ),
-    "vessels_ignored": Scenario("Vessels come and go; `dick` ignores them", False, _TURNOVER, _DICK),
-    "vessels_bootstrap": Scenario("The same, with a bootstrap by vessel", False, _TURNOVER, _BY_VESSEL),
-    "worst_leave": Scenario("The worst vessels leave; `dick` ignores them", False, _WORST_LEAVE, _DICK),
-    "worst_leave_modelled": Scenario("The same, by `lo` with a vessel effect", False, _WORST_LEAVE, _LO_VESSELS, False),
-    "subset": Scenario("Stephens-MacCall, steady predictors", False, _STEADY, _settings("dick", subset=_SUBSET), False),
-    "subset_bootstrap": Scenario("The same, with a bootstrap that repeats it", False, _STEADY, _WITH_SUBSET, False),
+    "vessels_ignored": Scenario("Vessels come and go; `dick` ignores them", _TURNOVER, _DICK),
+    "vessels_bootstrap": Scenario("The same, with a bootstrap by vessel", _TURNOVER, _BY_VESSEL),
+    "worst_leave": Scenario("The worst vessels leave; `dick` ignores them", _WORST_LEAVE, _DICK),
+    "worst_leave_modelled": Scenario("The same, by `lo` with a vessel effect", _WORST_LEAVE, _LO_VESSELS, False),
+    "subset": Scenario("Stephens-MacCall, steady predictors", _STEADY, _settings("dick", subset=_SUBSET), False),
+    "subset_bootstrap": Scenario("The same, with a bootstrap that repeats it", _STEADY, _WITH_SUBSET, False),
     "subset_trend": Scenario(
-        "Stephens-MacCall, a predictor increases", False, _TRENDING, _settings("dick", subset=_SUBSET), False
+        "Stephens-MacCall, a predictor increases", _TRENDING, _settings("dick", subset=_SUBSET), False
     ),
-    "subset_trend_bootstrap": Scenario(
-        "The same, with a bootstrap that repeats it", False, _TRENDING, _WITH_SUBSET, False
-    ),
+    "subset_trend_bootstrap": Scenario("The same, with a bootstrap that repeats it", _TRENDING, _WITH_SUBSET, False),
     "targeting_ignored": _targeting("Targeting shifts towards the species, and is ignored", 0.6),
     "targeting_clusters": _targeting("The same, with clusters of the other species", 0.6, "+ cluster", **_CLUSTERS),
     "targeting_kept": _targeting("The same, keeping the first cluster", 0.6, "", keep=[1], **_CLUSTERS),

@@ -17,6 +17,8 @@ _COLUMNS = ["index_value", "relative_index", "relative_nominal_cpue", "adjusted_
 
 @dataclass(frozen=True)
 class Performance:
+    """The bias, error and coverage of one scenario's index over its replicates."""
+
     replicates: int
     failures: int
     bias: float | None  # of index_value, averaged over years
@@ -29,7 +31,7 @@ class Performance:
 
 
 def run_replicates(name: str, numbers: range, seed: int) -> list[Floats | None]:
-    """For each replicate, _COLUMNS × years, or None if it gave no index for every year."""
+    """Return for each replicate _COLUMNS × years, or None if it gave no index for every year."""
     scenario, outcomes = SCENARIOS[name], list[Floats | None]()
     with threadpool_limits(1):
         for number in numbers:
@@ -46,13 +48,14 @@ def run_replicates(name: str, numbers: range, seed: int) -> list[Floats | None]:
 
 
 def summarise(name: str, outcomes: list[Floats | None]) -> Performance:
+    """Compare a scenario's replicates with its true index."""
     scenario = SCENARIOS[name]
     truth = scenario.truth / scenario.truth.mean()
     fitted = np.array([outcome for outcome in outcomes if outcome is not None])
     index, relative, nominal, cv, relative_cv = fitted.transpose(1, 0, 2)
 
-    def coverage(estimate: Floats, spread: Floats, target: Floats) -> float:
-        lower, upper = confidence_limits(estimate, spread, scenario.settings.model.method)
+    def coverage(estimate: Floats, estimate_cv: Floats, target: Floats) -> float:
+        lower, upper = confidence_limits(estimate, estimate_cv, scenario.settings.model.method)
         return float(((lower <= target) & (target <= upper)).mean())
 
     biases = relative.mean(axis=0) / truth - 1

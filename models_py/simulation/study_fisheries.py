@@ -28,7 +28,7 @@ def _factor(codes: Integers, count: int, first: int = 0) -> Factor:
 
 
 def _effort(generator: Generator, trips_a_year: int) -> tuple[Rows, Floats]:
-    """Trips without catch, and the effect of where and how each fished. Both drift towards better catches."""
+    """Draw trips without catch, and the effect of where and how each fished. Both drift towards better catches."""
     year = np.repeat(np.arange(_YEARS), trips_a_year)
     drift = 2 * year / (_YEARS - 1) - 1
     area = (drift[:, None] * 2 * _AREAS + generator.gumbel(size=(len(year), len(_AREAS)))).argmax(axis=1)
@@ -44,7 +44,7 @@ def _effort(generator: Generator, trips_a_year: int) -> tuple[Rows, Floats]:
 
 
 def _noise(generator: Generator, family: str, count: int, log_sd: float = _LOG_SD) -> Floats:
-    """With a mean of 1."""
+    """Draw multiplicative errors with a mean of 1."""
     if family == "gamma":
         return generator.gamma(_GAMMA_SHAPE, 1 / _GAMMA_SHAPE, count)
     return generator.lognormal(-(log_sd**2) / 2, log_sd, count)
@@ -69,12 +69,14 @@ def _delta_catch(
 def delta_fishery(
     generator: Generator, family: str = "lognormal", interaction_sd: float = 0, log_sd: float = _LOG_SD
 ) -> Sample:
+    """Draw delta-lognormal or delta-gamma catches, with any random year × area in both parts."""
     trips, effect = _effort(generator, TRIPS_A_YEAR)
     interactions = generator.normal(0, interaction_sd, (2, _YEARS, 5))[:, trips.year.codes, trips.factors["area"].codes]
     return Sample(_delta_catch(generator, trips, effect + interactions[0], effect + interactions[1], family, log_sd))
 
 
 def single_fishery(generator: Generator, family: str) -> Sample:
+    """Draw catches from a family of one part: Tweedie, with an offset or without, Poisson or negative binomial."""
     trips, effect = _effort(generator, TRIPS_A_YEAR)
     mean = ABUNDANCE[trips.year.codes] * np.exp(effect)
     if family == "tweedie":  # power 1.5, dispersion 2
@@ -104,7 +106,7 @@ def few_areas_fishery(generator: Generator, family: str) -> Sample:
 
 
 def few_fish_fishery(generator: Generator, trips_a_year: int = TRIPS_A_YEAR) -> Sample:
-    """Negative binomial counts of about one fish a trip, so that most positive catches are one or two."""
+    """Draw negative binomial counts of about one fish a trip, so that most positive catches are one or two."""
     trips, effect = _effort(generator, trips_a_year)
     mean = ABUNDANCE[trips.year.codes] * np.exp(effect) * trips.effort / 6
     catch = generator.poisson(mean * generator.gamma(0.7, 1 / 0.7, len(trips)))
@@ -112,7 +114,7 @@ def few_fish_fishery(generator: Generator, trips_a_year: int = TRIPS_A_YEAR) -> 
 
 
 def fleet_fishery(generator: Generator, do_worst_leave: bool) -> Sample:
-    """Vessels differ in their catch rates. Either the worst leave, or each fishes for four years whatever its skill."""
+    """Draw vessels that differ in catch rate. Either the worst leave, or each fishes four years whatever its skill."""
     trips, effect = _effort(generator, TRIPS_A_YEAR)
     year, size = trips.year.codes.astype(int), 60 if do_worst_leave else 5 * (_YEARS + 3)
     skill = generator.normal(-(_VESSEL_SD**2) / 2, _VESSEL_SD, size)
@@ -125,7 +127,7 @@ def fleet_fishery(generator: Generator, do_worst_leave: bool) -> Sample:
 
 
 def habitat_fishery(generator: Generator, predictor_trend: float) -> Sample:
-    """Only some trips are in the target's habitat, and fewer each year. Seven other species hint at which."""
+    """Draw trips of which only some, and fewer each year, are in the target's habitat. Seven species hint at which."""
     trips, effect = _effort(generator, 2 * TRIPS_A_YEAR)
     drift = 2 * trips.year.codes / (_YEARS - 1) - 1
     is_in_habitat = generator.random(len(trips)) < 0.5 - 0.1 * drift
@@ -138,7 +140,7 @@ def habitat_fishery(generator: Generator, predictor_trend: float) -> Sample:
 
 
 def vessel_delta_fishery(generator: Generator, family: str) -> Sample:
-    """Each of 60 vessels has an effect on presence, and another on positive CPUE."""
+    """Draw trips of 60 vessels, each with an effect on presence and another on positive CPUE."""
     trips, effect = _effort(generator, TRIPS_A_YEAR)
     vessel = generator.integers(60, size=len(trips))
     skills = generator.normal(0, _VESSEL_SD, (2, 60))[:, vessel]
@@ -147,17 +149,17 @@ def vessel_delta_fishery(generator: Generator, family: str) -> Sample:
 
 
 def encounter_fishery(generator: Generator, family: str) -> Sample:
-    """The Poisson link: more effort meets more schools, and abundance shows in their number and in their size."""
+    """Draw from a Poisson link: more effort meets more schools, and abundance shows in their number and their size."""
     trips, effect = _effort(generator, TRIPS_A_YEAR)
     abundance = ABUNDANCE[trips.year.codes]
-    chance = -np.expm1(-trips.effort * abundance**0.7 * np.exp(effect / 2) / 6)
-    mean = trips.effort * abundance * np.exp(effect) / chance
-    catch = (generator.random(len(trips)) < chance) * mean * _noise(generator, family, len(trips))
+    probability = -np.expm1(-trips.effort * abundance**0.7 * np.exp(effect / 2) / 6)
+    mean = trips.effort * abundance * np.exp(effect) / probability
+    catch = (generator.random(len(trips)) < probability) * mean * _noise(generator, family, len(trips))
     return Sample(replace(trips, catch=catch))
 
 
 def depth_fishery(generator: Generator) -> Sample:
-    """Counts that peak at a depth of 60, while the fleet moves deeper. The truth is that at the mean depth."""
+    """Draw counts that peak at a depth of 60, while the fleet moves deeper. The truth is that at the mean depth."""
     trips, effect = _effort(generator, TRIPS_A_YEAR)
     depth = generator.uniform(20, 80, len(trips)) + 4 * trips.year.codes
     curve = np.exp(-(((np.append(depth, depth.mean()) - 60) / 30) ** 2))
@@ -167,9 +169,9 @@ def depth_fishery(generator: Generator) -> Sample:
 
 
 def targeting_fishery(generator: Generator, shift: float, with_target: bool) -> Sample:
-    """Two tactics catch five other species in different shares, and the first catches four times as much of the target.
+    """Draw trips of two tactics, which catch five other species in different shares.
 
-    The share of trips that use the first rises by `shift`.
+    The first catches four times as much of the target, and the share of trips that use it rises by `shift`.
     """
     trips, effect = _effort(generator, TRIPS_A_YEAR)
     is_directed = generator.random(len(trips)) < 0.5 + shift * (trips.year.codes / (_YEARS - 1) - 0.5)
@@ -183,7 +185,7 @@ def targeting_fishery(generator: Generator, shift: float, with_target: bool) -> 
 
 
 def contracting_fishery(generator: Generator, **options: float) -> Sample:
-    """The handline fishery, with its grounds cut into nine areas."""
+    """Draw the handline fishery, with its grounds cut into nine areas."""
     points, hours, catch = map(
         np.concatenate, zip(*handline.fishing_years(generator, TRIPS_A_YEAR, **options), strict=True)
     )

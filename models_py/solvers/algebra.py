@@ -1,5 +1,9 @@
-"""Sparse design matrices, and the small dense solves that go with them."""
+"""Products with a sparse design matrix X, such as X'WX, and the small dense solves that go with them.
 
+They serve the normal equations of every fit, as in docs/methods.md#mixed-model-equations.
+"""
+
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -42,36 +46,36 @@ class Matrix:
         return self.transposed.tocsr()
 
     def times(self, vector: Floats) -> Floats:
+        """Return X times a vector."""
         if not (split := self._split):
             return self.values @ vector
         return vector[split.dense_columns] @ split.dense + split.others.values @ vector[split.other_columns]
 
     def transposed_times(self, right: Floats) -> Floats:
+        """Return X' times a vector or a matrix."""
         if not (split := self._split):
             return self.transposed @ right
         product = np.empty((self.width, *right.shape[1:]))
-        product[split.dense_columns], product[split.other_columns] = (
-            split.dense @ right,
-            split.others.transposed @ right,
-        )
+        product[split.dense_columns] = split.dense @ right
+        product[split.other_columns] = split.others.transposed @ right
         return product
 
-    def cross(self, other: "Matrix", weights: Floats) -> Floats:
-        """X'WY."""
-        product = np.zeros((self.width, other.width))
+    def cross(self, right: "Matrix", weights: Floats) -> Floats:
+        """Return X'WY, where Y is `right` and W = diag(weights)."""
+        product = np.zeros((self.width, right.width))
         if not product.size:
             return product
-        if split := other._split:
+        if split := right._split:
             product[:, split.dense_columns] = self.transposed_times((split.dense * weights).T)
             product[:, split.other_columns] = self.cross(split.others, weights)
             return product
         if self._split:
-            return other.cross(self, weights).T
-        return (self._by_column @ scale_rows(other.values, weights)).toarray()
+            return right.cross(self, weights).T
+        return (self._by_column @ scale_rows(right.values, weights)).toarray()
 
     @cached_property
     def pairs(self) -> sparse.coo_array:
-        """P such that P @ w is the flattened upper triangle of X' diag(w) X."""
+        """Return P such that P @ w is the flattened upper triangle of X' diag(w) X."""
         x = self.values
         row, left, right = row_pairs(x)
         flat = x.indices[left].astype(np.int32) * self.width + x.indices[right].astype(np.int32)
@@ -83,6 +87,7 @@ class Matrix:
         return bool(lengths @ (lengths + 1) / 2 <= _MAX_STORED_PAIRS)
 
     def gram(self, weights: Floats) -> Floats:
+        """Return X'WX, where W = diag(weights)."""
         if split := self._split:
             gram = np.empty((self.width, self.width))
             gram[:, split.dense_columns] = self.transposed_times((split.dense * weights).T)
@@ -98,10 +103,11 @@ class Matrix:
 
     @cached_property
     def unweighted_gram(self) -> Floats:
+        """Return X'X."""
         return self.gram(np.ones(self.height))
 
     def quadratic_forms(self, symmetric: Floats) -> Floats:
-        """x' A x for each row x."""
+        """Return x'Ax for each row x."""
         if split := self._split:
             dense, others = split.dense_columns, split.other_columns
             forms = np.einsum("ij,ij->j", symmetric[np.ix_(dense, dense)] @ split.dense, split.dense)
@@ -117,7 +123,7 @@ class Matrix:
 
 
 def row_pairs(matrix: sparse.csr_array) -> tuple[Integers, Integers, Integers]:
-    """Each pair of a row's entries, the first no further right than the second: its row, and their places in `data`."""
+    """Return the row, and the two places in `data`, of each pair of a row's entries in the upper triangle of X'X."""
     matrix.sort_indices()
     lengths = np.diff(matrix.indptr)
     following = np.repeat(matrix.indptr[1:], lengths) - np.arange(matrix.nnz)
@@ -127,14 +133,24 @@ def row_pairs(matrix: sparse.csr_array) -> tuple[Integers, Integers, Integers]:
 
 
 def scale_rows(matrix: sparse.csr_array, weights: Floats) -> sparse.csr_array:
+    """Return diag(weights) times the matrix."""
     data = matrix.data * np.repeat(weights, np.diff(matrix.indptr))
     return sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def indicators(codes: Integers, levels: int) -> sparse.csr_array:
+    """Return the 0/1 matrix of rows × levels that has a 1 at each row's code."""
     return sparse.csr_array(
         (np.ones(len(codes)), codes.astype(np.int32), np.arange(len(codes) + 1)), (len(codes), levels)
     )
+
+
+def expand_blocks(values: Floats, spans: Sequence[slice | Integers], width: int) -> Floats:
+    """Return each block's value at each of its columns, and 1 at a column that is in no block."""
+    expanded = np.ones(width)
+    for span, value in zip(spans, values, strict=True):
+        expanded[span] = value
+    return expanded
 
 
 class Cholesky:
@@ -147,6 +163,7 @@ class Cholesky:
             raise np.linalg.LinAlgError("the matrix is not positive definite")
 
     def solve(self, right: Floats) -> Floats:
+        """Return the inverse times a vector or a matrix."""
         return lapack.dpotrs(self.lower, right, lower=True)[0] if len(right) else right
 
     def inverse(self) -> Floats:
@@ -161,7 +178,7 @@ class Cholesky:
 
 
 def independent_columns(gram: Floats, scale: Floats | None = None) -> Integers:
-    """The columns that are not combinations of earlier ones, judged against their squared lengths `scale`."""
+    """Return the columns that are not combinations of earlier ones, judged against their squared lengths `scale`."""
     lengths = np.sqrt(gram.diagonal() if scale is None else scale)
     present = np.flatnonzero(lengths > 0)
     unit = gram[np.ix_(present, present)] / np.outer(lengths[present], lengths[present])
@@ -180,7 +197,7 @@ def independent_columns(gram: Floats, scale: Floats | None = None) -> Integers:
 
 
 def rank_of(gram: Floats, scale: Floats) -> int:
-    """The rank of a cross-product whose columns had squared lengths `scale` before any projection."""
+    """Return the rank of a cross-product whose columns had squared lengths `scale` before any projection."""
     if not len(gram):
         return 0
     lengths = np.sqrt(np.where(scale > 0, scale, 1))

@@ -1,6 +1,7 @@
-"""A symmetric matrix with a dense block for each time step, links between neighbouring steps, and a border.
+"""The block Cholesky factorisation of M for random fields, and its selected inverse (docs/space.md#equations).
 
-Its cost is linear in the time steps. Sparse links and borders are never made dense before they must be.
+M is an arrowhead matrix: it has a dense block for each time step, links between neighbouring steps, and a border. The
+cost is linear in the time steps. Sparse links and borders are never made dense before they must be.
 """
 
 from collections.abc import Iterator
@@ -18,13 +19,13 @@ class StepInverse(NamedTuple):
     """One step's rows of the inverse."""
 
     step: int
-    own: Floats
+    block: Floats
     border: Floats
     following: Floats | None  # with the next step, where steps are linked
 
 
 class Arrow:
-    """[[B, K], [K', corner]]. It overwrites `blocks`. Raises LinAlgError unless it is positive definite."""
+    """The matrix [[B, K], [K', corner]]. It overwrites `blocks`, and raises LinAlgError unless positive definite."""
 
     def __init__(
         self, blocks: Floats, links: list[sparse.csr_array], borders: list[sparse.csr_array], corner: Floats
@@ -49,7 +50,7 @@ class Arrow:
         self.log_determinant += self.schur.log_determinant
 
     def _solve_steps(self, right: Floats) -> Floats:
-        """B⁻¹ times a matrix."""
+        """Return B⁻¹ times a matrix."""
         stacked = right.reshape(self.steps, self.size, right.shape[1])
         if not self.links:
             return (self.pivots @ stacked).reshape(right.shape)
@@ -62,6 +63,7 @@ class Arrow:
         return solved.reshape(right.shape)
 
     def solve(self, right: Floats) -> Floats:
+        """Return the inverse times a vector or a matrix."""
         top, bottom = np.split(right.reshape(len(right), -1), [self.steps * self.size])
         top = self._solve_steps(top)
         bottom = self.schur.solve(bottom - self.whole_border.T @ top)
@@ -70,9 +72,11 @@ class Arrow:
 
     @cached_property
     def corner_inverse(self) -> Floats:
+        """Return the corner of the inverse, which is the inverse of the Schur complement of B."""
         return np.ascontiguousarray(self.schur.inverse())
 
     def step_inverses(self) -> Iterator[StepInverse]:
+        """Yield each step's blocks of the inverse, from the last step back if the steps are linked."""
         if not self.links:
             for step, (border, pivot) in enumerate(zip(self.borders, self.pivots, strict=True)):
                 cross = pivot @ -(border @ self.corner_inverse)
@@ -80,11 +84,11 @@ class Arrow:
             return
         solved, later = self.solved_border.reshape(self.steps, self.size, self.whole_border.shape[1]), self.pivots[-1]
         for step in reversed(range(self.steps)):
-            cross, own, following = solved[step] @ -self.corner_inverse, self.pivots[step], None
+            cross, block, following = solved[step] @ -self.corner_inverse, self.pivots[step], None
             if step < self.steps - 1:
-                gain = self.links[step] @ own
+                gain = self.links[step] @ block
                 following = -gain.T @ later
-                own = own - following @ gain
+                block = block - following @ gain
                 following -= cross @ solved[step + 1].T
-            later = own
-            yield StepInverse(step, own - cross @ solved[step].T, cross, following)
+            later = block
+            yield StepInverse(step, block - cross @ solved[step].T, cross, following)

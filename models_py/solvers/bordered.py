@@ -1,4 +1,7 @@
-"""The equations of random fields with the fixed effects as their last columns, as `Factored` has them."""
+"""The mixed-model equations of random fields, with the fixed effects as their last columns, as `Factored` has them.
+
+They are those of docs/methods.md#mixed-model-equations, with M for the fields from docs/space.md#equations.
+"""
 
 import numpy as np
 
@@ -10,7 +13,7 @@ _BLOCK_ELEMENTS = 2_000_000
 
 
 class BorderedFields:
-    """[[M, ΛZ'WX], [X'WZΛ, X'WX]], whose inverse is that of M plus `extra` × `extra`'."""
+    """The matrix [[M, ΛZ'WX], [X'WZΛ, X'WX]], whose inverse is that of M plus `low_rank` × `low_rank`'."""
 
     def __init__(self, fields: FieldFactors, fixed: Matrix, weights: Floats) -> None:
         self.fields, self.fixed, self.width = fields, fixed, len(fields.scale)
@@ -18,17 +21,17 @@ class BorderedFields:
         cross = fields.scale[:, None] * fields.matrix.cross(fixed, weights)
         solved = fields.solve(cross)
         root = np.linalg.inv(Cholesky(fixed.gram(weights) - cross.T @ solved).lower).T
-        self.extra = np.vstack([-solved @ root, root])
+        self.low_rank = np.vstack([-solved @ root, root])
 
     def solve(self, right: Floats) -> Floats:
         """Return the inverse times a vector or a matrix."""
-        solved = self.extra @ (self.extra.T @ right)
+        solved = self.low_rank @ (self.low_rank.T @ right)
         solved[: self.width] += self.fields.solve(right[: self.width])
         return solved
 
     def leverages(self) -> Floats:
         """Return t' Λ M⁻¹ Λ t for each row t of [Z X]."""
-        of_random, of_fixed = np.split(self.scale[:, None] * self.extra, [self.width])
+        of_random, of_fixed = np.split(self.scale[:, None] * self.low_rank, [self.width])
         leverages, step = self.fields.leverages(), max(1, _BLOCK_ELEMENTS // self.fixed.width)
         for rows in (slice(start, start + step) for start in range(0, len(leverages), step)):
             products = self.fields.matrix.values[rows] @ of_random + self.fixed.values[rows] @ of_fixed
@@ -37,4 +40,4 @@ class BorderedFields:
 
     def variances(self, span: slice) -> Floats:
         """Return the prediction-error variances of some random intercepts."""
-        return self.scale[span] ** 2 * (self.fields.block_diagonal()[span] + (self.extra[span] ** 2).sum(axis=1))
+        return self.scale[span] ** 2 * (self.fields.block_diagonal()[span] + (self.low_rank[span] ** 2).sum(axis=1))

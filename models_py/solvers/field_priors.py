@@ -1,4 +1,9 @@
-"""The precision of a Matérn field with a standard deviation of 1, in space and in time."""
+"""The precision R ⊗ Q of a Matérn field with a standard deviation of 1: Q in space, and R in time.
+
+    Q = (κ²C + 2G + GC⁻¹G/κ²) / 4π,   range = √8/κ
+
+This is the SPDE approximation of Lindgren et al. (2011). See docs/space.md#equations.
+"""
 
 from dataclasses import dataclass
 
@@ -12,7 +17,7 @@ MAX_CORRELATION = 0.999
 
 
 class SpatialPrior:
-    """(κ²C + 2G + GC⁻¹G/κ²) / 4π, whose range is √8/κ. Its parameter is ln range."""
+    """The precision Q on one mesh, as a function of ln range."""
 
     def __init__(self, mesh: Mesh) -> None:
         self.size, self.eigenvalues = len(mesh), mesh.eigenvalues
@@ -21,18 +26,18 @@ class SpatialPrior:
         self.elements = np.array([matrix[self.rows, self.columns] for matrix in mesh.elements])
         self.log_mass = float(np.log(mesh.elements[0].diagonal()).sum())
 
-    def mixture(self, log_range: float, is_slope: bool = False) -> Floats:
-        """The multipliers of the three elements, or their slopes."""
+    def multipliers(self, log_range: float, is_derivative: bool = False) -> Floats:
+        """Return the multipliers of C, G and GC⁻¹G in Q, or their derivatives in ln range."""
         kappa2 = 8 * np.exp(-2 * log_range)
-        return np.array([kappa2, 2, 1 / kappa2]) * (np.array([-2, 0, 2]) if is_slope else 1) / (4 * np.pi)
+        return np.array([kappa2, 2, 1 / kappa2]) * (np.array([-2, 0, 2]) if is_derivative else 1) / (4 * np.pi)
 
-    def matrix(self, mixture: Floats) -> sparse.csr_array:
-        return sparse.csr_array(
-            (mixture @ self.elements, self.pattern.indices, self.pattern.indptr), self.pattern.shape
-        )
+    def matrix(self, multipliers: Floats) -> sparse.csr_array:
+        """Return the sum of C, G and GC⁻¹G with these multipliers."""
+        pattern = self.pattern
+        return sparse.csr_array((multipliers @ self.elements, pattern.indices, pattern.indptr), pattern.shape)
 
     def log_determinant(self, log_range: float) -> tuple[float, float]:
-        """And its slope."""
+        """Return ln|Q| and its derivative in ln range."""
         kappa2 = 8 * np.exp(-2 * log_range)
         value = self.log_mass + 2 * np.log(kappa2 + self.eigenvalues).sum() - self.size * np.log(4 * np.pi * kappa2)
         return float(value), float(2 * self.size - 4 * kappa2 * (1 / (kappa2 + self.eigenvalues)).sum())
@@ -40,43 +45,44 @@ class SpatialPrior:
 
 @dataclass(frozen=True)
 class Tridiagonal:
+    """A symmetric tridiagonal matrix over time steps: R, or else the derivatives of R and of ln|R|."""
+
     diagonal: Floats
-    beside: Floats
+    off_diagonal: Floats
     log_determinant: float
 
     def times(self, values: Floats) -> Floats:
-        """The first axis is time."""
+        """Return the matrix times values whose first axis is time."""
         shape = (-1, *[1] * (values.ndim - 1))
         product = self.diagonal.reshape(shape) * values
-        product[:-1] += self.beside.reshape(shape) * values[1:]
-        product[1:] += self.beside.reshape(shape) * values[:-1]
+        product[:-1] += self.off_diagonal.reshape(shape) * values[1:]
+        product[1:] += self.off_diagonal.reshape(shape) * values[:-1]
         return product
 
 
 def time_precision(kind: str, gaps: Integers, parameter: float = 0) -> tuple[Tridiagonal, Tridiagonal]:
-    """Of the steps that have data, with its slope in 2 artanh ρ. Those in the gaps between are integrated out exactly.
+    """Return R for the steps that have data, and its derivative in `parameter`, which is 2 artanh ρ.
 
-    Each step is `carried` times the one before, plus an innovation with this `variance`.
+    Each step is `lag_weight` times the one before, plus an innovation with this `variance`. The steps in the gaps
+    between are integrated out exactly.
     """
     zeros = np.zeros(len(gaps))
-    carried, variance, by_carried, by_variance = zeros, zeros + 1, zeros, zeros
+    lag_weight, variance, by_lag_weight, by_variance = zeros, zeros + 1, zeros, zeros
     if kind == "rw":
-        carried, variance = zeros + 1, gaps.astype(float)
+        lag_weight, variance = zeros + 1, gaps.astype(float)
     elif kind == "ar1":
         rho = np.tanh(parameter / 2)
-        carried, by_carried = rho**gaps, gaps * rho ** (gaps - 1) * (1 - rho**2) / 2
-        variance, by_variance = 1 - carried**2, -2 * carried * by_carried
+        lag_weight, by_lag_weight = rho**gaps, gaps * rho ** (gaps - 1) * (1 - rho**2) / 2
+        variance, by_variance = 1 - lag_weight**2, -2 * lag_weight * by_lag_weight
     precision, by_precision = 1 / variance, -by_variance / variance**2
-    diagonal = np.append(1, precision) + np.append(carried**2 * precision, 0)
-    by_diagonal = np.append(0, by_precision) + np.append(
-        2 * carried * by_carried * precision + carried**2 * by_precision, 0
-    )
+    diagonal = np.append(1, precision) + np.append(lag_weight**2 * precision, 0)
+    by_following = 2 * lag_weight * by_lag_weight * precision + lag_weight**2 * by_precision
+    by_diagonal = np.append(0, by_precision) + np.append(by_following, 0)
+    by_off_diagonal = -by_lag_weight * precision - lag_weight * by_precision
     return (
-        Tridiagonal(diagonal, -carried * precision, float(-np.log(variance).sum())),
-        Tridiagonal(
-            by_diagonal, -by_carried * precision - carried * by_precision, float(-(by_variance / variance).sum())
-        ),
+        Tridiagonal(diagonal, -lag_weight * precision, float(-np.log(variance).sum())),
+        Tridiagonal(by_diagonal, by_off_diagonal, float(-(by_variance / variance).sum())),
     )
 
 
-LASTING = Tridiagonal(np.ones(1), np.zeros(0), 0.0)
+SINGLE_STEP = Tridiagonal(np.ones(1), np.zeros(0), 0.0)  # R of the spatial field

@@ -1,6 +1,7 @@
-"""Random fields as the latent effects of Laplace's method, beside any random intercepts and smooths.
+"""Random fields as the random effects of the Laplace approximation, beside any random intercepts and smooths.
 
-The columns of Z are each time step's fields, then the border (lasting fields and intercepts), then the smooths.
+η gains ω(s) + ε(s, t), as in docs/space.md#equations (Lindgren et al. 2011). The columns of Z are each time step's
+spatiotemporal fields, then the border (spatial fields and intercepts), then the smooths.
 """
 
 from collections.abc import Sequence
@@ -13,9 +14,9 @@ from models_py.arrays import Floats, Integers
 from models_py.errors import EstimationError
 from models_py.geometry.meshes import Mesh
 from models_py.limits import MAX_DENSE_EFFECTS
-from models_py.solvers.algebra import Matrix
+from models_py.solvers.algebra import Matrix, expand_blocks
 from models_py.solvers.field_factors import Entries, FieldFactors, Prior
-from models_py.solvers.field_priors import LASTING, MAX_CORRELATION, SpatialPrior, time_precision
+from models_py.solvers.field_priors import MAX_CORRELATION, SINGLE_STEP, SpatialPrior, time_precision
 from models_py.solvers.mixed_equations import RandomBlock
 
 _MAX_BORDER = 100_000_000
@@ -24,7 +25,7 @@ _RANGES = (0.1, 20)  # the least, in spacings of the mesh, and the most, in exte
 
 @dataclass(frozen=True)
 class FieldDesign:
-    """What one part's fields act on."""
+    """The place and the time step at which one part's fields act on each row."""
 
     projection: sparse.csr_array  # rows × vertices
     step: Integers  # of each row
@@ -32,13 +33,18 @@ class FieldDesign:
 
 @dataclass(frozen=True)
 class Field:
+    """A spatial or a spatiotemporal field of one part, and its columns in Z."""
+
     part: int
-    columns: Integers  # time steps × vertices. A lasting field has one step
-    is_lasting: bool
+    columns: Integers  # time steps × vertices. A spatial field has one step
+    is_spatial: bool
 
 
 class FieldSystem:
-    """A part's structure is ln range, and for `ar1` then 2 artanh ρ. `spans` has the blocks, and then the fields."""
+    """The random effects of a model with fields. `spans` has the blocks, and then the fields.
+
+    Each part's field parameters are ln range, and for `ar1` then 2 artanh ρ.
+    """
 
     good_contraction = 0.5
 
@@ -51,20 +57,20 @@ class FieldSystem:
         kinds: tuple[bool, str],
         lengths: tuple[float, float],
     ) -> None:
-        """`kinds` are spatial and spatiotemporal, and `lengths` the mesh's spacing and the trips' extent."""
-        (has_lasting, self.kind), (spacing, extent), vertices = kinds, lengths, len(mesh)
+        """Lay out Z. `kinds` are spatial and spatiotemporal, and `lengths` the mesh's spacing and the trips' extent."""
+        (has_spatial, self.kind), (spacing, extent), vertices = kinds, lengths, len(mesh)
         self.blocks, self.gaps, self.space = blocks, gaps, SpatialPrior(mesh)
         self.steps, self.step_size = (len(gaps) + 1, len(designs) * vertices) if self.kind != "none" else (0, 0)
         self.fields: list[Field] = []
         start = self.steps * self.step_size
         for part in range(len(designs)):
-            if has_lasting:
+            if has_spatial:
                 self.fields.append(Field(part, start + part * vertices + np.arange(vertices)[None, :], True))
             if self.steps:
                 columns = np.arange(self.steps)[:, None] * self.step_size + part * vertices + np.arange(vertices)
                 self.fields.append(Field(part, columns, False))
         pieces = [self._by_step(designs)] if self.steps else []
-        pieces += [design.projection for design in designs if has_lasting]
+        pieces += [design.projection for design in designs if has_spatial]
         spans, end = {}, sum(piece.shape[1] for piece in pieces)
         for number in sorted(range(len(blocks)), key=lambda k: not blocks[k].labels):
             pieces.append(blocks[number].values)
@@ -82,44 +88,42 @@ class FieldSystem:
         self.per_part = 1 + has_rho
         self.lower: Floats = np.tile([np.log(_RANGES[0] * spacing), -most][: self.per_part], len(designs))
         self.upper: Floats = np.tile([np.log(_RANGES[1] * extent), most][: self.per_part], len(designs))
-        self.first_structure: Floats = np.tile(
-            [np.log(np.sqrt(spacing * extent) / 1.5), 1][: self.per_part], len(designs)
-        )
+        initial_range = np.sqrt(spacing * extent) / 1.5
+        self.initial_field_parameters: Floats = np.tile([np.log(initial_range), 1][: self.per_part], len(designs))
         self._cached: tuple[bytes, list[Prior]] = (b"", [])
 
     def _by_step(self, designs: Sequence[FieldDesign]) -> sparse.csr_array:
         shape, total = (designs[0].projection.shape[0], self.steps * self.step_size), []
         for part, design in enumerate(designs):
-            own = design.projection
-            shifts = np.repeat(design.step.astype(np.int64), np.diff(own.indptr)) * self.step_size + part * own.shape[1]
-            total.append(sparse.csr_array((own.data, own.indices + shifts, own.indptr), shape))
+            projection = design.projection
+            steps = np.repeat(design.step.astype(np.int64), np.diff(projection.indptr))
+            columns = projection.indices + steps * self.step_size + part * projection.shape[1]
+            total.append(sparse.csr_array((projection.data, columns, projection.indptr), shape))
         return sum(total[1:], total[0])
 
-    def priors(self, structure: Floats) -> list[Prior]:
-        """For each field."""
-        if self._cached[0] != structure.tobytes():
+    def priors(self, field_parameters: Floats) -> list[Prior]:
+        """Return each field's precision at these parameters."""
+        if self._cached[0] != field_parameters.tobytes():
             priors = []
             for field in self.fields:
-                log_range, *rho = structure[field.part * self.per_part :][: self.per_part]
-                time, by_rho = (LASTING, None) if field.is_lasting else time_precision(self.kind, self.gaps, *rho)
+                log_range, *rho = field_parameters[field.part * self.per_part :][: self.per_part]
+                time, by_rho = (SINGLE_STEP, None) if field.is_spatial else time_precision(self.kind, self.gaps, *rho)
                 position = field.part * self.per_part
                 priors.append(Prior(self.space, field.columns, position, log_range, time, by_rho if rho else None))
-            self._cached = structure.tobytes(), priors
+            self._cached = field_parameters.tobytes(), priors
         return self._cached[1]
 
-    def precision_times(self, structure: Floats, spherical: Floats) -> Floats:
+    def precision_times(self, field_parameters: Floats, spherical: Floats) -> Floats:
+        """Return Pv."""
         product = spherical.copy()
-        for prior in self.priors(structure):
+        for prior in self.priors(field_parameters):
             product[prior.columns] = prior.times(spherical)
         return product
 
-    def factor(self, weights: Floats, deviations: Floats, structure: Floats) -> FieldFactors:
-        scale = np.zeros(self.matrix.width)
-        for span, deviation in zip(self.spans, deviations, strict=True):
-            scale[span] = deviation
-        return FieldFactors(
-            self.entries, self.matrix, self.smooths, weights, scale, self.priors(structure), self.block_spans
-        )
+    def factor(self, weights: Floats, sds: Floats, field_parameters: Floats) -> FieldFactors:
+        """Factorise M at these weights, standard deviations and field parameters."""
+        scale, priors = expand_blocks(sds, self.spans, self.matrix.width), self.priors(field_parameters)
+        return FieldFactors(self.entries, self.matrix, self.smooths, weights, scale, priors, self.block_spans)
 
 
 def _require_modest_border(border: int, rest: int) -> None:

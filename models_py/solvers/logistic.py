@@ -1,4 +1,9 @@
-"""Logistic regression on counts of successes in trials: maximum likelihood, with separated rows at their limit."""
+"""Logistic regression on k successes in n trials, by maximum likelihood, with separated rows at their limit.
+
+    deviance = 2 Σ (n ln(1 + exp η) - kη)
+
+It fits the presence part of Dick (2004), and docs/methods.md#stephens-maccall.
+"""
 
 from dataclasses import dataclass
 
@@ -15,6 +20,8 @@ NOT_CONVERGED = "The logistic regression did not converge. Group sparse levels, 
 
 @dataclass(frozen=True)
 class LogisticFit:
+    """A logistic regression at its maximum likelihood, or at its limit."""
+
     coefficients: Floats  # zero outside `columns`
     columns: Integers  # those that the rows without separation can estimate
     rank: int  # over all rows
@@ -32,6 +39,7 @@ class LogisticFit:
 
 
 def bernoulli_deviance(eta: Floats, successes: Floats, trials: Floats) -> float:
+    """Return -2 × the log-likelihood of the single trials."""
     softplus = np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta)))
     return 2 * float(trials @ softplus - successes @ eta)
 
@@ -39,7 +47,7 @@ def bernoulli_deviance(eta: Floats, successes: Floats, trials: Floats) -> float:
 def fit_logistic(
     matrix: Matrix, successes: Floats, trials: Floats, columns: Integers | None = None, start: Floats | None = None
 ) -> LogisticFit:
-    """Maximum likelihood. Separated rows are fitted at their limit of 0 or 1, and aliased columns are left out."""
+    """Fit by maximum likelihood. Separated rows go to their limit of 0 or 1, and aliased columns are left out."""
     candidates = np.arange(matrix.width) if columns is None else columns
     limit = np.zeros(matrix.height)
     rank = None
@@ -61,7 +69,7 @@ def fit_logistic(
 def _newton(
     matrix: Matrix, successes: Floats, trials: Floats, active: Integers, start: Floats | None
 ) -> tuple[Floats, Cholesky, Booleans]:
-    """Stops at the maximum, or once the deviance is at its limit while some rows still run towards 0 or 1."""
+    """Iterate to the maximum, or until the deviance is at its limit while some rows still run towards 0 or 1."""
     block = np.ix_(active, active)
     coefficients, step = np.zeros(matrix.width), np.zeros(matrix.width)
     if start is not None:

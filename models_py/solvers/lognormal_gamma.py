@@ -1,4 +1,7 @@
-"""Lognormal and gamma regressions of positive CPUE, from sums over cells."""
+"""Lognormal and gamma regressions of positive CPUE, from sums over cells.
+
+They are the positive part of Dick (2004), with the AIC of docs/methods.md#dick-the-delta-glm-of-dick-2004.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +17,7 @@ from models_py.solvers.algebra import Cholesky, Matrix, independent_columns
 
 @dataclass(frozen=True)
 class PositiveSums:
-    """All that either likelihood needs to know of each cell."""
+    """The sufficient statistics of each cell, for either likelihood."""
 
     cells: Cells
     cpue: Floats
@@ -25,20 +28,25 @@ class PositiveSums:
 
     @cached_property
     def total(self) -> Floats:
+        """Return each cell's sum of CPUE."""
         return self.cells.sum(self.cpue)
 
     @cached_property
     def log_mean(self) -> Floats:
+        """Return each cell's mean of ln CPUE."""
         return self.cells.sum(self.log_cpue) / self.cells.sizes
 
     @cached_property
     def within_squares(self) -> float:
+        """Return the sum of squares of ln CPUE about the means of its cells."""
         deviations = self.log_cpue - self.log_mean[self.cells.index]
         return float(deviations @ deviations)
 
 
 @dataclass(frozen=True)
 class PositiveFit:
+    """A lognormal or gamma regression at its maximum likelihood."""
+
     coefficients: Floats
     rank: int
     deviance: float  # the RSS of ln CPUE, or the gamma deviance
@@ -52,6 +60,7 @@ class PositiveFit:
 
 
 def require_residual_variation(rows: int, rank: int, deviance: float) -> None:
+    """Refuse a fit that leaves no residual df, or no deviance."""
     if rows <= rank:
         raise EstimationError(
             f"The positive model has {rank} coefficients for {rows} positive rows, which leaves nothing to estimate "
@@ -64,7 +73,7 @@ def require_residual_variation(rows: int, rank: int, deviance: float) -> None:
 
 
 def fit_lognormal(matrix: Matrix, sums: PositiveSums, columns: Integers | None = None) -> PositiveFit:
-    """Least squares on ln CPUE. Aliased columns are left out."""
+    """Fit ln CPUE by least squares. Aliased columns are left out."""
     sizes, count = sums.cells.sizes, len(sums.cpue)
     active = np.arange(matrix.width) if columns is None else columns
     active = active[independent_columns(matrix.unweighted_gram[np.ix_(active, active)])]
@@ -78,7 +87,7 @@ def fit_lognormal(matrix: Matrix, sums: PositiveSums, columns: Integers | None =
 
 
 def fit_gamma(matrix: Matrix, sums: PositiveSums) -> PositiveFit:
-    """Log link; the shape by maximum likelihood. The matrix must have full rank."""
+    """Fit CPUE with a log link, and the gamma's shape by maximum likelihood. The matrix must have full rank."""
     sizes, count = sums.cells.sizes, len(sums.cpue)
     information = Cholesky(matrix.gram(sizes))
     start = information.solve(matrix.transposed @ (sizes * np.log(sums.total / sizes)))
@@ -96,8 +105,9 @@ def fit_gamma(matrix: Matrix, sums: PositiveSums) -> PositiveFit:
 
 
 def gamma_coefficients(matrix: Matrix, total: Floats, sizes: Floats, start: Floats) -> Floats:
+    """Return the β that minimises Σ (y exp(-η) + η), which is the nll at a shape of 1, by Newton's method."""
     coefficients, eta = start, matrix.values @ start
-    loss = total @ np.exp(-eta) + sizes @ eta
+    nll = total @ np.exp(-eta) + sizes @ eta
     for _ in range(200):
         ratio = total * np.exp(-eta)
         try:
@@ -109,8 +119,8 @@ def gamma_coefficients(matrix: Matrix, total: Floats, sizes: Floats, start: Floa
         if largest < 1e-8:
             return coefficients + step
         length = min(1.0, 3 / largest)
-        slack = 1e-11 * (abs(loss) + sizes.sum())
-        while (trial := total @ np.exp(-eta - length * change) + sizes @ (eta + length * change)) > loss + slack:
+        slack = 1e-11 * (abs(nll) + sizes.sum())
+        while (trial := total @ np.exp(-eta - length * change) + sizes @ (eta + length * change)) > nll + slack:
             length /= 2
-        coefficients, eta, loss = coefficients + length * step, eta + length * change, trial
+        coefficients, eta, nll = coefficients + length * step, eta + length * change, trial
     raise EstimationError("The gamma model did not converge. Look for extreme CPUE, or use family: lognormal.")

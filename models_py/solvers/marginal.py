@@ -1,7 +1,11 @@
-"""The likelihood of a GLM whose random effects are integrated out by Laplace's method, and its exact gradient.
+"""The Laplace approximation to the marginal likelihood of a GLM with random effects, and its exact gradient.
 
-η = Xβ + ZΛv, where Λ holds each block's standard deviation, and v has the precision P. At the mode of v, with
-M = ΛZ'WZΛ + P, the loss is -ln p(y | η) + ½ v'Pv + ½ ln|M| - ½ ln|P|.
+η = Xβ + ZΛv, where Λ holds each block's standard deviation, and v has the precision P. At the mode of v, the negative
+log-likelihood is
+
+    nll(θ) = -ℓ(η) + ½ v'Pv + ½ ln|M| - ½ ln|P|,   M = ΛZ'WZΛ + P
+
+See docs/methods.md#laplace-approximation.
 """
 
 from collections.abc import Sequence
@@ -12,68 +16,75 @@ import numpy as np
 
 from models_py.arrays import Floats, Integers
 from models_py.errors import EstimationError
-from models_py.solvers.algebra import Matrix
-from models_py.solvers.kernels import Kernel, Likelihood
+from models_py.solvers.algebra import Matrix, expand_blocks
+from models_py.solvers.log_likelihoods import Likelihood, LogLikelihood
 
 NOT_CONVERGED = "The model did not converge. Use fewer terms, group sparse levels, or try another family."
 _SETTLED = 1e-10
 
 
 class Factorization(Protocol):
-    """Of M."""
+    """A factorisation of M."""
 
     scale: Floats  # the diagonal of Λ
     log_determinant: float  # less that of P
 
-    def solve(self, right: Floats) -> Floats: ...
+    def solve(self, right: Floats) -> Floats:
+        """Return M⁻¹ times a vector or a matrix."""
 
     def leverages(self) -> Floats:
-        """z'Λ M⁻¹ Λz for each row z of Z."""
+        """Return z'Λ M⁻¹ Λz for each row z of Z."""
 
-    def effective_levels(self) -> Floats:
-        """For each block, its size less the trace of its part of M⁻¹P."""
+    def effective_df(self) -> Floats:
+        """Return for each block its size less the trace of its part of M⁻¹P."""
 
-    def structure_slopes(self, left: Floats, right: Floats) -> Floats:
-        """The slopes of left'P right + ½ ln|M| - ½ ln|P| in P's own parameters."""
+    def field_gradient(self, left: Floats, right: Floats) -> Floats:
+        """Return the gradient of left'P right + ½ ln|M| - ½ ln|P| in the field parameters."""
 
 
 class Latent(Protocol):
-    """Random effects, in blocks that each have a standard deviation. `structure` holds P's own parameters."""
+    """Random effects in blocks that each have a standard deviation. P depends on the field parameters alone."""
 
     matrix: Matrix  # Z
     sizes: list[int]  # of each block: among how many effects the rows' information is shared
     good_contraction: float  # old factors serve while each step is at most this share of the last
-    first_structure: Floats
+    initial_field_parameters: Floats
     lower: Floats
     upper: Floats
 
     @property
-    def spans(self) -> Sequence[slice | Integers]: ...
+    def spans(self) -> Sequence[slice | Integers]:
+        """Return each block's columns of Z."""
 
-    def precision_times(self, structure: Floats, spherical: Floats) -> Floats: ...
+    def precision_times(self, field_parameters: Floats, spherical: Floats) -> Floats:
+        """Return Pv."""
 
-    def factor(self, weights: Floats, deviations: Floats, structure: Floats) -> Factorization: ...
+    def factor(self, weights: Floats, sds: Floats, field_parameters: Floats) -> Factorization:
+        """Factorise M at these weights, standard deviations and field parameters."""
 
 
 @dataclass(frozen=True)
 class Mode:
-    point: Floats
-    loss: float
+    """The conditional mode of the random effects at one θ, with the nll there."""
+
+    theta: Floats
+    nll: float
     eta: Floats
     spherical: Floats  # v
-    kernel: Kernel
+    loglik: LogLikelihood
     factored: Factorization
 
     @property
     def effects(self) -> Floats:
+        """Return u = Λv."""
         return self.factored.scale * self.spherical
 
 
-class Marginal:
-    """A point is the coefficients, each block's spread, the structure, and the family's shape.
+class MarginalLikelihood:
+    """The marginal likelihood as a function of θ: β, each block's asinh SD, the field parameters and the family's.
 
-    A spread is asinh(standard deviation / a level's sampling error), of either sign. The likelihood is near quadratic
-    in it, whether levels differ by far more than that error or not at all.
+    An asinh SD is asinh(standard deviation / a level's sampling error), of either sign. The likelihood is near
+    quadratic in it, whether levels differ by far more than that error or not at all.
     """
 
     def __init__(self, likelihood: Likelihood, fixed: Matrix, latent: Latent, total_weight: float) -> None:
@@ -84,88 +95,87 @@ class Marginal:
         self.upper = np.concatenate([unbounded, latent.upper, likelihood.upper])
         self.level_errors = np.sqrt(np.array(latent.sizes) / total_weight)
 
-    def deviations(self, point: Floats) -> Floats:
-        return np.sinh(np.split(point, self.splits)[1]) * self.level_errors
+    def sds(self, theta: Floats) -> Floats:
+        """Return each block's standard deviation, with the sign that it has in θ."""
+        return np.sinh(np.split(theta, self.splits)[1]) * self.level_errors
 
-    def scale(self, point: Floats) -> Floats:
+    def scale(self, theta: Floats) -> Floats:
         """Return the diagonal of Λ, which is 1 for a column that is in no block and so has no variance."""
-        scale = np.ones(self.latent.matrix.width)
-        for span, deviation in zip(self.latent.spans, self.deviations(point), strict=True):
-            scale[span] = deviation
-        return scale
+        return expand_blocks(self.sds(theta), self.latent.spans, self.latent.matrix.width)
 
-    def mode(self, point: Floats, near: Mode | None = None, spherical: Floats | None = None) -> Mode:
-        """The most likely random effects at this point. The factors of a mode `near` it serve while they can."""
-        coefficients, _, structure, shape = np.split(point, self.splits)
-        latent, deviations, random = self.latent, self.deviations(point), self.latent.matrix
-        scale = self.scale(point)
+    def mode(self, theta: Floats, near: Mode | None = None, spherical: Floats | None = None) -> Mode:
+        """Find the mode of v at this θ by Newton's method. The factors of a mode `near` it serve while they can."""
+        coefficients, _, field_parameters, family_parameters = np.split(theta, self.splits)
+        latent, sds, random = self.latent, self.sds(theta), self.latent.matrix
+        scale = self.scale(theta)
         if spherical is None:
             spherical = near.spherical if near else np.zeros(random.width)
         eta = self.fixed.times(coefficients) + random.times(scale * spherical)
-        kernel, prior = self.likelihood.kernel(eta, shape), latent.precision_times(structure, spherical)
+        loglik = self.likelihood.log_likelihood(eta, family_parameters)
+        prior = latent.precision_times(field_parameters, spherical)  # Pv
         factored, last_size = near.factored if near else None, np.inf
         for _ in range(300):
-            slope = scale * random.transposed_times(kernel.score) - prior
-            step = factored.solve(slope) if factored else slope
+            score = scale * random.transposed_times(loglik.score) - prior
+            step = factored.solve(score) if factored else score
             size, is_exact = np.abs(step).max(initial=0), False
             if not factored or not _SETTLED < size < latent.good_contraction * last_size:
-                factored, is_exact = self._factor(kernel, deviations, structure)
-                step = factored.solve(slope)
+                factored, is_exact = self._factor(loglik, sds, field_parameters)
+                step = factored.solve(score)
                 size = np.abs(step).max(initial=0)
-            penalised, last_size = spherical @ prior / 2 - kernel.value, size
+            penalised, last_size = spherical @ prior / 2 - loglik.value, size
             if is_exact and not size > 10 * _SETTLED:
-                loss = penalised + factored.log_determinant / 2 - self.likelihood.normaliser(shape)[0]
-                return Mode(point, float(loss), eta, spherical, kernel, factored)
-            change, prior_change = random.times(scale * step), latent.precision_times(structure, step)
+                nll = penalised + factored.log_determinant / 2 - self.likelihood.normaliser(family_parameters)[0]
+                return Mode(theta, float(nll), eta, spherical, loglik, factored)
+            change, prior_change = random.times(scale * step), latent.precision_times(field_parameters, step)
             length = min(1.0, 3 / max(np.abs(change).max(), 1e-12))
             while True:
-                moved, kernel = spherical + length * step, self.likelihood.kernel(eta + length * change, shape)
-                trial = moved @ (prior + length * prior_change) / 2 - kernel.value
+                moved = spherical + length * step
+                loglik = self.likelihood.log_likelihood(eta + length * change, family_parameters)
+                trial = moved @ (prior + length * prior_change) / 2 - loglik.value
                 if trial <= penalised + 1e-11 * abs(penalised) + 1e-9 or length < 1e-9:
                     break
                 length /= 2
             spherical, eta, prior = moved, eta + length * change, prior + length * prior_change
         raise EstimationError(NOT_CONVERGED)
 
-    def _factor(self, kernel: Kernel, deviations: Floats, structure: Floats) -> tuple[Factorization, bool]:
-        """And whether it is that of M itself, which away from the mode may be indefinite."""
+    def _factor(self, loglik: LogLikelihood, sds: Floats, field_parameters: Floats) -> tuple[Factorization, bool]:
+        """Return a factorisation, and whether it is that of M itself, which away from the mode may be indefinite."""
         try:
-            return self.latent.factor(kernel.weight, deviations, structure), True
+            return self.latent.factor(loglik.weight, sds, field_parameters), True
         except np.linalg.LinAlgError:
-            return self.latent.factor(kernel.safe_weight, deviations, structure), False
+            return self.latent.factor(loglik.safe_weight, sds, field_parameters), False
 
     def shift(self, mode: Mode) -> Floats:
-        """To first order, the mean of v less its mode."""
+        """Return Δ, which to first order is the mean of v less its mode."""
         factored = mode.factored
-        return -factored.solve(
-            factored.scale * self.latent.matrix.transposed_times(mode.kernel.pull(factored.leverages()))
-        )
+        log_det_gradient = mode.loglik.log_det_gradient(factored.leverages())
+        return -factored.solve(factored.scale * self.latent.matrix.transposed_times(log_det_gradient))
 
     def gradient(self, mode: Mode) -> Floats:
-        """Exact, with the movement of the mode."""
-        _, spreads, structure, shape = np.split(mode.point, self.splits)
-        latent, factored, kernel, spherical = self.latent, mode.factored, mode.kernel, mode.spherical
+        """Return the exact gradient of the nll in θ, which allows for the movement of the mode."""
+        _, asinh_sds, field_parameters, family_parameters = np.split(mode.theta, self.splits)
+        latent, factored, loglik, spherical = self.latent, mode.factored, mode.loglik, mode.spherical
         leverage: Floats = np.zeros(len(mode.eta))
         response: Floats = np.zeros(len(mode.eta))
-        by_eta, by_latent = -kernel.score, []
+        by_eta, by_latent = -loglik.score, []
         if latent.spans:
             leverage = factored.leverages()
-            pull = kernel.pull(leverage)  # the slope of ½ ln|M| in η
-            solved = factored.solve(factored.scale * latent.matrix.transposed_times(pull))
+            log_det_gradient = loglik.log_det_gradient(leverage)
+            solved = factored.solve(factored.scale * latent.matrix.transposed_times(log_det_gradient))  # -Δ
             response = latent.matrix.times(factored.scale * solved)
-            by_eta = pull - kernel.weight * response - kernel.score
-            prior = latent.precision_times(structure, spherical)
+            by_eta = log_det_gradient - loglik.weight * response - loglik.score
+            prior = latent.precision_times(field_parameters, spherical)
             moves = np.array([(2 * solved[span] - spherical[span]) @ prior[span] for span in latent.spans])
-            by_spread = (factored.effective_levels() + moves) / np.where(spreads == 0, np.inf, np.tanh(spreads))
-            by_latent = [by_spread, factored.structure_slopes(spherical / 2 - solved, spherical)]
-        slopes = self.likelihood.slopes(mode.eta, shape, kernel)
-        of_kernel = [leverage @ slope.weight / 2 + response @ slope.score - slope.value for slope in slopes]
-        by_shape = np.array(of_kernel) - self.likelihood.normaliser(shape)[1]
-        return np.concatenate([self.fixed.transposed_times(by_eta), *by_latent, by_shape])
+            by_sd = (factored.effective_df() + moves) / np.where(asinh_sds == 0, np.inf, np.tanh(asinh_sds))
+            by_latent = [by_sd, factored.field_gradient(spherical / 2 - solved, spherical)]
+        derivatives = self.likelihood.parameter_derivatives(mode.eta, family_parameters, loglik)
+        through_loglik = [leverage @ by.weight / 2 + response @ by.score - by.value for by in derivatives]
+        by_family = np.array(through_loglik) - self.likelihood.normaliser(family_parameters)[1]
+        return np.concatenate([self.fixed.transposed_times(by_eta), *by_latent, by_family])
 
     def information(self, mode: Mode) -> tuple[Floats, Floats]:
-        """The curvature in the coefficients, less that of ln|M|, and the slopes of v in them."""
-        weight = mode.kernel.weight
+        """Return the Hessian of the nll in β, without the share of ln|M|, and dv/dβ at the mode."""
+        weight = mode.loglik.weight
         cross = mode.factored.scale[:, None] * self.latent.matrix.cross(self.fixed, weight)
-        slopes = -mode.factored.solve(cross)
-        return self.fixed.gram(weight) + cross.T @ slopes, slopes
+        v_by_beta = -mode.factored.solve(cross)
+        return self.fixed.gram(weight) + cross.T @ v_by_beta, v_by_beta

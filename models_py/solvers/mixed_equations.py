@@ -1,4 +1,6 @@
-"""The mixed-model equations for crossed random intercepts and smooths.
+"""The mixed-model equations for crossed random intercepts and smooths (docs/methods.md#mixed-model-equations).
+
+    (ΛT'WTΛ + J) (v, β) = ΛT'Wy,   T = [Z X]
 
 The term with most levels has a diagonal block, which is eliminated first. Only what is left is factored as a dense
 matrix, so thousands of vessels cost little.
@@ -16,13 +18,15 @@ from models_py.errors import EstimationError
 from models_py.limits import MAX_DENSE_EFFECTS
 from models_py.rows import Rows
 from models_py.settings.formula import Term
-from models_py.solvers.algebra import Cholesky, Matrix, indicators, rank_of
+from models_py.solvers.algebra import Cholesky, Matrix, expand_blocks, indicators, rank_of
 
 _MAX_BORDER = 50_000_000
 
 
 @dataclass(frozen=True)
 class RandomEffects:
+    """The predicted effects of one random term, with its variance."""
+
     term: Term
     labels: tuple[str, ...]
     values: Floats
@@ -31,7 +35,7 @@ class RandomEffects:
 
 @dataclass(frozen=True)
 class CrossProducts:
-    """T'WT in blocks: the largest term with itself, with the rest, and the rest with itself."""
+    """The blocks of T'WT: the largest term with itself, with the rest, and the rest with itself."""
 
     diagonal: Floats
     border: Floats
@@ -48,20 +52,22 @@ class RandomBlock:
 
     @classmethod
     def of(cls, term: Term, cells: Rows) -> "RandomBlock":
+        """Return the indicators of a random intercept's levels."""
         levels = cells.crossed(term.names)
         return cls(term, indicators(levels.codes, len(levels.labels)), levels.labels)
 
 
 class System:
-    """T = [Z X] over cells, with the columns of the largest random intercept first and the fixed ones last."""
+    """The design T = [Z X] over cells, with the columns of the largest random intercept first and the fixed last."""
 
     good_contraction = 0.1
-    first_structure: Floats = np.zeros(0)  # the effects are independent
-    lower: Floats = first_structure
-    upper: Floats = first_structure
+    initial_field_parameters: Floats = np.zeros(0)  # the effects are independent
+    lower: Floats = initial_field_parameters
+    upper: Floats = initial_field_parameters
 
     @classmethod
     def of(cls, terms: Sequence[Term], cells: Rows, fixed: Matrix) -> "System":
+        """Return the system of these random intercepts and fixed columns."""
         return cls([RandomBlock.of(term, cells) for term in terms], len(cells), fixed)
 
     def __init__(self, blocks: Sequence[RandomBlock], height: int, fixed: Matrix | None = None) -> None:
@@ -92,9 +98,11 @@ class System:
 
     @cached_property
     def border_positions(self) -> np.ndarray:
+        """Return where each entry of `rest` falls in the flattened border of T'WT."""
         return self.lead_codes[self.rest_rows] * self.rest.width + self.rest.values.indices
 
     def cross_products(self, weights: Floats) -> CrossProducts:
+        """Return T'WT."""
         dense = self.rest.width
         corner = self.rest.gram(weights) if dense else np.zeros((0, 0))
         if not self.lead:
@@ -104,18 +112,22 @@ class System:
         diagonal = np.bincount(self.lead_codes, weights, self.lead).astype(float)
         return CrossProducts(diagonal, border.reshape(self.lead, dense).astype(float, copy=False), corner)
 
-    def precision_times(self, structure: Floats, spherical: Floats) -> Floats:
+    def precision_times(self, field_parameters: Floats, spherical: Floats) -> Floats:
+        """Return Jv, which is v with its fixed effects at zero."""
         return spherical * (np.arange(self.width) < self.fixed.start)
 
-    def factor(self, weights: Floats, deviations: Floats, structure: Floats) -> "Factored":
-        return Factored(self, self.cross_products(weights), deviations)
+    def factor(self, weights: Floats, sds: Floats, field_parameters: Floats) -> "Factored":
+        """Factorise M at these weights and standard deviations."""
+        return Factored(self, self.cross_products(weights), sds)
 
     def rank(self) -> int:
+        """Return the rank of [Z X]."""
         cross = self.cross_products(np.ones(self.values.shape[0]))
         projected = cross.corner - cross.border.T @ (cross.border / cross.diagonal[:, None])
         return self.lead + rank_of(projected, cross.corner.diagonal())
 
     def random_effects(self, effects: Floats, variances: Floats) -> tuple[RandomEffects, ...]:
+        """Split the effects by random term."""
         return tuple(
             RandomEffects(block.term, block.labels, effects[span], float(variance))
             for block, span, variance in zip(self.blocks, self.spans, variances, strict=True)
@@ -123,13 +135,11 @@ class System:
 
 
 class Factored:
-    """M = Λ T'WT Λ + J. Λ holds each random term's relative standard deviation, and J is 1 on random effects only."""
+    """A factorisation of M = ΛT'WTΛ + J. Λ holds each term's relative SD, and J is 1 on random effects only."""
 
-    def __init__(self, system: System, cross: CrossProducts, deviations: Floats) -> None:
+    def __init__(self, system: System, cross: CrossProducts, sds: Floats) -> None:
         self.system, lead = system, system.lead
-        self.scale = np.ones(system.width)
-        for span, deviation in zip(system.spans, deviations, strict=True):
-            self.scale[span] = deviation
+        self.scale = expand_blocks(sds, system.spans, system.width)
         lead_scale, rest_scale = self.scale[:lead], self.scale[lead:]
         self.diagonal = cross.diagonal * lead_scale**2 + 1
         if (self.diagonal <= 0).any():
@@ -143,7 +153,7 @@ class Factored:
         self.log_determinant = float(np.log(self.diagonal).sum()) + self.schur.log_determinant
 
     def solve(self, right: Floats) -> Floats:
-        """M⁻¹ times a vector or a matrix."""
+        """Return M⁻¹ times a vector or a matrix."""
         top, bottom = right[: self.system.lead], right[self.system.lead :]
         lower = self.schur.solve(bottom - self.eliminator.T @ top)
         return np.concatenate([(top.T / self.diagonal).T - self.eliminator @ lower, lower])
@@ -165,29 +175,31 @@ class Factored:
         """Return the prediction-error variances of some effects, in units of the residual variance."""
         return self.scale[span] ** 2 * self._inverse_diagonal[span]
 
-    def effective_levels(self) -> Floats:
-        """For each random term, its levels less the trace of its block of M⁻¹."""
+    def effective_df(self) -> Floats:
+        """Return for each random term its levels less the trace of its block of M⁻¹."""
         return np.array([(1 - self._inverse_diagonal[span]).sum() for span in self.system.spans])
 
-    def structure_slopes(self, left: Floats, right: Floats) -> Floats:
+    def field_gradient(self, left: Floats, right: Floats) -> Floats:
+        """Return an empty gradient, since there are no field parameters."""
         return np.zeros(0)
 
     def fixed_covariance(self) -> Floats:
+        """Return the covariance of β, in units of the residual variance."""
         start = self.system.fixed.start - self.system.lead
         return self._corner_inverse[start:, start:]
 
     def covariance(self, contrasts: Floats) -> Floats:
-        """The prediction-error covariance of contrasts of all effects, in units of the residual variance."""
+        """Return the prediction-error covariance of contrasts of all effects, in units of the residual variance."""
         scaled = contrasts * self.scale
         return scaled @ self.solve(scaled.T)
 
     def covariance_by_term(self, contrasts: Floats) -> list[Floats]:
-        """The part of `covariance` that is due to each random term's effects, and not to the rows' own errors."""
+        """Return the part of `covariance` that is due to each random term's effects, and not to the rows' errors."""
         solved = self.solve((contrasts * self.scale).T)
         return [solved[span].T @ solved[span] for span in self.system.spans]
 
     def leverages(self) -> Floats:
-        """t' Λ M⁻¹ Λ t for each row t of T."""
+        """Return t'Λ M⁻¹ Λt for each row t of T."""
         system, rest_scale = self.system, self.scale[self.system.lead :]
         leverage = np.zeros(system.matrix.height)
         if system.lead:
@@ -201,7 +213,7 @@ class Factored:
 
 
 def added_ranks(terms: Sequence[Term], cells: Rows, fixed: Matrix, part: str) -> list[int]:
-    """The rank that each random term adds to [X Z], in formula order. Refuses a term that X already spans."""
+    """Return the rank that each random term adds to [X Z], in formula order. Refuse a term that X already spans."""
     ranks = [fixed.width] + [System.of(terms[: count + 1], cells, fixed).rank() for count in range(len(terms))]
     added = np.diff(ranks).tolist()
     for term, rank in zip(terms, added, strict=True):

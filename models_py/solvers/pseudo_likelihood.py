@@ -1,4 +1,8 @@
-"""The binomial mixed model by restricted pseudo-likelihood (Wolfinger and O'Connell 1993)."""
+"""The binomial mixed model by restricted pseudo-likelihood (Wolfinger and O'Connell 1993).
+
+REML is repeated on the working response η + (k/t - μ)/(μ(1 - μ)), with the weights t μ(1 - μ), until η settles. See
+docs/methods.md#lo-the-delta-lognormal-mixed-model-of-lo-et-al-1992-as-run-in-sas.
+"""
 
 import numpy as np
 from scipy.special import expit, logit
@@ -12,6 +16,7 @@ _MAX_ITERATIONS = 500
 
 
 def fit_pseudo_likelihood(system: System, successes: Floats, trials: Floats, is_scale_held: bool) -> RemlFit:
+    """Return the REML fit of the working response at its fixed point. `is_scale_held` holds φ at 1."""
     eta = logit((successes + 0.5) / (trials + 1))
     ratios, previous, length = None, np.zeros(len(eta)), 1.0
     for _ in range(_MAX_ITERATIONS):

@@ -11,11 +11,11 @@ from scipy import sparse
 
 from models_py.arrays import Floats
 from models_py.solvers.algebra import Matrix
-from models_py.solvers.kernels import Likelihood
-from models_py.solvers.laplace import Estimates, LaplaceFit, Precision, fit_laplace
+from models_py.solvers.laplace import Control, LaplaceFit, Parameters, fit_laplace
+from models_py.solvers.log_likelihoods import Likelihood
 from models_py.solvers.mixed_equations import Factored, System
 
-NUDGE = 1e-3  # in standard errors of the variance parameters
+DIFFERENCE_STEP = 1e-3  # in standard errors of the variance parameters
 
 
 @dataclass(frozen=True)
@@ -28,24 +28,24 @@ class Variances:
 
 @dataclass(frozen=True)
 class RestrictedFit:
-    """The estimate, and its neighbours at `NUDGE` along each axis of its covariance, which give the delta method."""
+    """The estimate, and its neighbours at `DIFFERENCE_STEP` along each axis of its covariance, for the delta method."""
 
     estimate: Variances
-    nudged: list[Variances]
+    perturbed: list[Variances]
 
 
 def fit_restricted(likelihood: Likelihood, system: System, unrestricted: LaplaceFit) -> RestrictedFit:
     """Return the REML fit, from the maximum-likelihood one. `system` has the fixed columns as well as the random."""
     no_coefficients = Matrix(sparse.csr_array((system.matrix.height, 0)))
     effects = np.concatenate([unrestricted.mode.effects, unrestricted.coefficients])
-    start = Estimates(np.zeros(0), unrestricted.shape, unrestricted.deviations, effects=effects)
-    fit = fit_laplace(likelihood, no_coefficients, system, start, Precision(with_covariance=True, is_exact=False))
+    start = Parameters(np.zeros(0), unrestricted.family_parameters, unrestricted.random_effect_sds, effects=effects)
+    fit = fit_laplace(likelihood, no_coefficients, system, start, Control(with_covariance=True, is_exact=False))
 
-    def variances_at(point: Floats) -> Variances:
-        deviations, shape = fit.marginal.deviations(point), point[fit.marginal.splits[-1] :]
-        weights = likelihood.kernel(fit.mode.eta, shape).weight
-        return Variances(deviations**2, system.factor(weights, deviations, fit.structure))
+    def variances_at(theta: Floats) -> Variances:
+        sds, family_parameters = fit.marginal.sds(theta), theta[fit.marginal.splits[-1] :]
+        weights = likelihood.log_likelihood(fit.mode.eta, family_parameters).weight
+        return Variances(sds**2, system.factor(weights, sds, fit.field_parameters))
 
     lengths, axes = np.linalg.eigh(fit.covariance)
-    steps = (NUDGE * axes * np.sqrt(np.maximum(lengths, 0))).T
-    return RestrictedFit(variances_at(fit.mode.point), [variances_at(fit.mode.point + step) for step in steps])
+    steps = (DIFFERENCE_STEP * axes * np.sqrt(np.maximum(lengths, 0))).T
+    return RestrictedFit(variances_at(fit.mode.theta), [variances_at(fit.mode.theta + step) for step in steps])

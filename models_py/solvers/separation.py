@@ -1,4 +1,7 @@
-"""Three ways to fit a separated logistic regression, whose likelihood has no maximum.
+"""Three fits of a separated logistic regression, whose likelihood has no maximum.
+
+Firth's maximises ℓ + ½ ln|X'WX|. The others follow the iterations of R's `glm`, to its stopping rule or to their limit.
+See docs/methods.md#dick-the-delta-glm-of-dick-2004.
 
 Each takes a batch of data sets: counts are rows × batch, and coefficients come back as columns × batch.
 """
@@ -22,10 +25,13 @@ _DRIFT = 1e-4  # a linear predictor that moves by more than this in a step is on
 
 @dataclass(frozen=True)
 class SeparatedFit:
+    """The coefficients of a separated logistic regression."""
+
     coefficients: Floats
     direction: Floats | None = None  # in which they go on for ever, where the limit is wanted
 
     def linear_predictor(self, contrasts: Floats) -> Floats:
+        """Return η at these contrasts, which is ±inf where it goes on for ever."""
         eta = contrasts @ self.coefficients
         if self.direction is None:
             return eta
@@ -34,13 +40,13 @@ class SeparatedFit:
 
 
 def fit_separated(
-    way: str, matrix: Matrix, successes: Floats, trials: Floats, start: Floats | None = None
+    separation: str, matrix: Matrix, successes: Floats, trials: Floats, start: Floats | None = None
 ) -> SeparatedFit:
-    """`way` is a value of the setting `separation`. Only Firth's fit may start elsewhere: the others follow a path."""
-    if way == "firth":
+    """Fit as the setting `separation` says. Only Firth's fit may start elsewhere: the others follow a path."""
+    if separation == "firth":
         return SeparatedFit(fit_firth(matrix, successes, trials, start))
-    coefficients, step = _iterate(matrix, successes, trials, *_STOPS[way])
-    return SeparatedFit(coefficients, step if way == "limit" else None)
+    coefficients, step = _iterate(matrix, successes, trials, *_STOPS[separation])
+    return SeparatedFit(coefficients, step if separation == "limit" else None)
 
 
 def _informations(pairs: sparse.csr_array, weights: Floats, width: int) -> Floats:
@@ -49,7 +55,7 @@ def _informations(pairs: sparse.csr_array, weights: Floats, width: int) -> Float
 
 
 def _iterate(matrix: Matrix, successes: Floats, trials: Floats, tolerance: float, most: int) -> tuple[Floats, Floats]:
-    """Reweighted least squares on single trials, from 3/4 for a success and 1/4 for a failure, and its last step."""
+    """Return the estimates and last step of IRLS on single trials, from 3/4 for a success and 1/4 for a failure."""
     pairs, failures = matrix.pairs.tocsr(), trials - successes
     coefficients, last_step = np.zeros((2, matrix.width, trials.shape[1]))
     weights = trials * 3 / 16
@@ -63,22 +69,20 @@ def _iterate(matrix: Matrix, successes: Floats, trials: Floats, tolerance: float
             break
         coefficients[:, unsettled] += last_step[:, unsettled]
         eta = matrix.values @ coefficients[:, unsettled]
-        losses = successes[:, unsettled] * np.logaddexp(0, -eta) + failures[:, unsettled] * np.logaddexp(0, eta)
-        previous, deviance = deviance, 2 * losses.sum(axis=0)
+        nll = successes[:, unsettled] * np.logaddexp(0, -eta) + failures[:, unsettled] * np.logaddexp(0, eta)
+        previous, deviance = deviance, 2 * nll.sum(axis=0)
         goes_on = ~(np.abs(deviance - previous) < tolerance * (deviance + 0.1))
         unsettled, eta, deviance = unsettled[goes_on], eta[:, goes_on], deviance[goes_on]
         if not len(unsettled):
             return coefficients, last_step
-        yes, no = expit(eta), expit(-eta)
-        weights, residuals = (
-            trials[:, unsettled] * yes * no,
-            successes[:, unsettled] * no - failures[:, unsettled] * yes,
-        )
+        p, q = expit(eta), expit(-eta)  # q = 1 - p
+        weights = trials[:, unsettled] * p * q
+        residuals = successes[:, unsettled] * q - failures[:, unsettled] * p
     raise EstimationError(NOT_CONVERGED)
 
 
 def fit_firth(matrix: Matrix, successes: Floats, trials: Floats, start: Floats | None = None) -> Floats:
-    """Firth's (1993) estimates for a batch of data sets: counts are rows × batch, the result columns × batch."""
+    """Return Firth's (1993) estimates for a batch of data sets: counts are rows × batch, the result columns × batch."""
     width, batch = matrix.width, successes.shape[1]
     pairs = matrix.pairs.tocsr()
     doubled = (2 - np.eye(width)).ravel()
@@ -92,9 +96,8 @@ def fit_firth(matrix: Matrix, successes: Floats, trials: Floats, start: Floats |
         except np.linalg.LinAlgError:
             break
         leverage = weights * (pairs.T @ (inverse.reshape(len(unsettled), -1) * doubled).T)
-        score = matrix.transposed @ (
-            successes[:, unsettled] - trials[:, unsettled] * fitted + leverage * (0.5 - fitted)
-        )
+        residuals = successes[:, unsettled] - trials[:, unsettled] * fitted
+        score = matrix.transposed @ (residuals + leverage * (0.5 - fitted))
         # The penalty adds `leverage` trials to each row. The step length allows for their information,
         # without which a cell of one trial makes the iteration swing.
         step = np.einsum("bij,jb->ib", inverse, score)
@@ -111,7 +114,7 @@ def fit_firth(matrix: Matrix, successes: Floats, trials: Floats, start: Floats |
 
 
 def firth_counts(matrix: Matrix, successes: Floats, trials: Floats) -> tuple[Floats, Floats]:
-    """Counts whose ordinary fit is Firth's: each cell gains its leverage in trials, half of them successes."""
+    """Return counts whose ordinary fit is Firth's: each cell gains its leverage in trials, half of them successes."""
     eta = matrix.values @ fit_firth(matrix, successes[:, None], trials[:, None])[:, 0]
     weights = trials * expit(eta) * expit(-eta)
     leverage = weights * matrix.quadratic_forms(Cholesky(matrix.gram(weights)).inverse())

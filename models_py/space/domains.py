@@ -1,4 +1,4 @@
-"""Give an analysis's trips their place: km, a mesh and a grid."""
+"""Give an analysis's trips their place: positions in km, a mesh and a grid (docs/space.md#keys)."""
 
 from dataclasses import replace
 
@@ -34,10 +34,12 @@ def with_coarser_mesh(domain: Domain, trips: Rows) -> Domain:
 
 
 def positions_of(rows: Rows) -> Floats:
+    """Return the rows' x and y in km, as rows × 2."""
     return np.column_stack([rows.covariates[name] for name in POSITION])
 
 
 def domain_of(trips: Rows, given: Given | None, model: ModelSettings) -> Domain:
+    """Return the projection, mesh and grid of these trips. Whichever of the last two is not given is made."""
     from models_py.space.meshing import build_mesh, default_cutoff  # SciPy's geometry is slow to import
 
     space, given, notes = _space(model), given or Given(), list[Note]()
@@ -93,7 +95,7 @@ def domain_of(trips: Rows, given: Given | None, model: ModelSettings) -> Domain:
 
 
 def placed(trips: Rows, domain: Domain, model: ModelSettings) -> Rows:
-    """With their positions in km. If they have no region of their own, each takes that of the nearest cell."""
+    """Return the trips with their positions in km. If they have no region, each takes that of the nearest cell."""
     from scipy.spatial import KDTree
 
     written = np.column_stack([trips.covariates[name] for name in _space(model).names])
@@ -147,7 +149,7 @@ def _fished_grid(
     mesh: Mesh | None,
     decided: list[str],
 ) -> Grid:
-    """A centre that is outside a given mesh gives way to the position of one of its trips."""
+    """Return the fished squares. A centre outside a given mesh gives way to the position of one of its trips."""
     held = model.at or {}
     covariates = [name for name in model.fixed_names if name not in trips.factors and name not in held]
     if model.index_by and model.index_by not in trips.factors:

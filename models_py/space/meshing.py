@@ -1,4 +1,7 @@
-"""Make a mesh for some positions: vertices at trips, no nearer than a cutoff, inside a margin that grows coarser."""
+"""Make a mesh for some positions: vertices at trips, no nearer than a cutoff, inside a margin that grows coarser.
+
+The vertices are joined by Delaunay triangulation. See docs/space.md#method.
+"""
 
 import numpy as np
 from scipy.spatial import Delaunay, KDTree
@@ -15,7 +18,7 @@ _LEAST_SINE = 0.25  # of an angle in the margin
 
 
 def default_cutoff(points: Floats, steps: int) -> float:
-    """For about 200 vertices among the trips, or fewer if trips are few or time steps many."""
+    """Return a cutoff for about 200 vertices among the trips, or fewer if trips are few or time steps many."""
     wanted = max(
         _FEWEST_VERTICES, min(_USUAL_VERTICES, len(points) / _TRIPS_A_VERTEX, (_USUAL_WORK / steps) ** (1 / 3))
     )
@@ -28,7 +31,7 @@ def default_cutoff(points: Floats, steps: int) -> float:
 
 
 def build_mesh(points: Floats, cells: Floats, cutoff: float, extent: float) -> Mesh:
-    """It covers the grid's `cells` too, more coarsely where no trip is near."""
+    """Return a mesh of the points that covers the grid's `cells` too, more coarsely where no trip is near."""
     inner = _thinned(points, cutoff)
     if len(unfished := cells[KDTree(inner).query(cells)[0] >= 1.5 * cutoff]):
         inner = np.vstack([inner, _thinned(unfished, 1.5 * cutoff)])
@@ -50,14 +53,14 @@ def build_mesh(points: Floats, cells: Floats, cutoff: float, extent: float) -> M
 
 
 def _one_a_square(points: Floats, side: float) -> Floats:
-    """The same ones, in the same order, whatever the order of the points."""
+    """Return one point of each square: the same ones, in the same order, whatever the order of the points."""
     squares = np.floor(points / side)
     order = np.lexsort((*points.T, *squares.T))
     return points[order[np.append(True, np.diff(squares[order], axis=0).any(axis=1))]]
 
 
 def _thinned(points: Floats, cutoff: float) -> Floats:
-    """Each point is taken, in a seeded order, unless it is within the cutoff of one that has been."""
+    """Take each point, in a seeded order, unless it is within the cutoff of one that has been taken."""
     candidates = np.random.default_rng(0).permutation(_one_a_square(points, cutoff / 4))
     tree, is_free, taken = KDTree(candidates), np.ones(len(candidates), bool), []
     for number in range(len(candidates)):
@@ -73,7 +76,7 @@ def _thinned(points: Floats, cutoff: float) -> Floats:
 
 
 def _lattice_near(points: Floats, spacing: float, reach: float) -> Floats:
-    """The nodes of a lattice of equal triangles that are within reach of a point."""
+    """Return the nodes of a lattice of equal triangles that are within reach of a point."""
     basis = spacing * np.array([[1, 0], [0.5, np.sqrt(3) / 2]])
     nearest = np.unique(np.round(points @ np.linalg.inv(basis)), axis=0)
     nodes = np.unique((nearest[:, None] + np.mgrid[-3:4, -3:4].reshape(2, -1).T).reshape(-1, 2), axis=0) @ basis

@@ -1,4 +1,7 @@
-"""The factors that a trip's position decides, such as a region, and their levels in the cells of a grid."""
+"""The factors that a trip's position decides, such as a region, and their levels in the cells of a grid.
+
+The measure is Cohen's kappa, (agreement - chance agreement) / (1 - chance agreement). See docs/space.md#keys.
+"""
 
 from collections.abc import Iterable
 
@@ -24,7 +27,7 @@ def agreements(points: Floats, trips: Rows, names: Iterable[str]) -> dict[str, f
     """
     from scipy.spatial import KDTree  # SciPy's geometry is slow to import
 
-    names = [name for name in names if name in trips.factors and name != "year" and not _is_vessel(trips, name)]
+    names = [name for name in names if name in trips.factors and name != "year" and not trips.is_vessel(name)]
     chosen = in_order_of_place(points, trips)[:: 1 + len(trips) // _MOST_TRIPS]
     steps, neighbours = trips.year.codes[chosen], np.empty(len(chosen), np.int64)
     if not names or np.ptp(steps) == 0:
@@ -33,12 +36,6 @@ def agreements(points: Floats, trips: Rows, names: Iterable[str]) -> dict[str, f
         others = chosen[steps != step]
         neighbours[steps == step] = others[KDTree(points[others]).query(points[chosen[steps == step]])[1]]
     return {name: _kappa(trips.factors[name], chosen, neighbours) for name in names}
-
-
-def _is_vessel(trips: Rows, name: str) -> bool:
-    if trips.vessels is None:
-        return False
-    return trips.group([name], trips.vessels)[1] == trips.group([], trips.vessels)[1] == trips.group([name])[1]
 
 
 def _kappa(factor: Factor, first: Integers, second: Integers) -> float:

@@ -1,5 +1,6 @@
-"""What each trip was fishing for, from the shares of its catch: clusters (He et al. 1997), or principal components
-(Winker et al. 2013).
+"""What each trip was fishing for, from the shares of its catch (docs/methods.md#targeting).
+
+The transformed shares give k-means clusters (He et al. 1997), or principal components (Winker et al. 2013).
 """
 
 import warnings
@@ -21,6 +22,8 @@ _STARTS, _TRIPS_TO_START_FROM, _MOST_PASSES = 10, 10_000, 100
 
 @dataclass(frozen=True)
 class Targeting:
+    """The variables that targeting gave the trips, and the shares of the catch behind them."""
+
     trips: Rows  # all that came in, with the new variables
     shares: sparse.csr_array  # trips × species. A trip without any of them has none
     species: tuple[str, ...]
@@ -30,7 +33,7 @@ class Targeting:
 
 
 def targeted(sample: Sample, options: TargetingOptions | None) -> tuple[Sample, Targeting | None]:
-    """The sample with `cluster`, or with `pc1`, `pc2` and so on, less the clusters that are not kept."""
+    """Return the sample with `cluster`, or with `pc1`, `pc2` and so on, less the clusters that are not kept."""
     if options is None or sample.composition is None or not len(sample.trips):
         return sample, None
     shares, species = _shares(sample.composition, options.min_share)
@@ -40,17 +43,19 @@ def targeted(sample: Sample, options: TargetingOptions | None) -> tuple[Sample, 
         cluster = _numbered(_clusters(values, options.clusters, options.seed), trips)
         if options.keep:
             is_kept = cluster.codes_in(options.keep) >= 0
-        found = Targeting(trips.with_factor(CLUSTER, cluster), shares, species, is_kept)
+        targeting = Targeting(trips.with_factor(CLUSTER, cluster), shares, species, is_kept)
     else:
         scores, loadings, variance_shares = _components(values, options.components)
         covariates = trips.covariates | dict(zip(options.names, scores.T, strict=True))
-        found = Targeting(replace(trips, covariates=covariates), shares, species, is_kept, loadings, variance_shares)
-    whole = replace(sample, trips=found.trips, composition=None)
-    return whole if is_kept.all() else whole.take(is_kept), found
+        targeting = Targeting(
+            replace(trips, covariates=covariates), shares, species, is_kept, loadings, variance_shares
+        )
+    whole = replace(sample, trips=targeting.trips, composition=None)
+    return whole if is_kept.all() else whole.take(is_kept), targeting
 
 
 def _shares(composition: Composition, min_share: float) -> tuple[sparse.csr_array, tuple[str, ...]]:
-    """Of the species that are common enough, the most caught first, so that their names decide nothing."""
+    """Return the shares of the common species, and their names, the most caught first so that names decide nothing."""
     amounts = composition.amounts
     trips = np.bincount(amounts.indices, minlength=amounts.shape[1])
     common = [k for k in np.lexsort((-amounts.sum(axis=0), -trips)) if trips[k] >= max(min_share * amounts.shape[0], 1)]
@@ -66,7 +71,10 @@ def _shares(composition: Composition, min_share: float) -> tuple[sparse.csr_arra
 
 
 def _clusters(values: sparse.csr_array, count: int, seed: int) -> Integers:
-    """k-means: the best of several starts on a sample, then passes over all trips. -1 for a trip without a share."""
+    """Return each trip's k-means cluster, or -1 for a trip without a share.
+
+    The best of several starts on a sample is refined by passes over all trips.
+    """
     from scipy.cluster.vq import kmeans2  # slow to import
 
     generator, cluster = np.random.default_rng(seed), np.full(values.shape[0], -1)
@@ -84,8 +92,8 @@ def _clusters(values: sparse.csr_array, count: int, seed: int) -> Integers:
     for _ in range(_STARTS):
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # of an empty cluster, which another start will beat
-            centres, own = kmeans2(drawn, count, iter=20, minit="++", seed=generator)
-        if (squares := ((drawn - centres[own]) ** 2).sum()) < least * (1 - 1e-9):
+            centres, assigned = kmeans2(drawn, count, iter=20, minit="++", seed=generator)
+        if (squares := ((drawn - centres[assigned]) ** 2).sum()) < least * (1 - 1e-9):
             best, least = centres, squares
     previous = None
     for _ in range(_MOST_PASSES):
@@ -99,7 +107,7 @@ def _clusters(values: sparse.csr_array, count: int, seed: int) -> Integers:
 
 
 def _numbered(cluster: Integers, trips: Rows) -> Factor:
-    """From 1, by falling nominal CPUE of the target, and then by falling size."""
+    """Number the clusters from 1, by falling nominal CPUE of the target, and then by falling size."""
     count = int(cluster.max()) + 1
     code = np.where(cluster < 0, count, cluster)
     sizes = np.bincount(code, minlength=count + 1)
@@ -110,13 +118,16 @@ def _numbered(cluster: Integers, trips: Rows) -> Factor:
 
 
 def _components(values: sparse.csr_array, count: int) -> tuple[Floats, Floats, Floats]:
-    """Centred and not scaled, as R's `prcomp` by default. Each component's largest loading is positive."""
+    """Return the principal components' scores, loadings and shares of the variance.
+
+    They are centred and not scaled, as by R's `prcomp` by default. Each component's largest loading is positive.
+    """
     trips, means = values.shape[0], values.mean(axis=0)
     variances, directions = np.linalg.eigh((values.T @ values).toarray() / trips - np.outer(means, means))
     variances, directions = variances[::-1], directions[:, ::-1][:, :count]
-    if (found := int((variances > 1e-10).sum())) < count:
+    if (rank := int((variances > 1e-10).sum())) < count:
         raise EstimationError(
-            f"targeting asks for {count} components, and the compositions have {found}. Ask for fewer."
+            f"targeting asks for {count} components, and the compositions have {rank}. Ask for fewer."
         )
     loadings = directions * np.sign(directions[np.round(np.abs(directions), 9).argmax(axis=0), np.arange(count)])
     return np.round(values @ loadings - means @ loadings, 12), loadings, variances[:count] / variances.sum()

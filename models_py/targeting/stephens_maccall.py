@@ -1,4 +1,8 @@
-"""Stephens and MacCall (2004): keep the trips whose other species predict the target."""
+"""Stephens and MacCall (2004): keep the trips whose other species predict the target.
+
+In each region, logit P(target) = β₀ + Σ βⱼ xⱼ, where xⱼ is 1 if the trip caught species j. A trip is kept if its fitted
+probability is above a threshold. See docs/methods.md#stephens-maccall.
+"""
 
 from dataclasses import dataclass, field
 
@@ -19,7 +23,7 @@ from models_py.trips.sample import Patterns
 
 @dataclass(frozen=True)
 class ThresholdCurve:
-    """What zero, and then each distinct fitted probability, would keep."""
+    """The trips that would be kept at a threshold of zero, and then at each distinct fitted probability."""
 
     thresholds: Floats
     kept: Floats
@@ -29,6 +33,8 @@ class ThresholdCurve:
 
 @dataclass(frozen=True)
 class Predictor:
+    """A candidate species, or the intercept, in one region's regression."""
+
     species: str
     trips: int
     status: str  # fitted, separated, aliased, removed
@@ -38,6 +44,8 @@ class Predictor:
 
 @dataclass(frozen=True)
 class RegionSubset:
+    """The regression and the threshold of one region."""
+
     region: str
     trips: Integers
     target_trips: int
@@ -49,11 +57,14 @@ class RegionSubset:
 
     @property
     def predictor_count(self) -> int:
+        """Return how many species are in the final regression."""
         return sum(predictor.status in ("fitted", "separated") for predictor in self.predictors[1:])
 
 
 @dataclass(frozen=True)
 class Subset:
+    """Each trip's fitted probability of the target, and whether it is kept."""
+
     probability: Floats
     is_selected: Booleans
     regions: list[RegionSubset]
@@ -61,6 +72,7 @@ class Subset:
 
 
 def subset_trips(trips: Rows, patterns: Patterns, options: SubsetOptions) -> Subset:
+    """Fit each region's regression, and select the trips that are above its threshold."""
     if options.by:
         factor = trips.factors[options.by]
         members = {label: np.flatnonzero(factor.codes == code) for code, label in enumerate(factor.labels)}
@@ -113,7 +125,7 @@ def _fit_region(
 def _best_removal(
     matrix: Matrix, successes: Floats, trials: Floats, columns: Integers, fit: LogisticFit
 ) -> tuple[int, LogisticFit] | None:
-    """The species whose removal lowers AIC most. Only those that a bound cannot rule out are refitted."""
+    """Return the species whose removal lowers AIC most, with its fit. Those that a bound rules out are not refitted."""
     covariance = fit.information.inverse()
     steps = -covariance * (fit.coefficients[fit.columns] / covariance.diagonal())  # column j zeroes coefficient j
     place = {column: position for position, column in enumerate(fit.columns)}
@@ -143,7 +155,7 @@ def _best_removal(
 
 
 def _bound(wald: float, change: Floats, fitted: Floats, trials: Floats) -> float:
-    """The least that removing a species can add to the deviance.
+    """Return the least that removing a species can add to the deviance.
 
     With μ the fitted values and Δ the Wald step's change in η, m = μ + t μ(1 - μ) Δ solves the smaller model's score
     equations for any t. If m is within [0, 1], convex duality bounds the rise from below by 2 t Wald - 2 KL(m, μ).
@@ -154,7 +166,7 @@ def _bound(wald: float, change: Floats, fitted: Floats, trials: Floats) -> float
 
 
 def _rough_bound(wald: float, largest_change: float) -> float:
-    """The same bound, since KL(m, μ) is at most t² Wald."""
+    """Return a looser form of `_bound`, which uses that KL(m, μ) is at most t² Wald."""
     length = 1 / max(largest_change, 2)
     return 2 * length * (1 - length) * wald
 
@@ -177,8 +189,10 @@ def _threshold_curve(eta: Floats, successes: Floats, trials: Floats) -> tuple[Fl
 def _choose_threshold(curve: ThresholdCurve, target_trips: float, rule: str | float) -> tuple[float, int]:
     if not isinstance(rule, str):
         return rule, 1
-    loss = np.abs(curve.kept - target_trips) if rule == "match_count" else curve.false_positives + curve.false_negatives
-    return float(curve.thresholds[loss.argmin()]), int((loss == loss.min()).sum())
+    errors = (
+        np.abs(curve.kept - target_trips) if rule == "match_count" else curve.false_positives + curve.false_negatives
+    )
+    return float(curve.thresholds[errors.argmin()]), int((errors == errors.min()).sum())
 
 
 def _describe(

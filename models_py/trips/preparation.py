@@ -1,4 +1,4 @@
-"""Steps 3 and 4 of the order of work: aggregate, then drop levels with too few positive rows."""
+"""Steps 3 and 4 of docs/methods.md#order-of-work: aggregate, then drop levels with too few positive rows."""
 
 from dataclasses import dataclass, replace
 
@@ -15,6 +15,8 @@ from models_py.settings.model import ModelSettings
 
 @dataclass(frozen=True)
 class DroppedLevel:
+    """A level of a fixed factor that had too few positive rows."""
+
     factor: str
     level: str
     positive_rows: int
@@ -23,6 +25,8 @@ class DroppedLevel:
 
 @dataclass(frozen=True)
 class Prepared:
+    """The rows that are ready to be fitted, with the trips behind them and the levels that were dropped."""
+
     rows: Rows  # what the model is fitted to
     trips: Rows  # the trips behind those rows
     row_of_trip: Integers | None  # None where rows are trips
@@ -31,6 +35,7 @@ class Prepared:
 
     @property
     def notes(self) -> list[Note]:
+        """Return a finding on the dropped levels, if there are any."""
         if not self.dropped:
             return []
         trips = sum(len(level.trips) for level in self.dropped)
@@ -47,6 +52,7 @@ class Prepared:
 
 
 def require_modest_size(trips: Rows, model: ModelSettings) -> None:
+    """Refuse a factor with more levels than its limit."""
     for name in model.names:
         levels = len(trips.factors[name].labels) if name in trips.factors else 0
         limit = MAX_FIXED_LEVELS if name in model.fixed_names else MAX_RANDOM_LEVELS
@@ -58,12 +64,13 @@ def require_modest_size(trips: Rows, model: ModelSettings) -> None:
 
 
 def prepare(trips: Rows, model: ModelSettings, min_positives: int | None = None) -> Prepared:
+    """Aggregate if asked, then drop each level of a fixed factor with too few positive rows, until none is left."""
     least = model.min_positives if min_positives is None else min_positives
     rows, row_of_trip = _aggregate(trips, model) if model.aggregate else (trips, None)
     is_kept = np.ones(len(rows), bool)
     dropped: list[DroppedLevel] = []
-    variables = variables_in(term for formula in model.formulas.values() for term in formula.fixed)
-    chains = [(name,) for name in model.fixed_names] + [(*own.within, own.name) for own in variables if own.within]
+    nested = [(*variable.within, variable.name) for variable in variables_in(model.fixed_terms) if variable.within]
+    chains = [(name,) for name in model.fixed_names] + nested
     factors = {":".join(chain): rows.crossed(chain) for chain in chains if set(chain) <= rows.factors.keys()}
     settled = False
     while not settled:

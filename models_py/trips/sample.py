@@ -16,7 +16,7 @@ MIN_GROUPS = 13  # fewer are months, areas or gears, which belong in the formula
 
 @dataclass(frozen=True)
 class Patterns:
-    """Which candidate species each trip caught, as an index into the distinct combinations."""
+    """The candidate species that each trip caught, as an index into the distinct combinations."""
 
     index: Integers
     presence: sparse.csr_array  # patterns × species
@@ -24,7 +24,7 @@ class Patterns:
 
     @classmethod
     def of(cls, presence: sparse.csr_array, species: tuple[str, ...]) -> "Patterns":
-        """From a 0/1 matrix of trips × species."""
+        """Return the patterns of a 0/1 matrix of trips × species."""
         words = []
         for start in range(0, len(species), 52):  # 52 bits are exact in a float
             bits = np.zeros(len(species))
@@ -34,12 +34,13 @@ class Patterns:
         return cls(index.astype(np.int32), presence[representatives(index, count)].astype(float), species)
 
     def take(self, which: Integers | Booleans) -> "Patterns":
+        """Return the patterns of these trips."""
         return Patterns(self.index[which], self.presence, self.species)
 
 
 @dataclass(frozen=True)
 class Composition:
-    """What each trip caught of the species that may tell what it was fishing for."""
+    """Each trip's catch of the species that may tell what it was fishing for."""
 
     amounts: sparse.csr_array  # trips × species
     species: tuple[str, ...]
@@ -57,7 +58,7 @@ class Grouping:
 
 @dataclass(frozen=True)
 class Logbook:
-    """What is known of the trips besides the model's variables, in the order in which they were read."""
+    """The facts of the trips besides the model's variables, in the order in which they were read."""
 
     trip_ids: NDArray[Any] | None = None
     clusters: Integers | None = None  # of `model.cluster`; -1 where there is no value
@@ -84,6 +85,7 @@ class Sample:
         return np.arange(len(self.trips)) if self.taken is None else self.taken
 
     def take(self, which: Integers | Booleans) -> "Sample":
+        """Return the sample of these trips, without their composition."""
         is_below = None if self.is_group_below is None else self.is_group_below[which]
         return replace(
             self,

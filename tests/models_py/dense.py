@@ -80,9 +80,9 @@ def pseudo_likelihood(trips, names, fixed, variances):
     cells = trips.groupby(names, as_index=False).agg(share=("present", "mean"), trials=("present", "size"))
     eta = np.zeros(len(cells))
     for _ in range(12):
-        chance = 1 / (1 + np.exp(-eta))
-        spread = chance * (1 - chance)
-        model = DenseModel(cells, eta + (cells["share"] - chance) / spread, fixed, variances, cells["trials"] * spread)
+        p = 1 / (1 + np.exp(-eta))
+        pq = p * (1 - p)
+        model = DenseModel(cells, eta + (cells["share"] - p) / pq, fixed, variances, cells["trials"] * pq)
         residual = model.v_inverse @ (model.y - model.x @ model.coefficients)
         eta = model.y - variances["residual"] * residual / model.weights
     return model

@@ -55,15 +55,15 @@ def checks_of(result):
 
 def marginals_of(monkeypatch):
     """A list that gains each marginal likelihood that is maximised."""
-    found, real = [], laplace.Marginal
-    monkeypatch.setattr(laplace, "Marginal", lambda *arguments: found.append(real(*arguments)) or found[-1])
-    return found
+    marginals, real = [], laplace.MarginalLikelihood
+    monkeypatch.setattr(laplace, "MarginalLikelihood", lambda *given: marginals.append(real(*given)) or marginals[-1])
+    return marginals
 
 
-def assert_gradient_is_exact(marginal, point):
-    steps = 1e-5 * np.eye(len(point))
-    differences = [(marginal.mode(point + step).loss - marginal.mode(point - step).loss) / 2e-5 for step in steps]
-    np.testing.assert_allclose(marginal.gradient(marginal.mode(point)), differences, rtol=1e-5, atol=1e-5)
+def assert_gradient_is_exact(marginal, theta):
+    steps = 1e-5 * np.eye(len(theta))
+    differences = [(marginal.mode(theta + step).nll - marginal.mode(theta - step).nll) / 2e-5 for step in steps]
+    np.testing.assert_allclose(marginal.gradient(marginal.mode(theta)), differences, rtol=1e-5, atol=1e-5)
 
 
 def curved_trips():

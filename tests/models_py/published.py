@@ -72,8 +72,8 @@ def log_normal(terms, trips=TRIPS):
 def assert_columns(frame, rtol=1e-6, atol=1e-9, **expected):
     assert len(frame)
     for name, values in expected.items():
-        found, wanted = frame[name].to_numpy(float), np.asarray(values, float)
-        np.testing.assert_allclose(found, wanted, rtol=rtol, atol=atol, err_msg=name)
+        actual, wanted = frame[name].to_numpy(float), np.asarray(values, float)
+        np.testing.assert_allclose(actual, wanted, rtol=rtol, atol=atol, err_msg=name)
 
 
 def delta_relative_cv(index, covariance):
@@ -91,8 +91,8 @@ def of_part(tables, name, part):
     return tables[name].query("part == @part")
 
 
-def lognormal_aic(theirs):
-    return theirs.aic + 2 + 2 * theirs.model.endog.sum()
+def lognormal_aic(ols):
+    return ols.aic + 2 + 2 * ols.model.endog.sum()
 
 
 def counted(cells):

@@ -41,21 +41,21 @@ def test_lo_with_one_weighted_area_is_lo_in_that_area():
     plain = fit(trips, method="lo", formula="area").fit
     positive = plain.parts[1]
     presence = plain.parts[0].coefficients
-    chance = 1 / (1 + np.exp(-(presence[0] + np.append(0, presence[1:4]) + presence[4])))
+    probability = 1 / (1 + np.exp(-(presence[0] + np.append(0, presence[1:4]) + presence[4])))
     rate = np.exp(
         positive.coefficients[0]
         + np.append(0, positive.coefficients[1:4])
         + positive.coefficients[4]
         + positive.dispersion / 2
     )
-    np.testing.assert_allclose(weighted.index, 3 * chance * rate, rtol=0.01)
+    np.testing.assert_allclose(weighted.index, 3 * probability * rate, rtol=0.01)
 
 
 def test_an_unobserved_cell_widens_a_random_interaction_and_stops_a_fixed_one():
     whole = make_trips(3_000, years=6, interaction_sd=0.5)
     trips = whole.query("not (year == 2003 and area == 'north')")
     model = {"method": "glm", "family": "tweedie", **BY_AREA}
-    with_gap, without = (fit(own, formula="area + (1|year:area)", **model).fit for own in (trips, whole))
+    with_gap, without = (fit(rows, formula="area + (1|year:area)", **model).fit for rows in (trips, whole))
     assert with_gap.uncertainty.se[2] / with_gap.index[2] > 2 * without.uncertainty.se[2] / without.index[2]
     with pytest.raises(EstimationError, match="year 2003 with area north"):
         fit(trips, formula="year*area", **model)

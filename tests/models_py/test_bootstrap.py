@@ -22,7 +22,7 @@ POSITIVES = with_responses(make_trips(300, seed=1, interaction_sd=0.8)).query("p
 POSITIVES = POSITIVES.assign(survey=POSITIVES["year"].astype(str) + POSITIVES["area"])  # each within one year
 
 
-def spreads(replicates, index):
+def bootstrap_errors(replicates, index):
     """The se, and the CV of the relative index."""
     replicates = pd.DataFrame(np.array(replicates))
     relative = replicates.div(replicates.mean(axis=1), axis=0)
@@ -31,11 +31,11 @@ def spreads(replicates, index):
 
 def test_by_trip_each_year_keeps_its_size_and_both_cvs_are_the_spread_of_the_replicates(resamples):
     index = publish(TRIPS, YEAR_MEANS, bootstrap={"replicates": 30})["indices"]
-    years = [own["trips"].groupby("year")["cpue"] for own in resamples]
-    assert [own.size().tolist() for own in years] == [TRIPS.groupby("year").size().tolist()] * 30
-    assert set(pd.concat(own["trips"] for own in resamples)["cpue"]) == set(TRIPS["cpue"])
+    years = [resample["trips"].groupby("year")["cpue"] for resample in resamples]
+    assert [by_year.size().tolist() for by_year in years] == [TRIPS.groupby("year").size().tolist()] * 30
+    assert set(pd.concat(resample["trips"] for resample in resamples)["cpue"]) == set(TRIPS["cpue"])
     means = TRIPS.groupby("year")["cpue"].mean().to_numpy()
-    se, relative_cv = spreads([own.mean() for own in years], means)
+    se, relative_cv = bootstrap_errors([by_year.mean() for by_year in years], means)
     assert_columns(index, index_value=means, se=se, cv=se / means, relative_cv=relative_cv)
 
 
@@ -44,11 +44,11 @@ def test_a_vessel_drawn_twice_is_two_vessels_with_all_their_trips(resamples):
     publish(TRIPS, model, bootstrap={"replicates": 20, "by": "vessel"})
     whole = [sorted(cpue) for _, cpue in TRIPS.groupby("vessel")["cpue"]]
     assert len(resamples) == 20
-    for trips in (own["trips"] for own in resamples):
+    for trips in (resample["trips"] for resample in resamples):
         assert trips["source"].nunique() < trips["vessel"].nunique() == 15
-        assert all(sorted(own["cpue"]) == whole[own["source"].iloc[0]] for _, own in trips.groupby("vessel"))
+        assert all(sorted(drawn["cpue"]) == whole[drawn["source"].iloc[0]] for _, drawn in trips.groupby("vessel"))
         assert set(trips["area"]) == set(TRIPS["area"])  # which vessels share, so it is not split
-    assert pd.concat(own["trips"] for own in resamples)["source"].nunique() == 15
+    assert pd.concat(resample["trips"] for resample in resamples)["source"].nunique() == 15
 
 
 @pytest.mark.parametrize(
@@ -69,9 +69,9 @@ def test_the_variance_of_random_terms_that_are_not_drawn_anew_is_added(resamples
     tables = publish(POSITIVES, model, bootstrap={"replicates": 20, "by": by})
     dense = DenseModel(POSITIVES, POSITIVES["log_cpue"], "C(year) + area", variances_of(tables, "catch"))
     level, errors = dense.predict(points, over)
-    index, slopes = total @ np.exp(level), total * np.exp(level)
-    added = slopes @ sum(errors[term] for term in held) @ slopes.T
-    se, relative_cv = spreads([own["index"] for own in resamples], index)
+    index, jacobian = total @ np.exp(level), total * np.exp(level)
+    added = jacobian @ sum(errors[term] for term in held) @ jacobian.T
+    se, relative_cv = bootstrap_errors([resample["index"] for resample in resamples], index)
     assert_columns(
         tables["indices"],
         rtol=1e-4,
@@ -87,7 +87,9 @@ def with_rare_area(positives):
 
 def test_replicates_that_lose_a_level_are_counted_and_left_out(resamples):
     tables = publish(with_rare_area(2), YEAR_MEANS | {"formula": "area"}, bootstrap={"replicates": 40})
-    kept = [own["index"] for own in resamples if (own["trips"].query("area == 'rare'")["cpue"] > 0).any()]
+    kept = [
+        resample["index"] for resample in resamples if (resample["trips"].query("area == 'rare'")["cpue"] > 0).any()
+    ]
     assert check(tables, "bootstrap")["message"].startswith(f"{40 - len(kept)} of 40 ")
     assert_columns(tables["indices"], se=np.std(kept, axis=0, ddof=1))
 

@@ -11,7 +11,9 @@ from tests.models_py.published import TRIPS, YEAR_MEANS, check, counted, publish
 
 def test_years_are_named_just_beyond_the_limits_of_each_check():
     sizes = {2001: (9, 20), 2002: (10, 50), 2003: (10, 51), 2005: (40, 50), 2006: (41, 51)}
-    tables = publish(counted([(year, "a", *own) for year, own in sizes.items()]), {"method": "dick", "formula": "year"})
+    tables = publish(
+        counted([(year, "a", *counts) for year, counts in sizes.items()]), {"method": "dick", "formula": "year"}
+    )
     named = {name: check(tables, name)["detail"] for name in ("thin_years", "proportion_positive", "missing_years")}
     assert {name: re.findall(r"\d+", detail) for name, detail in named.items()} == {
         "thin_years": ["2001"],
@@ -33,31 +35,31 @@ def test_dispersion_is_told_below_a_half_and_above_one_and_a_half(size, warnings
 
 @pytest.mark.parametrize(("change", "status"), [(0.19, "pass"), (0.21, "warn"), (-0.21, "warn")])
 def test_a_retrospective_warns_of_a_change_of_over_a_fifth_either_way(monkeypatch, change, status):
-    peels = [{"kind": "retrospective", "last_year_change": own} for own in (0.02, change, 0.07)]
+    peels = [{"kind": "retrospective", "last_year_change": size} for size in (0.02, change, 0.07)]
     monkeypatch.setattr("models_py.analysis.refit_tables", lambda *_: {"refits": peels})
-    found = check(publish(TRIPS, YEAR_MEANS), "retrospective")
-    assert found["status"] == status
-    assert f"rho is {(0.09 + change) / 3:.3f}" in found["message"]
+    verdict = check(publish(TRIPS, YEAR_MEANS), "retrospective")
+    assert verdict["status"] == status
+    assert f"rho is {(0.09 + change) / 3:.3f}" in verdict["message"]
 
 
 @pytest.mark.parametrize(("change", "status"), [(0.24, "pass"), (0.93, "warn"), (-0.26, "warn")])
 def test_a_threshold_that_moves_a_year_by_over_a_quarter_warns(monkeypatch, change, status):
     refits = [
-        {"kind": "threshold", "label": "half", "thresholds": [0.5], "largest_change": own} for own in (0.1, change)
+        {"kind": "threshold", "label": "half", "thresholds": [0.5], "largest_change": size} for size in (0.1, change)
     ]
     refits.append({"kind": "threshold", "label": "no subsetting", "largest_change": 2})
     monkeypatch.setattr("models_py.analysis.refit_tables", lambda *_: {"refits": refits})
-    found = check(publish(TRIPS, YEAR_MEANS), "threshold_sensitivity")
-    assert (found["status"], f"{abs(change):.0%}" in found["message"]) == (status, True)
+    verdict = check(publish(TRIPS, YEAR_MEANS), "threshold_sensitivity")
+    assert (verdict["status"], f"{abs(change):.0%}" in verdict["message"]) == (status, True)
 
 
 def test_a_much_lower_aic_of_the_other_family_warns_with_what_it_would_change():
     generator = np.random.default_rng(0)
     trips = pd.DataFrame({"year": 2001 + np.arange(600) % 3, "catch": generator.gamma(0.5, 2, 600), "effort": 1.0})
-    found = check(publish(trips.assign(vessel="one"), {"method": "dick", "formula": "year"}), "family")
-    means, logs = (own.groupby(trips["year"]).mean() for own in (trips["catch"], np.log(trips["catch"])))
+    verdict = check(publish(trips.assign(vessel="one"), {"method": "dick", "formula": "year"}), "family")
+    means, logs = (values.groupby(trips["year"]).mean() for values in (trips["catch"], np.log(trips["catch"])))
     change = np.abs(means / means.mean() / (np.exp(logs) / np.exp(logs).mean()) - 1).max()
-    assert (found["status"], f"by up to {change:.0%}" in found["message"]) == ("warn", True)
+    assert (verdict["status"], f"by up to {change:.0%}" in verdict["message"]) == ("warn", True)
     with_gamma = publish(trips.assign(vessel="one"), {"method": "dick", "family": "gamma", "formula": "year"})
     assert "family" not in set(with_gamma["checks"]["check_name"])
 

@@ -36,7 +36,7 @@ def test_every_score_equals_that_of_statsmodels_on_the_same_folds():
             rate = np.exp(positive.predict(held_out) + positive.scale / 2)
             predicted.loc[held_out.index, formula] = logistic(terms, training).predict(held_out) * rate
     errors = predicted.sub(scored["cpue"], axis=0)
-    deviance = predicted.apply(lambda own: Tweedie(var_power=1.5).resid_dev(scored["cpue"], own) ** 2)
+    deviance = predicted.apply(lambda means: Tweedie(var_power=1.5).resid_dev(scored["cpue"], means) ** 2)
     excess = deviance.sub(deviance[deviance.mean().idxmin()], axis=0)
     assert_columns(
         cross_validate(candidates, 3),
@@ -73,8 +73,8 @@ def test_a_random_level_that_was_not_fitted_is_integrated_out(model):
     for part in fit(trips, **model).fit.parts:
         vessel, area = part.random
         assert vessel.variance > 0.05
-        own_vessel, own_area = vessel.values[1], area.values[1]
-        eta = part.coefficients[0] + np.array([own_vessel + own_area, own_area, 0])
+        vessel_effect, area_effect = vessel.values[1], area.values[1]
+        eta = part.coefficients[0] + np.array([vessel_effect + area_effect, area_effect, 0])
         unknown = np.array([0, vessel.variance, vessel.variance + area.variance])
         unknown += part.dispersion * (part.family == "lognormal")
         values = (expit if part.name == "presence" else np.exp)(eta[:, None] + np.sqrt(unknown)[:, None] * normal)

@@ -14,12 +14,12 @@ from tests.models_py.helpers import fit, make_trips
 def test_any_formula_spans_what_statsmodels_builds(terms):
     trips = make_trips(500)
     positives = trips.query("catch > 0")
-    theirs = smf.ols(f"np.log(catch / effort) ~ C(year) + {terms}", positives).fit()
+    ols = smf.ols(f"np.log(catch / effort) ~ C(year) + {terms}", positives).fit()
     result = fit(trips, method="dick", presence="year", positive=terms)
     part = result.fit.parts[1]
-    assert part.design.width == theirs.df_model + 1
+    assert part.design.width == ols.df_model + 1
     np.testing.assert_allclose(
-        part.linear_predictor(result.selected.prepared.rows.positives), theirs.fittedvalues, atol=1e-8
+        part.linear_predictor(result.selected.prepared.rows.positives), ols.fittedvalues, atol=1e-8
     )
 
 

@@ -8,28 +8,27 @@ import statsmodels.formula.api as smf
 from models_py import EstimationError, standardize
 from models_py.analysis import analyse
 from models_py.diagnostics.confirmation import confirm
-from models_py.settings.fitting import FitSettings
 from models_py.simulation.scenarios import SCENARIOS
 from models_py.standardization import index_columns, standardize_sample
-from tests.models_py.helpers import fit, make_trips, sample_of
+from tests.models_py.helpers import fit, make_trips
+from tests.models_py.published import publish
 
 MODEL = {"method": "dick", "formula": "year + area + season"}
 
 
 def tables_of(trips, model=MODEL):
-    found = analyse(sample_of(trips, model, with_vessels=True), FitSettings(model=model))
-    return {name: pd.DataFrame(rows) for name, rows in found.items()}
+    return publish(trips, model, diagnostics={})
 
 
 def test_influence_follows_its_definition():
     trips = make_trips(500)
     rows = trips.query("catch > 0")
-    theirs = smf.ols("np.log(catch / effort) ~ C(year) + area + season", rows).fit().params
-    contribution = rows["area"].map(lambda area: theirs.get(f"area[T.{area}]", 0))
+    coefficients = smf.ols("np.log(catch / effort) ~ C(year) + area + season", rows).fit().params
+    contribution = rows["area"].map(lambda area: coefficients.get(f"area[T.{area}]", 0))
     shifts = (contribution - contribution.mean()).groupby(rows["year"]).mean()
-    [found] = tables_of(trips)["influence"].query("part == 'positive' and term == 'area'").to_dict("records")
-    assert found["overall"] == pytest.approx(np.expm1(shifts.abs().mean()))
-    assert found["trend"] == pytest.approx(np.expm1(np.polyfit(shifts.index, shifts, 1)[0]))
+    [influence] = tables_of(trips)["influence"].query("part == 'positive' and term == 'area'").to_dict("records")
+    assert influence["overall"] == pytest.approx(np.expm1(shifts.abs().mean()))
+    assert influence["trend"] == pytest.approx(np.expm1(np.polyfit(shifts.index, shifts, 1)[0]))
 
 
 def test_steps_end_at_the_published_index_and_start_from_year_alone():
@@ -97,10 +96,10 @@ def test_checks_pass_on_sound_data_and_warn_with_a_next_step():
 def test_statsmodels_would_catch_a_wrong_fit():
     result = fit(make_trips(), **MODEL, family="gamma")
     rows = result.selected.prepared.rows
-    for part, own in zip(result.fit.parts, (rows, rows.positives), strict=True):
-        assert confirm(part, own)
+    for part, part_rows in zip(result.fit.parts, (rows, rows.positives), strict=True):
+        assert confirm(part, part_rows)
         with pytest.raises(EstimationError, match="does not confirm"):
-            confirm(replace(part, coefficients=part.coefficients + 0.001), own)
+            confirm(replace(part, coefficients=part.coefficients + 0.001), part_rows)
 
 
 @pytest.mark.parametrize("method", ["dick", "lo"])

@@ -20,7 +20,7 @@ def row_by_row(trips, family, terms, depths=(0, 0)):
     mixed = trips[trips.groupby("year")["present"].transform("min") == 0]
     presence = smf.glm(f"present ~ C(year) + {terms}", mixed, family=sm.families.Binomial()).fit(tol=1e-12)
     grid = year_grid(mixed, depth=depths[0])
-    chance = expit(logit(presence.predict(grid)).groupby(grid["year"]).mean())
+    probability = expit(logit(presence.predict(grid)).groupby(grid["year"]).mean())
     grid, positives = year_grid(trips, depth=depths[1]), trips.query("cpue > 0")
     if family == "lognormal":
         positive = smf.ols(f"np.log(cpue) ~ C(year) + {terms}", positives).fit()
@@ -32,7 +32,7 @@ def row_by_row(trips, family, terms, depths=(0, 0)):
             .fit(tol=1e-11, tol_criterion="params")
             .predict(grid)
         )
-    return np.exp(eta.groupby(grid["year"]).mean()).mul(chance, fill_value=1).to_numpy()
+    return np.exp(eta.groupby(grid["year"]).mean()).mul(probability, fill_value=1).to_numpy()
 
 
 def jackknife_se(replicates):
@@ -74,14 +74,16 @@ def test_firth_maximises_the_penalised_likelihood():
     x = np.array([[1.0, 0, 0], [1, 1, 0], [1, 0, 1], [1, 1, 1], [1, 0, 2]])
     successes, trials = np.array([2.0, 6, 1, 1, 0]), np.array([5.0, 6, 4, 1, 3])
 
-    def loss(beta):
-        chance = expit(x @ beta)
-        information = x.T @ (x * (trials * chance * (1 - chance))[:, None])
-        return -stats.binom.logpmf(successes, trials, chance).sum() - np.linalg.slogdet(information)[1] / 2
+    def penalised_nll(beta):
+        probability = expit(x @ beta)
+        information = x.T @ (x * (trials * probability * (1 - probability))[:, None])
+        return -stats.binom.logpmf(successes, trials, probability).sum() - np.linalg.slogdet(information)[1] / 2
 
-    expected = optimize.minimize(loss, np.zeros(3), method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-13}).x
-    found = fit_firth(Matrix(sparse.csr_array(x)), successes[:, None], trials[:, None])
-    np.testing.assert_allclose(found[:, 0], expected, atol=1e-6)
+    expected = optimize.minimize(
+        penalised_nll, np.zeros(3), method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-13}
+    ).x
+    estimates = fit_firth(Matrix(sparse.csr_array(x)), successes[:, None], trials[:, None])
+    np.testing.assert_allclose(estimates[:, 0], expected, atol=1e-6)
 
 
 def test_a_separated_level_gets_firth_and_an_exact_jackknife():
@@ -121,9 +123,9 @@ def test_aic_is_on_the_cpue_scale_and_best_takes_the_lower():
         lambda a: -2 * stats.gamma.logpdf(positives["cpue"], a, scale=mean / a).sum(), bounds=(0.1, 50)
     ).fun
     result = fit(trips, method="dick", family="best", formula="area")
-    found = {row["family"]: row["aic"] for row in result.fit.tables["family_comparison"]}
-    assert found == pytest.approx({"lognormal": lognormal + 14, "gamma": gamma + 14}, abs=1e-4)
-    assert result.fit.parts[1].family == min(found, key=found.get)
+    aics = {row["family"]: row["aic"] for row in result.fit.tables["family_comparison"]}
+    assert aics == pytest.approx({"lognormal": lognormal + 14, "gamma": gamma + 14}, abs=1e-4)
+    assert result.fit.parts[1].family == min(aics, key=aics.get)
 
 
 def test_backward_aic_keeps_year_and_the_margins_of_interactions():
@@ -155,12 +157,12 @@ def test_aggregate_fits_cells_and_describes_trips():
     cells = trips.groupby(["year", "area", "season"], as_index=False)[["catch", "effort"]].sum()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        ours, by_hand = (
+        aggregated, by_hand = (
             standardize(trips, formula="area + season", aggregate=True),
             standardize(cells, formula="area + season"),
         )
-    pd.testing.assert_frame_equal(ours[["index_value", "se"]], by_hand[["index_value", "se"]])
-    assert ours["trips"].tolist() == trips.groupby("year").size().tolist()
+    pd.testing.assert_frame_equal(aggregated[["index_value", "se"]], by_hand[["index_value", "se"]])
+    assert aggregated["trips"].tolist() == trips.groupby("year").size().tolist()
 
 
 def test_a_jackknife_that_cannot_be_done_is_refused():

@@ -37,7 +37,7 @@ FINE = {"mesh": {"cutoff_km": 10}, "spatiotemporal": "none"}
 def checks(trips=TRIPS, model=DICK, edit=lambda sample: sample, others=None, diagnostics=None, **settings):
     sample = edit(sample_of(trips, model, with_vessels=True))
     diagnostics = NO_REFITS | {"mesh_sensitivity": False} | (diagnostics or {})
-    alternatives = {name: (sample, FitSettings(**other)) for name, other in (others or {}).items()}
+    alternatives = {name: (sample, FitSettings(**keys)) for name, keys in (others or {}).items()}
     return analyse(sample, FitSettings(model=model, diagnostics=diagnostics, **settings), alternatives)["checks"]
 
 
@@ -51,8 +51,8 @@ def with_species(*presences):
 
 
 def companions(count):
-    chances = np.where(TRIPS["catch"] > 0, 0.6, 0.3)
-    return with_species(*(np.random.default_rng(1).random((count, len(TRIPS))) < chances))
+    probabilities = np.where(TRIPS["catch"] > 0, 0.6, 0.3)
+    return with_species(*(np.random.default_rng(1).random((count, len(TRIPS))) < probabilities))
 
 
 def with_composition(sample):

@@ -7,19 +7,18 @@ from numpy.testing import assert_allclose
 from statsmodels.tools.numdiff import approx_fprime, approx_hess1
 
 from models_py import EstimationError, standardize
-from models_py.analysis import analyse
 from models_py.diagnostics.space import field_notes
-from models_py.settings.fitting import FitSettings
 from models_py.settings.space import MeshSettings
 from models_py.simulation.study import run_replicates, summarise
 from models_py.space.domains import positions_of
 from tests.benchmarks.spatial_cases import SpatialCase
-from tests.models_py.helpers import assert_gradient_is_exact, checks_of, fit, make_trips, marginals_of, sample_of
+from tests.models_py.helpers import assert_gradient_is_exact, checks_of, fit, make_trips, marginals_of
+from tests.models_py.published import publish
 from tests.paths import needs_shared
 
 
 def placed_trips(count=500, seed=0, strength=1.0):
-    """On grounds of 100 km, with a lasting pattern and a hot spot that moves. The years have a gap."""
+    """On grounds of 100 km, with a spatial pattern and a hot spot that moves. The years have a gap."""
     trips, generator = make_trips(count, seed), np.random.default_rng(seed + 1)
     x, y = generator.uniform(0, 100, (2, count))
     moving = 1.5 * np.exp(-((x - 25 * (trips["year"] - 2000.5)) ** 2 + (y - 50) ** 2) / 900)
@@ -43,8 +42,7 @@ def model_of(family="tweedie", formula="year", space=None, **more):
 
 def tables_of(trips, model, **diagnostics):
     quick = {"retrospective_years": 0, "step_plots": False, "mesh_sensitivity": False} | diagnostics
-    found = analyse(sample_of(trips, model, with_vessels=True), FitSettings(model=model, diagnostics=quick))
-    return {name: pd.DataFrame(rows) for name, rows in found.items()}
+    return publish(trips, model, diagnostics=quick)
 
 
 FAMILIES = [(name, "logit") for name in ("tweedie", "negative_binomial", "poisson", "gamma", "lognormal")]
@@ -54,22 +52,20 @@ FAMILIES += [(name, link) for name in ("delta_gamma", "delta_lognormal") for lin
 @pytest.mark.parametrize("kind", ["none", "iid", "ar1", "rw"])
 @pytest.mark.parametrize(("family", "link"), FAMILIES)
 def test_the_gradient_is_exact(monkeypatch, family, link, kind):
-    marginals, trips = (
-        marginals_of(monkeypatch),
-        TRIPS.query("catch > 0") if family in ("gamma", "lognormal") else TRIPS,
-    )
+    marginals = marginals_of(monkeypatch)
+    trips = TRIPS.query("catch > 0") if family in ("gamma", "lognormal") else TRIPS
     formula = "year + s(depth, k=4) + (1|vessel)" if kind == "ar1" else "year"
     model = model_of(
         family, formula, {"spatiotemporal": kind, "spatial": kind != "rw", "mesh": {"cutoff_km": 45}}, link=link
     )
-    found = fit(trips, "fish" if family in ("negative_binomial", "poisson") else "catch", **model).fit
+    fitted = fit(trips, "fish" if family in ("negative_binomial", "poisson") else "catch", **model).fit
     assert len(marginals) == (2 if family.startswith("delta") and link == "logit" else 1)
-    for marginal, part in zip(marginals, found.parts, strict=False):
-        at, generator = part.fields.estimates, np.random.default_rng(0)
-        spreads = np.arcsinh(np.maximum(at.deviations, 0.3) / marginal.level_errors)
-        structure = np.resize([4.0, 0.8][: 1 + (kind == "ar1")], len(at.structure))
-        point = np.concatenate([at.coefficients, spreads, structure, np.clip(at.shape, -3, 3)])
-        assert_gradient_is_exact(marginal, point + generator.normal(0, 0.05, len(point)))
+    for marginal, part in zip(marginals, fitted.parts, strict=False):
+        at, generator = part.fields.parameters, np.random.default_rng(0)
+        asinh_sds = np.arcsinh(np.maximum(at.random_effect_sds, 0.3) / marginal.level_errors)
+        field_parameters = np.resize([4.0, 0.8][: 1 + (kind == "ar1")], len(at.field_parameters))
+        theta = np.concatenate([at.coefficients, asinh_sds, field_parameters, np.clip(at.family_parameters, -3, 3)])
+        assert_gradient_is_exact(marginal, theta + generator.normal(0, 0.05, len(theta)))
 
 
 def dense_precision(mesh, range_km):
@@ -77,9 +73,9 @@ def dense_precision(mesh, range_km):
     mass, stiffness = np.zeros(len(mesh)), np.zeros((len(mesh), len(mesh)))
     for triangle in mesh.triangles:
         plane = np.column_stack([np.ones(3), mesh.vertices[triangle]])
-        area, slopes = abs(np.linalg.det(plane)) / 2, np.linalg.inv(plane)[1:]
+        area, gradients = abs(np.linalg.det(plane)) / 2, np.linalg.inv(plane)[1:]
         mass[triangle] += area / 3
-        stiffness[np.ix_(triangle, triangle)] += area * slopes.T @ slopes
+        stiffness[np.ix_(triangle, triangle)] += area * gradients.T @ gradients
     half = 8 / range_km**2 * np.diag(mass) + stiffness
     return half @ (half / mass[:, None]) * range_km**2 / (32 * np.pi)
 
@@ -87,7 +83,7 @@ def dense_precision(mesh, range_km):
 class Kriging:
     """A lognormal model is a normal one of ln CPUE, for which Laplace's method is exact.
 
-    A point is the year means, the logarithms of the range, both SDs and the residual variance, and then any ρ.
+    θ is the year means, the logarithms of the range, both SDs and the residual variance, and then any ρ.
     """
 
     def __init__(self, rows, kind):
@@ -96,24 +92,28 @@ class Kriging:
         self.projection = self.mesh.locate(places).matrix(len(self.mesh)).toarray()
         self.step = np.concatenate([rows.year.codes, np.repeat(np.arange(4), len(self.grid.areas))])
 
-    def covariances(self, point):
+    def covariances(self, theta):
         """Of the trips, of the cells with them, and of the cells."""
-        (range_km, lasting, varying, residual), years, count = np.exp(point[4:8]), np.array([0, 1, 2, 4]), len(self.y)
+        (range_km, spatial_sd, yearly_sd, residual), years, count = (
+            np.exp(theta[4:8]),
+            np.array([0, 1, 2, 4]),
+            len(self.y),
+        )
         lags = np.abs(years[:, None] - years)
-        in_time = {"iid": lags == 0, "ar1": point[-1] ** lags, "rw": 1 + np.minimum.outer(years, years)}[self.kind]
+        in_time = {"iid": lags == 0, "ar1": theta[-1] ** lags, "rw": 1 + np.minimum.outer(years, years)}[self.kind]
         in_space = self.projection @ np.linalg.solve(dense_precision(self.mesh, range_km), self.projection.T)
-        whole = in_space * (lasting**2 + varying**2 * in_time[np.ix_(self.step, self.step)])
+        whole = in_space * (spatial_sd**2 + yearly_sd**2 * in_time[np.ix_(self.step, self.step)])
         return whole[:count, :count] + residual * np.eye(count), whole[count:, :count], whole[count:, count:]
 
-    def loss(self, point):
-        total, errors = self.covariances(point)[0], self.y - point[self.step[: len(self.y)]]
+    def nll(self, theta):
+        total, errors = self.covariances(theta)[0], self.y - theta[self.step[: len(self.y)]]
         return (np.linalg.slogdet(total)[1] + errors @ np.linalg.solve(total, errors)) / 2
 
-    def amounts(self, point):
+    def amounts(self, theta):
         """Years × cells."""
-        (total, cross, _), (of_trips, of_cells) = self.covariances(point), np.split(point[self.step], [len(self.y)])
+        (total, cross, _), (of_trips, of_cells) = self.covariances(theta), np.split(theta[self.step], [len(self.y)])
         eta = of_cells + cross @ np.linalg.solve(total, self.y - of_trips)
-        return np.exp(eta + np.exp(point[7]) / 2).reshape(4, -1) * self.grid.areas
+        return np.exp(eta + np.exp(theta[7]) / 2).reshape(4, -1) * self.grid.areas
 
 
 @pytest.mark.parametrize("kind", ["iid", "ar1", "rw"])
@@ -124,24 +124,24 @@ def test_a_lognormal_fit_and_its_tables_equal_dense_kriging(kind):
     [fields], centres, maps = tables["fields"].to_dict("records"), tables["centres_of_gravity"], tables["density_maps"]
     sizes = [fields["range_km"], fields["spatial_sd"], fields["spatiotemporal_sd"], part.dispersion]
     means = part.coefficients[0] + np.append(0, part.coefficients[1:])
-    point = np.concatenate([means, np.log(np.maximum(sizes, 1e-30)), [fields["rho"]] * (kind == "ar1")])
-    uncertainty = np.linalg.pinv(approx_hess1(point, dense.loss, 1e-4))  # an SD of zero is held
-    assert np.abs(uncertainty @ approx_fprime(point, dense.loss, 1e-5, centered=True)).max() < 0.01
-    (total, cross, prior), plain, cells = dense.covariances(point), dense.amounts(point), dense.grid.points
+    theta = np.concatenate([means, np.log(np.maximum(sizes, 1e-30)), [fields["rho"]] * (kind == "ar1")])
+    uncertainty = np.linalg.pinv(approx_hess1(theta, dense.nll, 1e-4))  # an SD of zero is held
+    assert np.abs(uncertainty @ approx_fprime(theta, dense.nll, 1e-5, centered=True)).max() < 0.01
+    (total, cross, prior), plain, cells = dense.covariances(theta), dense.amounts(theta), dense.grid.points
     posterior = prior - cross @ np.linalg.solve(total, cross.T)
     corrected = plain * (1 + posterior.diagonal().reshape(4, -1) / 2)
 
     def standard_error(statistic):
         by_eta = approx_fprime(np.log(plain).ravel(), lambda eta: statistic(np.exp(eta).reshape(4, -1)), 1e-6)
-        by_point = approx_fprime(point, lambda moved: statistic(dense.amounts(moved)), 1e-6)
-        return np.sqrt(by_eta @ posterior @ by_eta + by_point @ uncertainty @ by_point)
+        by_theta = approx_fprime(theta, lambda moved: statistic(dense.amounts(moved)), 1e-6)
+        return np.sqrt(by_eta @ posterior @ by_eta + by_theta @ uncertainty @ by_theta)
 
     first = tables["indices"].iloc[0]
-    errors = [standard_error(lambda own, k=k: np.log(own[0].sum() / own.sum() ** k)) for k in (0, 1)]
+    errors = [standard_error(lambda amounts, k=k: np.log(amounts[0].sum() / amounts.sum() ** k)) for k in (0, 1)]
     assert_allclose(np.sqrt(np.log1p([first["cv"] ** 2, first["relative_cv"] ** 2])), errors, rtol=0.01)
     assert_allclose(tables["indices"]["index_value"], corrected.sum(axis=1), rtol=1e-4)
     assert_allclose(centres[["x", "y"]], plain @ cells / plain.sum(axis=1)[:, None], rtol=1e-4)
-    errors = [standard_error(lambda own, axis=axis: own[0] @ axis / own[0].sum()) for axis in cells.T]
+    errors = [standard_error(lambda amounts, axis=axis: amounts[0] @ axis / amounts[0].sum()) for axis in cells.T]
     assert_allclose(centres[["x_se_km", "y_se_km"]].iloc[0], errors, rtol=0.01)
     is_south_west = (cells < maps["side"][0]).all(axis=1)
     expected = corrected[:, is_south_west].sum(axis=1) / dense.grid.areas[is_south_west].sum()
@@ -156,7 +156,7 @@ def test_a_lognormal_fit_and_its_tables_equal_dense_kriging(kind):
 def test_row_order_and_the_unit_of_catch_do_not_matter():
     first = standardize(TRIPS, **model_of())
     second = standardize(
-        TRIPS.sample(frac=1, random_state=1).assign(catch=lambda own: 1e3 * own["catch"]), **model_of()
+        TRIPS.sample(frac=1, random_state=1).assign(catch=lambda rows: 1e3 * rows["catch"]), **model_of()
     )
     assert_allclose(second["index_value"], 1e3 * first["index_value"], rtol=1e-4)
     assert_allclose(second[["cv", "relative_cv"]], first[["cv", "relative_cv"]], rtol=1e-3)
@@ -169,10 +169,10 @@ def in_degrees(west, span=1.0):
 def test_grounds_across_180_degrees_give_the_index_that_they_would_elsewhere():
     model, across = model_of(space={"coordinates": None}), in_degrees(179.2)
     signed = across.assign(longitude=(across["longitude"] + 180) % 360 - 180)
-    expected, found = tables_of(in_degrees(19.2), model), tables_of(signed, model)
-    assert_allclose(found["indices"][["index_value", "cv"]], expected["indices"][["index_value", "cv"]], rtol=1e-4)
-    assert np.ptp(found["density_maps"]["west"]) < 3
-    assert_allclose(found["centres_of_gravity"]["x"] % 360, expected["centres_of_gravity"]["x"] + 160, atol=1e-3)
+    expected, tables = tables_of(in_degrees(19.2), model), tables_of(signed, model)
+    assert_allclose(tables["indices"][["index_value", "cv"]], expected["indices"][["index_value", "cv"]], rtol=1e-4)
+    assert np.ptp(tables["density_maps"]["west"]) < 3
+    assert_allclose(tables["centres_of_gravity"]["x"] % 360, expected["centres_of_gravity"]["x"] + 160, atol=1e-3)
     east, north = np.radians(signed[["longitude", "latitude"]].to_numpy()).T
     cosines = np.sin(north[0]) * np.sin(north[1:]) + np.cos(north[0]) * np.cos(north[1:]) * np.cos(east[1:] - east[0])
     first, *others = positions_of(fit(signed, **model).selected.trips)
@@ -186,8 +186,8 @@ def test_a_fishery_too_wide_for_one_projection_warns():
 
 
 def test_the_strata_add_up_to_the_whole():
-    found = standardize(TRIPS.assign(side=np.where(TRIPS["x"] < 40, "west", "east")), **model_of(index_by="side"))
-    by_stratum = found.fillna({"stratum": "all"}).pivot(index="year", columns="stratum", values="index_value")
+    index = standardize(TRIPS.assign(side=np.where(TRIPS["x"] < 40, "west", "east")), **model_of(index_by="side"))
+    by_stratum = index.fillna({"stratum": "all"}).pivot(index="year", columns="stratum", values="index_value")
     assert_allclose(by_stratum["west"] + by_stratum["east"], by_stratum["all"])
     assert (by_stratum["west"] / by_stratum["east"]).iloc[[0, -1]].diff().iloc[-1] < -0.3
 
@@ -198,7 +198,7 @@ def test_fields_without_variance_are_a_result():
     tables = tables_of(trips, model_of("gamma"))
     assert tables["fields"][["spatial_sd", "spatiotemporal_sd", "range_km"]].iloc[0].tolist() == [0, 0, None]
     assert_allclose(tables["indices"]["index_value"], 2 * tables["meshes"]["area"].item(), rtol=1e-4)
-    assert "The lasting field of the catch model has a standard deviation of zero." in set(tables["checks"]["message"])
+    assert "The spatial field of the catch model has a standard deviation of zero." in set(tables["checks"]["message"])
 
 
 def test_a_far_position_is_named_and_adds_no_area():
@@ -214,7 +214,8 @@ def test_a_second_ground_is_summed_and_a_wrong_sign_is_named():
     tables = tables_of(trips, model_of())
     assert "The index sums their ground too" in " ".join(tables["checks"]["message"])
     assert tables["meshes"]["cells"].item() == len((trips[["x", "y"]] // 20).drop_duplicates())
-    flipped = in_degrees(-85).assign(longitude=lambda own: own["longitude"].mask(own.index < 70, -own["longitude"]))
+    flipped = in_degrees(-85)
+    flipped.loc[flipped.index < 70, "longitude"] *= -1
     notes = fit(flipped, **model_of(space={"coordinates": None})).notes
     assert "70 trips would lie among the others if their longitude changed sign." in map(str, notes)
 
@@ -260,8 +261,8 @@ def test_fields_mend_a_fleet_that_contracts_onto_the_best_grounds():
 @needs_shared
 def test_our_own_mesh_gives_a_pcod_index_inside_the_references_limits():
     case = SpatialCase("spatial_tweedie")
-    found, expected = case.fit(mesh=MeshSettings(cutoff_km=10))[1], pd.DataFrame(case.expected["indices"])
-    errors = np.abs(np.log(found["index_value"] / expected["index_value"])) / np.sqrt(np.log1p(expected["cv"] ** 2))
+    index, expected = case.fit(mesh=MeshSettings(cutoff_km=10))[1], pd.DataFrame(case.expected["indices"])
+    errors = np.abs(np.log(index["index_value"] / expected["index_value"])) / np.sqrt(np.log1p(expected["cv"] ** 2))
     assert errors.max() < 1.96
 
 

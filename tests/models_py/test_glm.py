@@ -17,14 +17,14 @@ def glm(trips, family, formula="year + area", catch="catch", **more):
 
 def test_negative_binomial_equals_statsmodels():
     trips = make_trips(500)
-    theirs = smf.negativebinomial("fish ~ C(year) + area + depth", trips, exposure=trips["effort"]).fit(
+    reference = smf.negativebinomial("fish ~ C(year) + area + depth", trips, exposure=trips["effort"]).fit(
         method="newton", disp=0
     )
     [part] = glm(trips, "negative_binomial", "area + depth", "fish").fit.parts
     coefficients, covariance = part.as_written()
-    np.testing.assert_allclose([*coefficients, part.dispersion], theirs.params, atol=2e-5)
-    np.testing.assert_allclose(np.sqrt(covariance.diagonal()), theirs.bse[:-1], rtol=1e-3)
-    assert part.aic == pytest.approx(theirs.aic)
+    np.testing.assert_allclose([*coefficients, part.dispersion], reference.params, atol=2e-5)
+    np.testing.assert_allclose(np.sqrt(covariance.diagonal()), reference.bse[:-1], rtol=1e-3)
+    assert part.aic == pytest.approx(reference.aic)
 
 
 def test_tweedie_equals_statsmodels_at_its_own_power():
@@ -34,11 +34,11 @@ def test_tweedie_equals_statsmodels_at_its_own_power():
 
     def profile(power):
         family = sm.families.Tweedie(var_power=power)
-        theirs = smf.glm("I(catch / effort) ~ C(year) + area", trips, family=family).fit(tol=1e-12)
+        reference = smf.glm("I(catch / effort) ~ C(year) + area", trips, family=family).fit(tol=1e-12)
         best = optimize.minimize_scalar(
-            lambda scale: -family.loglike(cpue.to_numpy(), theirs.mu, scale=scale), bounds=(0.2, 10)
+            lambda scale: -family.loglike(cpue.to_numpy(), reference.mu, scale=scale), bounds=(0.2, 10)
         )
-        return theirs.params, 2 * best.fun + 2 * 8
+        return reference.params, 2 * best.fun + 2 * 8
 
     coefficients, aic = profile(part.power)
     np.testing.assert_allclose(part.coefficients, coefficients, atol=2e-5)
@@ -90,8 +90,8 @@ def test_laplace_is_close_to_exact_integration():
     mean, theta = np.exp(part.design.matrix(rows).values @ part.coefficients) * rows.effort, 1 / part.dispersion
     effects, total = np.linspace(-3, 3, 601), 0
     for positions in trips.groupby("vessel").indices.values():
-        chance = theta / (theta + mean[positions, None] * np.exp(effects))
-        joint = stats.nbinom.logpmf(trips["fish"].to_numpy()[positions, None], theta, chance).sum(axis=0)
+        probability = theta / (theta + mean[positions, None] * np.exp(effects))
+        joint = stats.nbinom.logpmf(trips["fish"].to_numpy()[positions, None], theta, probability).sum(axis=0)
         total += np.log(
             np.trapezoid(np.exp(joint) * stats.norm.pdf(effects, 0, part.random[0].variance ** 0.5), effects)
         )

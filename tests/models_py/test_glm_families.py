@@ -15,7 +15,7 @@ from tests.models_py.helpers import checks_of, fit
 from tests.models_py.test_terms import TRIPS, errors, tables
 
 DELTA = {"presence": "area + (1|vessel)", "positive": "area + depth + (1|vessel)"}
-CHANCE = np.array([0.4006891, 0.4006673, 0.4419925, 0.5015067])
+PROBABILITY = np.array([0.4006891, 0.4006673, 0.4419925, 0.5015067])
 
 
 def glm(family, trips=TRIPS, catch="catch", **more):
@@ -23,9 +23,9 @@ def glm(family, trips=TRIPS, catch="catch", **more):
 
 
 def test_the_binomial_equals_glmmtmbs():
-    found = glm("binomial", formula=DELTA["presence"]).fit
-    assert_allclose(found.index, CHANCE, rtol=1e-4)
-    assert_allclose(errors(found), (1 - CHANCE) * [0.1882673, 0.1873868, 0.1917075, 0.1907816], rtol=1e-3)
+    fitted = glm("binomial", formula=DELTA["presence"]).fit
+    assert_allclose(fitted.index, PROBABILITY, rtol=1e-4)
+    assert_allclose(errors(fitted), (1 - PROBABILITY) * [0.1882673, 0.1873868, 0.1917075, 0.1907816], rtol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -36,17 +36,17 @@ def test_the_binomial_equals_glmmtmbs():
     ],
 )
 def test_delta_models_with_vessels_in_both_parts_equal_glmmtmbs(family, index, cv):
-    found = glm(family, **DELTA).fit
-    assert_allclose(found.index, index, rtol=1e-4)
-    assert_allclose(found.uncertainty.se / found.index, cv, rtol=1e-3)
-    assert (found.parts[0].aic, found.parts[0].random[0].variance) == pytest.approx((945.4355, 0.1638789), abs=1e-3)
+    fitted = glm(family, **DELTA).fit
+    assert_allclose(fitted.index, index, rtol=1e-4)
+    assert_allclose(fitted.uncertainty.se / fitted.index, cv, rtol=1e-3)
+    assert (fitted.parts[0].aic, fitted.parts[0].random[0].variance) == pytest.approx((945.4355, 0.1638789), abs=1e-3)
 
 
 def test_a_tweedie_with_an_offset_equals_glmmtmbs():
-    found = glm("tweedie", formula="area + (1|vessel)", offset=True).fit
-    assert_allclose(found.index, [0.3152683, 0.3043922, 0.347408, 0.6015971], rtol=1e-4)
-    assert_allclose(errors(found), [0.1697379, 0.1700772, 0.1705102, 0.1576283], rtol=1e-3)
-    [part] = found.parts
+    fitted = glm("tweedie", formula="area + (1|vessel)", offset=True).fit
+    assert_allclose(fitted.index, [0.3152683, 0.3043922, 0.347408, 0.6015971], rtol=1e-4)
+    assert_allclose(errors(fitted), [0.1697379, 0.1700772, 0.1705102, 0.1576283], rtol=1e-3)
+    [part] = fitted.parts
     assert_allclose([part.dispersion, part.power, part.aic], [4.452104, 1.458768, 2503.968], rtol=1e-4)
 
 
@@ -56,23 +56,25 @@ def test_the_poisson_link_maximises_its_likelihood_as_written_out(family):
     second = np.column_stack([years, TRIPS["depth"] - TRIPS.query("catch > 0")["depth"].mean()])
     cpue, caught = (TRIPS["catch"] / TRIPS["effort"]).to_numpy(), TRIPS["catch"].to_numpy() > 0
 
-    def loss(point):
-        density, spread = np.exp(years @ point[:4]), np.exp(point[9])
-        chance = 1 - np.exp(-density * TRIPS["effort"].to_numpy())
-        mean = (density * np.exp(second @ point[4:9]) / chance)[caught]
-        gamma = stats.gamma.logpdf(cpue[caught], 1 / spread, scale=mean * spread)
-        lognormal = stats.lognorm.logpdf(cpue[caught], spread**0.5, scale=mean * np.exp(-spread / 2))
-        return -stats.bernoulli.logpmf(caught, chance).sum() - (gamma if family == "delta_gamma" else lognormal).sum()
+    def nll(theta):
+        density, dispersion = np.exp(years @ theta[:4]), np.exp(theta[9])
+        probability = 1 - np.exp(-density * TRIPS["effort"].to_numpy())
+        mean = (density * np.exp(second @ theta[4:9]) / probability)[caught]
+        gamma = stats.gamma.logpdf(cpue[caught], 1 / dispersion, scale=mean * dispersion)
+        lognormal = stats.lognorm.logpdf(cpue[caught], dispersion**0.5, scale=mean * np.exp(-dispersion / 2))
+        return (
+            -stats.bernoulli.logpmf(caught, probability).sum() - (gamma if family == "delta_gamma" else lognormal).sum()
+        )
 
     with np.errstate(all="ignore"):
-        best = optimize.minimize(loss, np.r_[[-2] * 4, [1] * 4, 0, 0], method="SLSQP", tol=1e-12)
-    found = glm(family, presence="year", positive="depth", link="poisson").fit
-    assert_allclose(found.index, np.exp(best.x[:4] + best.x[4:8]), rtol=1e-4)
-    assert found.parts[1].aic == pytest.approx(2 * best.fun + 20, abs=1e-4)
+        best = optimize.minimize(nll, np.r_[[-2] * 4, [1] * 4, 0, 0], method="SLSQP", tol=1e-12)
+    fitted = glm(family, presence="year", positive="depth", link="poisson").fit
+    assert_allclose(fitted.index, np.exp(best.x[:4] + best.x[4:8]), rtol=1e-4)
+    assert fitted.parts[1].aic == pytest.approx(2 * best.fun + 20, abs=1e-4)
     both = np.hstack(
         [np.eye(4), np.eye(4), np.zeros((4, 1)), np.full((4, 1), -np.exp(best.x[9]) / 2 * ("log" in family))]
     )
-    assert_allclose(errors(found) ** 2, np.diag(both @ np.linalg.inv(approx_hess(best.x, loss)) @ both.T), rtol=1e-3)
+    assert_allclose(errors(fitted) ** 2, np.diag(both @ np.linalg.inv(approx_hess(best.x, nll)) @ both.T), rtol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -85,22 +87,22 @@ def test_the_poisson_link_maximises_its_likelihood_as_written_out(family):
     ],
 )
 def test_every_diagnostic_is_there_and_the_residuals_are_standard(model):
-    found = tables({"method": "glm", "formula": "area/port + s(depth) + (1|vessel)", **model})
-    parts = set(found["models"]["part"])
+    results = tables({"method": "glm", "formula": "area/port + s(depth) + (1|vessel)", **model})
+    parts = set(results["models"]["part"])
     for name in ("effects", "influence", "coefficients", "smooths", "variance_components", "deviance_explained"):
-        assert set(found[name]["part"]) == parts
-    for _, points in found["residual_quantiles"].query("kind == 'quantile'").groupby("part"):
+        assert set(results[name]["part"]) == parts
+    for _, points in results["residual_quantiles"].query("kind == 'quantile'").groupby("part"):
         middle = points.query("abs(expected) < 1.5")
         assert_allclose(middle["observed"], middle["expected"], atol=0.25)
 
 
 @pytest.mark.parametrize("model", [{"family": "delta_gamma"}, {"family": "delta_lognormal", "link": "poisson"}])
 def test_units_labels_and_row_order_do_not_matter(model):
-    other = TRIPS.sample(frac=1, random_state=2).assign(
-        catch=lambda own: own["catch"] * 1e3, effort=lambda own: own["effort"] / 50
+    changed = TRIPS.sample(frac=1, random_state=2).assign(
+        catch=lambda rows: rows["catch"] * 1e3, effort=lambda rows: rows["effort"] / 50
     )
-    other["vessel"], other["area"] = other["vessel"].str[::-1], other["area"].str[::-1]
-    first, second = (standardize(trips, method="glm", **DELTA, **model) for trips in (TRIPS, other))
+    changed["vessel"], changed["area"] = changed["vessel"].str[::-1], changed["area"].str[::-1]
+    first, second = (standardize(trips, method="glm", **DELTA, **model) for trips in (TRIPS, changed))
     assert_allclose(second["index_value"], 5e4 * first["index_value"], rtol=1e-4)
     assert_allclose(second[["cv", "relative_cv"]], first[["cv", "relative_cv"]], rtol=1e-3)
 
@@ -128,10 +130,10 @@ def test_a_separated_level_is_penalised_and_the_size_of_that_is_told(more):
 
 def test_without_random_terms_a_separated_delta_model_is_dicks():
     trips = TRIPS.query("area != 'north' or catch > 0")
-    theirs = fit(trips, method="dick", family="gamma", formula="area").fit
-    found = glm("delta_gamma", trips, formula="area").fit
-    assert_allclose(found.index, theirs.index, rtol=1e-4)
-    assert found.parts[0].aic == pytest.approx(theirs.parts[0].aic, abs=1e-3)
+    dick = fit(trips, method="dick", family="gamma", formula="area").fit
+    fitted = glm("delta_gamma", trips, formula="area").fit
+    assert_allclose(fitted.index, dick.index, rtol=1e-4)
+    assert fitted.parts[0].aic == pytest.approx(dick.parts[0].aic, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -153,13 +155,13 @@ def test_without_random_terms_a_separated_delta_model_is_dicks():
     ],
 )
 def test_the_deviance_table_is_rs_anova(model, catch, left):
-    found = tables({"formula": "area + season"} | model, catch)["deviance_explained"]
-    found = found[found["part"] == found["part"].iloc[-1]]
-    assert_allclose(found["residual_deviance"], left, rtol=1e-5)
-    assert_allclose(found["deviance"][1:], -np.diff(left), atol=2e-3)
-    assert_allclose(found["share_explained"][1:], -np.diff(left) / left[0], atol=1e-5)
-    assert found["df"].tolist()[1:3] == [3, 2]
-    assert found["residual_df"].iloc[1] == (700 if model["method"] == "glm" else (TRIPS["catch"] > 0).sum()) - 4
+    anova = tables({"formula": "area + season"} | model, catch)["deviance_explained"]
+    anova = anova[anova["part"] == anova["part"].iloc[-1]]
+    assert_allclose(anova["residual_deviance"], left, rtol=1e-5)
+    assert_allclose(anova["deviance"][1:], -np.diff(left), atol=2e-3)
+    assert_allclose(anova["share_explained"][1:], -np.diff(left) / left[0], atol=1e-5)
+    assert anova["df"].tolist()[1:3] == [3, 2]
+    assert anova["residual_df"].iloc[1] == (700 if model["method"] == "glm" else (TRIPS["catch"] > 0).sum()) - 4
 
 
 def test_the_deviance_of_a_tweedie_and_of_a_random_term():
@@ -167,14 +169,14 @@ def test_the_deviance_of_a_tweedie_and_of_a_random_term():
     [part], rows = result.fit.parts, result.selected.prepared.rows
     *_, fixed, random = deviance_records(part, rows)
     family = sm.families.Tweedie(var_power=part.power)
-    theirs = smf.glm("catch ~ C(year) + area", TRIPS, family=family, exposure=TRIPS["effort"]).fit(tol=1e-12)
-    assert fixed["residual_deviance"] == pytest.approx(theirs.deviance)
+    reference = smf.glm("catch ~ C(year) + area", TRIPS, family=family, exposure=TRIPS["effort"]).fit(tol=1e-12)
+    assert fixed["residual_deviance"] == pytest.approx(reference.deviance)
     assert random["residual_deviance"] == pytest.approx(
         family.deviance(rows.catch, part.expected(rows) * rows.effort), rel=1e-3
     )
     result = glm("lognormal", TRIPS.query("catch > 0"), formula="(1|vessel)")
     [part], rows = result.fit.parts, result.selected.prepared.rows
-    both = np.hstack([np.eye(len(own.labels))[own.codes] for own in (rows.year, rows.factors["vessel"])])
+    both = np.hstack([np.eye(len(factor.labels))[factor.codes] for factor in (rows.year, rows.factors["vessel"])])
     ridge = np.diag([0] * 4 + [part.dispersion / part.random[0].variance] * 15)
     trace = np.trace(np.linalg.solve(both.T @ both + ridge, both.T @ both))
     assert list(deviance_records(part, rows))[-1]["df"] == pytest.approx(trace - 4)
@@ -182,9 +184,9 @@ def test_the_deviance_of_a_tweedie_and_of_a_random_term():
 
 def test_backward_selection_equals_stepaic():
     formula = "area*season + depth + berth + vessel + log(effort)"
-    found = glm("negative_binomial", catch="fish", formula=formula, selection="backward_aic").fit
-    assert str(found.formulas["catch"]) == "year + area + season + depth + berth + vessel + log(effort)"
-    assert found.parts[0].aic == pytest.approx(2901.621, abs=1e-2)
+    fitted = glm("negative_binomial", catch="fish", formula=formula, selection="backward_aic").fit
+    assert str(fitted.formulas["catch"]) == "year + area + season + depth + berth + vessel + log(effort)"
+    assert fitted.parts[0].aic == pytest.approx(2901.621, abs=1e-2)
 
 
 @pytest.mark.parametrize("more", [{}, {"link": "poisson"}])
@@ -192,22 +194,22 @@ def test_selection_treats_each_part_and_keeps_random_terms(more):
     trips = TRIPS.assign(noise=np.random.default_rng(0).normal(size=700))
     formula = "area + s(depth, k=5) + noise + (1|vessel)"
     for selection in ("backward_aic", "forward_deviance"):
-        found = glm("delta_gamma", trips, formula=formula, selection=selection, **more).fit
-        assert set(found.formulas["positive"].labels) >= {"year", "s(depth,k=5)", "(1|vessel)"}
-        assert "noise" not in found.formulas["positive"].labels
-        assert {step["part"] for step in found.tables["selection_steps"]} == {"presence", "positive"}
+        fitted = glm("delta_gamma", trips, formula=formula, selection=selection, **more).fit
+        assert set(fitted.formulas["positive"].labels) >= {"year", "s(depth,k=5)", "(1|vessel)"}
+        assert "noise" not in fitted.formulas["positive"].labels
+        assert {step["part"] for step in fitted.tables["selection_steps"]} == {"presence", "positive"}
 
 
 def test_forward_selection_follows_the_share_of_deviance_explained():
     def share(terms):
-        found = smf.glm(
+        reference = smf.glm(
             f"fish ~ C(year) + {terms}", TRIPS, family=sm.families.Poisson(), exposure=TRIPS["effort"]
         ).fit()
-        return 1 - found.deviance / found.null_deviance
+        return 1 - reference.deviance / reference.null_deviance
 
     settings = {"formula": "season * area + vessel", "selection": "forward_deviance", "min_deviance_reduction": 0.012}
-    found = glm("poisson", catch="fish", **settings).fit
-    chosen, steps = "1", pd.DataFrame(found.tables["selection_steps"][1:])
+    fitted = glm("poisson", catch="fish", **settings).fit
+    chosen, steps = "1", pd.DataFrame(fitted.tables["selection_steps"][1:])
     assert steps.query("step == 1")["term"].tolist() == ["season", "area", "vessel"]
     for _, tried in steps.groupby("step"):
         gains = {term: share(f"{chosen} + {term}") - share(chosen) for term in tried["term"]}
@@ -215,7 +217,7 @@ def test_forward_selection_follows_the_share_of_deviance_explained():
         best = [max(gains, key=gains.get)] * bool(max(gains.values()) >= 0.012)
         assert tried.query("decision == 'added'")["term"].tolist() == best
         chosen = " + ".join([chosen, *best])
-    assert found.formulas["catch"].labels[1:] == chosen.split(" + ")[1:] != []
+    assert fitted.formulas["catch"].labels[1:] == chosen.split(" + ")[1:] != []
 
 
 @pytest.mark.parametrize(

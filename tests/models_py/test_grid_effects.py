@@ -67,7 +67,7 @@ def test_the_cv_counts_each_regions_effect_and_one_that_was_never_seen():
     effects, errors = covariance @ design.T @ np.log(dense.rows.cpue) / residual, []
     for year, of_cells in enumerate(dense.of_cells):
         cells = np.hstack([np.eye(4)[[year] * len(of_cells)], of_cells])
-        slope = np.average(cells, 0, dense.areas * np.exp(cells @ effects))
-        errors.append(np.sqrt(slope @ covariance @ slope))
+        gradient = np.average(cells, 0, dense.areas * np.exp(cells @ effects))
+        errors.append(np.sqrt(gradient @ covariance @ gradient))
     # Ours also has the uncertainty of the variances, which is small beside this.
     assert_allclose(np.sqrt(np.log1p((result.fit.uncertainty.se / result.fit.index) ** 2)), errors, rtol=0.03)

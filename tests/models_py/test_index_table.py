@@ -40,19 +40,20 @@ def test_the_index_table_follows_from_the_trips_the_index_and_its_se(name, z):
     nominal = years["cpue"].mean()
     assert_columns(index, year=nominal.index, relative_nominal_cpue=nominal / nominal.mean(), **described(years))
     relative, cv = index["index_value"] / index["index_value"].mean(), index["se"] / index["index_value"]
-    spread = np.exp(z * np.sqrt(np.log(1 + cv**2)))
+    ratio = np.exp(z * np.sqrt(np.log(1 + cv**2)))
     assert_columns(
-        index, relative_index=relative, cv=cv, relative_lower=relative / spread, relative_upper=relative * spread
+        index, relative_index=relative, cv=cv, relative_lower=relative / ratio, relative_upper=relative * ratio
     )
 
 
 def test_a_glm_index_and_both_cvs_equal_those_from_statsmodels():
-    theirs = smf.negativebinomial("fish ~ C(year) + area + depth", TRIPS, exposure=TRIPS["effort"]).fit(
+    reference = smf.negativebinomial("fish ~ C(year) + area + depth", TRIPS, exposure=TRIPS["effort"]).fit(
         method="newton", disp=0
     )
     points = grid(TRIPS, "year", "area").assign(depth=TRIPS["depth"].mean())
     means = np.asarray(dmatrix("C(year) + area + depth", points)).reshape(4, 3, -1).mean(axis=1)
-    index, covariance = np.exp(means @ theirs.params[:-1]), means @ theirs.cov_params().iloc[:-1, :-1].values @ means.T
+    index = np.exp(means @ reference.params[:-1])
+    covariance = means @ reference.cov_params().iloc[:-1, :-1].values @ means.T
     assert_columns(
         published("counts")["indices"],
         rtol=5e-4,
@@ -118,8 +119,8 @@ def test_a_glm_with_a_vessel_effect_equals_glmmtmb(family):
 
 def test_a_lognormal_glm_gives_geometric_means():
     tables = publish(POSITIVES, {"method": "glm", "family": "lognormal", "formula": "year"})
-    theirs, years = smf.ols("log_cpue ~ C(year)", POSITIVES).fit(), POSITIVES.groupby("year")["log_cpue"]
-    variance, neg2 = theirs.ssr / theirs.nobs, -2 * theirs.llf + 2 * POSITIVES["log_cpue"].sum()
+    reference, years = smf.ols("log_cpue ~ C(year)", POSITIVES).fit(), POSITIVES.groupby("year")["log_cpue"]
+    variance, neg2 = reference.ssr / reference.nobs, -2 * reference.llf + 2 * POSITIVES["log_cpue"].sum()
     cv = np.sqrt(np.expm1(variance / years.size()))
     assert_columns(tables["indices"], rtol=1e-4, index_value=np.exp(years.mean()), cv=cv)
     assert_columns(tables["models"], aic=neg2 + 2 * 5, bic=neg2 + 5 * np.log(len(POSITIVES)))
@@ -142,9 +143,9 @@ def test_at_the_lowest_tweedie_power_the_variance_is_that_of_a_quasi_likelihood(
 def test_sample_sizes_describe_trips(aggregate):
     tables = publish(TRIPS, {"method": "dick", "formula": "area + season", "aggregate": aggregate})
     for factor in ("area", "season"):
-        found, groups = tables["sample_sizes"].query("factor == @factor"), TRIPS.groupby([factor, "year"])
-        assert list(zip(found["level"], found["year"], strict=True)) == list(groups.groups)
-        assert_columns(found, position=pd.factorize(found["level"])[0], **described(groups))
+        sizes, groups = tables["sample_sizes"].query("factor == @factor"), TRIPS.groupby([factor, "year"])
+        assert list(zip(sizes["level"], sizes["year"], strict=True)) == list(groups.groups)
+        assert_columns(sizes, position=pd.factorize(sizes["level"])[0], **described(groups))
     assert_columns(tables["indices"], **described(TRIPS.groupby("year")))
     assert tables["models"]["observations"].tolist() == ([24, 24] if aggregate else [400, len(POSITIVES)])
 

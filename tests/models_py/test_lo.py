@@ -28,13 +28,13 @@ def test_reml_with_crossed_terms_equals_mixedlm():
     components = {"cell": "0 + C(cell)", "vessel": "0 + C(vessel)"}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        theirs = smf.mixedlm(
+        reference = smf.mixedlm(
             "np.log(catch / effort) ~ C(year) + area + depth", positives, groups="one", vc_formula=components
         ).fit(method="powell", ftol=1e-12)
     part = lo(trips, positive="year + area + depth + (1|year:area) + (1|vessel)").fit.parts[1]
-    assert part.neg2_reml == pytest.approx(-2 * theirs.llf, abs=1e-4)
-    np.testing.assert_allclose([effects.variance for effects in part.random], theirs.vcomp, rtol=2e-3)
-    np.testing.assert_allclose(part.as_written()[0], theirs.fe_params, atol=1e-4)
+    assert part.neg2_reml == pytest.approx(-2 * reference.llf, abs=1e-4)
+    np.testing.assert_allclose([effects.variance for effects in part.random], reference.vcomp, rtol=2e-3)
+    np.testing.assert_allclose(part.as_written()[0], reference.fe_params, atol=1e-4)
 
 
 def test_reml_criterion_and_containment_equal_their_definitions():
@@ -45,7 +45,7 @@ def test_reml_criterion_and_containment_equal_their_definitions():
     x = np.column_stack([np.ones(len(y)), *(dummies(rows, name)[:, 1:] for name in ("year", "area", "season"))])
     z = [dummies(rows, "year", "area"), dummies(rows, "year", "season")]
     v = part.dispersion * np.eye(len(y)) + sum(
-        effects.variance * own @ own.T for effects, own in zip(part.random, z, strict=True)
+        effects.variance * block @ block.T for effects, block in zip(part.random, z, strict=True)
     )
     information = x.T @ np.linalg.solve(v, x)
     e = y - x @ np.linalg.solve(information, x.T @ np.linalg.solve(v, y))
@@ -53,21 +53,21 @@ def test_reml_criterion_and_containment_equal_their_definitions():
     assert part.neg2_reml == pytest.approx(logs + e @ np.linalg.solve(v, e))
     np.testing.assert_allclose(part.covariance, np.linalg.inv(information), atol=1e-10)
     added = np.diff([np.linalg.matrix_rank(np.column_stack([x, *z[:count]])) for count in range(3)])
-    found = {test["term"]: test["den_df"] for test in result.fit.tables["type3_tests"] if test["part"] == "positive"}
-    assert found == {"year": min(added), "area": added[0], "season": added[1]}
+    den_df = {test["term"]: test["den_df"] for test in result.fit.tables["type3_tests"] if test["part"] == "positive"}
+    assert den_df == {"year": min(added), "area": added[0], "season": added[1]}
 
 
 def test_type3_tests_equal_statsmodels_under_sum_coding():
     trips = make_trips(500)
     formula = "np.log(catch / effort) ~ C(year, Sum) + C(area, Sum) * C(season, Sum) + depth"
-    theirs = sm.stats.anova_lm(smf.ols(formula, trips.query("catch > 0")).fit(), typ=3).iloc[1:-1]
-    ours = [
+    reference = sm.stats.anova_lm(smf.ols(formula, trips.query("catch > 0")).fit(), typ=3).iloc[1:-1]
+    tests = [
         test
         for test in lo(trips, positive="area*season + depth").fit.tables["type3_tests"]
         if test["part"] == "positive"
     ]
-    assert sorted(test["f_value"] for test in ours) == pytest.approx(sorted(theirs["F"]))
-    assert sorted(test["p_value"] for test in ours) == pytest.approx(sorted(theirs["PR(>F)"]))
+    assert sorted(test["f_value"] for test in tests) == pytest.approx(sorted(reference["F"]))
+    assert sorted(test["p_value"] for test in tests) == pytest.approx(sorted(reference["PR(>F)"]))
 
 
 def test_presence_without_random_terms_is_the_quasi_binomial_glm():
@@ -77,12 +77,12 @@ def test_presence_without_random_terms_is_the_quasi_binomial_glm():
         .groupby(["year", "area"], as_index=False)
         .agg(k=("k", "mean"), n=("k", "size"))
     )
-    theirs = smf.glm("k ~ C(year) + area", cells, family=sm.families.Binomial(), var_weights=cells["n"]).fit(
+    reference = smf.glm("k ~ C(year) + area", cells, family=sm.families.Binomial(), var_weights=cells["n"]).fit(
         scale="X2", tol=1e-12
     )
     part = lo(trips).fit.parts[0]
-    np.testing.assert_allclose(part.coefficients, theirs.params, atol=1e-7)
-    np.testing.assert_allclose(part.covariance, theirs.cov_params(), rtol=1e-5)
+    np.testing.assert_allclose(part.coefficients, reference.params, atol=1e-7)
+    np.testing.assert_allclose(part.covariance, reference.cov_params(), rtol=1e-5)
 
 
 def test_index_and_variances_follow_the_formulas():
@@ -154,9 +154,9 @@ def test_a_fishery_without_zeros_follows_the_same_rule():
 def test_a_separated_level_gets_the_same_firth_fit_as_in_dick():
     trips = make_trips(300)
     trips.loc[(trips["area"] == "north") & (trips["catch"] == 0), "catch"] = 1.0
-    ours, dick = lo(trips).fit.parts[0], fit(trips, method="dick", formula="area").fit.parts[0]
-    assert ours.is_firth
-    np.testing.assert_allclose(ours.coefficients, dick.coefficients, atol=1e-6)
+    presence, dick = lo(trips).fit.parts[0], fit(trips, method="dick", formula="area").fit.parts[0]
+    assert presence.is_firth
+    np.testing.assert_allclose(presence.coefficients, dick.coefficients, atol=1e-6)
 
 
 def test_a_random_term_that_the_fixed_ones_span_is_an_error():
@@ -213,6 +213,6 @@ def test_relative_cv_states_the_spread_of_the_relative_index_under_a_year_intera
         catch = (generator.random(len(year)) < 0.67) * np.exp(0.3 * area + cell + generator.normal(0, 1.3, len(year)))
         trips = pd.DataFrame({"year": 1993 + year, "area": area.astype(str), "catch": catch, "effort": 1.0})
         fits.append(lo(trips, positive="area + (1|year:area)").fit)
-    relative = np.array([own.index / own.index.mean() for own in fits])
-    stated = np.mean([own.uncertainty.relative_cv for own in fits])
+    relative = np.array([replicate.index / replicate.index.mean() for replicate in fits])
+    stated = np.mean([replicate.uncertainty.relative_cv for replicate in fits])
     assert stated == pytest.approx((relative.std(axis=0) / relative.mean(axis=0)).mean(), rel=0.05)

@@ -75,7 +75,7 @@ def test_the_lo_index_and_its_variances_follow_from_the_best_linear_predictor(is
 
     expected = [by_presence @ presence_errors["year:area"] @ by_presence.T]
     expected += [by_positive @ positive_errors[term] @ by_positive.T for term in ("year:area", "vessel")]
-    terms, held = zip(*fit(TRIPS, **lo_model(is_weighted)).fit.uncertainty.held, strict=True)
+    terms, held = zip(*fit(TRIPS, **lo_model(is_weighted)).fit.uncertainty.term_covariances, strict=True)
     assert list(map(str, terms)) == ["year:area", "year:area", "vessel"]
     np.testing.assert_allclose(held, expected, rtol=1e-5, atol=1e-8)
 
@@ -87,8 +87,8 @@ def test_a_glm_index_and_its_variances_follow_from_the_best_linear_predictor(is_
     tables = publish(POSITIVES, model)
     dense = DenseModel(POSITIVES, POSITIVES["log_cpue"], FIXED, variances_of(tables, "catch"))
     level, errors = dense.predict(points, over)
-    index, slopes = total @ np.exp(level), total * np.exp(level)
-    of_logs = slopes @ sum(errors.values()) @ slopes.T / np.outer(index, index)
+    index, jacobian = total @ np.exp(level), total * np.exp(level)
+    of_logs = jacobian @ sum(errors.values()) @ jacobian.T / np.outer(index, index)
     assert_columns(tables["indices"], rtol=1e-4, index_value=index)
     # Without area weights, the published covariance also allows for the variances being estimated.
     assert_columns(
@@ -97,23 +97,23 @@ def test_a_glm_index_and_its_variances_follow_from_the_best_linear_predictor(is_
         cv=np.sqrt(np.expm1(of_logs.diagonal())),
         relative_cv=np.sqrt(np.expm1(delta_relative_cv(index, of_logs) ** 2)),
     )
-    held = {str(term): own for term, own in fit(POSITIVES, **model).fit.uncertainty.held}
+    held = {str(term): covariance for term, covariance in fit(POSITIVES, **model).fit.uncertainty.term_covariances}
     for term in ("year:area", "vessel"):
-        np.testing.assert_allclose(held[term], slopes @ errors[term] @ slopes.T, rtol=1e-3, atol=1e-6)
+        np.testing.assert_allclose(held[term], jacobian @ errors[term] @ jacobian.T, rtol=1e-3, atol=1e-6)
 
 
 def test_at_the_lowest_tweedie_power_the_variance_of_predicted_areas_is_inflated_too():
     trips = TRIPS.assign(catch=TRIPS["fish"].clip(upper=5), effort=1.0)
     settings, points, _, total = layout(True)
-    found = fit(trips, method="glm", family="tweedie", formula="year + (1|area)", **settings)
-    [part], y = found.fit.parts, trips["catch"].to_numpy()
+    result = fit(trips, method="glm", family="tweedie", formula="year + (1|area)", **settings)
+    [part], y = result.fit.parts, trips["catch"].to_numpy()
     assert part.power == pytest.approx(1.01)
-    mean = part.expected(found.selected.prepared.rows)
+    mean = part.expected(result.selected.prepared.rows)
     inflation = ((y - mean) ** 2 / (part.dispersion * mean**1.01)).sum() / (len(y) - 5)
     assert inflation > 1.2
     curvature = 0.01 * y * mean**-0.01 + 0.99 * mean**0.99
     dense = DenseModel(trips, y, "C(year)", {"area": part.random[0].variance, "residual": part.dispersion}, curvature)
     years = part.coefficients[0] + np.append(0, part.coefficients[1:])
-    slopes = total * np.exp(np.add.outer(years, part.random[0].values)).ravel()
-    variance = inflation * np.diag(slopes @ sum(dense.predict(points)[1].values()) @ slopes.T) / found.fit.index**2
-    np.testing.assert_allclose(found.fit.uncertainty.se / found.fit.index, np.sqrt(np.expm1(variance)), rtol=1e-3)
+    jacobian = total * np.exp(np.add.outer(years, part.random[0].values)).ravel()
+    variance = inflation * np.diag(jacobian @ sum(dense.predict(points)[1].values()) @ jacobian.T) / result.fit.index**2
+    np.testing.assert_allclose(result.fit.uncertainty.se / result.fit.index, np.sqrt(np.expm1(variance)), rtol=1e-3)

@@ -165,9 +165,9 @@ def test_a_given_grid_gets_the_region_of_a_random_trend_from_the_nearest_trips()
 def test_the_influence_of_crossed_terms_is_that_under_sum_to_zero_coding():
     tables = publish(TRIPS, poisson("port * season + season * depth"))
     formula = "catch ~ C(year) + C(port, Sum) * C(season, Sum) + C(season, Sum) * depth"
-    theirs = smf.glm(formula, TRIPS, family=sm.families.Poisson()).fit(tol=1e-12)
-    columns = theirs.params.index.str.replace(r"C\(|, Sum\)|\[.*?\]", "", regex=True)
-    shares = pd.DataFrame(theirs.model.exog * theirs.params.to_numpy(), TRIPS["year"]).T.groupby(columns).sum().T
+    reference = smf.glm(formula, TRIPS, family=sm.families.Poisson()).fit(tol=1e-12)
+    columns = reference.params.index.str.replace(r"C\(|, Sum\)|\[.*?\]", "", regex=True)
+    shares = pd.DataFrame(reference.model.exog * reference.params.to_numpy(), TRIPS["year"]).T.groupby(columns).sum().T
     shifts = (shares - shares.mean()).groupby("year").mean()[tables["influence"]["term"]]
     assert_columns(tables["influence_years"], rtol=1e-5, influence=np.exp(shifts).T.to_numpy().ravel())
 

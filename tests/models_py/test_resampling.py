@@ -12,8 +12,7 @@ from models_py.simulation.scenarios import SCENARIOS
 from models_py.simulation.study_fisheries import single_fishery
 from models_py.standardization import standardize_sample
 from tests.models_py.helpers import make_trips, sample_of
-
-YEAR_MEANS = {"method": "dick", "family": "gamma", "formula": "year"}  # its index is each year's mean CPUE
+from tests.models_py.published import YEAR_MEANS
 
 
 def bootstrap_se(trips, model=YEAR_MEANS, **options):
@@ -40,8 +39,8 @@ def test_by_vessel_gives_the_cluster_standard_error():
 
 def test_the_seed_decides_the_result():
     trips, model = make_trips(), {"method": "lo", "presence": "year", "positive": "area + (1|vessel)"}
-    first, again, other = (bootstrap_se(trips, model, replicates=20, by="vessel", seed=seed) for seed in (1, 1, 2))
-    assert first.tolist() == again.tolist() != other.tolist()
+    first, again, reseeded = (bootstrap_se(trips, model, replicates=20, by="vessel", seed=seed) for seed in (1, 1, 2))
+    assert first.tolist() == again.tolist() != reseeded.tolist()
 
 
 def test_repeating_the_subset_changes_the_cv_and_not_the_index():
@@ -68,12 +67,12 @@ def test_cross_validation_equals_held_out_means_by_hand():
     assert unit == "vessel"
     assert (pd.Series(fold).groupby(trips["vessel"]).nunique() == 1).all()
     predicted = [
-        trips[(fold != own) & (trips["year"] == year)]["cpue"].mean()
-        for own, year in zip(fold, trips["year"], strict=True)
+        trips[(fold != held_out) & (trips["year"] == year)]["cpue"].mean()
+        for held_out, year in zip(fold, trips["year"], strict=True)
     ]
-    [found] = cross_validate([Candidate("means", rows, ModelSettings(**YEAR_MEANS))], 5).to_dict("records")
-    assert found["rmse"] == pytest.approx(np.sqrt(((trips["cpue"] - predicted) ** 2).mean()))
-    assert found["bias"] == pytest.approx((predicted - trips["cpue"]).mean())
+    [scores] = cross_validate([Candidate("means", rows, ModelSettings(**YEAR_MEANS))], 5).to_dict("records")
+    assert scores["rmse"] == pytest.approx(np.sqrt(((trips["cpue"] - predicted) ** 2).mean()))
+    assert scores["bias"] == pytest.approx((predicted - trips["cpue"]).mean())
 
 
 def test_cross_validation_prefers_the_true_terms():

@@ -26,12 +26,12 @@ def in_sets(seed=0, sets=120):
 
 def test_poisson_cvs_are_those_of_statsmodels():
     trips = in_sets()
-    ours = standardize(trips, catch="fish", method="glm", family="poisson", formula=FIXED, cluster="Set_ID")
-    theirs = smf.glm("fish ~ 0 + C(year) + C(area, Sum)", trips, family=sm.families.Poisson(), exposure=trips["effort"])
-    fitted = theirs.fit(cov_type="cluster", cov_kwds={"groups": trips["set_id"], "use_correction": False})
-    np.testing.assert_allclose(np.log1p(ours["cv"] ** 2), fitted.bse[:4] ** 2 * 120 / 119, rtol=1e-4)
+    index = standardize(trips, catch="fish", method="glm", family="poisson", formula=FIXED, cluster="Set_ID")
+    model = smf.glm("fish ~ 0 + C(year) + C(area, Sum)", trips, family=sm.families.Poisson(), exposure=trips["effort"])
+    fitted = model.fit(cov_type="cluster", cov_kwds={"groups": trips["set_id"], "use_correction": False})
+    np.testing.assert_allclose(np.log1p(index["cv"] ** 2), fitted.bse[:4] ** 2 * 120 / 119, rtol=1e-4)
     np.testing.assert_allclose(
-        ours["relative_upper"] / ours["relative_index"], np.exp(1.96 * fitted.bse[:4]), rtol=3e-3
+        index["relative_upper"] / index["relative_index"], np.exp(1.96 * fitted.bse[:4]), rtol=3e-3
     )
 
 
@@ -76,8 +76,10 @@ def test_with_random_intercepts_the_cv_is_the_spread_of_the_estimates(cluster):
 
 def test_row_order_labels_and_units_do_not_matter():
     trips = in_sets(2)
-    other = trips.sample(frac=1, random_state=0).assign(set_id=lambda rows: "s" + (500 - rows["set_id"]).astype(str))
-    first, second = (standardize(one, **GAMMA, cluster="set_id") for one in (trips, other.eval("catch = 1000 * catch")))
+    changed = trips.sample(frac=1, random_state=0).assign(set_id=lambda rows: "s" + (500 - rows["set_id"]).astype(str))
+    first, second = (
+        standardize(rows, **GAMMA, cluster="set_id") for rows in (trips, changed.eval("catch = 1000 * catch"))
+    )
     np.testing.assert_allclose(first[["cv", "relative_cv"]], second[["cv", "relative_cv"]], rtol=1e-5)
 
 

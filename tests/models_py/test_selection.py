@@ -31,17 +31,17 @@ def test_every_backward_step_has_the_aic_of_statsmodels():
         expected = [(0, aic_of("+".join(terms)), "start")]
         current = expected[0][1]
         for step in range(1, 4):
-            tried = {term: aic_of("+".join(own for own in terms if own != term)) for term in terms[1:]}
+            tried = {term: aic_of("+".join(kept for kept in terms if kept != term)) for term in terms[1:]}
             least = min(current, *tried.values())
             expected += [(step, aic, "removed" if aic == least else "kept") for aic in tried.values()]
             if least == current:
                 break
             terms, current = [term for term in terms if tried.get(term) != least], least
         steps, aic, decisions = zip(*expected, strict=True)
-        found = of_part(tables, "selection_steps", part)
+        recorded = of_part(tables, "selection_steps", part)
         assert "removed" in decisions
-        assert tuple(found["decision"]) == decisions
-        assert_columns(found, step=steps, aic=aic)
+        assert tuple(recorded["decision"]) == decisions
+        assert_columns(recorded, step=steps, aic=aic)
         assert_columns(of_part(tables, "models", part), aic=current)
 
 
@@ -54,8 +54,8 @@ def test_every_forward_step_has_the_numbers_and_the_decision_of_statsmodels(part
 
     def fitted(terms):
         text = "+".join(["1", *terms]).replace("year", "C(year)")
-        theirs = logistic(text, trips) if part == "presence" else log_normal(text, trips)
-        return theirs.deviance if part == "presence" else theirs.ssr, theirs.df_resid, theirs.llf
+        reference = logistic(text, trips) if part == "presence" else log_normal(text, trips)
+        return reference.deviance if part == "presence" else reference.ssr, reference.df_resid, reference.llf
 
     chosen, current = [], fitted([])
     assert_columns(steps[:1], step=0, deviance=current[0], residual_df=current[1])
@@ -103,17 +103,19 @@ def test_a_year_interaction_that_is_chosen_as_fixed_may_still_not_become_random(
     assert "one level per cell" in presence["reason"]
     assert tables["models"]["terms"].tolist() == [["year", "area"]] * 2
     # With one df for the interaction, REML's likelihood ratio follows from its F.
-    theirs = log_normal("C(year) * area", with_responses(trips))
-    f, df = theirs.tvalues.iloc[-1] ** 2, theirs.df_resid
+    reference = log_normal("C(year) * area", with_responses(trips))
+    f, df = reference.tvalues.iloc[-1] ** 2, reference.df_resid
     chi_square = (df + 1) * np.log((df + f) / (df + 1)) - np.log(f)
     assert (positive["chi_square"], positive["p_value"]) == pytest.approx((chi_square, stats.chi2.sf(chi_square, 1)))
 
 
 def test_the_family_that_was_not_asked_for_is_shown_beside_the_one_that_was():
     gamma = only(of_part(published("dick_gamma"), "models", "positive"))["aic"]
-    found = published("dick")["family_comparison"]
-    assert found["family"].tolist() == ["lognormal", "gamma"]
-    assert_columns(found, aic=[lognormal_aic(log_normal("C(year) + area + depth")), gamma], is_chosen=[True, False])
+    comparison = published("dick")["family_comparison"]
+    assert comparison["family"].tolist() == ["lognormal", "gamma"]
+    assert_columns(
+        comparison, aic=[lognormal_aic(log_normal("C(year) + area + depth")), gamma], is_chosen=[True, False]
+    )
 
 
 def test_a_listed_vessel_effect_stays_through_selection():

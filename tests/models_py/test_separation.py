@@ -46,7 +46,9 @@ def test_r_glm_stops_where_r_does_also_in_the_jackknife():
     result = fit(trips, **MODEL, separation="r_glm").fit
     # R 4.2: plogis(tapply(predict(glm(catch > 0 ~ year + area, binomial), grid), grid$year, mean))
     np.testing.assert_allclose(result.index / positive_means(trips), [0.799718117, 0.913353175, 0.816623097], rtol=1e-6)
-    replicates = [glm_of_r(own) * positive_means(own) for own in (trips.drop(index=row) for row in trips.index)]
+    replicates = [
+        glm_of_r(remaining) * positive_means(remaining) for remaining in (trips.drop(index=row) for row in trips.index)
+    ]
     np.testing.assert_allclose(result.uncertainty.se, np.sqrt(259 * np.var(replicates, axis=0)), rtol=1e-5)
 
 
@@ -64,9 +66,11 @@ def test_the_note_says_how_far_the_penalty_moves_the_index(method):
     result = fit(trips, **MODEL | {"method": method, "family": None})
     firth = fit(trips, **MODEL).fit.index / positive_means(trips)
     expected = []
-    for chance in (glm_of_r(trips), np.ones(3)):
-        other = result.fit.index * chance / firth
-        expected.append(f"{np.abs(result.fit.index / result.fit.index.mean() / (other / other.mean()) - 1).max():.1%}")
+    for probability in (glm_of_r(trips), np.ones(3)):
+        unpenalised = result.fit.index * probability / firth
+        expected.append(
+            f"{np.abs(result.fit.index / result.fit.index.mean() / (unpenalised / unpenalised.mean()) - 1).max():.1%}"
+        )
     assert re.findall(r"[\d.]+%", result.notes[0].message) == expected
 
 
@@ -85,6 +89,8 @@ def test_a_limit_of_zero_is_refused_and_the_setting_belongs_to_dick():
 def test_without_separation_the_setting_changes_nothing():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        found = [standardize(make_trips(), formula="area", separation=way) for way in ("firth", "limit", "r_glm")]
-    assert found[0].equals(found[1])
-    assert found[0].equals(found[2])
+        indices = [
+            standardize(make_trips(), formula="area", separation=treatment) for treatment in ("firth", "limit", "r_glm")
+        ]
+    assert indices[0].equals(indices[1])
+    assert indices[0].equals(indices[2])

@@ -35,15 +35,15 @@ def logistic(presence, target):
 @pytest.mark.parametrize("rule", ["match_count", "min_errors", 0.4])
 def test_probabilities_and_threshold_equal_brute_force(rule):
     presence, target = make()
-    chance = logistic(presence, target).mu.round(10)
-    losses = {
-        "match_count": lambda cut: abs((chance > cut).sum() - target.sum()),
-        "min_errors": lambda cut: ((chance > cut) != target).sum(),
+    probability = logistic(presence, target).mu.round(10)
+    criteria = {
+        "match_count": lambda cut: abs((probability > cut).sum() - target.sum()),
+        "min_errors": lambda cut: ((probability > cut) != target).sum(),
     }
-    threshold = min([0, *np.unique(chance)], key=losses[rule]) if rule in losses else rule
+    threshold = min([0, *np.unique(probability)], key=criteria[rule]) if rule in criteria else rule
     subset = run(presence, target, threshold=rule)
-    np.testing.assert_allclose(subset.probability, chance, atol=1e-8)
-    np.testing.assert_array_equal(subset.is_selected, chance > threshold)
+    np.testing.assert_allclose(subset.probability, probability, atol=1e-8)
+    np.testing.assert_array_equal(subset.is_selected, probability > threshold)
 
 
 @given(st.integers(0, 1000))
@@ -52,7 +52,7 @@ def test_backward_aic_removes_what_refitting_every_candidate_removes(seed):
     kept, removed = list(range(presence.shape[1])), []
     while kept:
         scores = {
-            column: logistic(presence[:, [other for other in kept if other != column]], target).aic for column in kept
+            column: logistic(presence[:, [stays for stays in kept if stays != column]], target).aic for column in kept
         }
         best = min(scores, key=scores.get)
         if scores[best] >= logistic(presence[:, kept], target).aic:

@@ -39,26 +39,26 @@ def test_the_jackknife_of_each_stratum_at_a_chosen_depth_equals_brute_force(fami
             rate = np.exp(logs.predict(grid) + logs.scale / 2)
         return (presence.predict(grid) * rate).to_numpy().reshape(2, 3).T
 
-    def spread(values):
+    def jackknife_se(values):
         return np.sqrt((len(trips) - 1) * np.var(values, axis=0)).ravel()
 
     index, left_out = strata(trips), np.array([strata(trips.drop(row)) for row in trips.index])
     relative = index / index.mean(axis=1, keepdims=True)
     model = MODELS["dick"] | {"family": family, "index_by": "area", "at": {"season": "WET", "depth": 20}}
-    found = publish(trips, model)["stratum_indices"]
+    by_stratum = publish(trips, model)["stratum_indices"]
     cells = trips.groupby(["area", "year"])
-    assert found["stratum"].tolist() == np.repeat(AREAS, 2).tolist()
+    assert by_stratum["stratum"].tolist() == np.repeat(AREAS, 2).tolist()
     assert_columns(
-        found,
+        by_stratum,
         rtol=1e-5,
         index_value=index.ravel(),
-        se=spread(left_out),
+        se=jackknife_se(left_out),
         relative_index=relative.ravel(),
-        relative_cv=spread(left_out / left_out.mean(axis=2, keepdims=True)) / relative.ravel(),
+        relative_cv=jackknife_se(left_out / left_out.mean(axis=2, keepdims=True)) / relative.ravel(),
         trips=cells.size(),
         positive_trips=cells["present"].sum(),
         nominal_cpue=cells["cpue"].mean(),
-        relative_nominal_cpue=cells["cpue"].mean().groupby("area").transform(lambda own: own / own.mean()),
+        relative_nominal_cpue=cells["cpue"].mean().groupby("area").transform(lambda means: means / means.mean()),
         vessels=cells["vessel"].nunique(),
         positive_vessels=trips.query("present == 1").groupby(["area", "year"])["vessel"].nunique(),
     )
@@ -72,18 +72,18 @@ def test_a_stratum_is_the_index_at_its_level_and_that_of_its_area_alone(method, 
     tables = published(index_by="area")
     north = tables["stratum_indices"].query("stratum == 'north'")
     alone = {"factor": "area", "weights": dict.fromkeys(AREAS, 0) | {"north": 1}}
-    for other in (published(area_weights=alone), published(at={"area": "north"})):
-        assert_columns(north, **other["indices"][STATISTICS])
+    for equivalent in (published(area_weights=alone), published(at={"area": "north"})):
+        assert_columns(north, **equivalent["indices"][STATISTICS])
     assert_columns(tables["indices"], **published()["indices"][STATISTICS])
     assert "strata" not in set(tables["checks"]["check_name"])
 
 
 def test_a_glm_at_chosen_values_equals_statsmodels():
     positives, at = TRIPS.query("present == 1"), {"depth": 55.0, "season": "dry"}
-    theirs = smf.ols("log_cpue ~ C(year) + season * depth", positives).fit()
-    expected = np.exp(theirs.predict(pd.DataFrame({"year": range(2001, 2005), **at})))
-    ours = standardize(positives, method="glm", family="lognormal", formula="season * depth", at=at)
-    assert_columns(ours, rtol=1e-5, index_value=expected)
+    ols = smf.ols("log_cpue ~ C(year) + season * depth", positives).fit()
+    expected = np.exp(ols.predict(pd.DataFrame({"year": range(2001, 2005), **at})))
+    index = standardize(positives, method="glm", family="lognormal", formula="season * depth", at=at)
+    assert_columns(index, rtol=1e-5, index_value=expected)
 
 
 def test_strata_are_weighted_over_the_areas_of_another_factor():
@@ -125,8 +125,8 @@ def test_quarters_are_fitted_as_years_are_but_peeled_and_trended_by_the_year(met
     rows = sample_of(trips, model).trips
     labels = tuple(f"{2001 + number // 4}Q{number % 4 + 1}" for number in range(12))
     yearly, quarterly = (
-        frames(Sample(own), model=model, diagnostics=NO_REFITS | {"retrospective_years": peels})
-        for own, peels in (
+        frames(Sample(stepped), model=model, diagnostics=NO_REFITS | {"retrospective_years": peels})
+        for stepped, peels in (
             (rows, 0),
             (replace(rows, factors=rows.factors | {"year": Factor(rows.year.codes, labels)}), 5),
         )

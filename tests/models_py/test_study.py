@@ -11,12 +11,12 @@ def performance(name, replicates):
 
 @pytest.mark.parametrize("name", ["dick_lognormal", "dick_gamma", "lo", "lo_mixed"])
 def test_where_the_model_is_right_the_index_is_unbiased_and_its_limits_cover(name):
-    found = performance(name, 150)
-    assert found.failures == 0
-    assert abs(found.bias) < 0.02
-    assert 0.93 <= found.coverage <= 0.97
-    assert 0.93 <= found.relative_coverage <= 0.97
-    assert found.rmse < found.nominal_rmse / 2
+    outcome = performance(name, 150)
+    assert outcome.failures == 0
+    assert abs(outcome.bias) < 0.02
+    assert 0.93 <= outcome.coverage <= 0.97
+    assert 0.93 <= outcome.relative_coverage <= 0.97
+    assert outcome.rmse < outcome.nominal_rmse / 2
 
 
 def test_ignoring_vessels_biases_the_trend_and_a_vessel_effect_mends_it():
@@ -27,8 +27,8 @@ def test_ignoring_vessels_biases_the_trend_and_a_vessel_effect_mends_it():
 
 @pytest.mark.parametrize("name", ["poisson", "binomial", "poisson_link_gamma"])
 def test_so_it_is_in_the_families_of_glm(name):
-    found = performance(name, 150)
-    assert (found.failures, abs(found.bias) < 0.02, 0.93 <= found.coverage <= 0.97) == (0, True, True)
+    outcome = performance(name, 150)
+    assert (outcome.failures, abs(outcome.bias) < 0.02, 0.93 <= outcome.coverage <= 0.97) == (0, True, True)
 
 
 def test_clusters_mend_a_shift_in_targeting_unless_the_target_is_in_them():

@@ -52,21 +52,21 @@ def tables(sample):
     return frames(sample, model=YEAR_MEANS, subset=SUBSET, diagnostics={"retrospective_years": 0})
 
 
-def nearest_cut(chance, wanted):
-    return min([0, *np.unique(chance)], key=lambda cut: abs((chance > cut).sum() - wanted))
+def nearest_cut(probability, wanted):
+    return min([0, *np.unique(probability)], key=lambda cut: abs((probability > cut).sum() - wanted))
 
 
 @pytest.fixture(scope="module")
 def regions(trips, tables):
     """By region: the regression on the species that were not removed, its trips, and its threshold."""
-    found = {}
-    for region, own in trips.groupby("season"):
+    by_region = {}
+    for region, rows in trips.groupby("season"):
         removed = set(tables["selection_steps"].query("stage == @region")["term"])
-        theirs = logistic("+".join(name for name in SPECIES if name not in removed), own)
-        own = own.assign(chance=theirs.mu.round(10))
-        threshold = nearest_cut(own["chance"], own["present"].sum())
-        found[region] = theirs, own.assign(is_kept=own["chance"] > threshold), threshold
-    return found
+        reference = logistic("+".join(name for name in SPECIES if name not in removed), rows)
+        rows = rows.assign(probability=reference.mu.round(10))
+        threshold = nearest_cut(rows["probability"], rows["present"].sum())
+        by_region[region] = reference, rows.assign(is_kept=rows["probability"] > threshold), threshold
+    return by_region
 
 
 def vessel_counts(trips):
@@ -75,34 +75,34 @@ def vessel_counts(trips):
 
 @pytest.mark.parametrize("region", ["dry", "wet"])
 def test_a_regions_regression_threshold_and_curve(tables, regions, region):
-    theirs, own, threshold = regions[region]
+    reference, rows, threshold = regions[region]
     assert_columns(
         tables["subsets"].query("region == @region"),
-        trips=len(own),
-        target_trips=own["present"].sum(),
-        predictors=theirs.df_model,
+        trips=len(rows),
+        target_trips=rows["present"].sum(),
+        predictors=reference.df_model,
         threshold=threshold,
-        selected_trips=own["is_kept"].sum(),
-        **vessel_counts(own),
+        selected_trips=rows["is_kept"].sum(),
+        **vessel_counts(rows),
     )
-    found = tables["subset_coefficients"].query("region == @region")
-    assert_columns(found.query("status == 'fitted'"), 1e-5, coefficient=theirs.params, se=theirs.bse)
-    behind = [own, *(own[own[name] == 1] for name in SPECIES)]
-    assert_columns(found, trips=list(map(len, behind)), **pd.DataFrame(map(vessel_counts, behind)))
+    coefficients = tables["subset_coefficients"].query("region == @region")
+    assert_columns(coefficients.query("status == 'fitted'"), 1e-5, coefficient=reference.params, se=reference.bse)
+    behind = [rows, *(rows[rows[name] == 1] for name in SPECIES)]
+    assert_columns(coefficients, trips=list(map(len, behind)), **pd.DataFrame(map(vessel_counts, behind)))
 
     curve = tables["subset_curves"].query("region == @region")
-    cuts = np.append(0, np.unique(own["chance"]))
+    cuts = np.append(0, np.unique(rows["probability"]))
     cuts = cuts[np.abs(cuts - curve["threshold"].to_numpy()[:, None]).argmin(axis=1)]
-    assert {0, threshold, own["chance"].max()} <= set(cuts)
-    assert len(cuts) > own["chance"].nunique() / 2
-    is_kept, has_target = own["chance"].to_numpy() > cuts[:, None], own["present"].to_numpy() == 1
+    assert {0, threshold, rows["probability"].max()} <= set(cuts)
+    assert len(cuts) > rows["probability"].nunique() / 2
+    is_kept, has_target = rows["probability"].to_numpy() > cuts[:, None], rows["present"].to_numpy() == 1
     assert_columns(
         curve,
         threshold=cuts,
         selected_trips=is_kept.sum(axis=1),
         false_positives=(is_kept & ~has_target).sum(axis=1),
         false_negatives=(~is_kept & has_target).sum(axis=1),
-        **vessel_counts(own),
+        **vessel_counts(rows),
     )
 
 
@@ -121,7 +121,7 @@ def test_each_removal_has_the_aic_of_the_species_that_are_left(trips, tables):
 
 
 def test_the_years_of_a_subset_and_its_index(tables, regions):
-    trips = pd.concat(own for _, own, _ in regions.values())
+    trips = pd.concat(rows for _, rows, _ in regions.values())
     years, kept = trips.groupby("year"), trips.query("is_kept").groupby("year")
     assert_columns(
         tables["subset_years"],
@@ -137,10 +137,10 @@ def test_the_years_of_a_subset_and_its_index(tables, regions):
 
 def test_group_shares_are_of_the_trips_that_the_subset_keeps(trips, sample, regions):
     below = replace(sample, is_group_below=trips["noise"].to_numpy(float))
-    kept = pd.concat(own.query("is_kept") for _, own, _ in regions.values())
-    found = frames(below, model=YEAR_MEANS, subset=SUBSET)["group_shares"]
-    assert_columns(found, share_below=kept.groupby("year")["noise"].mean())
-    assert_columns(found, **pd.DataFrame([vessel_counts(own) for _, own in kept.groupby("year")]))
+    kept = pd.concat(rows.query("is_kept") for _, rows, _ in regions.values())
+    shares = frames(below, model=YEAR_MEANS, subset=SUBSET)["group_shares"]
+    assert_columns(shares, share_below=kept.groupby("year")["noise"].mean())
+    assert_columns(shares, **pd.DataFrame([vessel_counts(rows) for _, rows in kept.groupby("year")]))
 
 
 def assert_refit(tables, kind, number, trips, index=None, catching="present == 1"):
@@ -162,9 +162,9 @@ def assert_refit(tables, kind, number, trips, index=None, catching="present == 1
 
 def test_refits_at_other_thresholds(trips, tables, regions):
     for number, multiple in enumerate([0.5, 0.75, 1.25, 1.5]):
-        owns = [own for _, own, _ in regions.values()]
-        cuts = [nearest_cut(own["chance"], multiple * own["is_kept"].sum()) for own in owns]
-        kept = pd.concat(own[own["chance"] > cut] for own, cut in zip(owns, cuts, strict=True))
+        by_region = [rows for _, rows, _ in regions.values()]
+        cuts = [nearest_cut(rows["probability"], multiple * rows["is_kept"].sum()) for rows in by_region]
+        kept = pd.concat(rows[rows["probability"] > cut] for rows, cut in zip(by_region, cuts, strict=True))
         assert assert_refit(tables, "threshold", number, kept)["thresholds"] == pytest.approx(cuts)
     assert_refit(tables, "threshold", 4, trips)
 
@@ -213,9 +213,9 @@ def test_a_species_counts_only_vessels_that_reported_the_target_with_it(trips, s
     is_reported = has_target & (trips.index % 2 == 0)
     rows = replace(sample.trips, catch=sample.trips.catch * has_target.to_numpy(), is_reported=is_reported.to_numpy())
     tables = frames(replace(sample, trips=rows), model=YEAR_MEANS, subset={"method": "stephens_maccall"})
-    found = tables["subset_coefficients"].set_index("species")["positive_vessels"]
-    assert found["grunt"] == trips["vessel"][is_reported & (trips["grunt"] == 1)].nunique()
-    assert found["wahoo"] == trips["vessel"][is_reported].nunique()  # never with the target, so it rests on the rest
+    catchers = tables["subset_coefficients"].set_index("species")["positive_vessels"]
+    assert catchers["grunt"] == trips["vessel"][is_reported & (trips["grunt"] == 1)].nunique()
+    assert catchers["wahoo"] == trips["vessel"][is_reported].nunique()  # never with the target, so it rests on the rest
 
 
 def test_a_bootstrap_subsets_each_resample_and_keeps_to_the_levels_that_were_fitted(trips, sample, resamples):
@@ -228,8 +228,8 @@ def test_a_bootstrap_subsets_each_resample_and_keeps_to_the_levels_that_were_fit
     sample = replace(sample, trips=replace(sample.trips, catch=catch))
     tables = frames(sample, model=model, subset={"method": "stephens_maccall"}, bootstrap=bootstrap)
     assert tables["dropped_levels"]["level"].tolist() == ["True"]
-    assert all(set(own["trips"]["area"]) == {"False"} for own in resamples)
-    sizes = [len(own["trips"]) for own in resamples]
+    assert all(set(resample["trips"]["area"]) == {"False"} for resample in resamples)
+    sizes = [len(resample["trips"]) for resample in resamples]
     assert np.ptp(sizes) > 0
     assert np.mean(sizes) == pytest.approx(trips["present"].sum(), rel=0.1)
 

@@ -46,7 +46,7 @@ def simulated(shape, seed, family):
     return trips, "year + area + x*y" if origins else "year + area"
 
 
-def their_design(trips, formula):
+def centred_design(trips, formula):
     """With the covariates centred, which statsmodels needs."""
     columns = [pd.get_dummies(trips["year"]), trips["area"] == "1"]
     columns += [trips["u"], trips["v"], trips["u"] * trips["v"]] if "x" in formula else []
@@ -57,10 +57,10 @@ def cases(shape, family):
     for seed in SEEDS:
         trips, formula = simulated(shape, seed, family)
         positives = trips.query("catch > 0")
-        x = their_design(positives, formula)
+        x = centred_design(positives, formula)
         has_positives = all(positives.groupby(name).size().ge(2).sum() == n for name, n in (("year", 4), ("area", 2)))
         if has_positives and np.linalg.matrix_rank(x) == x.shape[1] < len(x) - 1:
-            yield trips, formula, their_design(trips, formula)
+            yield trips, formula, centred_design(trips, formula)
 
 
 @pytest.fixture(autouse=True)
@@ -78,8 +78,8 @@ def test_glm(shape, family):
         result = fit(trips, method="glm", family=family, formula=formula)
         [part], cpue = result.fit.parts, (trips["catch"] / trips["effort"]).to_numpy()
         if family == "negative_binomial":
-            own = sm.families.NegativeBinomial(alpha=part.dispersion) if part.dispersion else sm.families.Poisson()
-            model = sm.GLM(trips["catch"], x, own, exposure=trips["effort"])
+            counts = sm.families.NegativeBinomial(alpha=part.dispersion) if part.dispersion else sm.families.Poisson()
+            model = sm.GLM(trips["catch"], x, counts, exposure=trips["effort"])
             free = sm.NegativeBinomial(trips["catch"], x, exposure=trips["effort"]).fit(disp=0)
             if free.mle_retvals["converged"] and free.params.iloc[-1] > 1e-6:  # below that, its likelihood is noise
                 assert part.aic <= free.aic + 1e-4
@@ -87,10 +87,10 @@ def test_glm(shape, family):
             model = sm.GLM(np.log(cpue), x)
         else:
             model = sm.GLM(cpue, x, sm.families.Tweedie(LOG, var_power=part.power or 2))
-        theirs = model.fit(tol=1e-9, tol_criterion="params", maxiter=300)
-        if theirs.converged:
+        reference = model.fit(tol=1e-9, tol_criterion="params", maxiter=300)
+        if reference.converged:
             compared += 1
-            np.testing.assert_allclose(part.linear_predictor(result.sample.trips), x @ theirs.params, atol=2e-4)
+            np.testing.assert_allclose(part.linear_predictor(result.sample.trips), x @ reference.params, atol=2e-4)
         # Its variance is truly zero, and the fixed model is the mixed one at that bound.
         mixed = fit(trips, method="glm", family=family, formula=f"{formula} + (1|vessel)").fit.parts[0]
         assert mixed.aic - 2 <= part.aic + 1e-4
@@ -110,17 +110,17 @@ def test_delta_methods(shape, model):
             if "family" in model
             else sm.GLM(np.log(cpue), x[is_positive])
         ).fit(tol=1e-9, tol_criterion="params", maxiter=300)
-        presence, ours = result.fit.parts
+        presence, positive_part = result.fit.parts
         if positive.converged:
             compared += 1
             np.testing.assert_allclose(
-                ours.linear_predictor(rows.positives), x[is_positive] @ positive.params, atol=1e-5
+                positive_part.linear_predictor(rows.positives), x[is_positive] @ positive.params, atol=1e-5
             )
         if not presence.separation and trips.groupby("year")["catch"].min().max() == 0:
-            theirs = sm.GLM(is_positive * 1.0, x, sm.families.Binomial()).fit(tol=1e-12)
-            np.testing.assert_allclose(presence.expected(rows), theirs.mu, atol=1e-5)
+            reference = sm.GLM(is_positive * 1.0, x, sm.families.Binomial()).fit(tol=1e-12)
+            np.testing.assert_allclose(presence.expected(rows), reference.mu, atol=1e-5)
         mixed = fit(trips, method="lo", presence=formula, positive=f"{formula} + (1|vessel)").fit.parts[1]
-        assert model["method"] != "lo" or mixed.neg2_reml <= ours.neg2_reml + 1e-6
+        assert model["method"] != "lo" or mixed.neg2_reml <= positive_part.neg2_reml + 1e-6
     assert compared >= len(SEEDS) / 2
 
 
@@ -138,9 +138,9 @@ def test_a_design_of_full_rank_is_never_aliased(terms, model):
     np.testing.assert_allclose(far[["relative_index", "cv"]], near[["relative_index", "cv"]], rtol=2e-4)
 
 
-@pytest.mark.parametrize("other", ["x * 3.28084 + 7", "x * 0 + 5.1", "u"])
-def test_a_covariate_that_another_gives_is_still_aliased(other):
-    trips = simulated("far from zero", 0, "tweedie")[0].eval(f"twin = {other}")
+@pytest.mark.parametrize("expression", ["x * 3.28084 + 7", "x * 0 + 5.1", "u"])
+def test_a_covariate_that_another_gives_is_still_aliased(expression):
+    trips = simulated("far from zero", 0, "tweedie")[0].eval(f"twin = {expression}")
     with pytest.raises(EstimationError, match=r"cannot tell x from twin|twin: it does not vary"):
         standardize(trips, formula="x + twin")
 
@@ -148,14 +148,15 @@ def test_a_covariate_that_another_gives_is_still_aliased(other):
 def test_zeros_on_both_sides_hold_a_mean_that_positive_trips_leave_free():
     catches = {(2001, "a"): [3, 1, 2], (2001, "b"): [0, 0], (2002, "a"): [0, 0, 0], (2002, "b"): [4, 0, 2]}
     trips = pd.DataFrame(
-        [(*cell, n, 1) for cell, own in catches.items() for n in own], columns=["year", "area", "catch", "effort"]
+        [(*cell, n, 1) for cell, amounts in catches.items() for n in amounts],
+        columns=["year", "area", "catch", "effort"],
     )
     result = fit(trips, method="glm", family="negative_binomial", formula="area")
     [part] = result.fit.parts
-    theirs = sm.NegativeBinomial(
+    reference = sm.NegativeBinomial(
         trips["catch"], sm.add_constant(np.column_stack([trips["year"] == 2002, trips["area"] == "b"]) * 1.0)
     ).fit(disp=0, gtol=1e-9)
-    np.testing.assert_allclose([*part.coefficients, part.dispersion], theirs.params, atol=1e-4)
+    np.testing.assert_allclose([*part.coefficients, part.dispersion], reference.params, atol=1e-4)
     with pytest.raises(EstimationError, match="no finite estimate: year and area"):
         fit(trips.query("year == 2002 or area == 'a'"), method="glm", family="negative_binomial", formula="area")
 

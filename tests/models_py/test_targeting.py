@@ -35,21 +35,21 @@ def test_each_trip_is_nearest_the_mean_of_its_cluster_and_the_best_cluster_is_fi
 def test_row_order_species_order_and_units_do_not_matter():
     order, species = np.random.default_rng(0).permutation(len(AMOUNTS)), [3, 0, 4, 2, 1]
     amounts = sparse.csr_array(2.2046 * AMOUNTS[order][:, species])
-    other = replace(SAMPLE.take(order), composition=Composition(amounts, tuple("VWXYZ")))
-    assert np.array_equal(clusters_of(other, clusters=6), clusters_of(SAMPLE, clusters=6)[order])
+    changed = replace(SAMPLE.take(order), composition=Composition(amounts, tuple("VWXYZ")))
+    assert np.array_equal(clusters_of(changed, clusters=6), clusters_of(SAMPLE, clusters=6)[order])
     first, second = (
-        targeted(own, TargetingOptions(method="components"))[0].trips.covariates for own in (SAMPLE, other)
+        targeted(sample, TargetingOptions(method="components"))[0].trips.covariates for sample in (SAMPLE, changed)
     )
     assert_allclose(second["pc2"], first["pc2"][order], atol=1e-9)
 
 
 def test_components_are_those_of_a_singular_value_decomposition():
-    sample, found = targeted(SAMPLE, TargetingOptions(method="components", transform="fourth_root"))
+    sample, targeting = targeted(SAMPLE, TargetingOptions(method="components", transform="fourth_root"))
     left, sizes, right = np.linalg.svd(SHARES**0.25 - (SHARES**0.25).mean(axis=0), full_matrices=False)
     sign = np.sign(right[0][np.abs(right[0]).argmax()])
     assert_allclose(sample.trips.covariates["pc1"], sign * left[:, 0] * sizes[0], atol=1e-9)
     first = (
-        pd.DataFrame(targeting_tables(found, is_pooled=False)["component_loadings"])
+        pd.DataFrame(targeting_tables(targeting, is_pooled=False)["component_loadings"])
         .query("component == 'pc1'")
         .sort_values("species")
     )
@@ -58,11 +58,9 @@ def test_components_are_those_of_a_singular_value_decomposition():
 
 
 def test_the_tables_of_clusters_count_every_trip():
-    sample, found = targeted(SAMPLE, TargetingOptions(method="clusters", clusters=2, keep=[1]))
-    cluster, tables = (
-        clusters_of(SAMPLE, clusters=2),
-        {k: pd.DataFrame(v) for k, v in targeting_tables(found, is_pooled=False).items()},
-    )
+    sample, targeting = targeted(SAMPLE, TargetingOptions(method="clusters", clusters=2, keep=[1]))
+    cluster = clusters_of(SAMPLE, clusters=2)
+    tables = {name: pd.DataFrame(rows) for name, rows in targeting_tables(targeting, is_pooled=False).items()}
     trips = pd.DataFrame({"cpue": SAMPLE.trips.cpue, "positive": SAMPLE.trips.is_positive}).groupby(cluster)
     assert len(sample.trips) == (cluster == "1").sum()
     assert tables["clusters"]["is_kept"].tolist() == [True, False, False]

@@ -43,7 +43,7 @@ def counts(trips):
 
 
 def counts_by(trips, keys):
-    return pd.DataFrame({key: counts(own) for key, own in trips.groupby(keys)}).T
+    return pd.DataFrame({key: counts(group) for key, group in trips.groupby(keys)}).T
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -54,15 +54,15 @@ def test_tables_by_year_and_by_level(by_model, name):
     if name == "glm":
         assert_columns(tables["zero_shares"], **counts_by(TRIPS, "year"))
     for part in tables["models"]["part"]:
-        rows, own = ROWS[part], f"part == '{part}'"
+        rows, is_part = ROWS[part], f"part == '{part}'"
         years, areas = counts_by(rows, "year"), counts_by(rows, "area")
-        assert_columns(tables["models"].query(own), **counts(rows))
-        assert_columns(tables["effects"].query(f"{own} and term == 'area'"), **areas)
-        assert_columns(tables["influence_years"].query(f"{own} and term == 'area'"), **years)
-        for _, found in tables["residual_summaries"].query(f"{own} and variable == 'year'").groupby("kind"):
-            assert_columns(found, **years)
+        assert_columns(tables["models"].query(is_part), **counts(rows))
+        assert_columns(tables["effects"].query(f"{is_part} and term == 'area'"), **areas)
+        assert_columns(tables["influence_years"].query(f"{is_part} and term == 'area'"), **years)
+        for _, summaries in tables["residual_summaries"].query(f"{is_part} and variable == 'year'").groupby("kind"):
+            assert_columns(summaries, **years)
         # A coefficient compares its level with the first, and the intercept rests on the first of each factor.
-        coefficients = tables["coefficients"].query(own)
+        coefficients = tables["coefficients"].query(is_part)
         assert_columns(coefficients.query("term == 'year'"), **years[1:].clip(upper=years.iloc[0], axis=1))
         assert_columns(coefficients.query("term == 'area'"), **areas[1:].clip(upper=areas.iloc[0], axis=1))
         firsts = pd.DataFrame([counts_by(rows, factor).iloc[0] for factor in factors])
@@ -100,19 +100,21 @@ def test_where_nothing_was_caught_no_vessel_is_counted_and_a_check_rests_on_the_
 
 
 def test_beside_an_interaction_a_coefficient_rests_on_the_cells_that_it_compares():
-    found = tables_of(TRIPS, {"method": "dick", "formula": "area*season"})["coefficients"].query("part == 'presence'")
+    coefficients = tables_of(TRIPS, {"method": "dick", "formula": "area*season"})["coefficients"].query(
+        "part == 'presence'"
+    )
     cells = counts_by(TRIPS, ["area", "season"])
     compared = {"north": (["middle", "north"], ["dry"]), "south:wet": (["middle", "south"], ["dry", "wet"])}
     for level, labels in compared.items():
-        assert_columns(found[found["level"] == level], **cells.loc[labels, :].min())
+        assert_columns(coefficients[coefficients["level"] == level], **cells.loc[labels, :].min())
 
 
 def test_a_sample_of_residuals_has_the_vessels_of_its_own_trips(monkeypatch):
     monkeypatch.setattr("models_py.diagnostics.residuals.MAX_RESIDUALS", 100)
     trips = TRIPS.assign(vessel=TRIPS["year"] - 2001)
-    found = tables_of(trips, MODELS["glm"])["residual_summaries"].query("variable == 'year'")
-    assert found["observations"].sum() == 2 * 100
-    assert_columns(found, vessels=1)
+    summaries = tables_of(trips, MODELS["glm"])["residual_summaries"].query("variable == 'year'")
+    assert summaries["observations"].sum() == 2 * 100
+    assert_columns(summaries, vessels=1)
 
 
 def test_residuals_of_zeros_alone_have_no_catchers_and_an_empty_bin_rests_on_all():
@@ -126,8 +128,8 @@ def test_residuals_of_zeros_alone_have_no_catchers_and_an_empty_bin_rests_on_all
 
 def test_aggregated_cells_keep_their_vessels_when_a_level_is_dropped():
     trips = TRIPS.assign(area=TRIPS["area"].mask((TRIPS["present"] == 0) & (TRIPS.index % 9 == 0), "far"))
-    found = tables_of(trips, MODELS["glm"] | {"aggregate": True})["effects"].query("term == 'area'")
-    assert_columns(found, **counts_by(trips.query("area != 'far'"), "area"))
+    effects = tables_of(trips, MODELS["glm"] | {"aggregate": True})["effects"].query("term == 'area'")
+    assert_columns(effects, **counts_by(trips.query("area != 'far'"), "area"))
 
 
 @pytest.mark.parametrize(("formula", "others"), [("area", 0), ("year * area", 0.4)])

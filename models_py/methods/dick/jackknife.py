@@ -1,4 +1,9 @@
-"""The exact leave-one-out jackknife of the delta-GLM."""
+"""The exact leave-one-out jackknife of the delta-GLM of Dick (2004).
+
+    se² = (N - 1)/N Σ (Iⱼ - mean Iⱼ)²,   where Iⱼ is the index without row j
+
+See docs/methods.md#dick-the-delta-glm-of-dick-2004.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -23,7 +28,7 @@ from models_py.solvers.separation import fit_separated
 def jackknife(
     rows: Rows, presence: PresenceModel, positive: PositiveModel, points: AllPoints
 ) -> tuple[Sequence[Uncertainty | None], list[Note]]:
-    """For each series of the points."""
+    """Return the uncertainty of each series of the points, and any finding on the replicates."""
     _require_spare_rows(rows.positives, positive)
     # Rows alike in both parts' cells and in CPUE give the same replicate, so each kind is refitted once.
     variant, probabilities, notes = _presence_replicates(rows, presence, points)
@@ -38,7 +43,7 @@ def jackknife(
     centre = _with_relative(index)[..., None]
 
     def moments(predicted: Floats, counts: Integers) -> Floats:
-        """For each series and year: two sums of the index's deviations, and the relative index's with each year's."""
+        """Return by series and year two sums of the index's deviations, and the relative index's with each year's."""
         absolute, relative = _with_relative(points.total(predicted)) - centre
         sums = np.stack([absolute @ counts, absolute**2 @ counts, relative @ counts], axis=-1)
         return np.concatenate([sums, (relative * counts) @ relative.swapaxes(1, 2)], axis=-1)
@@ -63,7 +68,7 @@ def jackknife(
 
 
 def _with_relative(indices: Floats) -> Floats:
-    """Series × years, and the same divided by each series' mean."""
+    """Stack indices of series × years with the same divided by each series' mean."""
     return np.stack([indices, indices / indices.mean(axis=1, keepdims=True)])
 
 
@@ -87,7 +92,7 @@ def _require_affordable(work: float, cells: int) -> None:
 
 
 def _presence_replicates(rows: Rows, presence: PresenceModel, points: AllPoints) -> tuple[Integers, Floats, list[Note]]:
-    """Each row's variant of the presence fit, and points × variants of probabilities. Variant 0 is the full fit."""
+    """Return each row's variant of the presence fit, and points × variants of probabilities. The full fit is first."""
     variant = np.zeros(len(rows), np.int64)
     full = presence.probability(points)[:, None]
     if (data := presence.data) is None:
@@ -104,18 +109,14 @@ def _presence_replicates(rows: Rows, presence: PresenceModel, points: AllPoints)
     contrasts = points.contrasts(data.design)
     refit = (_separated_refits if is_separated else _binomial_refits)(data, presence.part, contrasts, cell, outcome)
     probabilities = expit(np.hstack(list(in_blocks(refit, kinds, max(len(data.cells), is_separated * width**2)))))
-    needs_own_fit = np.isnan(probabilities).any(axis=0)
-    needs_own_fit |= (outcome == 0) & (rows.year.count(~rows.is_positive) == 1)[rows.year.codes[left_out]]
+    needs_full_fit = np.isnan(probabilities).any(axis=0)
+    needs_full_fit |= (outcome == 0) & (rows.year.count(~rows.is_positive) == 1)[rows.year.codes[left_out]]
     probabilities[presence.is_certain(points)] = 1
     newly_separated = 0
-    for replicate in np.flatnonzero(needs_own_fit):
+    for replicate in np.flatnonzero(needs_full_fit):
+        remaining = rows.take(np.arange(len(rows)) != left_out[replicate])
         try:
-            model = fit_presence(
-                rows.take(np.arange(len(rows)) != left_out[replicate]),
-                presence.part.formula,
-                presence.way,
-                is_separated,
-            )
+            model = fit_presence(remaining, presence.part.formula, presence.separation, is_separated)
         except EstimationError as error:
             raise EstimationError(
                 f"The jackknife cannot be done, because one row holds up the model. {error}"
@@ -125,19 +126,16 @@ def _presence_replicates(rows: Rows, presence: PresenceModel, points: AllPoints)
         newly_separated += bool(model.part.separation) and not is_separated
     message = (
         f"Leaving out one row separated the presence model in {newly_separated} jackknife refits, "
-        f"which were {SEPARATED_FITS[presence.way]}."
+        f"which were {SEPARATED_FITS[presence.separation]}."
     )
-    return (
-        variant,
-        np.hstack([full, probabilities]),
-        [Note("separation", message, is_minor=True)] if newly_separated else [],
-    )
+    notes = [Note("separation", message, is_minor=True)] if newly_separated else []
+    return variant, np.hstack([full, probabilities]), notes
 
 
 def _binomial_refits(
     data: PresenceData, part: Part, contrasts: Floats, cell: Integers, outcome: Floats
 ) -> Callable[[slice], Floats]:
-    """Year means for a block of replicates; NaN for those that need a fit of their own."""
+    """Return a function for the year means of a block of replicates, which are NaN for those that need a full fit."""
     eta = data.matrix.values @ part.coefficients
     variance = expit(eta) * expit(-eta)
     odds, trials, failures = np.exp(eta)[:, None], data.trials[:, None], (data.trials - data.successes)[:, None]
@@ -153,9 +151,9 @@ def _binomial_refits(
     solver = LeaveOneOut(data.matrix, data.trials * variance, residuals)
 
     def refit(block: slice) -> Floats:
-        own_eta, own_outcome = eta[cell[block]], outcome[block]
+        row_eta, row_outcome = eta[cell[block]], outcome[block]
         changes, has_converged = solver.solve(
-            cell[block], variance[cell[block]], lambda shift, which: own_outcome[which] - expit(own_eta[which] + shift)
+            cell[block], variance[cell[block]], lambda shift, which: row_outcome[which] - expit(row_eta[which] + shift)
         )
         return contrasts @ np.where(has_converged, part.coefficients[:, None] + changes, np.nan)
 
@@ -165,13 +163,14 @@ def _binomial_refits(
 def _separated_refits(
     data: PresenceData, part: Part, contrasts: Floats, cell: Integers, outcome: Floats
 ) -> Callable[[slice], Floats]:
+    """Return the same function for a model that is separated."""
+
     def refit(block: slice) -> Floats:
-        is_own = np.arange(len(data.cells))[:, None] == cell[block]
-        counts = data.successes[:, None] - is_own * outcome[block], data.trials[:, None] - is_own
+        is_its_cell = np.arange(len(data.cells))[:, None] == cell[block]
+        counts = data.successes[:, None] - is_its_cell * outcome[block], data.trials[:, None] - is_its_cell
         try:
-            return fit_separated(str(part.separation), data.matrix, *counts, part.coefficients).linear_predictor(
-                contrasts
-            )
+            fit = fit_separated(str(part.separation), data.matrix, *counts, part.coefficients)
+            return fit.linear_predictor(contrasts)
         except EstimationError:
             return np.full((len(contrasts), len(outcome[block])), np.nan)
 
@@ -179,11 +178,11 @@ def _separated_refits(
 
 
 def _lognormal_means(positive: PositiveModel, points: AllPoints) -> Callable[[Integers], Floats]:
-    """Points × replicates of mean positive CPUE, by the rank-one update of least squares."""
+    """Return a function for points × replicates of mean positive CPUE, by the rank-one update of least squares."""
     matrix, sums, fit = positive.matrix, positive.sums, positive.fit
     inverse, contrasts = fit.information.inverse(), points.contrasts(positive.part.design)
     leverage, fitted = matrix.quadratic_forms(inverse), matrix.values @ fit.coefficients
-    pull, year_means = inverse @ contrasts.T, contrasts @ fit.coefficients
+    by_score, year_means = inverse @ contrasts.T, contrasts @ fit.coefficients
     residual_df = len(sums.cpue) - 1 - fit.rank
 
     def means(left_out: Integers) -> Floats:
@@ -191,12 +190,13 @@ def _lognormal_means(positive: PositiveModel, points: AllPoints) -> Callable[[In
         residual = sums.log_cpue[left_out] - fitted[cell]
         deleted = residual / (1 - leverage[cell])
         variance = (fit.deviance - residual * deleted) / residual_df
-        return np.exp(year_means[:, None] - (matrix.values[cell] @ pull).T * deleted + variance / 2)
+        return np.exp(year_means[:, None] - (matrix.values[cell] @ by_score).T * deleted + variance / 2)
 
     return means
 
 
 def _gamma_means(positive: PositiveModel, points: AllPoints, kinds: int) -> Callable[[Integers], Floats]:
+    """Return the same function for the gamma, whose replicates are iterated to convergence."""
     matrix: Matrix = positive.matrix
     sums, coefficients = positive.sums, positive.fit.coefficients
     _require_affordable(kinds * matrix.height, matrix.height)
@@ -213,14 +213,14 @@ def _gamma_means(positive: PositiveModel, points: AllPoints, kinds: int) -> Call
 
     def means(left_out: Integers) -> Floats:
         cell, cpue = sums.cells.index[left_out], sums.cpue[left_out]
-        own = cpue * inverse_mean[cell]
-        changes, has_converged = solver.solve(cell, own, lambda shift, which: own[which] * np.exp(-shift) - 1)
+        weight = cpue * inverse_mean[cell]
+        changes, has_converged = solver.solve(cell, weight, lambda shift, which: weight[which] * np.exp(-shift) - 1)
         refits = coefficients[:, None] + changes
         for replicate in np.flatnonzero(~has_converged):
-            others = np.arange(len(sums.cpue)) != left_out[replicate]
-            is_own = np.arange(matrix.height) == cell[replicate]
+            is_left_in = np.arange(len(sums.cpue)) != left_out[replicate]
+            is_its_cell = np.arange(matrix.height) == cell[replicate]
             refits[:, replicate] = gamma_coefficients(
-                matrix, sums.cells.sum(sums.cpue * others), sizes - is_own, coefficients
+                matrix, sums.cells.sum(sums.cpue * is_left_in), sizes - is_its_cell, coefficients
             )
         return np.exp(contrasts @ refits)
 

@@ -1,4 +1,7 @@
-"""Many leave-one-out refits of one GLM at once, each iterated to convergence."""
+"""Many leave-one-out refits of one GLM at once, each iterated to convergence.
+
+They are the replicates of the jackknife in docs/methods.md#dick-the-delta-glm-of-dick-2004.
+"""
 
 import os
 from collections.abc import Callable, Iterator
@@ -30,7 +33,7 @@ def in_blocks(work: Callable[[slice], Result], count: int, height: int) -> Itera
 
 
 class LeaveOneOut:
-    """Solves the score equations without one row, starting from the fit to all rows.
+    """A solver of the score equations without one row, which starts from the fit to all rows.
 
     Each step uses the full fit's information less the row's own share (Sherman-Morrison), which needs no new
     factorisation. `residuals` maps changes in η (cells × replicates; it may overwrite them) to each cell's score.
@@ -43,18 +46,18 @@ class LeaveOneOut:
         self.residuals = residuals
 
     def solve(
-        self, cell: Integers, own_weight: Floats, own_residual: Callable[[Floats, Integers], Floats]
+        self, cell: Integers, row_weight: Floats, row_score: Callable[[Floats, Integers], Floats]
     ) -> tuple[Floats, Booleans]:
-        """The changes in the coefficients (coefficients × replicates), and which replicates converged.
+        """Return the changes in the coefficients (coefficients × replicates), and which replicates converged.
 
-        `own_residual` gives the score of the rows left out, from their change in η and their place in the batch.
+        `row_score` gives the score of the rows left out, from their change in η and their place in the batch.
         """
         rows = self.matrix.values[cell]
         x, direction = rows.toarray().T, (rows @ self.inverse).T
-        remaining = 1 - own_weight * (x * direction).sum(axis=0)
+        remaining = 1 - row_weight * (x * direction).sum(axis=0)
         is_sound = remaining > 1e-6
-        gain = own_weight / np.where(is_sound, remaining, 1)
-        changes = -direction * own_residual(np.zeros(len(cell)), np.arange(len(cell))) / np.maximum(remaining, 1e-6)
+        gain = row_weight / np.where(is_sound, remaining, 1)
+        changes = -direction * row_score(np.zeros(len(cell)), np.arange(len(cell))) / np.maximum(remaining, 1e-6)
         has_converged = np.zeros(len(cell), bool)
         active, previous = np.flatnonzero(is_sound), np.abs(changes).max(axis=0)
         with np.errstate(all="ignore"):
@@ -62,8 +65,8 @@ class LeaveOneOut:
                 if not len(active):
                     break
                 shift = self.matrix.values @ changes[:, active]
-                own = own_residual(shift[cell[active], np.arange(len(active))], active)
-                step = self.inverse @ (self.transposed @ self.residuals(shift)) - direction[:, active] * own
+                scores = row_score(shift[cell[active], np.arange(len(active))], active)
+                step = self.inverse @ (self.transposed @ self.residuals(shift)) - direction[:, active] * scores
                 step += direction[:, active] * (gain[active] * (x[:, active] * step).sum(axis=0))
                 changes[:, active] += step
                 largest = np.abs(step).max(axis=0)

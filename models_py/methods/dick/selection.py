@@ -1,4 +1,4 @@
-"""The AIC by which each part's terms are chosen."""
+"""The AIC by which each part's terms are chosen (docs/methods.md#dick-the-delta-glm-of-dick-2004)."""
 
 from models_py.methods.backward import backward_by_aic
 from models_py.methods.delta import PresenceData
@@ -10,6 +10,8 @@ from models_py.solvers.logistic import fit_logistic
 
 
 def select_terms(rows: Rows, formula: Formula, family: str) -> tuple[Formula, list[Record]]:
+    """Return one part's formula after backward selection, and every step that was tried."""
+
     def aic_of(trial: Formula) -> float:
         if family != "binomial":
             return fit_positive(rows.positives, trial, family).fit.aic

@@ -1,4 +1,8 @@
-"""From prepared rows to the `glm` index."""
+"""From prepared rows to the `glm` index, with its covariance by the delta method.
+
+The index is the product of each regression's mean at the year mean, and cv = √(exp(v) - 1), where v is the variance of
+ln index. See docs/methods.md#glm-maximum-likelihood-as-in-glmmtmb-and-mgcv.
+"""
 
 from dataclasses import replace
 
@@ -11,7 +15,7 @@ from models_py.errors import EstimationError
 from models_py.families import FAMILIES
 from models_py.families.binomial import Binomial
 from models_py.methods.delta import all_positive_note, certain_part
-from models_py.methods.fits import Fit, Part, Series, Uncertainty, relative_covariance, relative_cv
+from models_py.methods.fits import Fit, Part, Series, Uncertainty
 from models_py.methods.glm.field_fits import Space
 from models_py.methods.glm.predictors import amount_predictor, presence_predictor
 from models_py.methods.glm.regressions import Options, Regression, fit_alone, fit_coupled
@@ -38,6 +42,7 @@ class Regressions:
         self.is_certain = self.is_delta and bool(rows.is_positive.all())
 
     def of(self, formulas: Formulas) -> list[Regression]:
+        """Return the fitted regressions of these formulas: one for each part, or one for both under a Poisson link."""
         if self.model.link == "poisson":
             return [self._coupled(formulas["presence"], formulas["positive"])]
         wanted = [(name, formula) for name, formula in formulas.items() if name != "presence" or not self.is_certain]
@@ -74,15 +79,17 @@ def fit_glm(
     earlier: Fit | None = None,
     penalty: float = 1,
 ) -> Fit:
+    """Fit these formulas and return the index. `penalty` scales Firth's, and any fields start from `earlier`."""
     space = Space(model.space, rows.year.labels) if model.space else None
     earlier_parts = {part.name: part for part in earlier.parts} if earlier else {}
     options = Options(with_uncertainty, space, earlier_parts, with_restricted=earlier is None)
     fitter = Regressions(rows, model, options, penalty)
     regressions = fitter.of(formulas)
-    parts, notes = [part for own in regressions for part in own.parts], [n for own in regressions for n in own.notes]
+    parts = [part for regression in regressions for part in regression.parts]
+    notes = [note for regression in regressions for note in regression.notes]
     if fitter.is_certain:
         parts.insert(0, certain_part(rows, formulas["presence"]))
-        notes.insert(0, all_positive_note(rows.year.labels, "the probability of a catch is 1 there"))
+        notes.insert(0, all_positive_note(rows.year.labels))
     if space:
         on_grid, surface = spatial_series(rows, model, regressions, with_uncertainty)
         return Fit(parts, rows.year.labels, on_grid, notes, surface=surface)
@@ -93,33 +100,31 @@ def fit_glm(
     return Fit(parts, rows.year.labels, series, notes)
 
 
-def _factor(part: Part, eta: Floats, points: PredictionPoints, is_delta: bool) -> tuple[Floats, Floats]:
-    """What a regression, of which this is the last part, multiplies the index by, and that's log's slope in η."""
+def _multiplier(part: Part, eta: Floats, points: PredictionPoints, is_delta: bool) -> tuple[Floats, Floats]:
+    """Return what the regression that ends with this part multiplies the index by, and its log's derivative in η."""
     if part.distribution.is_binary:
-        chance = np.where(points.year_codes_in(part.certain_years) >= 0, 1.0, expit(eta))
-        return chance, 1 - chance
+        probability = np.where(points.year_codes_in(part.certain_years) >= 0, 1.0, expit(eta))
+        return probability, 1 - probability
     return part.distribution.mean(eta) if is_delta else np.exp(eta), np.ones(len(eta))
 
 
 def _series(points: PredictionPoints, regressions: list[Regression], is_delta: bool) -> Series:
     predictions = [regression.predict(points) for regression in regressions]
-    factors = [
-        _factor(regression.parts[-1], prediction.mean, points, is_delta)
+    multipliers = [
+        _multiplier(regression.parts[-1], prediction.mean, points, is_delta)
         for regression, prediction in zip(regressions, predictions, strict=True)
     ]
-    rate = np.prod([value for value, _ in factors], axis=0)
-    index, slopes = points.total(rate), [rate * slope for _, slope in factors]
-    pairs = list(zip(slopes, predictions, strict=True))
-    covariances = [points.total_covariance(slope, prediction.covariance) for slope, prediction in pairs]
-    covariance = np.sum(covariances, axis=0)
-    cv, of_trend = np.sqrt(np.expm1([covariance.diagonal() / index**2, relative_cv(index, covariance) ** 2]))
-    held = points.held_covariances(*((slope, prediction.held) for slope, prediction in pairs))
-    uncertainty = Uncertainty(cv * index, of_trend, relative_covariance(index, covariance), held)
+    rate = np.prod([value for value, _ in multipliers], axis=0)
+    index, derivatives = points.total(rate), [rate * by_eta for _, by_eta in multipliers]
+    pairs = list(zip(derivatives, predictions, strict=True))
+    covariances = [points.total_covariance(by_eta, prediction.covariance) for by_eta, prediction in pairs]
+    by_term = points.term_covariances(*((by_eta, prediction.term_covariances) for by_eta, prediction in pairs))
+    uncertainty, added = Uncertainty.lognormal(index, np.sum(covariances, axis=0)), None
     if any(regression.restricted for regression in regressions):
-        added = small_sample_variance(points, index, regressions, slopes, covariances)
-        uncertainty = replace(uncertainty, small_sample_variance=added)
-    return Series(index, uncertainty)
+        added = small_sample_variance(points, index, regressions, derivatives, covariances)
+    return Series(index, replace(uncertainty, term_covariances=by_term, small_sample_variance=added))
 
 
 def refit_glm(rows: Rows, model: ModelSettings, formulas: Formulas, earlier: Fit) -> Fit:
+    """Refit the index alone, with these terms."""
     return fit_glm(rows, model, formulas, with_uncertainty=False, earlier=earlier)

@@ -1,4 +1,4 @@
-"""One part's linear predictor, over the cells of its likelihood."""
+"""One part's linear predictor η = Xβ + Zu, over the cells of its likelihood (docs/methods.md#laplace-approximation)."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -24,6 +24,8 @@ from models_py.solvers.separation import firth_counts
 
 @dataclass
 class Predictor:
+    """One part that is ready to be fitted: its family, its design and its likelihood."""
+
     name: str
     family: Family  # not yet fitted
     formula: Formula
@@ -38,17 +40,19 @@ class Predictor:
         added_ranks(self.formula.random, self.likelihood.cells.rows, self.fixed, self.name)
 
     def blocks(self, cells: Rows) -> list[RandomBlock]:
+        """Return the part's blocks of Z at these cells."""
         return random_blocks(self.formula, self.design, cells)
 
     def penalty_at(self, eta: Floats) -> float:
-        """What the penalty takes from the log-likelihood."""
+        """Return what the penalty takes from the log-likelihood."""
         if self.unpenalised is None:
             return 0.0
-        return self.unpenalised.kernel(eta, np.zeros(0)).value - self.likelihood.kernel(eta, np.zeros(0)).value
+        unpenalised = self.unpenalised.log_likelihood(eta, np.zeros(0))
+        return unpenalised.value - self.likelihood.log_likelihood(eta, np.zeros(0)).value
 
 
 def amount_predictor(name: str, family: Family, formula: Formula, rows: Rows, names: tuple[str, ...]) -> Predictor:
-    """For a family with a log link. `names` make the cells."""
+    """Set up a part whose family has a log link. `names` make the cells."""
     likelihood, design = family.likelihood(rows, names), Design(formula.fixed, rows)
     fixed = design.matrix(likelihood.cells.rows, with_smooths=False)
     require_finite_means(design, fixed, likelihood.cells.rows, likelihood.cpue_total > 0, name)
@@ -58,12 +62,12 @@ def amount_predictor(name: str, family: Family, formula: Formula, rows: Rows, na
 def presence_predictor(
     family: Binomial, formula: Formula, rows: Rows, names: tuple[str, ...], may_be_certain: bool, penalty: float
 ) -> Predictor:
-    """With `may_be_certain`, a year that is all positive has probability 1.
+    """Set up the presence part. With `may_be_certain`, a year that is all positive has probability 1.
 
     Any other separation gets the counts of Firth's fit of the fixed terms, times `penalty`.
     """
     certain = all_positive_years(rows) if may_be_certain else ()
-    notes = [all_positive_note(certain, "the probability of a catch is 1 there")] if certain else []
+    notes = [all_positive_note(certain)] if certain else []
     data = PresenceData.without_years(rows, formula, certain) if certain else None
     rows = rows.take(rows.year.codes_in(certain) < 0) if data else rows
     data, likelihood = data or PresenceData.of(rows, formula), family.likelihood(rows, names)

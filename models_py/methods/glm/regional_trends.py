@@ -1,4 +1,7 @@
-"""A random year × region on a grid, which is part of the density and so is not left at zero."""
+"""A random year × region on a grid, which is part of the density and so is not left at zero.
+
+See docs/space.md#keys.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""The terms of each `glm` part, backward by AIC or forward by the share of deviance explained."""
+"""The terms of each `glm` part, backward by AIC or forward by the share of deviance explained.
+
+See docs/methods.md#selection.
+"""
 
 from dataclasses import dataclass
 
@@ -16,6 +19,7 @@ from models_py.settings.model import ModelSettings
 
 
 def select_and_fit_glm(rows: Rows, model: ModelSettings, with_uncertainty: bool) -> Fit:
+    """Select each part's terms, fit them, and return the index with the steps of selection."""
     formulas, steps = select_terms(rows, model)
     fit = fit_glm(rows, model, formulas, with_uncertainty)
     fit.tables["selection_steps"] = steps
@@ -23,7 +27,7 @@ def select_and_fit_glm(rows: Rows, model: ModelSettings, with_uncertainty: bool)
 
 
 def select_terms(rows: Rows, model: ModelSettings) -> tuple[Formulas, list[Record]]:
-    """Without any fields, and presence first.
+    """Return the chosen formulas and the steps that were tried, without any fields, and with presence first.
 
     A part that a Poisson link couples to another is judged with that one as it then stands.
     """
@@ -35,10 +39,10 @@ def select_terms(rows: Rows, model: ModelSettings) -> tuple[Formulas, list[Recor
         trials = _Trials(fitter, name, formulas)
         family = "binomial" if name == "presence" else fitter.family.name
         if model.selection == "backward_aic":
-            formulas[name], own = backward_by_aic(formulas[name], trials.aic)
+            formulas[name], tried = backward_by_aic(formulas[name], trials.aic)
         else:
-            formulas[name], own = _forward(formulas[name], trials, model)
-        steps += [{"part": name, "family": family, **step} for step in own]
+            formulas[name], tried = _forward(formulas[name], trials, model)
+        steps += [{"part": name, "family": family, **step} for step in tried]
     return formulas, steps
 
 
@@ -63,7 +67,7 @@ class _Trials:
     def fixed(self, terms: list[Term]) -> _Trial:
         partners = {name: Formula(formula.fixed) for name, formula in self.partners.items()}
         [regression] = self.fitter.of(partners | {self.name: Formula(tuple(terms))})
-        [part] = [own for own in regression.parts if own.name == self.name]
+        [part] = [part for part in regression.parts if part.name == self.name]
         deviances = Deviances(part, self.rows)
         df = part.design.fixed_width + len(part.smooths)
         neg2, fitted = (regression.parts[-1].aic or 0.0) - 2 * df, deviances.fitted()
@@ -71,7 +75,7 @@ class _Trials:
 
 
 def _forward(listed: Formula, trials: _Trials, model: ModelSettings) -> tuple[Formula, list[Record]]:
-    """From year. Random terms are left out until the end, and then all stay."""
+    """Select forward from year. Random terms are left out until the end, and then all stay."""
     chosen, candidates = [YEAR], [term for term in listed.fixed if term != YEAR]
     current = trials.fixed(chosen)
     steps = [{"stage": "forward", "step": 0, "term": "year", "decision": "start", "reason": "the base model"}]
@@ -100,7 +104,7 @@ def _forward(listed: Formula, trials: _Trials, model: ModelSettings) -> tuple[Fo
 
 
 def _offered(listed: Formula, chosen: list[Term], candidates: list[Term]) -> list[Term]:
-    """An interaction waits for the listed terms that it contains."""
+    """Return the candidates that may be tried now. An interaction waits for the listed terms that it contains."""
     waiting = [term for term in listed.fixed if term not in chosen]
     return [term for term in candidates if not any(other != term and term.contains(other) for other in waiting)]
 

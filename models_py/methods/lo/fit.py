@@ -1,4 +1,7 @@
-"""From prepared rows to the `lo` index."""
+"""From prepared rows to the index of Lo et al. (1992).
+
+See docs/methods.md#lo-the-delta-lognormal-mixed-model-of-lo-et-al-1992-as-run-in-sas.
+"""
 
 from models_py.design.points import AllPoints
 from models_py.methods.fits import Fit, Record, Series
@@ -13,6 +16,7 @@ from models_py.settings.model import ModelSettings
 
 
 def fit_lo(rows: Rows, model: ModelSettings, with_uncertainty: bool) -> Fit:
+    """Select the terms, fit both mixed models, and return the index with the tables that the SAS papers print."""
     formulas, steps = model.formulas, list[Record]()
     if model.selection == "forward_deviance":
         for part, part_rows in (("presence", rows), ("positive", rows.positives)):
@@ -34,6 +38,7 @@ def fit_lo(rows: Rows, model: ModelSettings, with_uncertainty: bool) -> Fit:
 
 
 def refit_lo(rows: Rows, model: ModelSettings, formulas: dict[str, Formula], earlier: Fit) -> Fit:
+    """Refit the index alone, with these terms."""
     positive = PositiveData(rows.positives, formulas["positive"]).fit(formulas["positive"].random)
     return _assemble(rows, model, fit_presence(rows, formulas["presence"]), positive, "independent")
 
@@ -41,8 +46,8 @@ def refit_lo(rows: Rows, model: ModelSettings, formulas: dict[str, Formula], ear
 def _assemble(rows: Rows, model: ModelSettings, presence: MixedModel, positive: MixedModel, variance: str) -> Fit:
     series = {}
     for stratum, points in AllPoints.of(rows, model).series.items():
-        chance, rate = presence.predict(points), positive.predict(points, model.margins == "observed")
+        log_odds, log_rate = presence.predict(points), positive.predict(points, model.margins == "observed")
         # Once an area's own effect is predicted, its mean rests on its trips, as in a fixed interaction.
-        df = positive.residual_df if rate.has_area_effects else positive.denominator_df(YEAR)
-        series[stratum] = Series(*lo_index(points, chance, rate, positive.fit.scale, df, variance))
+        df = positive.residual_df if log_rate.has_area_effects else positive.denominator_df(YEAR)
+        series[stratum] = Series(*lo_index(points, log_odds, log_rate, positive.fit.scale, df, variance))
     return Fit([presence.part, positive.part], rows.year.labels, series, list(presence.notes))

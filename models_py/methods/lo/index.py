@@ -1,4 +1,13 @@
-"""From the year means of the two parts to the index and its variance."""
+"""From the year means of the two parts to the index I = p c and its variance (Lo et al. 1992).
+
+With the positive part's year mean l, its variance v, its df m and the residual variance s²:
+
+    G1 = 0F1(; m/2; m (s² - v)/4)       c  = exp(l) G1
+    G2 = 0F1(; m/2; m (s² - 2v)/2)      Vc = exp(2l) (G1² - G2)
+
+Var(I) = c² Vp + p² Vc, plus any term for the correlation of the parts. See
+docs/methods.md#lo-the-delta-lognormal-mixed-model-of-lo-et-al-1992-as-run-in-sas.
+"""
 
 import numpy as np
 from scipy.special import expit
@@ -11,7 +20,7 @@ from models_py.methods.prediction import Prediction
 
 
 def finney(df: int, t: Floats) -> Floats:
-    """0F1(; df/2; df t/2) by its series, which tends to exp(t) as df grows. SciPy's overflows at large df."""
+    """Return 0F1(; df/2; df t/2) by its series, which tends to exp(t) as df grows. SciPy's overflows at large df."""
     total, term = np.ones_like(t), np.ones_like(t)
     for k in range(1, 2000):
         term = term * (df * t / 2) / (k * (df / 2 + k - 1))
@@ -24,6 +33,7 @@ def finney(df: int, t: Floats) -> Floats:
 def lo_index(
     points: PredictionPoints, presence: Prediction, positive: Prediction, residual_variance: float, df: int, form: str
 ) -> tuple[Floats, Uncertainty]:
+    """Return the bias-corrected index and its uncertainty. `form` is the setting `variance`."""
     if df < 1:
         raise EstimationError(
             "Year has no denominator df in the positive model, so Lo's correction is undefined. "
@@ -50,12 +60,12 @@ def lo_index(
         _require_positive(points, variance > 0, f"The {form} variance", "Use variance: independent.")
     # Vc also holds the variance of s², which all years share, and which so cancels in I / mean I.
     of_trend = from_presence + points.total_covariance(probability * rate, positive.covariance)
-    held = points.held_covariances(
-        (rate * probability * (1 - probability), presence.held), (probability * rate, positive.held)
+    by_term = points.term_covariances(
+        (rate * probability * (1 - probability), presence.term_covariances),
+        (probability * rate, positive.term_covariances),
     )
-    return index, Uncertainty(
-        np.sqrt(variance), relative_cv(index, of_trend), relative_covariance(index, of_trend), held
-    )
+    se = np.sqrt(variance)
+    return index, Uncertainty(se, relative_cv(index, of_trend), relative_covariance(index, of_trend), by_term)
 
 
 def _correlation(first: Floats, second: Floats) -> float:

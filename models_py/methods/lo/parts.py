@@ -1,4 +1,7 @@
-"""The two mixed models of `lo`."""
+"""The two mixed models of Lo et al. (1992): presence by restricted pseudo-likelihood, and ln CPUE by REML.
+
+See docs/methods.md#lo-the-delta-lognormal-mixed-model-of-lo-et-al-1992-as-run-in-sas.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -25,6 +28,8 @@ from models_py.solvers.separation import firth_counts
 
 @dataclass(frozen=True)
 class MixedModel:
+    """One fitted part, with the ranks that its denominator df come from."""
+
     part: Part
     fit: RemlFit
     added_ranks: list[int]  # by random term
@@ -32,10 +37,11 @@ class MixedModel:
     notes: list[Note] = field(default_factory=list)
 
     def predict(self, points: PredictionPoints, observed_margins: bool = False) -> Prediction:
+        """Return the year means at these points, with their covariance."""
         return predict([self.part], self.part.covariance, points, self.fit.factored, self.fit.scale, observed_margins)
 
     def denominator_df(self, term: Term) -> int:
-        """By containment."""
+        """Return a fixed term's denominator df, by containment."""
         pairs = zip(self.part.formula.random, self.added_ranks, strict=True)
         return min((rank for random, rank in pairs if random.contains(term)), default=self.residual_df)
 
@@ -46,10 +52,12 @@ def _part(name: str, family: str, formula: Formula, design: Design, fit: RemlFit
 
 
 def has_level_per_cell(term: Term, rows: Rows, formula: Formula) -> bool:
+    """Return whether a random term has a level for each cell of the formula, so that it is the residual."""
     return rows.group(term.names)[1] == rows.group(formula.names)[1]
 
 
 def fit_presence(rows: Rows, formula: Formula) -> MixedModel:
+    """Fit the presence part, with the rules for a year that is all positive and for separation."""
     data = PresenceData.of(rows, formula)
     successes, trials, notes = data.successes.copy(), data.trials, []
     if years := all_positive_years(rows):
@@ -74,7 +82,7 @@ def fit_presence(rows: Rows, formula: Formula) -> MixedModel:
 
 
 def _largest_cells(rows: Rows, data: PresenceData, years: tuple[str, ...]) -> list[int]:
-    """Ties go to the cell with most catch, then most effort, so that labels and row order do not decide."""
+    """Return each year's largest cell. Ties go to most catch, then most effort, so labels and order do not decide."""
     year = data.cells.rows.year.codes_in(years)
     amounts = np.nan_to_num(rows.catch), rows.effort
     catch, effort = (np.round(data.cells.sum(values) / values.sum(), 12) for values in amounts)
@@ -94,6 +102,7 @@ class PositiveData:
         self._fits: dict[tuple[Term, ...], MixedModel] = {}
 
     def fit(self, random: tuple[Term, ...]) -> MixedModel:
+        """Fit the positive part by REML with these random terms, once for each choice of them."""
         if random not in self._fits:
             self._fits[random] = self._fit(random)
         return self._fits[random]

@@ -1,4 +1,7 @@
-"""Forward selection by deviance per df, then the year interactions as random effects."""
+"""Forward selection by deviance per df, then the year interactions as random effects.
+
+See `forward_deviance` in docs/methods.md#lo-the-delta-lognormal-mixed-model-of-lo-et-al-1992-as-run-in-sas.
+"""
 
 import itertools
 from collections.abc import Callable
@@ -28,7 +31,7 @@ class _Trial:
 
 
 def _main_effect(variable: Variable) -> Term:
-    """With the factors that it is nested in."""
+    """Return a variable's term, with the factors that it is nested in."""
     outer = (Variable(name, within=variable.within[:depth]) for depth, name in enumerate(variable.within))
     return Term((*outer, variable))
 
@@ -51,6 +54,7 @@ class ForwardSelection:
         self.step = 0
 
     def run(self) -> Formula:
+        """Return the formula after the three stages: main effects, interactions, and random effects."""
         chosen = [YEAR] if self.model.start_from_year else []
         current = self._fit(chosen)
         self._record("main_effects", "year" if chosen else "(intercept)", "start", "the base model", current)
@@ -93,7 +97,7 @@ class ForwardSelection:
         while candidates:
             self.step += 1
             qualifiers: list[tuple[Term, _Trial, Record]] = []
-            for term in [own for own in candidates if len(own.innermost) > 1 or _has_its_outer(own, chosen)]:
+            for term in [term for term in candidates if len(term.innermost) > 1 or _has_its_outer(term, chosen)]:
                 try:
                     trial = self._try(chosen, term, current)
                 except EstimationError as error:

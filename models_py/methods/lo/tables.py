@@ -1,4 +1,7 @@
-"""The tables that the SAS papers print: Type 3 tests, and the ladder of mixed models."""
+"""The tables that the SAS papers print: Type 3 tests, and the ladder of mixed models.
+
+See "Tables" in docs/methods.md#lo-the-delta-lognormal-mixed-model-of-lo-et-al-1992-as-run-in-sas.
+"""
 
 from scipy.special import chdtrc, fdtrc
 
@@ -9,6 +12,7 @@ from models_py.solvers.algebra import Cholesky
 
 
 def type3_tests(model: MixedModel) -> list[Record]:
+    """Return a Wald test of each fixed term, with χ² = (Lb)' (L cov(b) L')⁻¹ Lb and F = χ² / numerator df."""
     part, tests = model.part, []
     for term in part.formula.fixed:
         hypothesis = part.design.type3_hypothesis(term)
@@ -33,12 +37,13 @@ def type3_tests(model: MixedModel) -> list[Record]:
 
 
 def reml_likelihood_ratio(smaller: MixedModel, larger: MixedModel) -> Record:
+    """Return the likelihood-ratio test, on 1 df, of the larger model's one more random term."""
     chi_square = max(smaller.fit.neg2_reml - larger.fit.neg2_reml, 0.0)
     return {"chi_square": chi_square, "p_value": float(chdtrc(1, chi_square))}
 
 
 def ladder(data: PositiveData, final: MixedModel) -> list[Record]:
-    """One random term more on each rung. The fixed effects never change, so the REML likelihoods compare."""
+    """Return the fits with one random term more on each rung. The fixed effects stay, so the likelihoods compare."""
     rungs: list[Record] = []
     below = None
     random = final.part.formula.random
