@@ -23,7 +23,7 @@ def delta_trips(count, levels=HEADBOAT_LEVELS, vessels=0, interactions=(), all_p
             total = total + generator.normal(0, 0.4, (sizes["year"], sizes[name]))[codes["year"], codes[name]]
         return total
 
-    trips = pd.DataFrame({name: np.char.add(name[0], np.char.zfill(own.astype(str), 4)) for name, own in codes.items()})
+    trips = pd.DataFrame({name: np.char.add(name[0], np.char.zfill(codes[name].astype(str), 4)) for name in codes})
     trips["year"], trips["effort"] = 1976 + codes["year"], generator.integers(4, 40, count)
     rate, is_positive = np.exp(effect() - 2), all_positive | (generator.random(count) < expit(0.5 + effect()))
     trips["catch"] = is_positive * rate * trips["effort"] * generator.lognormal(0, 0.9, count)

@@ -69,8 +69,9 @@ def edits(folder):
         f"analyses/variant_{number}.yml": f"extends: base\nmore_filters: [{{keep: sets < {90 + number}}}]\n".encode()
         for number in range(50 - count)
     }
-    example, one, fifty = (
-        Edited(folder / name, own) for name, own in (("example", files), ("one", alone), ("fifty", others | variants))
+    example, solitary, fifty = (
+        Edited(folder / name, contents)
+        for name, contents in (("example", files), ("one", alone), ("fifty", others | variants))
     )
 
     unchanged, formula, filtered = _medians(*(lambda kind=kind: example.seconds(kind) for kind in (None, *EDITS)))
@@ -83,7 +84,7 @@ def edits(folder):
         ("Formula, under `--watch`", watched, 2),
     ):
         print_row(name, duration(seconds), beside, f"{seconds / unchanged:.1f}", target)
-    pairs = itertools.product(EDITS, (one, fifty))
+    pairs = itertools.product(EDITS, (solitary, fifty))
     times = _medians(*(lambda kind=kind, space=space: space.seconds(kind) for kind, space in pairs))
     for kind, single, many in zip(EDITS, times, times, strict=False):
         print_row(

@@ -27,7 +27,7 @@ def _for_tmb(case):
     trips, model, mesh = case.trips, case.model, Mesh(case.vertices.to_numpy(), case.triangles.to_numpy())
     covariates, years = [name for name in model.fixed_names if name != "year"], np.unique(trips["year"])
     steps = years - years[0] if model.space.spatiotemporal in ("ar1", "rw") else np.arange(len(years))
-    projections = [mesh.locate(own[["X", "Y"]].to_numpy(float)).matrix(len(mesh)) for own in (trips, case.grid)]
+    projections = [mesh.locate(frame[["X", "Y"]].to_numpy(float)).matrix(len(mesh)) for frame in (trips, case.grid)]
     matrices = zip(("A", "grid_A", "C", "G", "GCG"), map(sparse.coo_array, [*projections, *mesh.elements]), strict=True)
     data = {
         "y": trips["catch"],
@@ -42,7 +42,7 @@ def _for_tmb(case):
     family = "poisson_link_gamma" if model.link == "poisson" else model.family
     return {
         "data": {"family": family, "in_time": model.space.spatiotemporal, **data},
-        "sparse": {name: {"i": own.row, "j": own.col, "x": own.data, "shape": own.shape} for name, own in matrices},
+        "sparse": {name: {"i": coo.row, "j": coo.col, "x": coo.data, "shape": coo.shape} for name, coo in matrices},
         "heights": {"X": len(trips), "grid_X": len(case.grid)},
         "range": np.ptp(trips[["X", "Y"]].to_numpy(), axis=0).max() / 5,
     }
@@ -65,19 +65,19 @@ def beside_tmb(folder):
     )
     for name in sorted(path.stem for path in (SPATIAL / "analyses").iterdir()):
         case = SpatialCase(name)
-        (folder / "data.json").write_text(json.dumps(_for_tmb(case), default=lambda own: own.tolist()))
-        our_run = measure(sys.executable, "-m", "tests.benchmarks.fields", name, env=ONE_THREAD)
-        their_run = measure("Rscript", PEERS / "spatial.R", "data.json", cwd=folder, env=ONE_THREAD)
-        ours, theirs, recorded = json.loads(our_run.output), json.loads(their_run.output), case.details["sdmTMB_cost"]
-        np.testing.assert_allclose(ours["index"], theirs["index"], rtol=2e-3, err_msg=f"{name} disagrees with TMB")
-        np.testing.assert_allclose(ours["cv"], theirs["cv"], rtol=2e-2, err_msg=f"{name} disagrees with TMB")
-        others = theirs["seconds"], recorded["fit_cpu_s"] + recorded["corrected_index_cpu_s"]
+        (folder / "data.json").write_text(json.dumps(_for_tmb(case), default=lambda array: array.tolist()))
+        cpue_run = measure(sys.executable, "-m", "tests.benchmarks.fields", name, env=ONE_THREAD)
+        tmb_run = measure("Rscript", PEERS / "spatial.R", "data.json", cwd=folder, env=ONE_THREAD)
+        cpue, tmb, recorded = json.loads(cpue_run.output), json.loads(tmb_run.output), case.details["sdmTMB_cost"]
+        np.testing.assert_allclose(cpue["index"], tmb["index"], rtol=2e-3, err_msg=f"{name} disagrees with TMB")
+        np.testing.assert_allclose(cpue["cv"], tmb["cv"], rtol=2e-2, err_msg=f"{name} disagrees with TMB")
+        peer_seconds = tmb["seconds"], recorded["fit_cpu_s"] + recorded["corrected_index_cpu_s"]
         print_row(
             f"`{name}`",
-            duration(ours["seconds"]),
-            *(cell for seconds in others for cell in (duration(seconds), f"{seconds / ours['seconds']:.0f}×")),
-            f"{our_run.megabytes:,.0f}, {their_run.megabytes:,.0f}, {recorded['peak_mb']:,} MB",
-            f"{np.abs(np.divide(ours['index'], theirs['index']) - 1).max():.0e}",
+            duration(cpue["seconds"]),
+            *(cell for seconds in peer_seconds for cell in (duration(seconds), f"{seconds / cpue['seconds']:.0f}×")),
+            f"{cpue_run.megabytes:,.0f}, {tmb_run.megabytes:,.0f}, {recorded['peak_mb']:,} MB",
+            f"{np.abs(np.divide(cpue['index'], tmb['index']) - 1).max():.0e}",
         )
 
 
@@ -85,17 +85,15 @@ def scaling(_):
     print_heading("Simulated trips", "Years", "iid", "ar1")
     for trips, years in ((6_000, 12), (60_000, 12), (600_000, 12), (24_000, 48), (96_000, 192)):
         generator = np.random.default_rng(0)
-        draws = [own for _ in range(years // 12) for own in handline.fishing_years(generator, trips // years)]
+        draws = [draw for _ in range(years // 12) for draw in handline.fishing_years(generator, trips // years)]
         frame = pd.concat(
             pd.DataFrame({"year": 1800 + year, "x": at[:, 0], "y": at[:, 1], "effort": hours, "catch": catch})
             for year, (at, hours, catch) in enumerate(draws)
         )
         times = []
         for kind in ("iid", "ar1"):
-            space, start = (
-                {"coordinates": ["x", "y"], "mesh": {"cutoff_km": 17}, "spatiotemporal": kind},
-                time.perf_counter(),
-            )
+            space = {"coordinates": ["x", "y"], "mesh": {"cutoff_km": 17}, "spatiotemporal": kind}
+            start = time.perf_counter()
             with warnings.catch_warnings(action="ignore"):
                 standardize(frame, method="glm", family="tweedie", offset=True, formula="year", space=space)
             times.append(duration(time.perf_counter() - start))

@@ -67,7 +67,7 @@ CASES = {
 }
 
 
-def _ours(case, path):
+def _run_cpue(case, path):
     run = measure(sys.executable, "-m", "tests.benchmarks.ours", case, path)
     return run, json.loads(run.output)
 
@@ -82,15 +82,15 @@ def beside_r(folder, wanted):
             continue
         path = folder / "trips.csv"
         make().to_csv(path, index=False)
-        our_run, ours = _ours(case, path)
-        their_run = measure("Rscript", f"{script}.R", path, case, cwd=PEERS)
-        theirs = json.loads(their_run.output)
-        np.testing.assert_allclose(ours["answer"], theirs["answer"], rtol=tolerance, err_msg=f"{case} disagrees with R")
-        gap = max(abs(own / other - 1) for own, other in zip(ours["answer"], theirs["answer"], strict=True) if other)
-        ratio = theirs["seconds"] / ours["seconds"]
-        times = duration(ours["seconds"]), duration(theirs["seconds"]), f"{ratio:,.{int(ratio < 10)}f}×"
-        memory = f"{our_run.megabytes:,.0f}, {their_run.megabytes:,.0f} MB"
-        print_row(description, *times, f"{target:,}×", memory, f"{gap:.0e}", theirs["note"] or "measured")
+        cpue_run, cpue = _run_cpue(case, path)
+        r_run = measure("Rscript", f"{script}.R", path, case, cwd=PEERS)
+        peer = json.loads(r_run.output)
+        np.testing.assert_allclose(cpue["answer"], peer["answer"], rtol=tolerance, err_msg=f"{case} disagrees with R")
+        gap = max(abs(value / in_r - 1) for value, in_r in zip(cpue["answer"], peer["answer"], strict=True) if in_r)
+        ratio = peer["seconds"] / cpue["seconds"]
+        times = duration(cpue["seconds"]), duration(peer["seconds"]), f"{ratio:,.{int(ratio < 10)}f}×"
+        memory = f"{cpue_run.megabytes:,.0f}, {r_run.megabytes:,.0f} MB"
+        print_row(description, *times, f"{target:,}×", memory, f"{gap:.0e}", peer["note"] or "measured")
 
 
 def many_cells(folder):
@@ -98,7 +98,7 @@ def many_cells(folder):
     for levels in (125, 250, 500):
         path = folder / "trips.csv"
         delta_trips(400 * levels, {"year": 20, "area": levels, "season": 2}).round(1).to_csv(path, index=False)
-        runs = [_ours(f"cells_{method}", path) for method in ("dick", "lo", "glm")]
+        runs = [_run_cpue(f"cells_{method}", path) for method in ("dick", "lo", "glm")]
         times = (duration(result["seconds"]) for _, result in runs)
         print_row(
             levels, f"{40 * levels:,}", f"{400 * levels:,}", *times, f"{max(run.megabytes for run, _ in runs):,.0f} MB"

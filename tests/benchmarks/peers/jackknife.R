@@ -20,7 +20,7 @@ presence <- fit_presence(everything)
 positive <- fit_positive(which(cpue > 0))
 refits <- 40
 seconds <- system.time(for (trip in seq_len(refits)) {
-  own <- if (cpue[trip] > 0) fit_positive(setdiff(which(cpue > 0), trip), positive$beta) else positive
-  index_of(fit_presence(everything[-trip], presence), own)
+  refit <- if (cpue[trip] > 0) fit_positive(setdiff(which(cpue > 0), trip), positive$beta) else positive
+  index_of(fit_presence(everything[-trip], presence), refit)
 })[["elapsed"]]
 report(seconds / refits * length(cpue), index_of(presence, positive), sprintf("extrapolated from %d refits of %.2f s", refits, seconds / refits))
