@@ -125,8 +125,9 @@ def _findings(result: Standardized, tables: dict[str, list[Record]], dispersions
         message = f"{len(sparse)} of the strata's values rest on fewer than {THIN_YEAR_POSITIVES} positive trips."
         yield Note("thin_years", message, f"Strata: {listed(strata, 20)}.", tuple((factor, name) for name in strata))
     prepared = result.selected.prepared
-    accounted = {*index, *(level.level for level in prepared.dropped if level.factor == "year")}
-    if lost := [str(step) for step in first.through(last) if str(step) not in accounted]:
+    dropped = (level.level for level in prepared.dropped if level.factor == "year")
+    accounted = {TimeStep.parse(level) for level in (*index, *dropped)}
+    if lost := [str(step) for step in first.through(last) if step not in accounted]:
         message = f"No trip is left to fit in {len(lost)} of the {steps}."
         yield Note("missing_years", message, f"{steps.capitalize()}: {listed(lost, 40)}.")
     yield from prediction_notes(result.fit, prepared.rows, result.settings.model, tables.get("stratum_indices", []))

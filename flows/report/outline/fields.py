@@ -20,7 +20,7 @@ def field_blocks(content: Content) -> Iterator[Iterable[Figure] | Table | None]:
         part=PART,
         range_km=("Range (km)", "g"),
         range_cv=("Its CV", ".2f"),
-        spatial_sd=("Lasting SD", ".3f"),
+        spatial_sd=("Spatial SD", ".3f"),
         spatiotemporal_sd=("Spatiotemporal SD", ".3f"),
         rho=("ρ", ".3f"),
     )

@@ -24,6 +24,8 @@ def test_labelled_steps_give_the_index_of_r_and_keep_their_labels(tmp_path):
     # MASS::glm.nb(flounder ~ survey + area + offset(log(hours)))
     assert index["index_value"].tolist() == pytest.approx([65.35, 31.79, 48.58, 30.98, 17.72, 42.64, 14.41], abs=0.01)
     assert "Fall 2020" in space.cpue("show", "a").out
+    missing = space.query("select message from results.checks where check_name = 'missing_years'")["message"]
+    assert missing.tolist() == ["No trip is left to fit in 1 of the seasons."]
     assert "Fall 2020" in (space.root / "reports/a.html").read_text(encoding="utf-8")
     exported = pd.read_csv(io.StringIO(space.cpue("export", "a", "--format", "csv", "--years", "2020", "2020").out))
     assert exported["label"].tolist() == ["Spring 2020", "Fall 2020"]
