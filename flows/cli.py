@@ -34,6 +34,7 @@ class ExportForm(StrEnum):
     ss3 = "ss3"
     bam = "bam"
     jabba = "jabba"
+    spict = "spict"
     csv = "csv"
     xlsx = "xlsx"
     docx = "docx"
@@ -183,11 +184,11 @@ def sql(
 @app.command()
 def export(
     names: Names,
-    form: Annotated[ExportForm, typer.Option("--format", help="Stock Synthesis, BAM, JABBA, a table, or Word.")],
+    form: Annotated[ExportForm, typer.Option("--format", help="An assessment model, a table, or Word.")],
     workspace: Workspace = HERE,
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="By default, stdout.")] = None,
     fleet: Annotated[list[int] | None, typer.Option(min=1, help="ss3: the first fleet, or one for each index.")] = None,
-    month: Annotated[float | None, typer.Option(min=1, max=12.99, help="ss3: a yearly index's month (7).")] = None,
+    month: Annotated[float | None, typer.Option(min=1, max=12.99, help="A yearly index's month (7).")] = None,
     fishing_fleet: Annotated[
         bool, typer.Option("--fishing-fleet", help="ss3: write 1000 + month, so that a fishing fleet's months hold.")
     ] = False,
@@ -207,21 +208,27 @@ def export(
 
 @app.command()
 def compare(
-    names: Names,
+    names: Annotated[list[str], typer.Argument(metavar="NAME_OR_FILE...", help="Published analyses, or files.")],
     workspace: Workspace = HERE,
     form: Format = Form.table,
     folds: Annotated[int | None, typer.Option(min=2, max=100, metavar="K", help="Cross-validate instead.")] = None,
     pairs: Annotated[bool, typer.Option("--pairs", help="Print only the r² and CVs of each pair.")] = False,
+    combine: Annotated[bool, typer.Option("--combine", help="Make one index of them (Conn 2010).")] = False,
+    cv: Annotated[Cv, typer.Option(help="Which CV of an analysis is used.")] = Cv.cv,
     no_report: NoReport = False,
     confidential: Confidential = False,
 ) -> None:
     """Put indices side by side, scaled on the years that they share."""
-    from flows.commands.comparing import compare_command, cross_validate_command
-
+    if combine and (folds or pairs):
+        raise InputError("--combine does not go with --folds or --pairs. Give one of them.")
     if folds:
+        from flows.commands.cross_validating import cross_validate_command
+
         cross_validate_command(workspace, names, folds, form)
     else:
-        compare_command(workspace, names, form, pairs, not no_report, confidential)
+        from flows.commands.comparing import CompareOptions, compare_command
+
+        compare_command(workspace, names, CompareOptions(form, pairs, combine, cv, not no_report, confidential))
 
 
 @app.command()

@@ -1,113 +1,151 @@
 """`cpue compare`."""
 
+from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+import duckdb
 import pandas as pd
 
 from flows.common.errors import InputError
-from flows.common.sql import Connection, frame_records
-from flows.disclosure.gate import Gate
+from flows.common.sql import OFFLINE, Connection, Record, frame_records
+from flows.disclosure.gate import Gate, Release
 from flows.terminal.printing import SIMULATED, print_rows, progress, shown_path
 from flows.warehouse.connections import reading
-from flows.warehouse.published import Published, plan_of, read_published
-from flows.warehouse.samples import read_sample
-from flows.workspace.analysis import AnalysisSettings
+from flows.warehouse.published import Published, read_published
 from flows.workspace.confidentiality import read_policy
+from flows.workspace.inputs import locate
 from flows.workspace.layout import Layout
-from models_py.diagnostics.comparison import compare_pairs, scale_on_shared_years
-from models_py.resampling.cross_validation import Candidate, cross_validate
-from models_py.space.domains import domain_of, placed
-from models_py.standardization import subsetted
-from models_py.targeting.composition import targeted
-from models_py.times import with_labels
+from flows.workspace.sources import FileSettings
+from models_py.series.combining import combine
+from models_py.series.comparison import compare_pairs, scale_on_shared_years, with_cv
+from models_py.times import TimeStep, with_labels
+
+_TAKEN_NAMES = ("year", "period", "label")
 
 
-def _print_frame(frame: pd.DataFrame, form: str) -> None:
+@dataclass(frozen=True)
+class CompareOptions:
+    """The choices that a user makes for a comparison."""
+
+    form: str
+    is_pairs_only: bool
+    is_combined: bool
+    cv: str
+    with_report: bool
+    is_confidential: bool
+
+
+def print_frame(frame: pd.DataFrame, form: str) -> None:
+    """Print a frame as a table, CSV or JSON."""
     print_rows(list(frame.columns), (tuple(row.values()) for row in frame_records(frame)), form)
 
 
-def _read(db: Connection, names: list[str]) -> list[Published]:
-    if len(set(names)) < 2:
-        raise InputError("compare needs two or more different analyses.")
+def read_analyses(db: Connection, names: list[str]) -> list[Published]:
+    """Read published indices, and say which of them are of simulated data."""
     results = [read_published(db, name, progress) for name in dict.fromkeys(names)]
     if simulated := [result.name for result in results if result.run["is_simulated"]]:
         progress(f"{SIMULATED} ({', '.join(simulated)})")
     return results
 
 
-def _shared_step(results: list[Published]) -> str:
-    first = results[0]
-    for result in (result for result in results if result.time != first.time):
-        pair = f"{first.name} and {result.name}"
-        if (first.time["step"], result.time["step"]) != ("year", "year"):
-            raise InputError(f"{pair} differ in `time`, so their steps cannot be paired. Make it alike.")
-        progress(f"The years of {pair} do not cover the same months, and are paired by name.")
-    return str(first.time["step"])
-
-
-def compare_command(
-    workspace: Path, names: list[str], form: str, is_pairs_only: bool, with_report: bool, is_confidential: bool
-) -> None:
-    """Print published indices on one scale with the statistics of each pair, and write their overlay."""
-    layout = Layout.open(workspace)
-    with reading(layout, progress) as db:
-        results = _read(db, names)
-        gate = Gate(db, read_policy(layout), is_confidential)
-        releases = gate.side_by_side([result.name for result in results]) if with_report else []
-    step = _shared_step(results)
-    indices = {result.name: pd.DataFrame(result.index) for result in results}
-    scaled, pairs = scale_on_shared_years(indices), compare_pairs(indices)
-    scaled = scaled.drop(columns="period") if step == "year" else scaled
-    if step == "season":
-        scaled.insert(2, "label", [row["label"] for row in with_labels(frame_records(scaled), results[0].time)])
-    _print_frame(pairs if is_pairs_only else scaled, form)
-    if form == "table" and not is_pairs_only:
-        print()
-        _print_frame(pairs.rename(columns={"r_squared": "r²"}), form)
-    if with_report:
+def compare_command(workspace: Path, items: list[str], options: CompareOptions) -> None:
+    """Print analyses and files on one scale, or combined into one index, and write their overlay."""
+    items = list(dict.fromkeys(items))
+    names = [item for item in items if not _is_file(workspace, item)]
+    layout = Layout.open(workspace) if names or Layout.is_workspace(workspace) else None
+    results: list[Published] = []
+    releases: list[Release] = []
+    if layout and names:
+        with reading(layout, progress) as db:
+            results = read_analyses(db, names)
+            gate = Gate(db, read_policy(layout), options.is_confidential)
+            releases = gate.side_by_side(names) if options.with_report else []
+    ours = {result.name: with_cv(pd.DataFrame(result.index), options.cv) for result in results}
+    indices: dict[str, pd.DataFrame] = {}
+    for item in items:
+        for name, series in ({item: ours[item]} if item in ours else _read_file(workspace, item, results)).items():
+            is_taken = name in (*indices, *_TAKEN_NAMES) or (item not in ours and name in ours)
+            indices[f"{name} ({item})" if is_taken else name] = series
+    if len(indices) < 2:
+        raise InputError("compare needs two or more different analyses, or series in files.")
+    time = _shared_time(results, indices)
+    indices = {name: series.fillna({"period": 1}).astype({"period": int}) for name, series in indices.items()}
+    (_print_combined if options.is_combined else _print_scaled)(indices, time, options)
+    if layout and options.with_report:
+        from flows.report.content.released import Compared
         from flows.report.writing import write_comparison
 
-        progress(f"Overlay: {shown_path(write_comparison(layout, releases))}")
+        files = {name: series for name, series in indices.items() if name not in ours}
+        compared = Compared(
+            list(indices), releases, files, time, options.cv, options.is_combined, options.is_confidential
+        )
+        progress(f"Overlay: {shown_path(write_comparison(layout, compared))}")
 
 
-def cross_validate_command(workspace: Path, names: list[str], folds: int, form: str) -> None:
-    """Cross-validate the models of analyses that share their trips, and print their errors."""
-    with reading(Layout.open(workspace), progress) as db:
-        results = _read(db, names)
-        candidates, identities = zip(*(_candidate(db, result) for result in results), strict=True)
-    first = candidates[0]
-    for candidate, identity in zip(candidates, identities, strict=True):
-        if not identity.equals(identities[0]):
-            raise InputError(
-                f"{first.name} ({len(first.trips):,} trips) and {candidate.name} ({len(candidate.trips):,}) "
-                "do not share "
-                "their trips and CPUE, so their errors cannot be compared. "
-                "Let one extend the other and change only `model`."
-            )
-    progress(f"Fitting {len(candidates)} analyses to each of {folds} folds")
-    _print_frame(cross_validate(list(candidates), folds), form)
-    if form == "table":
-        print("\nLower is better. An excess deviance within twice its standard error is no real difference.")
+def _is_file(workspace: Path, item: str) -> bool:
+    """Tell a file from an analysis, whose name may also have a dot."""
+    is_analysis = any((workspace / "analyses" / f"{item}{suffix}").is_file() for suffix in (".yml", ".yaml"))
+    return not is_analysis and Path(item).suffix[1:2].isalpha()
 
 
-def _candidate(db: Connection, result: Published) -> tuple[Candidate, pd.DataFrame]:
-    """Return an analysis's trips after subsetting, and their ids and CPUE."""
-    plan = plan_of(db, result)
-    settings = AnalysisSettings.model_validate(result.settings).fit_settings
-    sample, targeting = targeted(read_sample(db, plan, settings), settings.targeting)
-    subset, trips = subsetted(sample, settings)
-    if space := settings.model.space:
-        if space.mesh.vertices:
-            raise InputError(
-                f"Cross-validation makes its own mesh, and {result.name} has one in a file. Use cutoff_km."
-            )
-        plain = settings.model.model_copy(update={"index_by": None, "at": None})
-        trips = placed(trips, domain_of(trips, None, plain), plain)
-    query = (
-        "select hash(trip_id) as trip, "
-        "cast(cpue as float) as cpue from marts.analysis_trips where analysis = ? order by trip_number"
-    )
-    identity = db.execute(query, [result.name]).df()
-    identity = identity[targeting.is_kept] if targeting else identity
-    identity = identity[subset.is_selected] if subset else identity
-    return Candidate(result.name, trips, settings.model), identity.reset_index(drop=True)
+def _read_file(workspace: Path, item: str, results: list[Published]) -> dict[str, pd.DataFrame]:
+    """Read the series of a file, which is looked for here and then in the workspace."""
+    from flows.intake.other_indices import read_indices
+    from flows.intake.tables.small_tables import TableReader
+
+    folder = Path() if Path(item).is_file() else workspace
+    origin = locate(Layout(folder.resolve()), FileSettings(path=[item]), "compare", str)
+    periods = TimeStep.of({"year": 0, "period": 1}, results[0].time).steps_a_year if results else 12
+    remedy = "Head its columns year, index and cv, or map them under an analysis's other_indices."
+    notes: list[str] = []
+    with TemporaryDirectory() as scratch, duckdb.connect(config=OFFLINE) as db:
+        series = read_indices(TableReader(db, Path(scratch), notes), origin, Path(item).stem, periods, remedy)
+    for note in notes:
+        progress(note)
+    return series
+
+
+def _shared_time(results: list[Published], indices: dict[str, pd.DataFrame]) -> Record:
+    """Return the time steps of all the series, or refuse those that cannot be paired."""
+    if results:
+        first, time = results[0].name, results[0].time
+    else:
+        first = max(indices, key=lambda name: indices[name]["period"].fillna(0).max())
+        most = indices[first]["period"].fillna(0).max()
+        time = {"step": "year" if most <= 1 else "quarter" if most <= 4 else "month"}
+    for result in (result for result in results if result.time != time):
+        pair = f"{first} and {result.name}"
+        if (time["step"], result.time["step"]) != ("year", "year"):
+            raise InputError(f"{pair} differ in `time`, so their steps cannot be paired. Make it alike.")
+        progress(f"The years of {pair} do not cover the same months, and are paired by name.")
+    for name in (name for name, series in indices.items() if series["period"].isna().any() and time["step"] != "year"):
+        raise InputError(f"{first} is by {time['step']}, and {name} by year. Give {name} a column period.")
+    return time
+
+
+def _with_steps(frame: pd.DataFrame, time: Record) -> pd.DataFrame:
+    if time["step"] == "season":
+        frame.insert(2, "label", [row["label"] for row in with_labels(frame_records(frame), time)])
+    return frame.drop(columns="period") if time["step"] == "year" else frame
+
+
+def _print_scaled(indices: dict[str, pd.DataFrame], time: Record, options: CompareOptions) -> None:
+    scaled, pairs = _with_steps(scale_on_shared_years(indices), time), compare_pairs(indices)
+    print_frame(pairs if options.is_pairs_only else scaled, options.form)
+    if options.form == "table" and not options.is_pairs_only:
+        print()
+        print_frame(pairs.rename(columns={"r_squared": "r²"}), options.form)
+
+
+def _print_combined(indices: dict[str, pd.DataFrame], time: Record, options: CompareOptions) -> None:
+    combination = combine(indices)
+    print_frame(_with_steps(combination.index, time), options.form)
+    if options.form == "table":
+        print("\nProcess error: the standard deviation of ln index that a series' own CVs leave unexplained")
+        print_frame(combination.series, options.form)
+    else:
+        sigmas = ", ".join(f"{row.name} {row.sigma:.4f}" for row in combination.series.itertuples())
+        progress(f"Process error (sigma): {sigmas}")
+    for note in combination.notes:
+        progress(note)

@@ -1,7 +1,8 @@
-"""Published indices as Stock Synthesis, BAM and JABBA read them, and as tables."""
+"""Published indices as Stock Synthesis, BAM, JABBA and SPiCT read them, and as tables."""
 
 import math
 from collections.abc import Callable
+from statistics import fmean
 from typing import Any
 
 from flows.common.errors import InputError
@@ -50,6 +51,8 @@ def export_files(
         warn(CONFIDENTIAL)
     if form == "jabba":
         return {suffix: text.encode() for suffix, text in _jabba(all_series, is_confidential).items()}
+    if form == "spict":
+        return {"": _spict(all_series, options, is_confidential).encode()}
     if form in ("ss3", "bam"):
         lines = [f"# {CONFIDENTIAL}"] * is_confidential
         lines += _ss3(all_series, options) if form == "ss3" else _bam(all_series)
@@ -117,11 +120,28 @@ def _bam(all_series: list[Series]) -> list[str]:
     return lines
 
 
+def _marked_name(series: Series, is_confidential: bool) -> str:
+    """Return a series' name with its marks, for a file in which R's read.csv would take no comment."""
+    return series.name + "_simulated" * series.is_simulated + "_CONFIDENTIAL" * is_confidential
+
+
+def _spict(all_series: list[Series], options: ExportOptions, is_confidential: bool) -> str:
+    """Return a row for each observation. SPiCT estimates an index's SD, which stdevfacI scales year by year."""
+    rows: list[list[Any]] = [["index", "timeI", "obsI", "stdevfacI"]]
+    for series in all_series:
+        mean_se = fmean(log_se(cv) for _, cv in series.points.values())
+        for step, (value, cv) in series.points.items():
+            is_dated = step.kind in ("year", "season")
+            time = step.year + (_month(step, series, options) - 1) / 12 if is_dated else step.position
+            numbers = (time, value, log_se(cv) / mean_se)
+            rows.append([_marked_name(series, is_confidential), *(f"{number:.8g}" for number in numbers)])
+    return csv_text(rows)
+
+
 def _jabba(all_series: list[Series], is_confidential: bool) -> dict[str, str]:
-    """Return the tables of indices and of SEs. R's read.csv takes no comments, so the marks go in the headings."""
+    """Return the tables of indices and of SEs."""
     years = [year for series in all_series for year in series.span]
-    mark = "_CONFIDENTIAL" * is_confidential
-    names = [series.name + "_simulated" * series.is_simulated + mark for series in all_series]
+    names = [_marked_name(series, is_confidential) for series in all_series]
     columns = [series.points for series in all_series]
 
     def table(number: Callable[[float, float], float]) -> str:

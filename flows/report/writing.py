@@ -1,6 +1,7 @@
 """Bring a workspace's reports up to date. Matplotlib is imported only if one has to be drawn."""
 
 import os
+import re
 import shutil
 import traceback
 from collections.abc import Callable
@@ -12,8 +13,8 @@ from flows.common.errors import InputError
 from flows.common.files import write_text
 from flows.common.fingerprints import hash_file, hash_value
 from flows.common.progress import Progress
-from flows.disclosure.gate import Gate, Release
-from flows.report.content.released import Content, Exploration
+from flows.disclosure.gate import Gate
+from flows.report.content.released import Compared, Content, Exploration
 from flows.report.html.front_page import write_front_page
 from flows.workspace.author_text import read_author_text, text_path
 from flows.workspace.confidentiality import Policy
@@ -122,14 +123,15 @@ def write_exploration(layout: Layout, exploration: Exploration, path: Path) -> N
     write_text(path, exploration_page(exploration))
 
 
-def write_comparison(layout: Layout, releases: list[Release]) -> Path:
+def write_comparison(layout: Layout, compared: Compared) -> Path:
     """Write the page that compares these indices, and return its path."""
     _confine_matplotlib(layout)
     from flows.report.html.comparison import comparison_page
 
-    names = [release.published.name for release in releases]
+    names = compared.names
     stem = "-vs-".join(names)
-    folder = layout.reports(releases[0].is_confidential)
-    path = folder / f"compare-{stem if len(stem) <= 80 else hash_value(names)[:10]}.html"
-    write_text(path, comparison_page(releases))
+    is_plain = re.fullmatch(r"[\w .-]{1,80}", stem)
+    folder = layout.reports(compared.is_confidential)
+    path = folder / f"compare-{stem if re.fullmatch(r'[A-Za-z0-9_-]{1,80}', stem) else hash_value(names)[:10]}.html"
+    write_text(path, comparison_page(compared))
     return path

@@ -14,11 +14,15 @@ class Layout:
     root: Path
     is_check: bool = False  # `cpue check` has a warehouse and caches of its own, so that it may go on beside a run
 
+    @staticmethod
+    def is_workspace(folder: Path) -> bool:
+        return (folder / "sources.yml").is_file() or (folder / "warehouse.duckdb").is_file()
+
     @classmethod
     def open(cls, folder: Path | str) -> "Layout":
         """Return the layout of a folder, or raise InputError if it is not a workspace."""
         root = Path(folder).resolve()
-        if not (root / "sources.yml").is_file() and not (root / "warehouse.duckdb").is_file():
+        if not cls.is_workspace(root):
             raise InputError(
                 f"{root} is not a workspace: it has no sources.yml. Name one with -w, or run `cpue init DIR`."
             )

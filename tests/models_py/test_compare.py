@@ -9,8 +9,8 @@ from scipy import stats
 from scipy.special import expit
 from statsmodels.genmod.families import Tweedie
 
-from models_py.diagnostics.comparison import compare_pairs
 from models_py.resampling.cross_validation import Candidate, assign_folds, cross_validate
+from models_py.series.comparison import compare_pairs
 from models_py.settings.model import ModelSettings
 from tests.models_py.helpers import fit, sample_of
 from tests.models_py.published import TRIPS, assert_columns, log_normal, logistic

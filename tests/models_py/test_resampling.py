@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from models_py import EstimationError
-from models_py.diagnostics.comparison import compare_pairs, scale_on_shared_years
 from models_py.resampling.bootstrap import bootstrapped
 from models_py.resampling.cross_validation import Candidate, assign_folds, cross_validate
+from models_py.series.comparison import compare_pairs, scale_on_shared_years
 from models_py.settings.fitting import BootstrapSettings, FitSettings
 from models_py.settings.model import ModelSettings
 from models_py.simulation.scenarios import SCENARIOS

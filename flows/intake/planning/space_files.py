@@ -1,19 +1,16 @@
 """Read a mesh and a grid that the user gives."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from flows.common.errors import InputError, nearest
-from flows.common.sql import Connection, identifier
-from flows.intake.tables.reading import read_table
+from flows.common.sql import Connection
+from flows.intake.tables.small_tables import SmallTable, TableReader
 from flows.intake.tables.text_tables import TextTable
 from flows.workspace.contents import Analysis
 from flows.workspace.inputs import Input
 from models_py.arrays import Booleans, Factor, Floats
-from models_py.errors import listed
 from models_py.geometry.domains import Given, Grid
 from models_py.geometry.meshes import Mesh
 from models_py.settings.fitting import CLUSTER
@@ -21,62 +18,17 @@ from models_py.settings.model import ModelSettings
 from models_py.settings.space import DEGREES
 
 
-@dataclass(frozen=True)
-class _Table:
-    label: str
-    files: list[str]
-    columns: dict[str, np.ndarray]
-
-    def refuse(self, is_bad: Booleans, problem: str) -> None:
-        if is_bad.any():
-            first, more = int(is_bad.argmax()), int(is_bad.sum()) - 1
-            place = f"{self.files[self.columns['_file'][first]]}, row {self.columns['_row'][first]}"
-            raise InputError(f"{place}{f' and {more:,} more' * bool(more)}: {problem}")
-
-    def points(self, names: list[str]) -> Floats:
-        for name, (low, high) in DEGREES.items():
-            if name in names:
-                degrees = self.columns[name]
-                self.refuse((degrees < low) | (degrees > high), f"{name} is not in degrees. Correct it.")
-        return np.column_stack([self.columns[name] for name in names])
-
-
-@dataclass(frozen=True)
-class _Reader:
-    db: Connection
-    scratch: Path
-    notes: list[str]
-
-    def read(self, origin: Input, key: list[str], choose: Callable[[TextTable], dict[str, str]]) -> _Table:
-        """Read a table with no empty cell. `choose` gives the columns that are wanted, with their types."""
-        wanted: dict[str, str] = {}
-
-        def required(text: TextTable) -> dict[str, str]:
-            wanted.update(choose(text))
-            return wanted
-
-        table = read_table(self.db, origin.files, origin.settings, key, self.scratch, required)
-        if flaws := [flaw for name in wanted if (flaw := table.columns[name].flaw)]:
-            raise InputError(*flaws)
-        self.notes.extend(table.notes + [note for name in wanted for note in table.columns[name].notes])
-        casts = [
-            f"cast({identifier(name)} as {'double' if kind == 'number' else 'varchar'}) as {identifier(name)}"
-            for name, kind in wanted.items()
-        ]
-        query = f"select _file, _row, {', '.join(casts)} from ({table.query}) order by _file, _row"
-        fetched = self.db.execute(query).fetchnumpy()
-        labels = [grid.label for grid in table.text.grids]
-        read = _Table(listed(origin.files), labels, {name: np.asarray(column) for name, column in fetched.items()})
-        if not len(fetched["_row"]):
-            raise InputError(f"{read.label} has no rows. Check the file.")
-        for name in wanted:
-            read.refuse(np.ma.getmaskarray(fetched[name]), f"{name} is empty. Fill it in, or take the row out.")
-        return read
+def _points(table: SmallTable, names: list[str]) -> Floats:
+    for name, (low, high) in DEGREES.items():
+        if name in names:
+            degrees = table.columns[name]
+            table.refuse((degrees < low) | (degrees > high), f"{name} is not in degrees. Correct it.")
+    return np.column_stack([table.columns[name] for name in names])
 
 
 def read_given(db: Connection, analysis: Analysis, factors: list[str], scratch: Path, notes: list[str]) -> Given:
     """Read and check an analysis's mesh and grid. `factors` are the names of its factors."""
-    reader, files, model = _Reader(db, scratch, notes), analysis.space_files, analysis.settings.model
+    reader, files, model = TableReader(db, scratch, notes), analysis.space_files, analysis.settings.model
     assert model.space is not None
     names = list(model.space.names)
     mesh = _mesh(reader, files["vertices"], files["triangles"], names) if "vertices" in files else None
@@ -89,7 +41,7 @@ def _numbered(text: TextTable) -> list[str]:
     return [name for name in text.columns if not name.startswith("unnamed_")]
 
 
-def _mesh(reader: _Reader, of_vertices: Input, of_triangles: Input, names: list[str]) -> Mesh:
+def _mesh(reader: TableReader, of_vertices: Input, of_triangles: Input, names: list[str]) -> Mesh:
     def coordinates(text: TextTable) -> dict[str, str]:
         if (headings := _numbered(text)[:2]) in (["v1", "v2"], ["0", "1"]):  # as R and pandas head a matrix
             return dict.fromkeys(headings, "number")
@@ -105,9 +57,9 @@ def _mesh(reader: _Reader, of_vertices: Input, of_triangles: Input, names: list[
             raise InputError(f"{label} has no header. Add one, such as v1,v2,v3.")
         return dict.fromkeys(headings, "number")
 
-    vertices, triangles = reader.read(of_vertices, [], coordinates), reader.read(of_triangles, [], corners)
+    vertices, triangles = reader.read(of_vertices, coordinates), reader.read(of_triangles, corners)
     vertices.columns.update(zip(names, list(vertices.columns.values())[2:], strict=True))
-    points = vertices.points(names)
+    points = _points(vertices, names)
     numbers = np.column_stack([column for name, column in triangles.columns.items() if name not in ("_file", "_row")])
     first = int(numbers.min() >= 1)  # R counts from 1, and Python from 0
     triangles.refuse(
@@ -135,7 +87,7 @@ def _repeats(rows: np.ndarray) -> Booleans:
     return is_repeat
 
 
-def _grid(reader: _Reader, origin: Input, names: list[str], model: ModelSettings, factors: list[str]) -> Grid:
+def _grid(reader: TableReader, origin: Input, names: list[str], model: ModelSettings, factors: list[str]) -> Grid:
     variables = [name for name in model.fixed_names if name not in ("year", *(model.at or {}))]
     of_cells = list(dict.fromkeys([*variables, *filter(None, [model.index_by])]))
     labelled = [name for name in of_cells if name in (*factors, model.index_by)]
@@ -159,8 +111,8 @@ def _grid(reader: _Reader, origin: Input, names: list[str], model: ModelSettings
         times = [name for name in ("year", "period") if name in text.columns]
         return dict.fromkeys([*names, "area", *times, *of_cells], "number") | dict.fromkeys(labelled, "text")
 
-    table = reader.read(origin, [], columns)
-    cells, points = table.columns, table.points(names)
+    table = reader.read(origin, columns)
+    cells, points = table.columns, _points(table, names)
     table.refuse(cells["area"] < 0, "area is negative. Correct it.")
     if not cells["area"].any():
         raise InputError(f"{table.label}: every area is 0. Give each cell's size.")

@@ -1,6 +1,7 @@
 """What a report shows of one analysis: what the disclosure gate releases, and the author's text."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from flows.common.sql import Record
 from flows.disclosure.gate import Release
@@ -8,6 +9,9 @@ from flows.disclosure.primary import grouped
 from flows.workspace.author_text import AuthorText
 from models_py.settings.space import DEGREES
 from models_py.times import TimeStep
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass
@@ -92,6 +96,19 @@ class Exploration:
     efforts: list[str]  # the source's columns that may be an effort
     amount: str | None  # the one that most looks like an amount
     time: Record  # the analysis's steps
+
+
+@dataclass(frozen=True)
+class Compared:
+    """What the page of `cpue compare` shows: released indices, and series from the user's files."""
+
+    names: list[str]
+    releases: list[Release]
+    files: dict[str, "pd.DataFrame"]
+    time: Record
+    cv: str
+    is_combined: bool
+    is_confidential: bool
 
 
 def add_time_steps(rows: list[Record], time: Record) -> None:

@@ -1,4 +1,4 @@
-"""Figures of the index: itself, its refits, and its comparisons."""
+"""Figures of the index: itself and its refits."""
 
 from collections.abc import Iterator
 
@@ -27,7 +27,8 @@ _STRATA_A_FIGURE = 12
 _LIMITS = ("relative_lower", "relative_upper")
 
 
-def _draw_limits(axes: Axes, index: list[Record], colour: str = BLUE) -> object:
+def draw_limits(axes: Axes, index: list[Record], colour: str = BLUE) -> object:
+    """Shade the limits of a relative index, and return the band."""
     (years, lower), (_, upper) = by_year(index, "relative_lower"), by_year(index, "relative_upper")
     axes.vlines(years, lower, upper, color=colour, alpha=0.25, linewidth=0.8)  # a year between gaps has no band
     return axes.fill_between(years, lower, upper, color=colour, alpha=0.16, linewidth=0)
@@ -48,7 +49,7 @@ def index_figure(content: Content) -> Iterator[Figure]:
         return
     canvas = Canvas(height=2.9, above=0.3)
     [axes] = canvas.axes
-    band, (years, observed) = _draw_limits(axes, index), by_year(index, "relative_nominal_cpue")
+    band, (years, observed) = draw_limits(axes, index), by_year(index, "relative_nominal_cpue")
     name, units = "Nominal CPUE", f"Each is in {content.settings['unit']}, divided by its mean."
     if "space" in content.settings["model"]:
         units = "Each is divided by its mean."
@@ -78,7 +79,7 @@ def stratum_figure(content: Content) -> Iterator[Figure]:
         shown = dict(list(strata.items())[start : start + _STRATA_A_FIGURE])
         canvas = Canvas(len(shown), min(len(shown), 2 if len(shown) < 5 else 3), height=1.5, above=0.5)
         for axes, (stratum, rows) in zip(canvas.axes, shown.items(), strict=True):
-            band = _draw_limits(axes, rows)
+            band = draw_limits(axes, rows)
             [whole] = axes.plot(
                 *by_year(content.tables["indices"], "relative_index"), color=GREY, linestyle="--", linewidth=1
             )
@@ -125,7 +126,7 @@ def refit_figure(content: Content, kind: str, caption: str) -> Iterator[Figure]:
         return
     canvas = Canvas(height=2.4, above=legend_room(["Published", *refits]))
     [axes] = canvas.axes
-    _draw_limits(axes, _trend_limits(content) if kind == "alternatives" else content.tables["indices"], GREY)
+    draw_limits(axes, _trend_limits(content) if kind == "alternatives" else content.tables["indices"], GREY)
     lines = axes.plot(*by_year(content.tables["indices"], "relative_index"), color="black", linewidth=2)
     for number, rows in enumerate(refits.values()):
         years, values = by_year(rows, "relative_index")
@@ -156,28 +157,4 @@ def change_figure(content: Content) -> Iterator[Figure]:
         "This index and the one published before it, scaled on the years that they share.",
         content.marks,
         "index_changes",
-    )
-
-
-def comparison_figure(scaled: list[Record], indices: dict[str, list[Record]], marks: list[str]) -> Figure:
-    """Draw several indices on one scale, and their CVs."""
-    canvas = Canvas(2, height=2.2, above=legend_room(indices))
-    lines = []
-    for number, (name, rows) in enumerate(indices.items()):
-        lines += canvas.axes[0].plot(*by_year(scaled, f"index {name}"), **series_style(number))
-        values = {row["time"]: row[f"index {name}"] for row in scaled}
-        limits = [
-            row | {side: row[side] and row[side] * values[row["time"]] / row["relative_index"] for side in _LIMITS}
-            for row in rows
-        ]
-        _draw_limits(canvas.axes[0], limits, series_style(number)["color"])
-        canvas.axes[1].plot(*by_year(rows, "cv"), **series_style(number))
-    year_axis(canvas.axes[0], "Index (mean 1 over shared years)")
-    year_axis(canvas.axes[1], "CV of the index")
-    canvas.axes[1].set_ylim(0, 1.1 * max(np.nanmax(column(rows, "cv")) for rows in indices.values()))
-    canvas.legend(lines, list(indices))
-    return canvas.finish(
-        "comparison",
-        "The indices with their 95% limits, each divided by its mean over the years that all share, and their CVs.",
-        marks,
     )

@@ -12,10 +12,19 @@ from models_py.errors import EstimationError
 _TIME = ["year", "period"]
 
 
+def with_cv(index: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Return one of our indices with `cv` or `relative_cv` as its cv, after any small-sample correction."""
+    cvs = index[column].astype(float)
+    adjusted = index[f"adjusted_{column}"].astype(float).fillna(cvs) if f"adjusted_{column}" in index else cvs
+    return index.assign(cv=adjusted).astype({"index_value": float})
+
+
 def scale_on_shared_years(indices: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """Return year and period, then each index divided by its mean over the steps that all of them have."""
     wide = pd.DataFrame({name: index.set_index(_TIME)["index_value"] for name, index in indices.items()}).sort_index()
     shared = wide.dropna()
+    for name in shared.columns[shared.mean() == 0]:
+        raise EstimationError(f"{name} is 0 in every year that all share, so it cannot be scaled. Leave it out.")
     if shared.empty:
         raise EstimationError(
             "These indices share no year, so they cannot be put on one scale. Compare fewer at a time."
@@ -51,6 +60,6 @@ def compare_pairs(indices: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 def _welch_p_value(pair: Floats) -> float | None:
     """Return Welch's p-value. The paper does not name its test, and this one gives the p-values that it prints."""
-    if pair.shape[1] < 2 or not np.ptp(pair, axis=1).any():
+    if pair.shape[1] < 2 or np.isnan(pair).any() or not np.ptp(pair, axis=1).any():
         return None
     return float(ttest_ind(*pair, equal_var=False).pvalue)

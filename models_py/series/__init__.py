@@ -1,0 +1,1 @@
+"""What is worked out from finished indices alone: trends, comparisons, a bridge, and one index from several."""
