@@ -132,6 +132,6 @@ def write_comparison(layout: Layout, compared: Compared) -> Path:
     stem = "-vs-".join(names)
     is_plain = re.fullmatch(r"[\w .-]{1,80}", stem)
     folder = layout.reports(compared.is_confidential)
-    path = folder / f"compare-{stem if re.fullmatch(r'[A-Za-z0-9_-]{1,80}', stem) else hash_value(names)[:10]}.html"
+    path = folder / f"compare-{stem if is_plain else hash_value(names)[:10]}.html"
     write_text(path, comparison_page(compared))
     return path
