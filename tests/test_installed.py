@@ -17,6 +17,8 @@ from tests.benchmarks.truth import against_truth
 from tests.flows.helpers import QUICK, SOURCES, Space, existing, marts_of
 from tests.paths import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 def listing(folder):
     return {path: path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file()}
@@ -83,7 +85,6 @@ def succeeds(finished):
     return finished.stdout
 
 
-@pytest.mark.slow
 def test_dbt_builds_a_clones_project_with_the_installed_package(wheel, tmp_path):
     shutil.copytree(ROOT / "dbt_project", tmp_path / "dbt_project", ignore=shutil.ignore_patterns("target", "logs"))
     shutil.copy(ROOT / "profiles.yml", tmp_path)
@@ -93,7 +94,6 @@ def test_dbt_builds_a_clones_project_with_the_installed_package(wheel, tmp_path)
     assert strays(wheel) == []
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
 def test_a_workspace_is_a_dbt_project_for_a_colleague_and_after_a_move(wheel, tmp_path):
     def git(*arguments, cwd):

@@ -2,6 +2,8 @@
 
 import runpy
 
+import pytest
+
 from tests.flows.helpers import existing
 from tests.paths import SHARED, needs_shared
 
@@ -21,14 +23,17 @@ def checked_here(root, cases, count, with_influence=False, prefix=""):
     return existing(root)
 
 
+@pytest.mark.slow
 def test_eleven_analyses_of_files_as_published_agree_with_r(tmp_path):
     checked_here(tmp_path, SHARED / "outside", 11)
 
 
+@pytest.mark.slow
 def test_the_spatial_analyses_but_the_slowest_agree_with_sdmtmb(tmp_path):
     checked_here(tmp_path, SHARED / "spatial", 7)
 
 
+@pytest.mark.slow
 def test_cluster_robust_cvs_agree_with_sandwich(tmp_path):
     checked_here(tmp_path, SHARED / "models", 1, prefix="shape_cluster")
 

@@ -94,6 +94,7 @@ def test_the_case_of_formula_functions(space):
     assert len(space.query("from results.selection_steps where analysis = 'formula-functions.selection'")) == 2
 
 
+@pytest.mark.slow
 def test_mistakes_name_their_place_and_removed_alternatives_leave_the_marts(space):
     space.analysis("cobia", **QUICK, alternatives={"typo": {"more_filters": [{"keep": "hookz > 1"}]}})
     space.analysis("tactics", **QUICK, model=COUNTS | {"formula": "log(hours - 1)"})

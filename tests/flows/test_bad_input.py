@@ -159,6 +159,7 @@ def test_a_bad_table_of_closures_is_refused(tmp_path, table, message):
     assert message in space.problems()
 
 
+@pytest.mark.slow
 def test_check_lists_every_problem_at_once_and_stores_nothing(tmp_path):
     sources = SOURCES | {
         "twice": {"trips": {"path": "twice.csv"}, "catch": {"path": "catch.csv"}},

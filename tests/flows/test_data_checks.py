@@ -114,6 +114,7 @@ def test_sound_data_pass_every_check_and_each_can_be_answered(space):
     assert "effort_jump" not in sound  # there is no effort to check
 
 
+@pytest.mark.slow
 def test_check_gives_the_same_findings_and_says_what_it_checked(space):
     finished = space.cpue("check", f"{UNITS}.a", "sound")
     assert finished.code == 0
@@ -121,6 +122,7 @@ def test_check_gives_the_same_findings_and_says_what_it_checked(space):
     assert re.search("(?s)with 1 warning.*Checks of the data: .*vessel_spellings", finished.out)
 
 
+@pytest.mark.slow
 def test_strict_publishes_nothing_with_a_warning_until_it_is_answered(copy):
     name = f"{UNITS}.a"
     copy.write("analyses/new.yml", {"extends": name} | QUICK)
@@ -134,6 +136,7 @@ def test_strict_publishes_nothing_with_a_warning_until_it_is_answered(copy):
     assert (row["status"], row["accepted"]) == ("note", "The net changed.")
 
 
+@pytest.mark.slow
 def test_an_answer_is_printed_and_lapses_when_the_finding_spreads(copy):
     name, reason = "not-yet-counted.a", "The larvae were late: see tow 177."
     checks = ["uncounted_catch", "zero_fit", "spread_fit"]
@@ -179,6 +182,7 @@ def test_an_answer_loses_the_ids_that_it_holds(reason, shared):
     assert IdFinder(frozenset(), frozenset({"seahawkii", "boat7", "fl123456", "12"})).without_ids(reason) == shared
 
 
+@pytest.mark.slow
 def test_an_answer_loses_the_id_of_a_trip(copy):
     reason = "T00017 agrees with its receipt, as T99999 does."
     copy.write(
@@ -198,6 +202,7 @@ def test_a_draft_checks_years_that_are_labels(tmp_path):
     assert "CHOOSE effort: duration falls by a factor of 60 in 2015" in finished.out
 
 
+@pytest.mark.slow
 def test_a_fault_in_a_check_costs_no_index_and_does_not_pass_for_sound_data(copy, monkeypatch):
     monkeypatch.setattr("models_py.audit.checks.audit", lambda *_: 1 / 0)
     copy.run("--force", "sound")

@@ -43,6 +43,7 @@ def url(request, tmp_path_factory, monkeypatch):
     return url
 
 
+@pytest.mark.slow
 def test_a_query_gives_the_files_index_and_is_refitted_only_when_its_rows_change(tmp_path, url, monkeypatch):
     sources = SOURCES | {"db": {"trips": queried("select * from trips;"), "catch": queried("select * from catch")}}
     space = Space(tmp_path, sources=sources, files=QUICK, rows=QUICK | {"source": "db"})

@@ -20,6 +20,8 @@ from tests.flows.forks import forking
 from tests.flows.helpers import QUICK, Space, existing, logbooks, marts_of
 from tests.paths import ROOT
 
+pytestmark = pytest.mark.slow
+
 TRIPS, _ = logbooks()
 # `cpue run`, stopped dead or made to wait just before the Nth statement that holds some text.
 INTERRUPTED = """

@@ -92,6 +92,7 @@ def test_the_marts_of_a_source_equal_those_of_pandas(space):
     assert (squares["trips"].sum(), squares["catch"].sum()) == (len(TRIPS), CATCH["kept"].sum())
 
 
+@pytest.mark.slow
 def test_an_analysis_is_explored_without_a_fit(space, tmp_path):
     finished = space.cpue("explore", "cobia", "-o", str(tmp_path / "a page.html"))
     assert finished.code == 0, finished.err

@@ -79,6 +79,7 @@ def test_trips_and_catch_may_be_sheets_of_one_workbook(tmp_path):
     assert (draft.trips["sheet"], draft.catch["sheet"], len(draft.loaded())) == ("Trips", "Catch", 200)
 
 
+@pytest.mark.slow
 def test_a_drafted_index_is_that_of_pandas(tmp_path):
     sets = WIDE.drop(columns=["trip_id", "area"]).assign(cod=WIDE["cod"] + 0.5)
     draft = Draft(tmp_path, sets=sets)
@@ -199,6 +200,7 @@ def test_a_failed_draft_says_why_and_leaves_no_folder(tmp_path, options, frames,
         ),
     ],
 )
+@pytest.mark.slow
 def test_published_data_need_no_editing(tmp_path, files, options, choices, family, trips):
     draft = Draft(tmp_path, OUTSIDE / files, *options)
     assert (draft.choices, draft.analysis["model"]["family"]) == (choices, family)

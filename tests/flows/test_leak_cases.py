@@ -16,6 +16,8 @@ from flows.workspace.confidentiality import Policy
 from tests.flows.cases import CASES, merged
 from tests.flows.helpers import existing
 
+pytestmark = pytest.mark.slow
+
 YEAR, STRATUM, VESSEL = "year-from-relative-cv.a", "stratum-from-whole-index.a", "vessel-from-alternative.a"
 MONTH, QUARTERS, CSV = "trend-with-withheld-month.a", "ss3-quarters-fishing-fleet.a", "csv-ignores-value.a"
 

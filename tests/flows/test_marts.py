@@ -173,6 +173,7 @@ def test_the_explained_query_gives_the_kept_trips_with_a_named_step_for_each_rul
     assert len(explained.out.splitlines()) < 200
 
 
+@pytest.mark.slow
 def test_bare_dbt_builds_the_same_marts_from_the_same_sql_and_documents_them(space):
     before, history = marts_of(space), space.query("select * from results.index_history")
     explained = {name: space.cpue("explain", name).out for name in ANALYSES}

@@ -60,6 +60,7 @@ def warnings_of(space):
     return [line for line in finished.out.splitlines() if line.startswith("Warning") and "gray_snapper:" not in line]
 
 
+@pytest.mark.slow
 def test_the_recipe_gives_the_trips_worked_out_by_hand(tmp_path):
     space = recipe(tmp_path)
     for name, text in FILES.items():

@@ -9,6 +9,8 @@ from flows.warehouse.findings import attrition_checks, input_checks
 from tests.flows.cases import CASES, merged
 from tests.flows.helpers import ANALYSIS, QUICK, SOURCES, logbooks
 
+pytestmark = pytest.mark.slow
+
 TRIPS, CATCH = logbooks()
 SEVERAL_ROWS = (
     "trip_id,year,hours,gear,area\nA,2001,1,ll,2\nA,2001,1,ll,3\nB,2001,1,ll,15\nB,2001,1,ll,16\n"

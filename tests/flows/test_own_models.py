@@ -13,6 +13,8 @@ from flows.workspace.user_models import UserModels
 from tests.flows.cases import CASES
 from tests.flows.helpers import QUICK, SOURCES, Space, existing, logbooks, marts_of
 
+pytestmark = pytest.mark.slow
+
 TRIPS, CATCH = logbooks()
 # Each trip as two hauls, under other names.
 HAULS = pd.concat([TRIPS, TRIPS]).assign(minutes=lambda rows: rows["hours"] * 30).drop(columns="hours")
@@ -130,7 +132,6 @@ def outside_case(name, tmp_path):
     return existing(shutil.copytree(CASES / "outside" / name, tmp_path / name))
 
 
-@pytest.mark.slow
 def test_a_model_sees_the_environment_and_is_rebuilt_when_what_it_reads_there_changes(tmp_path, monkeypatch):
     space = outside_case("dbt-env-var-hidden", tmp_path)
     for name, value in {"DBT_REGION": "north", "DBT_TARGET": "prod", "DBT_ENGINE_EMPTY": "true"}.items():
@@ -152,7 +153,6 @@ def test_a_variable_that_a_macro_reads_for_a_model_is_in_its_fingerprint(monkeyp
     assert files.hashes_of(["trips"]) != unset
 
 
-@pytest.mark.slow
 def test_a_view_is_stored_as_a_table_which_an_old_client_can_read(tmp_path):
     space = outside_case("user-view-old-duckdb", tmp_path)
     space.run()

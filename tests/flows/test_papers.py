@@ -300,6 +300,7 @@ def test_the_authors_text_as_people_write_it(tmp_path, text):
         read_author_text(Layout(tmp_path), "a")
 
 
+@pytest.mark.slow
 def test_check_names_the_analysis_in_each_finding(tmp_path):
     finished = merged(tmp_path, "reports/check-loses-sentence", "reports/predictor-not-recorded").cpue("check")
     assert "Warning: check-loses-sentence.a: The filters left no trip in 1 of the years. Years: 2001." in finished.out

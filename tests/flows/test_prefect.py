@@ -23,6 +23,8 @@ from flows.orchestration.session import _free_port
 from models_py.simulation.study import run_replicates, summarise
 from tests.flows.helpers import ANALYSIS, QUICK, Space
 
+pytestmark = pytest.mark.slow
+
 TALKATIVE = {
     "PREFECT_LOGGING_LOG_PRINTS": "true",
     "PREFECT_LOGGING_EXTRA_LOGGERS": "library",

@@ -12,6 +12,8 @@ import pytest
 from flows.warehouse import building
 from tests.flows.helpers import ANALYSIS, QUICK, Space, logbooks, marts_from_nothing, marts_of
 
+pytestmark = pytest.mark.slow
+
 TRIPS, CATCH = logbooks()
 GAG = QUICK | {"species": "gag"}
 SUBSET = {"method": "stephens_maccall"}

@@ -163,6 +163,7 @@ def test_labels_stay_text(space):
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 @pytest.mark.parametrize("name", ["index", "dick", "lo", "glm", "compare-dick-vs-lo"])
+@pytest.mark.slow
 def test_a_browser_meets_no_error_and_makes_no_request(space, tmp_path, name):
     page, log = space.root / "reports" / f"{name}.html", tmp_path / "network.json"
     # A copy with a script that reports broken images. The original's policy forbids scripts, so it is opened as well.

@@ -29,6 +29,7 @@ def space(published, tmp_path):
     return existing(shutil.copytree(published.root, tmp_path / "moved"))
 
 
+@pytest.mark.slow
 def test_an_unchanged_analysis_is_not_refitted_unless_forced(space):
     first = space.shown("cobia")
     space.write("analyses/cobia.yml", "# only a comment\n" + yaml.safe_dump(ANALYSIS | QUICK, sort_keys=False))
@@ -40,6 +41,7 @@ def test_an_unchanged_analysis_is_not_refitted_unless_forced(space):
     assert space.shown("cobia")["run_id"][0] != first["run_id"][0]
 
 
+@pytest.mark.slow
 def test_a_change_is_published_and_recorded_and_the_past_can_be_shown(space):
     first = space.shown("cobia")
     space.write("trips.csv", TRIPS.eval("hours = hours * 2").sample(frac=1, random_state=0))
@@ -58,6 +60,7 @@ def test_a_change_is_published_and_recorded_and_the_past_can_be_shown(space):
     assert past["analysis"]["model"]["min_positives"] == 2
 
 
+@pytest.mark.slow
 def test_a_failed_fit_spares_the_others_and_its_own_earlier_result(space):
     before = space.shown("cobia")
     space.analysis("cobia", **ALIASED)
@@ -71,6 +74,7 @@ def test_a_failed_fit_spares_the_others_and_its_own_earlier_result(space):
     space.run("few", "scup")
 
 
+@pytest.mark.slow
 def test_a_failed_dbt_test_shows_its_rows_and_stops_only_what_depends_on_them(space):
     before = space.shown("gag")
     space.write("other.csv", pd.concat([TRIPS, TRIPS[3:4]]))
@@ -80,6 +84,7 @@ def test_a_failed_dbt_test_shows_its_rows_and_stops_only_what_depends_on_them(sp
     pd.testing.assert_frame_equal(space.shown("gag"), before)
 
 
+@pytest.mark.slow
 def test_lost_years_and_trips_are_named(space):
     space.analysis(
         "gaps", **QUICK, filters=[{"keep": "year not in (2001, 2003)"}], effort="nullif(floor(hours / 3), 2)"
@@ -91,6 +96,7 @@ def test_lost_years_and_trips_are_named(space):
     assert "No trip is left after the filters" in finished.err
 
 
+@pytest.mark.slow
 def test_an_empty_amount_matters_only_where_it_is_used(space):
     first_cobia = CATCH.index == 0
     space.write("catch.csv", CATCH.assign(released=CATCH["released"].mask(first_cobia)))
@@ -101,6 +107,7 @@ def test_an_empty_amount_matters_only_where_it_is_used(space):
     assert {name for name, status in space.statuses().items() if status == "failed"} == {"cobia", "releases"}
 
 
+@pytest.mark.slow
 def test_sql_that_fails_on_a_row_and_an_id_as_a_factor_fail_alone(space):
     space.analysis("logs", effort="cast(hooks as tinyint)")
     space.write("other.csv", logbooks(1_200)[0])
@@ -149,6 +156,7 @@ def test_sql_prints_each_format(published):
     ]
 
 
+@pytest.mark.slow
 def test_compare_overlays_and_cross_validates(space):
     space.analysis("tweedie", **QUICK, model={"method": "glm", "family": "tweedie", "formula": "area"})
     space.run()
@@ -162,6 +170,7 @@ def test_compare_overlays_and_cross_validates(space):
     ]
 
 
+@pytest.mark.slow
 def test_init_drafts_a_workspace_from_a_workbook_and_a_csv_file(tmp_path):
     TRIPS.rename(columns={"trip_id": "Schedule No", "date": "Landing Date", "hooks": "Total Hooks"}).to_excel(
         tmp_path / "t.xlsx", index=False

@@ -10,6 +10,8 @@ import pytest
 from tests.flows.cases import CASES, merged
 from tests.flows.helpers import ANALYSIS, QUICK, SOURCES, logbooks
 
+pytestmark = pytest.mark.slow
+
 NAMES = ("fishing-year", "index-by-area", "jabba-years", "no-trip-id", "rates-to-counts")
 FISHING_YEARS = [0.5993, 1.5189, 0.7092, 1.1727]
 TRIPS, CATCH = logbooks(2_400)

@@ -155,6 +155,7 @@ def test_a_bare_dbt_build_makes_a_portable_warehouse_in_any_folder(built_by_dbt)
     assert len(built_by_dbt.query("from staging.trips_in_log")) == 900
 
 
+@pytest.mark.slow
 def test_check_works_in_any_folder(built_by_dbt):
     assert "The YAML, the files and the SQL can be used" in built_by_dbt.cpue("check").out
 

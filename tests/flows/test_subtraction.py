@@ -73,9 +73,9 @@ def space(tmp_path_factory):
         "model": {"method": "glm", "family": "poisson", "formula": "year + area + gear", "index_by": "gear"},
         "diagnostics": {"retrospective_years": 3},
     }
-    space = Space(
-        tmp_path_factory.mktemp("subtraction"), sources=sources, **{name: common | {"source": name} for name in sources}
-    )
+    analyses = {name: common | {"source": name} for name in sources}
+    analyses["s0_whole"] = analyses["s0"] | {"model": common["model"] | {"index_by": None}}
+    space = Space(tmp_path_factory.mktemp("subtraction"), sources=sources, **analyses)
     for seed in SEEDS:
         space.write(f"{seed}.csv", logbook(seed))
     space.run()
@@ -165,6 +165,7 @@ def solved(whole, shown, trips, measure, least_vessels):
 
 @pytest.mark.parametrize(("seed", "least"), [(0, 3), (1, 3), (2, 3), (0, 5)])
 @pytest.mark.parametrize("measure", ["trips", "positive_trips", "catch"])
+@pytest.mark.slow
 def test_no_withheld_count_or_catch_has_only_one_solution(space, seed, least, measure):
     whole, shown = shared(space, seed, None), shared(space, seed, Policy(min_vessels=least))
     stuck, secrets = solved(whole, shown, logbook(seed), measure, least)
@@ -196,7 +197,8 @@ def test_a_withheld_year_does_not_follow_from_the_mean_of_one(space):
 
 def test_a_cell_that_one_vessel_holds_too_much_of_is_withheld_if_the_workspace_says_so(space):
     kept = logbook(0).query("fate == 'kept'")
-    whole, shown = shared(space, 0, None), shared(space, 0, Policy(max_vessel_share=0.6))
+    # With strata, one vessel holds most of the nets' catch in each year, so every year's total is withheld too.
+    whole, shown = shared(space, "0_whole", None), shared(space, "0_whole", Policy(max_vessel_share=0.6))
     fitted = kept.query("area != 'Void'")
     for table, trips, keys in (
         ("indices", fitted, ["year"]),

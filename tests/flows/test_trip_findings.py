@@ -111,6 +111,7 @@ def test_a_vessel_is_named_with_the_change_that_leaving_it_out_makes(space):
     assert f"falls by {1 - after / before:.0%}" in row["message"]
 
 
+@pytest.mark.slow
 def test_no_report_shows_the_trip_the_vessel_or_their_shares(space):
     secrets = {
         TOW: r"trip_id|83%|5,700|67%",
@@ -133,6 +134,7 @@ def test_no_report_shows_the_trip_the_vessel_or_their_shares(space):
     assert re.search("cluster-robust .Liang and Zeger 1986.*set_id", paper)
 
 
+@pytest.mark.slow
 def test_trip_fits_are_kept_for_the_latest_run_alone(space):
     space.run("--force", SKATES)
     counts = dict(space.query("select analysis, count(*) from results.trip_fit_history group by all").to_numpy())

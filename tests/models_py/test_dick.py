@@ -42,6 +42,7 @@ def jackknife_se(replicates):
 @pytest.mark.parametrize(
     ("family", "terms"), [("lognormal", "area + season"), ("gamma", "area + season"), ("gamma", "area + depth")]
 )
+@pytest.mark.slow
 def test_index_and_jackknife_equal_brute_force(family, terms):
     trips = make_trips(110, years=3)
     depths = trips["depth"].mean(), trips.query("catch > 0")["depth"].mean()

@@ -51,6 +51,7 @@ FAMILIES += [(name, link) for name in ("delta_gamma", "delta_lognormal") for lin
 
 @pytest.mark.parametrize("kind", ["none", "iid", "ar1", "rw"])
 @pytest.mark.parametrize(("family", "link"), FAMILIES)
+@pytest.mark.slow
 def test_the_gradient_is_exact(monkeypatch, family, link, kind):
     marginals = marginals_of(monkeypatch)
     trips = TRIPS.query("catch > 0") if family in ("gamma", "lognormal") else TRIPS
@@ -251,6 +252,7 @@ def test_what_cannot_be_meshed_is_refused(trips, space, message):
         standardize(trips, **model_of(space=space))
 
 
+@pytest.mark.slow
 def test_fields_mend_a_fleet_that_contracts_onto_the_best_grounds():
     ignored, modelled = (
         summarise(name, run_replicates(name, range(4), 1)) for name in ("contracting_ignored", "contracting_fields")

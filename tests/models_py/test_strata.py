@@ -24,6 +24,7 @@ STATISTICS = ["index_value", "se", "cv", "relative_index", "relative_cv", "relat
 
 
 @pytest.mark.parametrize("family", ["lognormal", "gamma"])
+@pytest.mark.slow
 def test_the_jackknife_of_each_stratum_at_a_chosen_depth_equals_brute_force(family):
     trips = with_responses(make_trips(90, seed=3, years=2))
     grid = year_grid(trips, depth=20.0).query("season == 'wet'")

@@ -10,6 +10,7 @@ def performance(name, replicates):
 
 
 @pytest.mark.parametrize("name", ["dick_lognormal", "dick_gamma", "lo", "lo_mixed"])
+@pytest.mark.slow
 def test_where_the_model_is_right_the_index_is_unbiased_and_its_limits_cover(name):
     outcome = performance(name, 150)
     assert outcome.failures == 0

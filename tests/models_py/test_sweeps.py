@@ -72,6 +72,7 @@ def quiet():
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("family", ["negative_binomial", "tweedie", "gamma", "lognormal"])
+@pytest.mark.slow
 def test_glm(shape, family):
     compared = 0
     for trips, formula, x in cases(shape, family):

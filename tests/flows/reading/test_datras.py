@@ -48,6 +48,7 @@ def edited(lines, rows, **fields):
     return [",".join(cells) for cells in table]
 
 
+@pytest.mark.slow
 def test_a_drafted_survey_has_the_nominal_cpue_worked_out_by_hand(tmp_path):
     draft = Draft(tmp_path, PATH, "--species", "126436")
     assert "1 invalid haul of 12" in draft.printed

@@ -13,6 +13,8 @@ import yaml
 from tests.flows.cases import merged
 from tests.flows.reading.support import ANALYSIS, CASES, trips_with
 
+pytestmark = pytest.mark.slow
+
 TRIPS = trips_with(
     date=["2010-12-31 18:00", "2011-01-01 05:00", "2011-06-01 12:00", "2011-06-01 13:00"],
     report=["2011-01-02 23:00", "2011-01-04 01:00", "2011-06-01 12:00", "2011-06-02 00:00"],

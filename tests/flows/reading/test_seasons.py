@@ -15,6 +15,7 @@ CASE = ROOT / "tests/cases/intake/season-labels"
 LABELS = ["Spring 2018", "Fall 2018", "Spring 2019", "Fall 2019", "Fall 2020", "Spring 2021", "Fall 2021"]
 
 
+@pytest.mark.slow
 def test_labelled_steps_give_the_index_of_r_and_keep_their_labels(tmp_path):
     space = existing(shutil.copytree(CASE, tmp_path / "work"))
     assert space.cpue("run", "--direct").code == 0
