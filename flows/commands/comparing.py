@@ -17,6 +17,7 @@ from flows.workspace.confidentiality import read_policy
 from flows.workspace.inputs import locate
 from flows.workspace.layout import Layout
 from flows.workspace.sources import FileSettings
+from models_py.errors import EstimationError, listed
 from models_py.series.combining import combine
 from models_py.series.comparison import compare_pairs, scale_on_shared_years, with_cv
 from models_py.times import TimeStep, with_labels
@@ -71,12 +72,18 @@ def compare_command(workspace: Path, items: list[str], options: CompareOptions) 
         raise InputError("compare needs two or more different analyses, or series in files.")
     time = _shared_time(results, indices)
     indices = {name: series.fillna({"period": 1}).astype({"period": int}) for name, series in indices.items()}
-    (_print_combined if options.is_combined else _print_scaled)(indices, time, options)
-    if layout and options.with_report:
+    files = {name: series for name, series in indices.items() if name not in ours}
+    _check_pairing(files, time)
+    try:
+        (_print_combined if options.is_combined else _print_scaled)(indices, time, options)
+    except EstimationError as error:
+        raise (InputError if files else EstimationError)(str(error)) from None
+    if options.with_report and not layout:
+        progress("No overlay is drawn outside a workspace. For one, name a workspace with -w.")
+    elif options.with_report and layout:
         from flows.report.content.released import Compared
         from flows.report.writing import write_comparison
 
-        files = {name: series for name, series in indices.items() if name not in ours}
         compared = Compared(
             list(indices), releases, files, time, options.cv, options.is_combined, options.is_confidential
         )
@@ -97,10 +104,14 @@ def _read_file(workspace: Path, item: str, results: list[Published]) -> dict[str
     folder = Path() if Path(item).is_file() else workspace
     origin = locate(Layout(folder.resolve()), FileSettings(path=[item]), "compare", str)
     periods = TimeStep.of({"year": 0, "period": 1}, results[0].time).steps_a_year if results else 12
-    remedy = "Head its columns year, index and cv, or map them under an analysis's other_indices."
+    remedy = "Head its columns year, index and cv."
     notes: list[str] = []
     with TemporaryDirectory() as scratch, duckdb.connect(config=OFFLINE) as db:
-        series = read_indices(TableReader(db, Path(scratch), notes), origin, Path(item).stem, periods, remedy)
+        try:
+            series = read_indices(TableReader(db, Path(scratch), notes), origin, Path(item).stem, periods, remedy)
+        except InputError as error:  # a file that is named on the command line has no options
+            problems = (problem.replace("list it under `missing`", "leave it blank") for problem in error.problems)
+            raise InputError(*problems) from None
     for note in notes:
         progress(note)
     return series
@@ -122,6 +133,20 @@ def _shared_time(results: list[Published], indices: dict[str, pd.DataFrame]) -> 
     for name in (name for name, series in indices.items() if series["period"].isna().any() and time["step"] != "year"):
         raise InputError(f"{first} is by {time['step']}, and {name} by year. Give {name} a column period.")
     return time
+
+
+def _check_pairing(files: dict[str, pd.DataFrame], time: Record) -> None:
+    """Refuse quarters beside months, and say what is assumed of the files, which do not define their steps."""
+    for name, series in files.items():
+        if time["step"] == "month" and set(series["period"]) == {1, 2, 3, 4}:
+            raise InputError(
+                f"{name} has periods 1 to 4, as quarters do, and another series is by month. Make them alike."
+            )
+    if files and (time["step"] == "season" or time.get("year_starts", 1) != 1):
+        progress(
+            f"The steps of {listed(list(files))} are taken to be those of the analysis, which are not the calendar's. "
+            "If they are not, give the analysis the same `time`."
+        )
 
 
 def _with_steps(frame: pd.DataFrame, time: Record) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from flows.intake.tables.small_tables import SmallTable, TableReader
 from flows.intake.tables.text_tables import TextTable
 from flows.workspace.inputs import Input
 
-_LARGEST_CV = 5  # a series whose usual CV is over this is in percent
+_LARGEST_CV = 5  # one over this is in percent
 
 
 def read_indices(reader: TableReader, origin: Input, name: str, periods: int, remedy: str) -> dict[str, pd.DataFrame]:
@@ -32,8 +32,6 @@ def read_indices(reader: TableReader, origin: Input, name: str, periods: int, re
         values = group.dropna(subset="index").rename(columns={"index": "index_value"}).sort_values(["year", "period"])
         if not (values["index_value"] > 0).any():
             raise InputError(f"{table.label} has no index above 0 for {label}. Check the file.")
-        if (usual := values["cv"].dropna()).size and usual.median() > _LARGEST_CV:
-            raise InputError(f"{table.label}: the CVs of {label} are about {usual.median():.3g}. Write 25% as 0.25.")
         series[str(label)] = values[["year", "period", "index_value", "cv"]].astype({"year": int, "period": "Int64"})
     return series
 
@@ -51,6 +49,7 @@ def _check(table: SmallTable, rows: pd.DataFrame, periods: int) -> None:
         ),
         (rows["index"] < 0, "index is negative. If that marks a missing value, leave it blank."),
         ((rows["cv"] < 0) & rows["index"].notna(), "cv is negative. If that marks a missing value, leave it blank."),
+        ((rows["cv"] > _LARGEST_CV) & rows["index"].notna(), f"cv is over {_LARGEST_CV}. Write 25% as 0.25."),
         (
             rows.duplicated(["name", "year", "period"]),
             "this year is given twice. Keep one, or tell them apart by a column name or period.",

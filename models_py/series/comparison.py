@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pandas as pd
-from scipy.stats import ttest_ind
+from scipy.stats import ttest_ind_from_stats
 
 from models_py.arrays import Floats
 from models_py.errors import EstimationError
@@ -62,4 +62,5 @@ def _welch_p_value(pair: Floats) -> float | None:
     """Return Welch's p-value. The paper does not name its test, and this one gives the p-values that it prints."""
     if pair.shape[1] < 2 or np.isnan(pair).any() or not np.ptp(pair, axis=1).any():
         return None
-    return float(ttest_ind(*pair, equal_var=False).pvalue)
+    first, second = ((values.mean(), values.std(ddof=1), len(values)) for values in pair)
+    return float(ttest_ind_from_stats(*first, *second, equal_var=False).pvalue)

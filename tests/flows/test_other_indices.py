@@ -3,6 +3,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import ttest_1samp
 
 from models_py.series.combining import combine
 from tests.flows.helpers import QUICK, Space, existing
@@ -54,6 +55,22 @@ def test_files_need_no_workspace(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"a.csv", "b.csv"}
 
 
+def test_quarters_are_not_paired_with_months(tmp_path):
+    folder = existing(tmp_path)
+    folder.write("a.csv", pd.DataFrame({"year": 2001, "period": [1, 2, 3, 4], "index": [1, 2, 4, 3]}))
+    folder.write("b.csv", pd.DataFrame({"year": 2001, "period": [1, 2, 12], "index": [1, 2, 4]}))
+    finished = folder.cpue("compare", "a.csv", "b.csv")
+    assert finished.code == 2 and "a has periods 1 to 4, as quarters do" in finished.err
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_constant_cv_is_compared_quietly(space):
+    space.write("old.csv", OLD)
+    pairs = table(space.cpue("compare", "old.csv", "cobia", "--pairs", "--format", "csv"))
+    expected = ttest_1samp(space.shown("cobia")["cv"], 0.15).pvalue  # Welch's test, when one side has no variance
+    np.testing.assert_allclose(pairs["cv_p_value"], expected, rtol=1e-4)
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -62,6 +79,9 @@ def test_files_need_no_workspace(tmp_path):
         ("year,index\n2001,1\n2002,-999\n", "row 3: index is negative"),
         ("year,index\n98,1\n", "this is not a year"),
         ("year,index,cv\n2001,1,25\n2002,2,31\n", "Write 25% as 0.25"),
+        ("year,index,cv\n2001,1,0.2\n2002,2,20\n2003,2,0.2\n", "row 3: cv is over 5"),
+        ("year,index\n2001,1\n2002,some\n", "or leave it blank"),
+        ("year,index\n1951,1\n", "share no year"),
         ("year,period,index\n2001,1,1\n2001,2,2\n", "our index is yearly"),
     ],
 )

@@ -35,10 +35,10 @@ def comparison_page(compared: Compared) -> str:
         blocks = (_combined if compared.is_combined else _overlaid)(frames, compared, marks)
         failures = []
     except EstimationError as error:  # for want of the years that are withheld
-        blocks, failures = [], [str(error)]
+        blocks, failures = [], [f"Too little is left after withholding. {error}"]
     remarks = [
-        f"{release.published.name}: {count} years rest on {release.rule}, or differ by no more from another of these "
-        "indices, and are withheld."
+        f"{release.published.name}: values that rest on {release.rule}, or differ by no more from another of these "
+        f"indices, are withheld ({count})."
         for release in releases
         if (count := release.withheld_values())
     ]
