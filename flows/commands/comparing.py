@@ -8,7 +8,7 @@ import duckdb
 import pandas as pd
 
 from flows.common.errors import InputError
-from flows.common.sql import OFFLINE, Connection, Record, frame_records
+from flows.common.sql import OFFLINE, Connection, Record, frame_records, records
 from flows.disclosure.gate import Gate, Release
 from flows.terminal.printing import SIMULATED, print_rows, progress, shown_path
 from flows.warehouse.connections import reading
@@ -93,7 +93,13 @@ def compare_command(workspace: Path, items: list[str], options: CompareOptions) 
 def _is_file(workspace: Path, item: str) -> bool:
     """Tell a file from an analysis, whose name may also have a dot."""
     is_analysis = any((workspace / "analyses" / f"{item}{suffix}").is_file() for suffix in (".yml", ".yaml"))
-    return not is_analysis and Path(item).suffix[1:2].isalpha()
+    if is_analysis or not Path(item).suffix[1:2].isalpha():
+        return False
+    layout = Layout(workspace.resolve())
+    if Path(item).is_file() or (workspace / item).is_file() or not layout.warehouse.exists():
+        return True
+    with reading(layout, progress) as db:  # results outlast their YAML
+        return not records(db, "select 1 from results.runs where analysis = ? limit 1", [item])
 
 
 def _read_file(workspace: Path, item: str, results: list[Published]) -> dict[str, pd.DataFrame]:

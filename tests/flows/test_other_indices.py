@@ -99,3 +99,14 @@ def test_spict_gets_times_values_and_factors_of_mean_one(space):
     np.testing.assert_allclose(rows["obsI"], index["relative_index"], rtol=1e-6)
     np.testing.assert_allclose(rows["stdevfacI"], errors / errors.mean(), rtol=1e-6)
     assert table(space.cpue("export", "cobia", "--format", "spict", "--month", "4"))["timeI"][0] == 2001.25
+
+
+@pytest.mark.slow
+def test_a_published_analysis_with_a_dot_in_its_name_is_no_file_once_its_yaml_is_gone(tmp_path):
+    space = Space(tmp_path, **{"cobia": QUICK, "cobia.old": QUICK})
+    space.run()
+    (space.root / "analyses" / "cobia.old.yml").unlink()
+    scaled = table(space.cpue("compare", "cobia", "cobia.old", "--format", "csv", "--no-report"))
+    np.testing.assert_allclose(scaled["cobia.old"], space.shown("cobia")["relative_index"])
+    missing = space.cpue("compare", "cobia", "gone.csv")
+    assert missing.code == 2 and missing.err.startswith("compare: ") and "gone.csv" in missing.err
