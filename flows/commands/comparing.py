@@ -110,11 +110,10 @@ def _read_file(workspace: Path, item: str, results: list[Published]) -> dict[str
     folder = Path() if Path(item).is_file() else workspace
     origin = locate(Layout(folder.resolve()), FileSettings(path=[item]), "compare", str)
     periods = TimeStep.of({"year": 0, "period": 1}, results[0].time).steps_a_year if results else 12
-    remedy = "Head its columns year, index and cv."
     notes: list[str] = []
     with TemporaryDirectory() as scratch, duckdb.connect(config=OFFLINE) as db:
         try:
-            series = read_indices(TableReader(db, Path(scratch), notes), origin, Path(item).stem, periods, remedy)
+            series = read_indices(TableReader(db, Path(scratch), notes), origin, Path(item).stem, periods)
         except InputError as error:  # a file that is named on the command line has no options
             problems = (problem.replace("list it under `missing`", "leave it blank") for problem in error.problems)
             raise InputError(*problems) from None

@@ -11,16 +11,15 @@ from flows.workspace.inputs import Input
 _LARGEST_CV = 5  # one over this is in percent
 
 
-def read_indices(reader: TableReader, origin: Input, name: str, periods: int, remedy: str) -> dict[str, pd.DataFrame]:
+def read_indices(reader: TableReader, origin: Input, name: str, periods: int) -> dict[str, pd.DataFrame]:
     """Return a file's series, with year, period, index_value and cv. `period` is empty in a series that has none.
 
-    A series is called `name` unless the file has a column of names. `periods` is the most that a year may have, and
-    `remedy` says what to do about a missing column.
+    A series is called `name` unless the file has a column of names. `periods` is the most that a year may have.
     """
 
     def columns(text: TextTable) -> dict[str, str]:
         for column in ("year", "index"):
-            text.require(column, remedy=remedy)
+            text.require(column, remedy="Head its columns year, index and cv.")
         numbers = [column for column in ("year", "period", "index", "cv") if column in text.columns]
         return dict.fromkeys(numbers, "number") | ({"name": "text"} if "name" in text.columns else {})
 

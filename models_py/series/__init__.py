@@ -1,1 +1,1 @@
-"""What is worked out from finished indices alone: trends, comparisons, a bridge, and one index from several."""
+"""What is worked out from finished indices alone: comparisons, and one index from several."""

@@ -12,8 +12,8 @@ from scipy.sparse.csgraph import connected_components
 
 from models_py.arrays import Floats
 from models_py.errors import EstimationError, listed
+from models_py.series.comparison import STEP_COLUMNS
 
-_TIME = ["year", "period"]
 _STARTING_VARIANCES = (0.01, 0.0, 0.3)
 _SETTLED_GRADIENT = 1e-3  # of −2 REML, by the logarithm of a series' whole variance
 
@@ -57,8 +57,8 @@ def combine(indices: dict[str, pd.DataFrame]) -> Combination:
     """Combine series that each have year, period, index_value and cv. Steps with no value are gaps."""
     names = sorted(indices)
     rows = pd.concat([_usable(name, indices[name]) for name in names], ignore_index=True)
-    steps = rows.groupby(_TIME, as_index=False).size().rename(columns={"size": "indices"})
-    of_step = np.eye(len(steps))[rows.groupby(_TIME).ngroup()]
+    steps = rows.groupby(STEP_COLUMNS, as_index=False).size().rename(columns={"size": "indices"})
+    of_step = np.eye(len(steps))[rows.groupby(STEP_COLUMNS).ngroup()]
     of_series = np.eye(len(names))[rows["name"].map(names.index)]
     _check_overlap(names, of_series.T @ of_step)
     logs, cvs = np.log(rows["index_value"].to_numpy(float)), rows["cv"].to_numpy(float)
@@ -85,7 +85,7 @@ def combine(indices: dict[str, pd.DataFrame]) -> Combination:
 
 
 def _usable(name: str, index: pd.DataFrame) -> pd.DataFrame:
-    rows = index[[*_TIME, "index_value", "cv"]].astype({"index_value": float, "cv": float})
+    rows = index[[*STEP_COLUMNS, "index_value", "cv"]].astype({"index_value": float, "cv": float})
     rows = rows.dropna(subset="index_value")
     for column, lack, remedy in (
         ("index_value", "is 0, which has no logarithm,", "Leave those values blank"),

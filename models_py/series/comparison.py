@@ -9,7 +9,7 @@ from scipy.stats import ttest_ind_from_stats
 from models_py.arrays import Floats
 from models_py.errors import EstimationError
 
-_TIME = ["year", "period"]
+STEP_COLUMNS = ["year", "period"]
 
 
 def with_cv(index: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -21,7 +21,9 @@ def with_cv(index: pd.DataFrame, column: str) -> pd.DataFrame:
 
 def scale_on_shared_years(indices: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """Return year and period, then each index divided by its mean over the steps that all of them have."""
-    wide = pd.DataFrame({name: index.set_index(_TIME)["index_value"] for name, index in indices.items()}).sort_index()
+    wide = pd.DataFrame(
+        {name: index.set_index(STEP_COLUMNS)["index_value"] for name, index in indices.items()}
+    ).sort_index()
     shared = wide.dropna()
     for name in shared.columns[shared.mean() == 0]:
         raise EstimationError(f"{name} is 0 in every year that all share, so it cannot be scaled. Leave it out.")
@@ -36,7 +38,7 @@ def compare_pairs(indices: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """Return r², and the charterboat paper's measures of precision (Errigo et al. 2012), on a pair's shared years."""
     rows = []
     for (first, left), (second, right) in itertools.combinations(indices.items(), 2):
-        shared = left.dropna(subset="index_value").merge(right.dropna(subset="index_value"), on=_TIME)
+        shared = left.dropna(subset="index_value").merge(right.dropna(subset="index_value"), on=STEP_COLUMNS)
         values = shared[["index_value_x", "index_value_y"]].to_numpy(float).T
         cvs = shared[["cv_x", "cv_y"]].to_numpy(float).T
         ratios = (values * cvs).sum(axis=1) / values.sum(axis=1)
